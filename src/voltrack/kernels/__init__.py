@@ -1,0 +1,1 @@
+"""Compiled functions on plain arrays. Nothing here imports the rest of voltrack."""
