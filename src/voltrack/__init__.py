@@ -1,0 +1,45 @@
+"""Streaming volatility forecasts with time-varying ARCH and GARCH models."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from voltrack import metrics, offline
+    from voltrack.online.bank import TrackerBank
+    from voltrack.online.kernel import KernelTVARCH
+    from voltrack.online.recursive import RecursiveTVARCH
+    from voltrack.online.tracker import VolatilityTracker
+    from voltrack.online.two_step import TwoStepTVGARCH
+
+__all__ = [
+    "KernelTVARCH",
+    "RecursiveTVARCH",
+    "TrackerBank",
+    "TwoStepTVGARCH",
+    "VolatilityTracker",
+    "metrics",
+    "offline",
+]
+
+# Imported on first use, so that `voltrack --help` does not wait for numba and river.
+_HOMES = {
+    "KernelTVARCH": "kernel",
+    "RecursiveTVARCH": "recursive",
+    "TrackerBank": "bank",
+    "TwoStepTVGARCH": "two_step",
+    "VolatilityTracker": "tracker",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"voltrack.online.{_HOMES[name]}"), name)
+    if name in __all__:
+        return importlib.import_module(f"voltrack.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("voltrack")
+    raise AttributeError(f"module 'voltrack' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

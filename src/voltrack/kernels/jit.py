@@ -8,13 +8,13 @@ runtime (`_nrt=False`) a kernel that tries to allocate does not compile.
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core import caching, event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -23,6 +23,7 @@ Record = Any  # one element of a structured array; its dtype stands beside the k
 Records = NDArray[np.void]
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 _HERE = Path(__file__).parent
 # numba checks only the file that defines a function, but kernels inline each other across files.
@@ -61,30 +62,74 @@ class _Cache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+def _compile(function: F, cached: bool, **options: Any) -> F:
+    dispatcher = numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(
+        function
+    )
+    if cached:
+        with contextlib.suppress(RuntimeError):  # no usable folder: compile in each process
+            dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk where there is room."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # no usable folder: compile in each process
-        dispatcher._cache = _Cache(function)
-    return cast(F, dispatcher)
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    return _compile(function, cached=True, nogil=True)
+
+
+def brief(function: F) -> F:
+    """Like `kernel`, for a function so short that giving up the GIL would cost more."""
+    return _compile(function, cached=True)
 
 
 def inner(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    return _compile(function, cached=True, no_cpython_wrapper=True)
 
 
 def inlined(function: F) -> F:
     """Like `inner`, for a small function in a hot loop."""
-    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+    return _compile(function, cached=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def spliced(function: F) -> F:
+    """Like `inner`, for a thin layer over large kernels, which it spares another compilation."""
+    return _compile(function, cached=False, no_cpython_wrapper=True, inline="always")
+
+
+_entry_points: dict[Any, Any] = {}
 
 
 def entry_point(function: F, *example: Any) -> F:
     """The machine code for arguments like `example`, without numba's dispatch on each call.
 
-    Nothing checks the types afterwards, so the caller must always pass the same ones.
+    Nothing checks the types afterwards, so every caller must always pass the same ones.
     """
-    return cast(F, cast(Any, function).compile(tuple(numba.typeof(arg) for arg in example)))
+    if function not in _entry_points:
+        signature = tuple(numba.typeof(argument) for argument in example)
+        _entry_points[function] = cast(Any, function).compile(signature)
+    return cast(F, _entry_points[function])
+
+
+def call(function: Callable[..., T], *arguments: Any) -> T:
+    """Call through `entry_point`: finding the type of a workspace takes longer than a refit."""
+    return entry_point(function, *arguments)(*arguments)
+
+
+@contextlib.contextmanager
+def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once, if a kernel is not in the cache and has to be compiled."""
+
+    class Listener(event.Listener):
+        told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                self.told = True
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

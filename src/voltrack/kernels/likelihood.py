@@ -10,7 +10,7 @@ fall, beta). With `dof` > 0 the loss is that of a unit-variance Student t.
 from typing import NamedTuple
 
 from voltrack.kernels import simd
-from voltrack.kernels.jit import Floats, inlined, inner
+from voltrack.kernels.jit import Floats, inlined, inner, spliced
 from voltrack.kernels.linalg import cross_products
 from voltrack.kernels.simd import WIDTH, fma, load, scan, splat, store, total
 from voltrack.kernels.workspace import Workspace
@@ -141,7 +141,7 @@ def _evaluate_first_order(work: Workspace, n: int, model: Model, theta: Floats) 
     return float(total(loss))
 
 
-@inner
+@spliced
 def evaluate(work: Workspace, n: int, model: Model, theta: Floats) -> float:
     """Return the loss, and leave its gradient and expected Hessian in the workspace.
 

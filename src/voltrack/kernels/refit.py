@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from voltrack.kernels.jit import Floats, inlined, inner
+from voltrack.kernels.jit import Floats, inlined, inner, spliced
 from voltrack.kernels.likelihood import Model, filter_variances, parameter_count
 from voltrack.kernels.linalg import copy
 from voltrack.kernels.qmle import Search, minimise, objective, project, set_bounds, standard_errors
@@ -25,8 +25,9 @@ class Plan(NamedTuple):
 
 
 @inlined
-def is_due(ticks: int, first: int, every: int) -> bool:
-    return ticks >= first and (ticks - first) % every == 0
+def next_due(ticks: int, every: int) -> int:
+    """The tick count at which the refit after this one falls."""
+    return (ticks // every + 1) * every
 
 
 @inner
@@ -39,7 +40,7 @@ def cold_start(model: Model, level: float, theta: Floats) -> None:
         theta[i] = alphas / model.p if i < k - model.q else betas / model.q
 
 
-@inner
+@spliced
 def _two_step(work: Workspace, n: int, model: Model, plan: Plan) -> None:
     """The paper's estimate at the newest observation, into `work.rival`."""
     no_counts = work.weight[:0]
@@ -60,23 +61,23 @@ def refit(
     theta: Floats,
     errors: Floats,
     variances: Floats,
-) -> bool:
+) -> float:
     """Update theta, its errors and `variances` (the forecast, then the ones before it).
 
-    All are in the returns' units. A theta whose intercept is 0 has never been fitted. Returns
-    False, and changes none of them, if the fit fails. On success the workspace holds the window
-    and its fitted variances.
+    All are in the returns' units. A theta whose intercept is 0 has never been fitted. Returns 0,
+    and changes none of them, if the fit fails. Otherwise it returns the scale of the workspace,
+    which holds the window, its fitted variances and, in `work.theta`, the estimate within bounds.
     """
     n, k, fit = min(ticks, plan.window), parameter_count(model), work.theta
     scale = load_window(work, ring, ticks, n, plan.squared)
     if scale == 0.0:
-        return False
+        return 0.0
     set_bounds(work, n, model)
     if plan.method != QMLE:
         _two_step(work, n, model, plan)
         for i in range(k):
             if not math.isfinite(work.rival[i]):
-                return False
+                return 0.0
 
     if plan.method == TWO_STEP:
         copy(work.rival, fit, k)
@@ -101,7 +102,7 @@ def refit(
                 loss = minimise(work, n, model, search, fit)
                 standard_errors(work, n, k, errors)
         if loss == math.inf:
-            return False
+            return 0.0
         errors[0] *= scale
 
     filter_variances(work, n, model, fit)
@@ -109,4 +110,4 @@ def refit(
     theta[0] *= scale
     for j in range(len(variances)):
         variances[j] = work.h[work.lead + n - j] * scale
-    return True
+    return scale

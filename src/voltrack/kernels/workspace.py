@@ -20,6 +20,7 @@ class Workspace(NamedTuple):
     down: Floats  # y where the return was negative, else 0
     h: Floats  # fitted variances
     weight: Floats
+    returns: Floats  # a window of signed returns, oldest first
     design: Floats  # one regressor a row
     gram: Floats  # cross-products; after a likelihood pass, the information matrix
     factor: Floats  # Cholesky factor
@@ -39,12 +40,11 @@ def allocate(length: int, columns: int) -> Workspace:
     lead = -(-(columns + 1) // WIDTH) * WIDTH
     padded = lead + (length // WIDTH + 2) * WIDTH
     size = columns + 4  # a target row, and cross-products go four rows at a time
-    raw = np.zeros((4 + size) * padded + WIDTH)
+    raw = np.zeros((5 + size) * padded + WIDTH)
     start = -raw.ctypes.data % 64 // 8  # aligned, so that no load straddles cache lines
-    rows = raw[start : start + (4 + size) * padded].reshape(4 + size, padded)
-    y, down, h, weight = rows[:4]
+    rows = raw[start : start + (5 + size) * padded].reshape(5 + size, padded)
     gram, factor = np.zeros((2, size, size))
-    return Workspace(lead, y, down, h, weight, rows[4:], gram, factor, *np.zeros((9, size)))
+    return Workspace._make((lead, *rows[:5], rows[5:], gram, factor, *np.zeros((9, size))))
 
 
 _local = threading.local()

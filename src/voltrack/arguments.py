@@ -1,0 +1,123 @@
+"""Checks on what callers pass. Kernels check nothing, so everything goes through here first."""
+
+import datetime as dt
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from voltrack.errors import InputError
+from voltrack.kernels.jit import Floats, Ints
+from voltrack.kernels.limits import MAX_RETURN, MAX_TIME, MIN_TIME, NO_TIME, SECOND
+
+T = TypeVar("T")
+
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_MICROSECOND = dt.timedelta(microseconds=1)
+_A_RETURN = f"a finite number below {MAX_RETURN:g} in size"
+_A_TIME = "a datetime or epoch seconds, within the years 1 to 9999"
+
+
+def _real(value: Any) -> float:
+    """The value as a float, or NaN if it is no number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Number):
+        return math.nan
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def whole(name: str, value: Any, least: int, most: int = 10**9) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not least <= int(value) <= most:
+        raise InputError(f"{name} must be from {least} to {most}, not {value}")
+    return int(value)
+
+
+def between(name: str, value: Any, above: float, most: float) -> float:
+    number = _real(value)
+    if not (above < number <= most and math.isfinite(number)):
+        limit = f" and at most {most:g}" if most < math.inf else ""
+        raise InputError(f"{name} must be a number above {above:g}{limit}, not {value!r}")
+    return number
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Mapping[str, T]) -> T:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+    return options[value]
+
+
+def one_return(value: Any) -> float:
+    number = _real(value)
+    if not abs(number) <= MAX_RETURN:
+        shown = None if isinstance(value, dict) else value  # learn_one(x, None)
+        raise InputError(f"a return must be {_A_RETURN}, not {shown!r}")
+    return number
+
+
+def many_returns(values: Any) -> Floats:
+    """A contiguous array of doubles, from an array, a series or any iterable."""
+    if not hasattr(values, "__len__") and hasattr(values, "__iter__"):
+        values = list(values)
+    array = np.asarray(values)
+    if array.ndim != 1:
+        raise InputError(f"returns must be one sequence of numbers, not of shape {array.shape}")
+    if array.dtype.kind in "fiu":
+        returns = np.require(array, np.float64, "CAW")
+    else:
+        returns = np.array([_real(value) for value in values], np.float64)
+    usable = np.abs(returns) <= MAX_RETURN
+    if not usable.all():
+        i = int(usable.argmin())
+        raise InputError(f"the return at position {i} must be {_A_RETURN}, not {list(values)[i]}")
+    return returns
+
+
+def one_time(value: Any) -> int:
+    """Microseconds since 1970. A datetime with no zone is in UTC."""
+    if value is None:
+        return NO_TIME
+    if type(value) is not float and type(value) is not int:
+        if isinstance(value, np.datetime64):
+            return int(many_times(np.array([value]), 1)[0])
+        if isinstance(value, dt.date) and value == value:  # pandas' NaT is not equal to itself
+            if not isinstance(value, dt.datetime):
+                value = dt.datetime(value.year, value.month, value.day)
+            aware = value if value.tzinfo else value.replace(tzinfo=dt.UTC)
+            return int(dt.datetime.__sub__(aware, _EPOCH) // _MICROSECOND)
+    seconds = value if type(value) is float else _real(value)
+    if not MIN_TIME <= seconds * SECOND <= MAX_TIME:
+        raise InputError(f"ts must be {_A_TIME}, not {value!r}")
+    return round(seconds * SECOND)
+
+
+def many_times(values: Any, count: int) -> Ints:
+    if values is None:
+        return np.full(count, NO_TIME)
+    if getattr(getattr(values, "dtype", None), "tz", None) is not None:  # pandas, with a zone
+        values = values.to_numpy("datetime64[us]")
+    array = np.asarray(values if hasattr(values, "__len__") else list(values))
+    if array.shape != (count,):
+        raise InputError(f"ts must hold one time for each of the {count} returns")
+    if array.dtype.kind == "M":
+        times = array.astype("datetime64[us]").astype(np.int64)
+    elif array.dtype.kind in "fiu":
+        times = np.rint(array.astype(np.float64) * SECOND)
+    else:
+        return np.array([one_time(value) for value in array.tolist()], np.int64)
+    usable = (times >= MIN_TIME) & (times <= MAX_TIME)
+    if not usable.all():
+        i = int(usable.argmin())
+        raise InputError(f"ts at position {i} must be {_A_TIME}, not {array[i]}")
+    return times.astype(np.int64)

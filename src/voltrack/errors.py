@@ -1,0 +1,13 @@
+"""Errors whose message is written for the user. The commands print them as one line."""
+
+
+class VoltrackError(Exception):
+    pass
+
+
+class InputError(VoltrackError, ValueError):
+    """Data or a setting that cannot be used."""
+
+
+class StateError(VoltrackError, ValueError):
+    """Stored state that cannot be opened."""

@@ -1,0 +1,1 @@
+"""Estimators that learn tick by tick. Import them from `voltrack`."""

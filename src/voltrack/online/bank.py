@@ -1,0 +1,116 @@
+"""A tracker for each of many symbols."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from voltrack import arguments
+from voltrack.errors import InputError, StateError
+from voltrack.kernels.jit import Floats
+from voltrack.online import storage
+from voltrack.online.pool import Pool
+from voltrack.online.tracker import VolatilityTracker
+
+
+class TrackerBank:
+    """A `VolatilityTracker` for each symbol, with a batch of mixed ticks learned in one call.
+
+    Parameters
+    ----------
+    refit_every, seasonal, ticks_per_year
+        As for `VolatilityTracker`.
+    max_symbols
+        A batch that would pass this number is refused whole. A symbol takes 45 KB.
+    threads
+        How many threads share a batch's symbols. The results do not depend on it.
+
+    Examples
+    --------
+    >>> bank = TrackerBank()
+    >>> bank.track(["A", "B", "A"], [0.5, 2.0, -0.5]).tolist()
+    [0.0, 0.0, 0.25]
+    >>> bank["B"].predict_one()
+    4.0
+    """
+
+    def __init__(
+        self,
+        refit_every: int = 50,
+        seasonal: bool = True,
+        ticks_per_year: float | None = None,
+        max_symbols: int = 100_000,
+        threads: int = 1,
+    ) -> None:
+        self._model = VolatilityTracker(refit_every, seasonal, ticks_per_year)
+        self._max_symbols = arguments.whole("max_symbols", max_symbols, 1)
+        self._threads = threads
+        self._pool = Pool(refit_every, seasonal, threads)
+        self._slots: dict[str, int] = {}
+
+    def track(self, symbols: Iterable[str], returns: Any, ts: Any = None) -> Floats:
+        """Learn returns[i] for symbols[i], and give the forecast that was made before each.
+
+        If any tick cannot be used, none is learned.
+        """
+        values = arguments.many_returns(returns)
+        times = arguments.many_times(ts, len(values))
+        names = symbols.tolist() if hasattr(symbols, "tolist") else list(symbols)
+        if isinstance(symbols, str) or len(names) != len(values):
+            raise InputError(f"symbols must hold one name for each of the {len(values)} returns")
+        try:
+            slots = np.fromiter(map(self._slots.__getitem__, names), np.int64, len(names))
+        except (KeyError, TypeError):
+            self._admit(names)
+            slots = np.array([self._slots[name] for name in names], np.int64)
+        return self._pool.learn(slots, values, times)
+
+    def _admit(self, names: list[Any]) -> None:
+        for name in names:
+            if not isinstance(name, str):
+                raise InputError(f"a symbol must be a string, not {name!r}")
+        new = [name for name in dict.fromkeys(names) if name not in self._slots]
+        if len(self._slots) + len(new) > self._max_symbols:
+            raise InputError(f"this batch would pass max_symbols, which is {self._max_symbols}")
+        for name in new:
+            self._slots[str(name)] = self._pool.add()
+
+    def __getitem__(self, symbol: str) -> VolatilityTracker:
+        """A copy of the symbol's tracker, to read or to go on with apart from the bank."""
+        model = self._model.clone()
+        model._adopt(self._pool.one(self._slots[symbol]).copy())
+        return model
+
+    def __delitem__(self, symbol: str) -> None:
+        self._pool.remove(self._slots.pop(symbol))
+
+    def __contains__(self, symbol: object) -> bool:
+        return symbol in self._slots
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._slots)
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        model = self._model
+        settings = {
+            "refit_every": model.refit_every,
+            "seasonal": model.seasonal,
+            "ticks_per_year": model.ticks_per_year,
+            "max_symbols": self._max_symbols,
+            "threads": self._threads,
+        }
+        return settings, {
+            symbol: storage.seal({}, storage.tracker_body(self._pool.one(slot)))
+            for symbol, slot in self._slots.items()
+        }
+
+    def __setstate__(self, stored: tuple[dict[str, Any], dict[str, bytes]]) -> None:
+        TrackerBank.__init__(self, **stored[0])
+        for symbol, data in stored[1].items():
+            try:
+                self._slots[symbol] = self._pool.add(storage.tracker_from(storage.unseal(data)[1]))
+            except StateError as error:
+                raise StateError(f"cannot open {symbol!r} in this pickled bank: {error}") from None

@@ -1,0 +1,100 @@
+"""What the four estimators share: river's calling convention, and pickling."""
+
+import abc
+from collections.abc import Sequence
+from typing import Any
+
+from river import base
+
+from voltrack import arguments
+from voltrack.errors import StateError
+from voltrack.kernels.jit import Floats
+from voltrack.online import storage
+from voltrack.online.storage import Bytes
+
+
+class Estimator(base.Regressor):
+    """A river regressor whose target is a signed return and whose prediction is its variance."""
+
+    _next: float  # the forecast, left here by learning so that predicting need not compute it
+
+    @abc.abstractmethod
+    def learn_one(self, x: Any = None, y: Any = None) -> None:
+        """Learn one return: `learn_one(r)`, `learn_one(y=r)` or `learn_one({"ts": t}, r)`."""
+
+    def predict_one(self, x: Any = None) -> float:
+        """The variance of the next return. It is 0.0 until a return has not been zero."""
+        return self._next
+
+    def track(self, returns: Any, ts: Any = None) -> Floats:
+        """Learn many returns, and give the forecast that was made before each.
+
+        If any of them cannot be used, none is learned.
+        """
+        return self._track(arguments.many_returns(returns), ts)
+
+    def forecast(self, horizon: int) -> list[float]:
+        """The variances of each of the next `horizon` returns."""
+        return self._forecast(arguments.whole("horizon", horizon, 1, 10**6))
+
+    @property
+    @abc.abstractmethod
+    def params(self) -> dict[str, float]:
+        """The present parameters, in the units of the returns."""
+
+    @property
+    @abc.abstractmethod
+    def is_ready(self) -> bool:
+        """False during warm-up, when the forecast is only a rough one."""
+
+    @abc.abstractmethod
+    def _track(self, returns: Floats, ts: Any) -> Floats: ...
+
+    @abc.abstractmethod
+    def _forecast(self, horizon: int) -> list[float]: ...
+
+    @abc.abstractmethod
+    def _set_up(self) -> None:
+        """Check the settings, and make the state of an estimator that has seen nothing."""
+
+    @abc.abstractmethod
+    def _body(self) -> list[Bytes]: ...
+
+    def _restore(self, body: Bytes) -> None:
+        storage.fill(self._body(), body)
+
+    _VOLATILE: tuple[str, ...] = ()  # attributes that `_set_up` makes
+
+    def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
+        attributes = {k: v for k, v in vars(self).items() if k not in (*self._VOLATILE, "_next")}
+        return storage.seal({"next": self._next}, self._body()), attributes
+
+    def __setstate__(self, stored: tuple[bytes, dict[str, Any]]) -> None:
+        try:
+            header, body = storage.unseal(stored[0])
+            for name, value in stored[1].items():
+                setattr(self, name, value)
+            self._set_up()
+            self._restore(body)
+        except StateError as error:
+            raise StateError(f"cannot open this pickled {type(self).__name__}: {error}") from None
+        self._next = header["next"]
+
+
+def garch_forecast(
+    theta: Sequence[float], squares: Sequence[float], variances: Sequence[float], horizon: int
+) -> list[float]:
+    """Continue a GARCH recursion. `squares` and `variances` are newest first.
+
+    `variances` starts with the one-step forecast. Coefficients that sum to more than 1 are
+    scaled back to 1, so that a long path stays finite.
+    """
+    omega, p = theta[0], len(squares)
+    alphas, betas, damp = theta[1 : 1 + p], theta[1 + p :], 1.0 / max(sum(theta[1:]), 1.0)
+    ys, hs, path = list(squares), list(variances[: len(betas)]), [variances[0]]
+    for _ in range(horizon - 1):
+        ys = [path[-1], *ys][:p]
+        news = sum(c * v for c, v in zip([*alphas, *betas], ys + hs, strict=True))
+        path.append(omega + damp * news)
+        hs = [path[-1], *hs][: len(betas)]
+    return path
