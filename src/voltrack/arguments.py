@@ -74,7 +74,7 @@ def many_returns(values: Any) -> Floats:
     if array.ndim != 1:
         raise InputError(f"returns must be one sequence of numbers, not of shape {array.shape}")
     if array.dtype.kind in "fiu":
-        returns = np.require(array, np.float64, "CAW")
+        returns = np.require(array, np.float64, ("C", "A", "W"))
     else:
         returns = np.array([_real(value) for value in values], np.float64)
     usable = np.abs(returns) <= MAX_RETURN

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from voltrack.kernels import recursive, simd
 from voltrack.kernels import state as table
 from voltrack.kernels.jit import Record, inlined, inner, spliced
@@ -124,7 +122,7 @@ def refit_all(work: Workspace, state: Record) -> None:
         errors = state.errors[i if i < table.PAPERS else RECURSIVE]
         returns, theta, h = work.returns[:n], state.theta[i], state.filtered[i : i + 1]
         state.refits += 1
-        if refit(work, returns, np.int64(n), model, plan, search, theta, errors, h) == 0.0:
+        if refit(work, returns, len(returns), model, plan, search, theta, errors, h) == 0.0:
             state.failures += 1
             if theta[0] == 0.0:
                 h[0] = state.slow if plan.squared else math.sqrt(state.slow)

@@ -56,8 +56,9 @@ def learn_many(
     """Learn the returns, with the forecast before each into `out`. Returns the next one."""
     head = heads[0]
     theta, errors, usable, variances = fit[ESTIMATE], fit[ERRORS], fit[USABLE], fit[VARIANCES]
-    model = Model(head.p, head.q, np.bool_(False), 0.0)
-    plan = Plan(head.method, len(ring), head.shape, head.degree, np.bool_(True))
+    # A literal would be a type of its own to numba, and the refit would be compiled again.
+    model = Model(head.p, head.q, np.bool_(False), 0.0)  # type: ignore[arg-type]
+    plan = Plan(head.method, len(ring), head.shape, head.degree, np.bool_(True))  # type: ignore[arg-type]
     search, newest = Search(50, 1e-6, 0.0, 0.0, 0.0), variances[: max(head.q, 1)]
     for t in range(len(returns)):
         out[t] = variances[0]

@@ -35,7 +35,7 @@ def _pilot_order(n: int, p: int) -> int:
 
 def pilot_order(n: int, p: int) -> int:
     """Step 1's order: about log n, and above p, or step 2 would be collinear."""
-    return int(_pilot_order.py_func(n, p))
+    return int(_pilot_order.py_func(n, p))  # type: ignore[attr-defined]
 
 
 @inner

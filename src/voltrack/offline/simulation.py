@@ -49,7 +49,7 @@ def simulate(
 ) -> Simulation:
     """Draw n returns, and give them with their true variances.
 
-        h[t] = omega + sum_i (alpha_i + gamma_i [r[t - i] < 0]) r[t - i] ** 2 + sum_j beta_j h[t - j]
+        h[t] = omega + sum_i (alpha_i + gamma_i [r[t-i] < 0]) r[t-i] ** 2 + sum_j beta_j h[t-j]
 
     Each parameter is a number, an array of n values, or a function of the array u = t / n. A list
     holds one for each lag. Innovations are Gaussian, or Student's t with `dof`, of variance 1.
