@@ -1,0 +1,89 @@
+"""What column names mean, in the main European languages."""
+
+import re
+import unicodedata
+
+
+def words(name: str) -> list[str]:
+    """Lower case, without accents or punctuation."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    plain = unicodedata.normalize("NFKD", spaced.casefold().replace("ł", "l").replace("ı", "i"))
+    return re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset("".join(words(name)) for name in text.split())
+
+
+DATE = _set(
+    "date datum data fecha dato day tag jour giorno dia dátum päivämäärä pvm tarih дата ημερομηνία "
+    "tradedate tradingday observationdate timeperiod period periode dtyyyymmdd yyyymmdd month"
+)
+TIME = _set(
+    "ts timestamp datetime time t dt epoch unix unixtime opentime closetime localtime gmttime "
+    "tsevent zeit uhrzeit zeitstempel heure horodatage hora ora orario tijd tid czas godzina čas "
+    "saat время"
+)
+SYMBOL = _set(
+    "symbol sym ticker tic instrument instrumentid asset security secid pair productid isin ric "
+    "permno wkn stock symbole simbolo símbolo symbool kürzel wertpapier titolo walor тикер"
+)
+ADJUSTED = _set(
+    "adj adjusted ajusté ajustado aggiustata rettificata bereinigt bereinigter aangepast"
+)
+CLOSE = _set(
+    "close closing adjclose closelast c pxlast settle settlement schluss schlusskurs clôture "
+    "fermeture cierre chiusura fechamento fecho slot slotkoers zamknięcie závěr závěrečný "
+    "stängning stängningskurs slutkurs sluttkurs lukkekurs päätöskurssi záró kapanış закрытие "
+    "κλείσιμο"
+)
+PRICE = _set(
+    "price prices last px prc mid nav zuletzt letzter kurs preis dernier cours prix último precio "
+    "preço cotação prezzo laatste koers prijs ostatnio cena senaste pris sidste siste hinta şimdi "
+    "fiyat цена курс τιμή"
+)
+RETURN = _set(
+    "return returns ret r logreturn logreturns logret pctchange rendite renditen rendement "
+    "rendimento rendimiento retorno rentabilidad zwrot stopazwrotu avkastning доходность"
+)
+# Columns that are neither the series nor, in a wide table, a symbol.
+OTHER = _set(
+    "open high low volume vol bid ask size qty quantity amount change chg prev previous turnover "
+    "trades count id index unnamed side type currency exchange venue source status comment note "
+    "notes flag dividends splits eröffnung erster hoch tief volumen umsatz vortag ouverture haut "
+    "bas apertura máximo mínimo massimo minimo abertura otwarcie najwyższy najniższy wolumen"
+)
+_KNOWN = DATE | TIME | SYMBOL | CLOSE | PRICE | RETURN | OTHER
+
+# The rank of a column as the series to track. Lower is better.
+ADJUSTED_CLOSE, PLAIN_CLOSE, ANY_PRICE, ANY_RETURN = range(4)
+
+
+def is_named(name: str, meanings: frozenset[str]) -> bool:
+    """Whether the name is one of `meanings`, or has one as a word of more than two letters."""
+    parts = words(name)
+    return "".join(parts) in meanings or any(len(w) > 2 and w in meanings for w in parts)
+
+
+def is_known(name: str) -> bool:
+    return is_named(name, _KNOWN)
+
+
+def series_rank(name: str) -> int | None:
+    parts = words(name)
+    if is_named(name, OTHER | DATE | TIME) and "".join(parts) not in RETURN:
+        return None
+    if is_named(name, RETURN):
+        return ANY_RETURN
+    if "".join(parts) == "adjclose" or (
+        ADJUSTED & set(parts) and (is_named(name, CLOSE | PRICE) or parts[-1] in ADJUSTED)
+    ):
+        return ADJUSTED_CLOSE
+    return PLAIN_CLOSE if is_named(name, CLOSE) else ANY_PRICE if is_named(name, PRICE) else None
+
+
+def symbol_in(name: str) -> str:
+    """What is left of a name such as "AAPL.Close" without the words for the field."""
+    fields = ADJUSTED | CLOSE | PRICE | RETURN | {"log"}
+    rest = re.sub(r"[^\W_]{3,}", lambda m: "" if "".join(words(m[0])) in fields else m[0], name)
+    return rest.strip(" ._-:/()',") or name
