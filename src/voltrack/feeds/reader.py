@@ -94,7 +94,7 @@ class _Scan:
 
     def _encode(self, cells: pl.Series) -> Array:
         """Codes for symbols, -1 for none. NA is a ticker, so nothing counts as missing here."""
-        cells = cells.fill_null("").str.strip_chars().str.replace(r"^'([=+\-@])", "${1}")
+        cells = cells.fill_null("").str.strip_chars().str.replace(r"^'('*[=+\-@\t\r])", "${1}")
         codes = {
             name: self.codes.setdefault(name, len(self.codes)) if name else -1
             for name in cells.unique(maintain_order=True)

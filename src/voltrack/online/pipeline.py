@@ -93,7 +93,7 @@ class Pipeline:
         self._gates["broken"][slots] = True
 
     def dump(self, slot: int, note: dict[str, Any]) -> bytes:
-        """A slot's whole state. `load` gives `note` back."""
+        """A slot's whole state. `load` gives `note` back, and adds whether it was "rebuilt"."""
         body = [storage.as_bytes(self._gates[slot : slot + 1])]
         body += storage.tracker_body(self.pool.one(slot))
         return storage.seal({"bar": self.settings.bar, **note}, body)
@@ -108,11 +108,12 @@ class Pipeline:
             had = f"--bar {header['bar'] / SECOND:g}s" if header["bar"] else "no --bar"
             raise StateError(f"it was learned with {had}, and cannot be rebuilt: go back to that")
         every, seasonal = int(state["refit_every"][0]), bool(state["clock"]["use_slots"][0])
-        if (every, seasonal) != (wanted.refit_every, wanted.seasonal):
+        differs = (every, seasonal) != (wanted.refit_every, wanted.seasonal)
+        if differs:
             if not rebuild:
                 raise StateError(
                     f"it was learned with --refit-every {every} --{'' if seasonal else 'no-'}"
                     "seasonal: go back to that, or pass --rebuild to learn its buffer again"
                 )
             state = self.pool.rebuilt(state)
-        return self.add(state, gate_state), header
+        return self.add(state, gate_state), header | {"rebuilt": differs}

@@ -1,0 +1,1 @@
+"""The consumer loop, its checkpoints, and what it shows over HTTP."""

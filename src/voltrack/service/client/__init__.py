@@ -1,0 +1,1 @@
+"""All that touches kafka-python. The rest of the service sees only these classes."""

@@ -1,0 +1,59 @@
+"""Log lines on standard error, as text or JSON, without secrets and without floods."""
+
+import collections
+import datetime as dt
+import json
+import logging
+import time
+from collections.abc import Iterable
+
+_WINDOW = 60.0  # seconds, within which one kind of line may appear so many times:
+_OUR_LINES, _CLIENT_LINES = 100, 1
+_FIELDS = ("topic", "partition", "offset", "reason")
+
+
+class _Throttle(logging.Filter):
+    def __init__(self) -> None:
+        super().__init__()
+        self._since = time.monotonic()
+        self._counts: collections.Counter[tuple[object, ...]] = collections.Counter()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if time.monotonic() - self._since > _WINDOW:
+            self._since, self._counts = time.monotonic(), collections.Counter()
+        kind = record.pathname, record.lineno, getattr(record, "reason", None)
+        self._counts[kind] += 1
+        ours = record.name.startswith("voltrack")
+        if ours and self._counts[kind] == _OUR_LINES:
+            record.msg = f"{record.msg} (no more such lines for up to a minute)"
+        return self._counts[kind] <= (_OUR_LINES if ours else _CLIENT_LINES)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
+        super().__init__()
+        self._as_json, self._secrets = as_json, [secret for secret in secrets if secret]
+
+    def format(self, record: logging.LogRecord) -> str:
+        is_client = record.name.startswith("kafka")  # whose tracebacks are of lost connections
+        message = record.getMessage() if is_client else super().format(record)
+        for secret in self._secrets:
+            message = message.replace(secret, "***")
+        now = dt.datetime.fromtimestamp(record.created, dt.UTC).isoformat(timespec="milliseconds")
+        level = record.levelname.lower()
+        if not self._as_json:
+            return f"{now} {level}: {message}"
+        fields = {name: getattr(record, name) for name in _FIELDS if hasattr(record, name)}
+        return json.dumps(
+            {"time": now, "level": level, "logger": record.name, "message": message, **fields}
+        )
+
+
+def set_up(as_json: bool = False, secrets: Iterable[str] = ()) -> None:
+    """Kafka's client stays at warnings: below that it prints what it sends."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(as_json, secrets))
+    handler.addFilter(_Throttle())
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("voltrack").setLevel(logging.INFO)
+    logging.getLogger("kafka.net.selector").setLevel(logging.ERROR)  # it warns of each slow task

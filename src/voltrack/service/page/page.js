@@ -1,0 +1,160 @@
+// Polls the service once a second. A symbol is someone's text, and only ever goes into textContent.
+
+import { draw } from "./chart.js";
+
+const $ = (id) => document.getElementById(id);
+const view = { order: "symbol", descending: false, request: 0 };
+const TERMS = {
+  omega: "ω, the intercept",
+  alpha_1: "α₁, the reaction to the last return",
+  beta_1: "β₁, the memory of the last variance",
+};
+
+const chosen = () => new URLSearchParams(location.hash.slice(1)).get("symbol");
+const linkTo = (symbol) => `#${new URLSearchParams({ symbol })}`;
+const short = (v) => (v && Math.abs(v) < 0.001 ? v.toExponential(1) : `${+v.toPrecision(3)}`);
+const percent = (v) => (v === null ? "–" : `${Math.abs(v) >= 1 ? Math.round(100 * v) : (100 * v).toPrecision(3)}%`);
+const known = (values) => values.filter((v) => v !== null);
+
+function element(tag, ...children) {
+  const node = document.createElement(tag);
+  node.append(...children);
+  return node;
+}
+
+async function get(route, query) {
+  const response = await fetch(`page/${route}?${new URLSearchParams(query)}`);
+  return response.json();
+}
+
+function showList({ rows, found, total, waiting }) {
+  const body = $("symbols");
+  while (body.rows.length > rows.length) body.deleteRow(-1);
+  rows.forEach((row, i) => {
+    // Rows are reused, so that an update does not take away the keyboard's focus.
+    const blank = () => element("tr", element("td", element("button")), ...[1, 2, 3].map(() => element("td")));
+    const line = body.rows[i] ?? body.appendChild(blank());
+    line.cells[0].firstChild.textContent = row.symbol;
+    line.cells[1].textContent = row.ready ? percent(row.annualized_volatility) : "warming up";
+    line.cells[2].textContent = percent(row.value_at_risk_1pct);
+    line.cells[3].textContent = row.ticks.toLocaleString("en");
+    line.classList.toggle("chosen", row.symbol === chosen());
+    line.onclick = () => (location.hash = linkTo(row.symbol));
+  });
+  const more = found > rows.length ? " Search for the others." : "";
+  $("count").textContent = total ? `${rows.length} of ${total} symbols.${more}` : "No ticks yet.";
+  $("trouble").textContent = waiting ? `The service is ${waiting}.` : "";
+  for (const heading of document.querySelectorAll("th")) {
+    const direction = view.descending ? "descending" : "ascending";
+    heading.ariaSort = heading.dataset.order === view.order ? direction : null;
+  }
+}
+
+function showFigures({ figures: f, scored }) {
+  const gain = f.ewma_qlike - f.qlike;
+  const fading = f.half_life === null ? "shocks do not fade" : `half-life ${short(f.half_life)} ticks`;
+  const cards = [
+    ["Annualised volatility", percent(f.annualized_volatility), `${percent(f.volatility)} for the next tick`],
+    ["1% VaR, next tick", percent(f.value_at_risk_1pct), `mean loss beyond: ${percent(f.expected_shortfall_1pct)}`],
+    ["VaR breached", percent(scored ? f.breaches_1pct / scored : null), `${f.breaches_1pct} times; the aim is 1%`],
+    ["Persistence, α + β", f.persistence?.toFixed(3) ?? "–", f.explosive ? "explosive regime" : f.ready ? fading : ""],
+    ["Against an EWMA", scored ? (gain > 0 ? "better" : "worse") : "–", scored ? `by ${short(Math.abs(gain))} in QLIKE` : ""],
+  ];
+  $("figures").replaceChildren(
+    ...cards.map(([name, value, note]) => element("div", element("dt", name), element("dd", value, element("small", note)))),
+  );
+  $("figures").children[3].classList.toggle("warning", f.explosive);
+}
+
+function showReturns({ tick, time, value, volatility, truth }) {
+  const times = (factor, values) => values.map((v) => (v === null ? null : factor * v));
+  const outside = value.map((r, i) => volatility[i] !== null && Math.abs(r) > 2 * volatility[i]);
+  const reach = 1.05 * Math.max(...value.map(Math.abs), ...known(times(2, volatility)));
+  const layers = [
+    { style: "band", values: times(2, volatility), below: times(-2, volatility) },
+    ...(truth ? [2, -2].map((factor) => ({ style: "truth", values: times(factor, truth) })) : []),
+    { style: "dots", values: value.map((r, i) => (outside[i] ? null : r)) },
+    { style: "dots outside", values: value.map((r, i) => (outside[i] ? r : null)) },
+  ];
+  const format = (v) => `${short(100 * v)}%`;
+  draw($("returns"), { ticks: tick, times: time, layers, range: [-reach, reach], format });
+}
+
+function showCurves({ tick, time, relearned, models }) {
+  const terms = Object.entries(models[$("model").value]);
+  const charts = terms.map(() => document.createElementNS($("returns").namespaceURI, "svg"));
+  $("relearned").hidden = !relearned;
+  $("curves").replaceChildren(
+    ...terms.map(([term, { value }], i) => {
+      const name = TERMS[term] ?? `α, the reaction to the return ${term.at(-1)} ticks back`;
+      const now = value.length ? short(value.at(-1)) : "–";
+      return element("div", element("h4", `${name}: `, element("b", now)), charts[i]);
+    }),
+  );
+  terms.forEach(([, { value, error, truth }], i) => {
+    const edge = (sign) => value.map((v, j) => (error[j] === null ? null : v + 2 * sign * error[j]));
+    // The widest few bands, from the first fits, may run off the chart.
+    const tops = known(edge(1)).sort((a, b) => a - b);
+    const high = 1.1 * Math.max(...value, ...(truth ?? []), tops[Math.floor(0.95 * tops.length)] ?? 0);
+    const layers = [
+      { style: "band", values: edge(1), below: edge(-1) },
+      { style: "truth", values: truth ?? [] },
+      { style: "relearned", values: relearned ? value.slice(0, relearned + 1) : [] },
+      { style: "line", values: value.map((v, j) => (j < relearned ? null : v)) },
+    ];
+    draw(charts[i], { ticks: tick, times: time, layers, range: [0, high || 1], format: short });
+  });
+}
+
+function showDetail(detail) {
+  $("detail").hidden = !detail;
+  if (!detail) return;
+  const last = detail.returns.time.at(-1);
+  const when = last ? `Last tick ${last.slice(0, 19).replace("T", " ")}. Times are UTC.` : "";
+  $("detail").classList.toggle("has-truth", Boolean(detail.returns.truth));
+  $("name").textContent = detail.symbol;
+  $("when").textContent = detail.figures.ready ? when : `Warming up. ${when}`;
+  $("buffer").href = `buffer.csv?${new URLSearchParams({ symbol: detail.symbol })}`;
+  showFigures(detail);
+  showReturns(detail.returns);
+  showCurves(detail.curves);
+  $("weights").replaceChildren(
+    ...Object.entries(detail.weights).map(([name, weight]) => {
+      const bar = Object.assign(element("meter"), { value: weight });
+      return element("div", element("dt", name), element("dd", bar, `${Math.round(100 * weight)}%`));
+    }),
+  );
+}
+
+async function refresh() {
+  const request = ++view.request;
+  let list, detail;
+  try {
+    const query = { search: $("search").value, order: view.order, ...(view.descending && { descending: 1 }) };
+    list = await get("symbols", query);
+    if (chosen() === null && list.rows.length) history.replaceState(null, "", linkTo(list.rows[0].symbol));
+    detail = chosen() === null ? null : await get("symbol", { symbol: chosen() });
+  } catch {
+    $("trouble").textContent = "The service does not answer. These figures are not live.";
+    return;
+  }
+  if (request !== view.request) return;
+  showList(list);
+  showDetail(detail);
+  if (!detail && chosen() !== null) $("trouble").append(` This instance does not track ${chosen()}.`);
+}
+
+for (const heading of document.querySelectorAll("th")) {
+  heading.onclick = () => {
+    const order = heading.dataset.order;
+    view.descending = order === view.order ? !view.descending : order !== "symbol";
+    view.order = order;
+    refresh();
+  };
+}
+$("search").oninput = $("model").onchange = window.onhashchange = refresh;
+
+for (;;) {
+  if (!document.hidden) await refresh();
+  await new Promise((resume) => setTimeout(resume, 1000));
+}

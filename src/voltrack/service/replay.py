@@ -1,0 +1,64 @@
+"""Ticks onto a Kafka topic, keyed by symbol."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import msgspec
+
+from voltrack.feeds import epochs
+from voltrack.feeds.messages import UNTIMED
+from voltrack.kernels.jit import Ints
+from voltrack.service.client.connection import Connection
+from voltrack.service.client.topics import Topics
+from voltrack.service.client.writer import Message, Publisher
+from voltrack.service.pacing import Batch
+
+
+def _stamps(times: Ints) -> list[Any]:
+    """Epoch milliseconds where they are exact and cannot be taken for another unit, or else ISO."""
+    plain = (times % 1000 == 0) & (times // 1000 >= epochs.LIMITS[0]) & (times < epochs.LIMITS[2])
+    if plain.all():
+        return list((times // 1000).tolist())
+    return [text or UNTIMED for text in epochs.to_text(times)]
+
+
+def _messages(batches: Iterable[Batch], topic: str, size: int) -> Iterator[Message]:
+    waiting: dict[str, list[dict[str, Any]]] = {}
+
+    def message(symbol: str) -> Message:
+        ticks = waiting.pop(symbol)
+        return Message(topic, symbol.encode(), msgspec.json.encode(ticks if size > 1 else ticks[0]))
+
+    for symbols, times, values, is_price in batches:
+        field = "price" if is_price else "return"
+        for symbol, time, value in zip(symbols, _stamps(times), values.tolist(), strict=True):
+            waiting.setdefault(symbol, []).append({"symbol": symbol, "ts": time, field: value})
+            if len(waiting[symbol]) == size:
+                yield message(symbol)
+    yield from map(message, list(waiting))
+
+
+def publish(
+    connection: Connection,
+    topic: str,
+    batches: Iterable[Batch],
+    partitions: int,
+    ticks_per_record: int,
+    on_ticks: Callable[[int], object],
+) -> int:
+    """Gives the number of ticks. A missing topic is created, with so many partitions."""
+    sent = 0
+
+    def counted() -> Iterator[Batch]:
+        nonlocal sent
+        for batch in batches:
+            yield batch
+            sent += len(batch.values)
+            on_ticks(len(batch.values))
+
+    with contextlib.closing(Topics(connection)) as topics:
+        topics.create(topic, partitions, {})
+    with contextlib.closing(Publisher(connection)) as publisher:
+        publisher.send(_messages(counted(), topic, ticks_per_record))
+    return sent

@@ -1,0 +1,60 @@
+"""What the loop says about itself, for the metrics and the health routes."""
+
+import collections
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from voltrack.feeds import messages
+from voltrack.kernels import gate
+from voltrack.kernels.limits import NO_TIME, SECOND
+from voltrack.online.pipeline import Outcome
+from voltrack.service import board
+
+_REASONS = (*messages.REASONS, *board.REASONS.values())
+
+
+@dataclass
+class Status:
+    """Written by the loop alone. Dictionaries keep their keys, or are replaced whole."""
+
+    stall_timeout: float = 60.0
+    not_ready: str | None = "starting"  # the reason
+    records: int = 0
+    learned: int = 0
+    ignored: int = 0
+    rejected: collections.Counter[str] = field(
+        default_factory=lambda: collections.Counter(dict.fromkeys(_REASONS, 0))
+    )
+    newest_tick: float = math.nan  # epoch seconds
+    lag: dict[tuple[str, int], int] = field(default_factory=dict)
+    rebalances: dict[str, int] = field(
+        default_factory=lambda: dict.fromkeys(("assigned", "revoked", "lost"), 0)
+    )
+    checkpoints: int = 0
+    checkpoint_failures: int = 0
+    checkpoint_seconds: float = 0.0
+    checkpoint_bytes: int = 0
+    saved_at: float | None = None  # when there was last nothing unsaved; None without Kafka
+    gaps: int = 0
+    expired: int = 0
+    _beat: float | None = None
+
+    def beat(self) -> None:
+        """The loop is moving. Before the first beat it is compiling, which may take any time."""
+        self._beat = time.monotonic()
+
+    def stalled_for(self) -> float | None:
+        silence = 0.0 if self._beat is None else time.monotonic() - self._beat
+        return silence if silence > self.stall_timeout else None
+
+    def count(self, outcome: Outcome) -> list[tuple[int, str]]:
+        """Count a batch's returns, and give the position and reason of each rejected tick."""
+        self.learned += len(outcome.returns)
+        if len(outcome.times) and (newest := int(outcome.times.max())) != NO_TIME:
+            self.newest_tick = newest / SECOND
+        self.ignored += int(np.count_nonzero(outcome.status == gate.DUPLICATE))
+        refused = np.flatnonzero(outcome.status > gate.DUPLICATE).tolist()
+        return [(position, board.REASONS[outcome.status[position]]) for position in refused]
