@@ -1,0 +1,3 @@
+from voltrack.cli import main
+
+main()

@@ -1,0 +1,32 @@
+"""The `voltrack` command. Heavy modules are imported by the command that needs them."""
+
+import logging
+import sys
+
+import click
+
+from voltrack.cli.files import report, track
+from voltrack.cli.streams import demo, replay, serve
+from voltrack.errors import VoltrackError
+
+
+@click.group(
+    commands=[demo, serve, replay, track, report],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="voltrack")
+def voltrack() -> None:
+    """Streaming volatility forecasts.
+
+    Each flag has an environment variable: --max-symbols is VOLTRACK_MAX_SYMBOLS.
+    """
+
+
+def main() -> None:
+    try:
+        voltrack(prog_name="voltrack")
+    except VoltrackError as error:
+        if not logging.getLogger().handlers:
+            sys.exit(f"voltrack: {error}")
+        logging.getLogger("voltrack").error("%s", error)  # in the log's format, without secrets
+        sys.exit(1)

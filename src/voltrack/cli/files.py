@@ -1,0 +1,82 @@
+"""The commands that read a file, and end."""
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from voltrack.cli import options, wiring
+from voltrack.cli.options import flag
+from voltrack.errors import InputError
+
+
+def _write_out(pieces: Iterable[bytes]) -> None:
+    try:
+        for piece in pieces:
+            sys.stdout.buffer.write(piece)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write the output: {error.strerror}") from None
+
+
+@click.command()
+@click.argument("file")
+@options.together(options.reading, options.model, options.capacity)
+def track(file: str, **flags: Any) -> None:
+    """Write a CSV row of forecasts for each return in FILE.
+
+    FILE may be - for standard input.
+    """
+    from voltrack.kernels.jit import on_first_compilation
+    from voltrack.report.track import as_csv, outcomes
+
+    ticks, settings = wiring.read(file, flags), wiring.model(flags)
+    with (
+        on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
+        wiring.progress("tracking", "ticks", len(ticks.values)) as on_ticks,
+    ):
+        pieces = outcomes(ticks, settings, wiring.say, on_ticks)
+        _write_out(as_csv(ticks.names, pieces, settings.ticks_per_year))
+
+
+@click.command()
+@click.argument("file")
+@flag(
+    "--output -o",
+    "Where the page goes. [default: standard output]",
+    type=click.Path(dir_okay=False),
+)
+@flag("--json as_json", "Write the figures as JSON, in place of the page.", is_flag=True)
+@flag("--seed", "For the bootstraps.", type=click.IntRange(0), default=0)
+@options.together(options.reading, options.model)
+def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any) -> None:
+    """Write curves, tests and a backtest of FILE as one HTML page."""
+    from voltrack.kernels.jit import on_first_compilation
+    from voltrack.report import analysis, page
+
+    if output is None and not as_json and sys.stdout.isatty():
+        raise click.UsageError("name the page to write, as in -o report.html")
+    if output and not Path(output).absolute().parent.is_dir():
+        raise InputError(f"cannot write {output}: its folder does not exist")
+    if output and file != "-" and Path(output).resolve() == Path(file).resolve():
+        raise InputError(f"the report would overwrite its input, {file}")
+    ticks = wiring.read(file, flags)
+    with (
+        on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
+        wiring.progress("analysing", "steps", analysis.STEPS * len(ticks.names)) as on_steps,
+    ):
+        findings = analysis.analyse(ticks, wiring.model(flags), seed, wiring.say, on_steps)
+    content = analysis.as_json(findings) if as_json else page.render(findings).encode()
+    if output is None:
+        _write_out([content])
+        return
+    try:
+        Path(output).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from None
+    wiring.say(f"wrote {output}")

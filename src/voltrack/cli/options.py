@@ -1,0 +1,115 @@
+"""The flags that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from voltrack.cli.values import Address, Duration, Pattern, Positive, Words
+from voltrack.feeds.presets import PRESETS
+
+Decorator = Callable[[Any], Any]
+EXISTING_FILE = click.Path(exists=True, dir_okay=False)
+
+
+def flag(names: str, text: str, **settings: Any) -> Decorator:
+    variable = "VOLTRACK_" + names.split()[0].split("/")[0][2:].upper().replace("-", "_")
+    if settings.get("multiple"):
+        settings["type"] = Words()
+    return click.option(*names.split(), help=text, envvar=variable, show_default=True, **settings)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+_time_unit = flag(
+    "--time-unit",
+    "The unit of times that are numbers. By default it is told from their size.",
+    type=click.Choice(["s", "ms", "us", "ns"]),
+)
+
+reading = together(
+    flag("--time-column", "Its name or number, or none. Repeat to join two.", multiple=True),
+    flag("--symbol-column", "Its name or number, or none."),
+    flag("--price-column", "Its name or number. Repeat for a wide table.", multiple=True),
+    flag("--return-column", "Likewise, for returns.", multiple=True),
+    flag("--kind", "What the values are.", type=click.Choice(["prices", "returns"])),
+    flag("--symbol", "The name of a file's one series, or the one to take from several."),
+    flag("--separator", "One character, or tab, space or none."),
+    flag("--decimal", "The decimal mark.", type=click.Choice([".", ","])),
+    flag("--encoding", "Such as cp1250."),
+    flag(
+        "--header-line", "The header's line number, or 0 for none.", type=click.IntRange(0, 10**6)
+    ),
+    flag("--date-order", "For dates such as 01/02/03.", type=click.Choice(["dmy", "mdy", "ymd"])),
+    _time_unit,
+    flag("--timezone", "The zone of times with no offset, such as Europe/Berlin. [default: UTC]"),
+)
+
+decoding = together(
+    flag("--feed", "Read this vendor's messages.", type=click.Choice(sorted(PRESETS))),
+    flag("--symbol-field", "A name, or a path such as k.s.", default="symbol"),
+    flag("--time-field", "Likewise.", default="ts"),
+    flag("--price-field", "Likewise.", default="price"),
+    flag("--return-field", "Likewise.", default="return"),
+    flag("--envelope-field", "Where a message with no value holds its ticks.", default="data"),
+    _time_unit,
+)
+
+model = together(
+    flag("--bar", "Sample the last price of each such interval, such as 1m.", type=Duration()),
+    flag("--refit-every", "Returns between refits.", type=click.IntRange(1, 10**9), default=50),
+    flag("--seasonal/--no-seasonal", "Learn the time of day, and gaps.", default=True),
+    flag("--ticks-per-year", "To annualise with. By default it is observed.", type=Positive()),
+)
+
+capacity = together(
+    flag(
+        "--threads", "Threads that share a batch's symbols.", type=click.IntRange(1, 64), default=1
+    ),
+    flag("--max-symbols", "At 45 KB each.", type=click.IntRange(1), default=100_000),
+)
+
+showing = together(
+    flag("--listen", "For the page and /metrics.", type=Address(), default="127.0.0.1:9180"),
+    flag("--export-limit", "The most symbols in /metrics.", type=click.IntRange(0), default=1000),
+    flag("--export-symbols", "Export only the symbols that match it whole.", type=Pattern()),
+    flag(
+        "--export-series",
+        "With headline, no parameters are exported.",
+        type=click.Choice(["full", "headline"]),
+        default="full",
+    ),
+    flag("--log-format", "Of standard error.", type=click.Choice(["text", "json"]), default="text"),
+)
+
+cluster = together(
+    flag("--brokers", "host:port, or several with commas.", default="127.0.0.1:9092"),
+    flag(
+        "--security-protocol",
+        "How to connect.",
+        type=click.Choice(["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], case_sensitive=False),
+        default="PLAINTEXT",
+    ),
+    flag(
+        "--sasl-mechanism",
+        "With a SASL protocol.",
+        type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], case_sensitive=False),
+        default="PLAIN",
+    ),
+    flag("--sasl-username", "With a SASL protocol."),
+    flag("--sasl-password-file", "Or set VOLTRACK_SASL_PASSWORD.", type=EXISTING_FILE),
+    flag("--ssl-cafile", "Certificates to trust, in PEM.", type=EXISTING_FILE),
+    flag("--ssl-certfile", "This client's certificate.", type=EXISTING_FILE),
+    flag("--ssl-keyfile", "Its key.", type=EXISTING_FILE),
+    flag("--ssl-password-file", "For that key. Or set VOLTRACK_SSL_PASSWORD.", type=EXISTING_FILE),
+    flag(
+        "--kafka-option -X", "Any other kafka-python setting.", multiple=True, metavar="KEY=VALUE"
+    ),
+)

@@ -1,0 +1,159 @@
+"""The commands that deal in live streams."""
+
+import contextlib
+import gc
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from voltrack.cli import options, wiring
+from voltrack.cli.options import flag
+from voltrack.cli.values import Duration, Positive
+from voltrack.errors import InputError
+
+if TYPE_CHECKING:
+    from voltrack.service.board import Board
+    from voltrack.service.status import Status
+    from voltrack.service.views import Views
+
+log = logging.getLogger("voltrack")
+
+_SIMULATED_RATE = 20.0
+_rate = flag(
+    "--rate",
+    f"Ticks a second. [default: a file at once; {_SIMULATED_RATE:g} for each simulated symbol]",
+    type=Positive(),
+)
+
+
+def _stop_on_signals() -> threading.Event:
+    """The first signal asks the loop to stop, and a second one ends the process."""
+    stop = threading.Event()
+
+    def handle(number: int, _: Any) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # From another thread, as this one may hold the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    signal.signal(signal.SIGINT, handle)
+    signal.signal(signal.SIGTERM, handle)
+    return stop
+
+
+@contextlib.contextmanager
+def _shown(board: "Board", status: "Status", views: "Views", flags: wiring.Flags) -> Iterator[str]:
+    """Serve HTTP, with the kernels ready. Gives the URL."""
+    from voltrack.kernels.jit import on_first_compilation
+    from voltrack.service import web
+    from voltrack.service.exporter import ExportSettings
+
+    headline = flags["export_series"] == "headline"
+    export = ExportSettings(flags["export_limit"], flags["export_symbols"], headline)
+    with web.serving(web.Site(board, status, views, export), *flags["listen"]) as url:
+        with on_first_compilation(lambda: log.info(wiring.COMPILING)):
+            board.pipeline.compile()
+        # A batch of records is many objects, and no garbage. Looking through them costs a tenth.
+        gc.freeze()
+        gc.set_threshold(100_000)
+        yield url
+
+
+@click.command()
+@click.argument("file", required=False)
+@_rate
+@options.together(options.showing, options.model, options.capacity, options.reading)
+def demo(file: str | None, rate: float | None, **flags: Any) -> None:
+    """Run the service with no broker, on a simulated market or on FILE."""
+    from voltrack.service import demo, logs, market, pacing
+    from voltrack.service.board import Board
+    from voltrack.service.status import Status
+    from voltrack.service.views import Views
+
+    logs.set_up(flags["log_format"] == "json")
+    ticks = wiring.read(file, flags, lambda line: log.info("%s", line)) if file else None
+    stop, simulated = _stop_on_signals(), market.Market()
+    if ticks:
+        batches = pacing.from_file(ticks, rate, stop)
+    else:
+        batches = pacing.from_market(simulated, rate or _SIMULATED_RATE, stop)
+        flags["seasonal"] = False
+        flags["ticks_per_year"] = flags["ticks_per_year"] or market.TICKS_PER_YEAR
+    board, status = Board(wiring.model(flags), flags["max_symbols"]), Status()
+    views = Views(board, None if ticks or flags["bar"] else simulated.truth)
+    with _shown(board, status, views, flags) as url:
+        click.echo(
+            f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
+        )
+        demo.run(batches, board, status, views, stop)
+
+
+@click.command()
+@flag("--topic", "To consume. Repeat it, or use commas, for several.", multiple=True, required=True)
+@flag("--group", "Instances in one group share the partitions.", default="voltrack")
+@flag("--state-topic", "For checkpoints. [default: voltrack-state-GROUP]")
+@flag("--forecast-topic", "Publish each symbol's latest forecast with each checkpoint.")
+@flag("--forecast-every-tick", "Publish one for each return instead.", is_flag=True)
+@flag("--dead-letter-topic", "Publish rejected records.")
+@flag("--checkpoint-interval", "Also the delay of both outputs.", type=Duration(), default="10s")
+@flag("--session-timeout", "Until a dead instance is replaced.", type=Duration(), default="10s")
+@flag("--instance-id", "For static membership: unique, and the same after a restart.")
+@flag("--expire-after", "Delete a symbol that is silent for so long.", type=Duration())
+@flag("--stall-timeout", "Until a stuck loop fails /healthz.", type=Duration(), default="2m")
+@flag("--rebuild", "Learn the stored buffers again, if model flags have changed.", is_flag=True)
+@flag("--forget", "Give up this symbol's state, if it cannot be opened.", multiple=True)
+@options.together(
+    options.cluster, options.showing, options.decoding, options.model, options.capacity
+)
+def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
+    """Consume ticks from Kafka, and serve forecasts and parameter curves."""
+    stop = _stop_on_signals()
+    from voltrack.feeds.messages import Decoder, MessageFormat
+    from voltrack.service import logs
+    from voltrack.service.board import Board
+    from voltrack.service.loop import Loop
+    from voltrack.service.settings import ServiceSettings
+    from voltrack.service.status import Status
+    from voltrack.service.views import Views
+
+    logs.set_up(flags["log_format"] == "json", filter(None, wiring.passwords(flags).values()))
+    topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
+    settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
+    board, status = Board(wiring.model(flags), flags["max_symbols"]), Status(stall_timeout)
+    decoder = Decoder(wiring.filled(MessageFormat, flags))
+    loop = Loop(wiring.connection(flags), settings, decoder, board, status)
+    with _shown(board, status, Views(board), flags) as url:
+        log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
+        loop.run(stop)
+
+
+@click.command()
+@click.argument("file", required=False)
+@flag("--topic", "It is created if it is missing.", required=True)
+@flag("--partitions", "For a topic that is created.", type=click.IntRange(1), default=6)
+@flag("--ticks-per-record", "More is faster.", type=click.IntRange(1, 1000), default=1)
+@flag("--simulate", "Publish the demo's market until stopped, in place of FILE.", is_flag=True)
+@_rate
+@options.together(options.cluster, options.reading)
+def replay(file: str | None, topic: str, simulate: bool, rate: float | None, **flags: Any) -> None:
+    """Publish FILE to Kafka as ticks, keyed by symbol."""
+    from voltrack.service import market, pacing
+    from voltrack.service.replay import publish
+
+    if simulate == bool(file):
+        raise click.UsageError("give either FILE or --simulate")
+    connection, ticks = wiring.connection(flags), wiring.read(file, flags) if file else None
+    stop, total = _stop_on_signals(), len(ticks.values) if ticks else None
+    if ticks:
+        batches = pacing.from_file(ticks, rate, stop)
+    else:
+        batches = pacing.from_market(market.Market(), rate or _SIMULATED_RATE, stop)
+    with wiring.progress("publishing", "ticks", total) as on_ticks:
+        sizes = flags["partitions"], flags["ticks_per_record"]
+        sent = publish(connection, topic, batches, *sizes, on_ticks)
+    if total and sent < total:
+        raise InputError(f"stopped after {sent} of {total} ticks")
+    wiring.say(f"published {sent} ticks to {topic}")

@@ -1,0 +1,68 @@
+"""The kinds of value that flags take."""
+
+import math
+import re
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, None: 1}
+
+
+class Duration(click.ParamType):
+    """In seconds."""
+
+    name = "duration"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        found = re.fullmatch(r"(\d*\.?\d+) ?(ms|s|m|min|h|d)?", str(value))
+        seconds = float(found[1]) * _SECONDS[found[2]] if found else 0.0
+        if not 0.001 <= seconds <= 366 * _SECONDS["d"]:
+            self.fail(
+                f"{value!r} is not a time from 1ms to 366d, such as 30s, 5m or 1h", param, ctx
+            )
+        return seconds
+
+
+class Positive(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        number = float(click.FLOAT.convert(value, param, ctx))
+        if not 0.0 < number < math.inf:
+            self.fail(f"{value!r} is not a number above 0", param, ctx)
+        return number
+
+
+class Address(click.ParamType):
+    """A host and a port. With no host it is loopback."""
+
+    name = "host:port"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, int]:
+        host, _, port = str(value).rpartition(":")
+        if not (port.isdecimal() and int(port) < 65_536):
+            self.fail(f"{value!r} is not an address such as 127.0.0.1:9180", param, ctx)
+        return host.strip("[]") or "127.0.0.1", int(port)
+
+
+class Pattern(click.ParamType):
+    name = "regex"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> str:
+        try:
+            return str(re.compile(value).pattern)
+        except re.error as error:
+            self.fail(f"{value!r} is not a regular expression: {error}", param, ctx)
+
+
+class Words(click.types.StringParamType):
+    """For a flag that may be repeated. Its variable is split as a shell would split it."""
+
+    def split_envvar_value(self, rv: str) -> Sequence[str]:
+        try:
+            return shlex.split(rv)
+        except ValueError:
+            return [rv]

@@ -1,0 +1,98 @@
+"""From the values of flags to the objects that do the work."""
+
+import contextlib
+import dataclasses
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from voltrack.errors import InputError
+from voltrack.feeds.options import FileFormat
+
+if TYPE_CHECKING:
+    from voltrack.feeds.reader import Ticks
+    from voltrack.online.pipeline import ModelSettings
+    from voltrack.service.client.connection import Connection
+
+Flags = dict[str, Any]
+T = TypeVar("T")
+
+COMPILING = "compiling the kernels, which takes about a minute, and only on the first run"
+
+
+def filled(kind: type[T], flags: Flags) -> T:
+    """A dataclass, from the flags that share its fields' names."""
+    fields = dataclasses.fields(kind)  # type: ignore[arg-type]
+    return kind(**{field.name: flags[field.name] for field in fields if field.name in flags})
+
+
+def say(line: str) -> None:
+    """On standard error, above any progress bar."""
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{clear}voltrack: {line}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def progress(what: str, unit: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
+    """A bar, if standard error is a terminal and the work takes long enough."""
+    from tqdm import tqdm
+
+    style = {"unit": f" {unit}", "unit_scale": total is None or total > 999, "leave": False}
+    with tqdm(desc=what, total=total, disable=None, delay=0.5, **style) as bar:
+        yield bar.update
+
+
+def read(path: str, flags: Flags, tell: Callable[[str], object] = say) -> "Ticks":
+    from voltrack.feeds.reader import read_ticks
+
+    with progress("reading", "rows") as on_rows:
+        ticks = read_ticks(path, filled(FileFormat, flags), on_rows)
+    for line in (f"read {ticks.description}", *ticks.warnings):
+        tell(line)
+    if len(ticks.names) > flags.get("max_symbols", len(ticks.names)):
+        raise InputError(f"{path}: it holds {len(ticks.names)} symbols, more than --max-symbols")
+    return ticks
+
+
+def model(flags: Flags) -> "ModelSettings":
+    from voltrack.kernels.limits import SECOND
+    from voltrack.online.pipeline import ModelSettings
+
+    return filled(ModelSettings, flags | {"bar": round((flags["bar"] or 0) * SECOND)})
+
+
+def passwords(flags: Flags) -> dict[str, str | None]:
+    """By kafka-python's names for them."""
+
+    def one(kind: str) -> str | None:
+        if path := flags.get(f"{kind}_password_file"):
+            try:
+                return Path(path).read_text("utf-8").rstrip("\r\n")
+            except UnicodeError:
+                raise InputError(f"--{kind}-password-file must hold UTF-8 text") from None
+        return os.environ.get(f"VOLTRACK_{kind.upper()}_PASSWORD")
+
+    return {"sasl_plain_password": one("sasl"), "ssl_password": one("ssl")}
+
+
+def connection(flags: Flags) -> "Connection":
+    from voltrack.service.client.connection import Connection, parse_option
+
+    names = ("security_protocol", "ssl_cafile", "ssl_certfile", "ssl_keyfile")
+    options = {name: flags[name] for name in names} | passwords(flags)
+    others = dict(map(parse_option, flags["kafka_option"]))
+    if "SASL" in flags["security_protocol"]:
+        options["sasl_mechanism"] = flags["sasl_mechanism"]
+        options["sasl_plain_username"] = flags["sasl_username"]
+        has_login = flags["sasl_username"] and options["sasl_plain_password"]
+        if not has_login and "sasl_mechanism" not in others:
+            raise InputError(
+                "SASL needs --sasl-username, and VOLTRACK_SASL_PASSWORD or --sasl-password-file"
+            )
+    elif flags["sasl_username"]:
+        raise InputError("--sasl-username needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
+    if "SSL" not in flags["security_protocol"] and (flags["ssl_cafile"] or flags["ssl_certfile"]):
+        raise InputError("certificates need --security-protocol SSL or SASL_SSL")
+    return Connection(flags["brokers"], options | others)

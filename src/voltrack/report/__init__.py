@@ -1,0 +1,1 @@
+"""What is made from a whole file: the table of forecasts, and the report."""
