@@ -1,0 +1,46 @@
+import hypothesis
+import pytest
+
+from deploy.kafka.broker import Broker, free_port
+from tests.support import needs
+from tests.support.cluster import Cluster
+from tests.support.process import Processes
+from voltrack.online.pipeline import ModelSettings, Pipeline
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Fill the kernels' cache once, and not in each worker and each child process."""
+    if not hasattr(session.config, "workerinput"):
+        Pipeline(ModelSettings()).compile()
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    needs.java()
+    node = Broker(tmp_path_factory.mktemp("kafka"), free_port())
+    node.start()
+    yield node
+    node.stop(force=True)
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def cluster(broker, processes):
+    """A topic and a group of this test's own."""
+    with Cluster(broker.address, processes) as own:
+        yield own

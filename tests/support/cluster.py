@@ -1,0 +1,112 @@
+"""A topic and a group on a real broker, and the state that a file run says they should reach."""
+
+import contextlib
+import json
+import uuid
+import zlib
+
+import numpy as np
+from kafka import KafkaAdminClient, KafkaProducer
+
+from voltrack import offline
+from voltrack.feeds.options import FileFormat
+from voltrack.feeds.reader import read_ticks
+from voltrack.online import storage
+from voltrack.online.pipeline import ModelSettings, Pipeline
+from voltrack.service.client.connection import Connection
+from voltrack.service.client.topics import Topics
+
+START = 1_700_000_000_000  # milliseconds
+
+
+def make_ticks(symbols, each, seed=0):
+    """Prices of several symbols in turn, a minute apart."""
+    paths = [offline.simulate(each, 2e-7, 0.1, 0.85, seed=seed + i).returns for i in range(symbols)]
+    prices = (100.0 * np.exp(np.cumsum(paths, axis=1))).tolist()
+    return [
+        {"symbol": f"S{i}", "ts": START + 60_000 * t, "price": prices[i][t]}
+        for t in range(each)
+        for i in range(symbols)
+    ]
+
+
+def write_csv(path, ticks):
+    rows = [f"{tick['ts']},{tick['symbol']},{tick['price']!r}\n" for tick in ticks]
+    path.write_text("ts,symbol,price\n" + "".join(rows))
+    return path
+
+
+def body(data):
+    return storage.unseal(data)[1].tobytes()
+
+
+def file_run(path, **settings):
+    """Each symbol's whole state after one uninterrupted run over a file."""
+    ticks, pipeline = read_ticks(str(path), FileFormat()), Pipeline(ModelSettings(**settings))
+    slots = np.array([pipeline.add() for _ in ticks.names])
+    kinds = np.full(len(ticks.values), ticks.is_price)
+    pipeline.feed(slots[ticks.symbols], ticks.times, ticks.values, kinds)
+    return {
+        name: body(pipeline.dump(slot, {})) for name, slot in zip(ticks.names, slots, strict=True)
+    }
+
+
+class Cluster:
+    def __init__(self, address, processes, partitions=4):
+        self.address, self.processes, self.partitions = address, processes, partitions
+        self.topic = self.group = f"t{uuid.uuid4().hex[:8]}"
+        self.state_topic = f"voltrack-state-{self.group}"
+        self.admin = KafkaAdminClient(bootstrap_servers=address)
+        self.create(self.topic, partitions)
+        self.producer = self.new_producer()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.producer.close()
+        self.admin.close()
+
+    def create(self, topic, partitions=1, **configs):
+        configs = {name.replace("_", "."): str(value) for name, value in configs.items()}
+        configs.setdefault("max.message.bytes", str(2**23))
+        wanted = {topic: {"num_partitions": partitions, "configs": configs}}
+        self.admin.create_topics(wanted, wait_for_metadata=True)
+
+    def new_producer(self, **options):
+        sizes = {"linger_ms": 5, "batch_size": 2**17, "max_request_size": 2**23}
+        return KafkaProducer(bootstrap_servers=self.address, **sizes, **options)
+
+    def send(self, ticks, partition=None, producer=None, topic=None):
+        """A tick a record, or raw (key, value) pairs."""
+        producer, sent = producer or self.producer, []
+        for tick in ticks:
+            is_raw = isinstance(tick, tuple)
+            key, value = tick if is_raw else (tick["symbol"].encode(), json.dumps(tick).encode())
+            place = zlib.crc32(key or b"") % self.partitions if partition is None else partition
+            sent.append(producer.send(topic or self.topic, value, key, partition=place))
+        producer.flush(90)
+        assert all(future.succeeded() for future in sent)
+
+    def serve(self, *arguments, env=None):
+        place = ["--brokers", self.address, "--topic", self.topic, "--group", self.group]
+        quick = ["--session-timeout", "3s", "--checkpoint-interval", "200ms"]
+        return self.processes.voltrack("serve", *place, *quick, *arguments, env=env)
+
+    def read(self, topic):
+        """As a read_committed consumer sees it."""
+        with contextlib.closing(Topics(Connection(self.address, {}))) as topics:
+            yield from topics.read(topic, range(topics.partitions(topic)), lambda: None)
+
+    def stored_records(self):
+        latest = {record.key: record for record in self.read(self.state_topic)}
+        return {tuple(json.loads(key)[1:]): r for key, r in latest.items() if r.value is not None}
+
+    def stored(self):
+        return {key[2]: body(r.value) for key, r in self.stored_records().items() if key[2]}
+
+    def assert_same_as_file_run(self, ticks, **settings):
+        expected = file_run(write_csv(self.processes.folder / "ticks.csv", ticks), **settings)
+        stored = self.stored()
+        assert stored.keys() == expected.keys()
+        assert [symbol for symbol in expected if stored[symbol] != expected[symbol]] == []

@@ -1,0 +1,31 @@
+"""Real parts that a test needs. Without one it skips and says why, except in CI, where it fails."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from deploy.kafka import broker
+
+ROOT = Path(__file__).resolve().parents[2]
+DATA = Path(os.environ.get("MARKET_DATA", ROOT.parent / "shared" / "data"))
+
+
+def _lacking(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def java():
+    if missing := broker.missing_tool():
+        _lacking(f"{missing}, to run Apache Kafka")
+
+
+def program(name):
+    return shutil.which(name) or _lacking(f"the program {name}")
+
+
+def data(name):
+    if not (DATA / name).exists():
+        _lacking(f"the market data's {name}: set MARKET_DATA to its folder")
+    return DATA / name
