@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _MICROSECOND = dt.timedelta(microseconds=1)
-_A_RETURN = f"a finite number below {MAX_RETURN:g} in size"
+_A_RETURN = "a finite number below {:g} in size"
 _A_TIME = "a datetime or epoch seconds, within the years 1 to 9999"
 
 
@@ -62,11 +62,11 @@ def one_return(value: Any) -> float:
     number = _real(value)
     if not abs(number) <= MAX_RETURN:
         shown = None if isinstance(value, dict) else value  # learn_one(x, None)
-        raise InputError(f"a return must be {_A_RETURN}, not {shown!r}")
+        raise InputError(f"a return must be {_A_RETURN.format(MAX_RETURN)}, not {shown!r}")
     return number
 
 
-def many_returns(values: Any) -> Floats:
+def many_returns(values: Any, largest: float = MAX_RETURN) -> Floats:
     """A contiguous array of doubles, from an array, a series or any iterable."""
     if not hasattr(values, "__len__") and hasattr(values, "__iter__"):
         values = list(values)
@@ -77,10 +77,11 @@ def many_returns(values: Any) -> Floats:
         returns = np.require(array, np.float64, ("C", "A", "W"))
     else:
         returns = np.array([_real(value) for value in values], np.float64)
-    usable = np.abs(returns) <= MAX_RETURN
+    usable = np.abs(returns) <= largest
     if not usable.all():
         i = int(usable.argmin())
-        raise InputError(f"the return at position {i} must be {_A_RETURN}, not {list(values)[i]}")
+        wanted = _A_RETURN.format(largest)
+        raise InputError(f"the return at position {i} must be {wanted}, not {list(values)[i]}")
     return returns
 
 

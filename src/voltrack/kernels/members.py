@@ -52,7 +52,8 @@ def reweigh(state: Record, y: float) -> None:
         if table.DOF[i] > 0.0 or not table.SQUARED[i]:
             rate = 1.0 / min(table.WINDOW[i], state.scored + 20)
             ratio = min(y / state.forecasts[i], _MAX_RATIO)
-            state.calibration[i] = max(state.calibration[i] * (1.0 + rate * (ratio - 1.0)), 0.1)
+            moved = state.calibration[i] * (1.0 + rate * (ratio - 1.0))
+            state.calibration[i] = min(max(moved, 0.1), 1000.0)
 
 
 @inner

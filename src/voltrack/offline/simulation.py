@@ -1,7 +1,8 @@
 """Simulators for tvARCH, tvGARCH and ATV-GARCH."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from voltrack import arguments
 from voltrack.errors import InputError
 from voltrack.kernels.jit import Floats
 from voltrack.kernels.simulate import garch_path
+from voltrack.offline import transitions
+from voltrack.terms import term_names
 
 Curve = float | Floats | Callable[[Floats], Any]
 
@@ -85,3 +88,44 @@ def simulate(
     if not np.isfinite(variances).all():
         raise InputError("this path overflows: the model is explosive, so take fewer returns")
     return Simulation(returns[burn_in:], variances[burn_in:])
+
+
+def simulate_atv(
+    n: int,
+    params: Mapping[str, float],
+    *,
+    dof: float | None = None,
+    burn_in: int = 500,
+    seed: int = 0,
+) -> Simulation:
+    """Draw n returns of ATV-GARCH, from `params` named as `fit_atv_garch` names them."""
+
+    def series(stem: str) -> list[float]:
+        names = (f"{stem}_{i}" for i in itertools.count(1))
+        return [params[name] for name in itertools.takewhile(params.__contains__, names)]
+
+    orders = [len(series(f"location_{i + 1}")) or 1 for i in range(len(series("shift")))]
+    alpha, beta, gamma, steps = (
+        series("alpha"),
+        series("beta"),
+        series("gamma"),
+        transitions.names(orders),
+    )
+    known = {*term_names(len(alpha), len(beta)), *steps}
+    known |= {f"gamma_{i + 1}" for i in range(len(gamma))}
+    if odd := sorted(known ^ params.keys()):
+        raise InputError(f"params {'has no' if odd[0] in known else 'has an unknown'} {odd[0]!r}")
+
+    def intercept(u: Floats) -> Floats:
+        values = np.array([params[name] for name in steps], float)
+        return params["omega"] + transitions.evaluate(values, orders, u)[0]
+
+    return simulate(n, intercept, alpha, beta, gamma=gamma, dof=dof, burn_in=burn_in, seed=seed)
+
+
+def constant_path(theta: Floats, p: int, z: Floats) -> Floats:
+    """Returns of a constant GARCH, from these innovations and a first variance of 1."""
+    omega, alphas, betas = (np.tile(part, (len(z), 1)) for part in np.split(theta, [1, 1 + p]))
+    returns, variances = np.empty((2, len(z)))
+    garch_path(omega.ravel(), alphas, np.zeros_like(alphas), betas, z, 1.0, returns, variances)
+    return np.asarray(returns)

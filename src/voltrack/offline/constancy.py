@@ -1,0 +1,127 @@
+"""Tests that a parameter curve is flat."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from voltrack import arguments
+from voltrack.errors import InputError
+from voltrack.kernels.jit import Floats
+from voltrack.offline import bands, garch
+from voltrack.offline.likelihood import Likelihood
+from voltrack.offline.simulation import constant_path
+from voltrack.offline.smoothing import Smoothing, smoothing_of
+from voltrack.terms import term_names
+
+# The outer 5% at each end is left out: the bootstrap understates the error of a one-sided fit.
+_POINTS, _ENDS = 41, 2
+_BURN_IN = 200
+
+
+@dataclass(frozen=True)
+class ConstancyTest:
+    """For each parameter: the constant that it was held against, a statistic and a p-value."""
+
+    params: dict[str, float]
+    statistics: dict[str, float]
+    pvalues: dict[str, float]
+    bandwidth: float
+
+
+def usual_bandwidth(n: int) -> int:
+    return int(round(150.0 * (n / 500) ** 0.8, 0))
+
+
+def _largest_error(
+    smoothing: Smoothing, reach: float, given: Floats, resamples: int, seed: int
+) -> tuple[Floats, Floats, Floats]:
+    """Rohan's test: the largest |curve - constant| / error. NaN in `given` is the curve's mean."""
+    centres = smoothing.centres(_POINTS)[_ENDS:-_ENDS]
+    thetas, errors = smoothing.with_errors(reach, centres, resamples, seed)
+    constants = np.where(np.isnan(given), thetas.mean(axis=0), given)
+    largest = (np.abs(thetas - constants) / np.maximum(errors, 1e-12)).max(axis=0)
+    share = reach / len(smoothing.y)
+    return constants, largest, np.array([bands.pvalue(z, share, smoothing.shape) for z in largest])
+
+
+def _squared_distance(
+    smoothing: Smoothing, reach: float, resamples: int, seed: int
+) -> tuple[Floats, Floats, Floats]:
+    """Dahlhaus and Subba Rao's test: the mean squared distance of the curve from the global fit.
+
+    It is ranked among those of paths from that fit, which are driven by its own residuals.
+    """
+    model, n, generator = smoothing.model, len(smoothing.y), np.random.default_rng(seed)
+    centres = smoothing.centres(math.ceil(2 * n / reach) + 1)
+
+    def measure(y: Floats) -> tuple[Floats, Floats]:
+        y = y / y.mean()
+        theta = garch.minimise(y, model, garch.usual_starts(model), 1.0)[0]
+        curves = dataclasses.replace(smoothing, y=y).estimate(reach, centres)
+        distance = np.square(curves - theta).mean(axis=0)
+        distance[0] /= np.mean(curves[:, 0] ** 2)  # or a path's scale would count
+        return theta, distance
+
+    theta, observed = measure(smoothing.y)
+    ratios = Likelihood(np.sqrt(smoothing.y), model.p, model.q).filter(theta).ratios
+    shocks, reached = np.sqrt(ratios / ratios.mean()), np.ones(len(theta))
+    for _ in range(resamples):
+        path = constant_path(theta, model.p, generator.choice(shocks, _BURN_IN + n))[_BURN_IN:]
+        if not 0.0 < np.abs(path).max() < 1e100:
+            raise InputError("the constant model that fits these returns is explosive")
+        reached += measure(path**2)[1] >= observed
+    return theta, observed, reached / (resamples + 1)
+
+
+def constancy_test(
+    returns: Any,
+    p: int = 1,
+    q: int = 1,
+    seed: int = 0,
+    *,
+    method: str | None = None,
+    values: Mapping[str, float] | None = None,
+    bandwidth: float | None = None,
+    degree: int = 1,
+    kernel: str = "epanechnikov",
+    resamples: int = 200,
+) -> ConstancyTest:
+    """Test, for each parameter of tvGARCH(p, q), that its curve is constant.
+
+    `method` and the rest are as for `fit_curves`. With "two_step" this is Rohan's test, and
+    `values` may state the constants: {"beta_1": 0} tests tvARCH against tvGARCH. With "qmle" it
+    is Dahlhaus and Subba Rao's. The default bandwidth is 150 ticks at n = 500, and grows as
+    n ** 0.8.
+
+    >>> from voltrack.offline import simulate
+    >>> returns = simulate(2000, omega=lambda u: 1 + 4 * u, alpha=0.3, seed=1).returns
+    >>> {name: p < 0.05 for name, p in constancy_test(returns, q=0).pvalues.items()}
+    {'omega': True, 'alpha_1': False}
+    """
+    sample, smoothing = smoothing_of(returns, p, q, method, degree, kernel)
+    names, values = term_names(p, q), dict(values or {})
+    usual = max(usual_bandwidth(len(sample.returns)), smoothing.least_bandwidth)
+    reach = smoothing.checked(usual if bandwidth is None else bandwidth)
+    draws = arguments.whole("resamples", resamples, 20), arguments.whole("seed", seed, 0, 2**128)
+    given = np.full(len(names), math.nan)
+    for name, value in values.items():
+        index = arguments.choice("a name in values", name, {n: i for i, n in enumerate(names)})
+        given[index] = arguments.between(name, value, -1e-300, math.inf) / sample.to_units(
+            name, 1.0
+        )
+    if smoothing.two_step:
+        constants, statistics, pvalues = _largest_error(smoothing, reach, given, *draws)
+    elif values:
+        raise InputError('values needs method="two_step"')
+    else:
+        constants, statistics, pvalues = _squared_distance(smoothing, reach, *draws)
+    return ConstancyTest(
+        sample.named(names, constants.tolist()),
+        dict(zip(names, statistics.tolist(), strict=True)),
+        dict(zip(names, pvalues.tolist(), strict=True)),
+        reach,
+    )

@@ -1,0 +1,136 @@
+"""Parameter curves over a whole sample, with their bands."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from voltrack import arguments
+from voltrack.errors import InputError
+from voltrack.kernels.jit import Floats, Ints
+from voltrack.kernels.window import EPANECHNIKOV, TRIANGULAR
+from voltrack.offline import bands
+from voltrack.offline.smoothing import Smoothing, smoothing_of
+from voltrack.terms import term_names
+
+# int K^2 / (int u^2 K)^2, for a density K on [-1, 1]
+_PLUG_IN = {EPANECHNIKOV: 15.0, TRIANGULAR: 24.0}
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Each dictionary has an array for each parameter, with a value at each of `positions`.
+
+    `lower` and `upper` hold one point at the level that was asked for, and `band_lower` and
+    `band_upper` the whole curve at once. `bias` is estimated for tvARCH(0) alone, and is not
+    taken off.
+    """
+
+    positions: Ints  # in the returns, from 0
+    params: dict[str, Floats]
+    std_errors: dict[str, Floats]
+    lower: dict[str, Floats]
+    upper: dict[str, Floats]
+    band_lower: dict[str, Floats]
+    band_upper: dict[str, Floats]
+    bandwidth: float
+    bias: dict[str, Floats]
+
+
+def _level_derivatives(smoothing: Smoothing, centres: Floats) -> tuple[Floats, Floats]:
+    """The variance's first two derivatives, per tick, from a wide local cubic."""
+    n = len(smoothing.y)
+    reach = min(1.2 * n ** (6 / 7), n)
+    cubic = dataclasses.replace(smoothing, two_step=True, degree=3)
+    terms = cubic.by_least_squares(reach, centres, np.ones(n))
+    return terms[:, 1] / reach, 2.0 * terms[:, 2] / reach**2
+
+
+def _plug_in(smoothing: Smoothing) -> float:
+    """The bandwidth that balances tvARCH(0)'s squared bias and variance, away from the ends."""
+    y, n = smoothing.y, len(smoothing.y)
+    centres = smoothing.centres(51)
+    level = smoothing.estimate(n / 10, centres)[:, 0]
+    spread = np.var(y / np.interp(np.arange(n), centres, level))
+    bend = np.mean(_level_derivatives(smoothing, centres)[1][5:-5] ** 2) / np.mean(level[5:-5] ** 2)
+    reach = (_PLUG_IN[smoothing.shape] * spread / max(bend, 1e-300)) ** 0.2
+    return float(np.clip(round(reach), smoothing.least_bandwidth, n / 2))
+
+
+def _bias(smoothing: Smoothing, reach: float, centres: Floats) -> Floats:
+    """From the window's actual moments, so that it holds at the ends too."""
+    ticks, out = np.arange(len(smoothing.y)), []
+    for centre, slope, bend in zip(centres, *_level_derivatives(smoothing, centres), strict=True):
+        gaps = (ticks - centre)[np.abs(ticks - centre) < reach]
+        weights = 1.0 - np.abs(gaps / reach) ** (2 if smoothing.shape == EPANECHNIKOV else 1)
+        out.append(np.average(slope * gaps + 0.5 * bend * gaps**2, weights=weights))
+    return np.array(out)
+
+
+def fit_curves(
+    returns: Any,
+    p: int = 1,
+    q: int = 1,
+    *,
+    method: str | None = None,
+    bandwidth: float | str = "cv",
+    degree: int = 1,
+    kernel: str = "epanechnikov",
+    level: float = 0.95,
+    points: int = 101,
+    resamples: int = 200,
+    seed: int = 0,
+) -> Curves:
+    """Estimate the curves of tvGARCH(p, q), or with q = 0 of tvARCH(p), from both sides.
+
+    Parameters
+    ----------
+    method
+        "qmle" is Dahlhaus and Subba Rao's kernel-weighted quasi-likelihood, and the default when
+        q is 0. "two_step" is Rohan's local polynomial least squares of this `degree`, with errors
+        from so many bootstrap `resamples`, and the default otherwise.
+    bandwidth
+        How many ticks the kernel ("epanechnikov" or "triangular") reaches to each side; or "cv"
+        for cross-validation; or, for tvARCH(0), "plug-in".
+    level, points
+        The coverage of the bands, and the number of evenly spaced estimates.
+
+    >>> from voltrack.offline import simulate
+    >>> returns = simulate(4000, omega=lambda u: 1 + 2 * u, alpha=0.3, seed=1).returns
+    >>> curves = fit_curves(returns, p=1, q=0, bandwidth=800, points=5)
+    >>> curves.params["omega"][1:4].round(1).tolist()
+    [1.5, 2.0, 2.5]
+    """
+    sample, smoothing = smoothing_of(returns, p, q, method, degree, kernel)
+    level = arguments.between("level", level, 0.0, 0.9999)
+    centres = smoothing.centres(arguments.whole("points", points, 2))
+    is_level = smoothing.size == 1 and not smoothing.two_step
+    if not isinstance(bandwidth, str):
+        reach = smoothing.checked(bandwidth)
+    elif arguments.choice("bandwidth", bandwidth, {"cv": True, "plug-in": False}):
+        reach = smoothing.cross_validated()
+    elif is_level:
+        reach = _plug_in(smoothing)
+    else:
+        raise InputError('bandwidth="plug-in" is for p=0 and q=0, with method="qmle"')
+    draws = arguments.whole("resamples", resamples, 20), arguments.whole("seed", seed, 0, 2**128)
+    thetas, errors = smoothing.with_errors(reach, centres, *draws)
+
+    def named(columns: Floats) -> dict[str, Floats]:
+        return sample.named(term_names(p, q), columns.T)
+
+    pointwise = special.ndtri(0.5 + 0.5 * level)
+    whole = bands.critical_value(level, reach / len(sample.returns), smoothing.shape)
+    return Curves(
+        centres.astype(np.int64),
+        named(thetas),
+        named(errors),
+        named(thetas - pointwise * errors),
+        named(thetas + pointwise * errors),
+        named(thetas - whole * errors),
+        named(thetas + whole * errors),
+        reach,
+        named(_bias(smoothing, reach, centres)[:, None]) if is_level else {},
+    )

@@ -1,0 +1,122 @@
+"""Plain GARCH(p, q): the null model of every test here."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from voltrack import arguments
+from voltrack.errors import InputError
+from voltrack.kernels.jit import Floats, call
+from voltrack.kernels.likelihood import Model
+from voltrack.kernels.samples import constant_qmle
+from voltrack.kernels.workspace import borrow
+from voltrack.offline.likelihood import Likelihood
+from voltrack.offline.sample import Sample, model_of, sample_of
+
+
+class GarchFit:
+    """`params`, `std_errors` (from the Hessian), `robust_std_errors`, `loglik` and `variances`.
+
+    All are in the units of the returns. Errors are worked out when first read.
+    """
+
+    def __init__(
+        self, sample: Sample, likelihood: Likelihood, theta: Floats, loglik: float
+    ) -> None:
+        self._sample, self._likelihood, self._theta = sample, likelihood, theta
+        self.params: dict[str, float] = self._named(theta)
+        self.loglik = loglik - len(sample.returns) * math.log(sample.unit)
+
+    def _named(self, values: Floats) -> dict[str, float]:
+        return self._sample.named(self._likelihood.names, values.tolist())
+
+    @functools.cached_property
+    def _errors(self) -> tuple[Floats, Floats]:
+        return self._likelihood.std_errors(self._theta)
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        return self._named(self._errors[0])
+
+    @property
+    def robust_std_errors(self) -> dict[str, float]:
+        return self._named(self._errors[1])
+
+    @property
+    def variances(self) -> Floats:
+        return self._likelihood.filter(self._theta).variances * self._sample.unit**2
+
+    def __repr__(self) -> str:
+        params = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
+        return f"{type(self).__name__}({params})"
+
+
+@functools.cache
+def _usual_starts(p: int, q: int) -> Floats:
+    pairs = [(0.05, 0.93), (0.15, 0.6), (0.05, 0.05)] if q else [(0.3 * bool(p), 0.0)]
+    rows = [[1.0 - a - b, *[a / max(p, 1)] * p, *[b / max(q, 1)] * q] for a, b in pairs]
+    if q and p + q > 2:  # the model of order (1, 1), which this one nests
+        rows.append([0.05, 0.1, *[0.0] * (p - 1), 0.85, *[0.0] * (q - 1)])
+    return np.array(rows)
+
+
+def usual_starts(model: Model) -> Floats:
+    """Rows of parameters, each with a long-run variance of 1."""
+    return _usual_starts(model.p, model.q).copy()
+
+
+def minimise(
+    y: Floats, model: Model, starts: Floats, presample: float, skip: int = 0, omega: float = 0.0
+) -> tuple[Floats, float]:
+    """The QMLE and its log-likelihood. See `constant_qmle`."""
+    theta, work = np.empty(starts.shape[1]), borrow(len(y), starts.shape[1] + 2)
+    loss = call(constant_qmle, work, y, model, presample, skip, omega, starts, theta)
+    if not math.isfinite(loss):
+        raise InputError("the likelihood of these returns overflows")
+    return theta, -0.5 * (loss + (len(y) - skip) * math.log(2.0 * math.pi))
+
+
+def _with_mean(likelihood: Likelihood, model: Model) -> tuple[Floats, float]:
+    """Find the mean at which the profile likelihood is level."""
+    returns, starts = likelihood.returns, usual_starts(model)
+
+    def fit_at(mu: float) -> tuple[Floats, float]:
+        y = (returns - mu) ** 2
+        scaled = starts * np.where(np.arange(starts.shape[1]) == 0, y.mean(), 1.0)
+        theta, loglik = minimise(y, model, scaled, float(y.mean()))
+        return np.append(theta, mu), loglik
+
+    def slope(mu: float) -> float:
+        return float(likelihood.scores(likelihood.filter(fit_at(mu)[0]))[-1].sum())
+
+    centre, reach = float(returns.mean()), float(returns.std()) / math.sqrt(len(returns))
+    for _ in range(30):
+        if slope(centre - reach) > 0.0 > slope(centre + reach):
+            return fit_at(brentq(slope, centre - reach, centre + reach, xtol=1e-10 * reach))
+        reach *= 2.0
+    raise InputError("no mean maximises the likelihood of these returns")
+
+
+def fit_garch(returns: Any, p: int = 1, q: int = 1, mean: bool = False) -> GarchFit:
+    """Fit GARCH(p, q) by Gaussian quasi-likelihood, with a constant `mean` or a zero one.
+
+        h[t] = omega + sum_i alpha_i e[t - i] ** 2 + sum_j beta_j h[t - j],    e = r - mu
+
+    Before the sample, e ** 2 and h are the mean of e ** 2. alpha + beta may pass 1.
+
+    >>> from voltrack.offline import simulate
+    >>> fit = fit_garch(simulate(20_000, omega=0.1, alpha=0.1, beta=0.8, seed=1).returns)
+    >>> {name: round(value, 1) for name, value in fit.params.items()}
+    {'omega': 0.1, 'alpha_1': 0.1, 'beta_1': 0.8}
+    """
+    model = model_of(p, q)
+    sample = sample_of(returns, 1 + model.p + model.q)
+    likelihood = Likelihood(sample.returns, model.p, model.q, mean=arguments.flag("mean", mean))
+    if mean:
+        return GarchFit(sample, likelihood, *_with_mean(likelihood, model))
+    return GarchFit(
+        sample, likelihood, *minimise(sample.returns**2, model, usual_starts(model), 1.0)
+    )

@@ -1,0 +1,135 @@
+"""The two estimators of parameter curves, and the choice of their bandwidth.
+
+A bandwidth is in ticks, and is how far the kernel reaches to each side.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from voltrack import arguments
+from voltrack.errors import InputError
+from voltrack.kernels import samples
+from voltrack.kernels.filters import varying_variances
+from voltrack.kernels.jit import Floats, call
+from voltrack.kernels.likelihood import Model
+from voltrack.kernels.simd import WIDTH
+from voltrack.kernels.two_step import Smoother, columns_needed, pilot_order
+from voltrack.kernels.window import EPANECHNIKOV, TRIANGULAR
+from voltrack.kernels.workspace import borrow
+from voltrack.offline.garch import usual_starts
+from voltrack.offline.sample import Sample, model_of, sample_of
+
+# A flat kernel gives a curve too rough for the theory of the bands.
+KERNELS = {"epanechnikov": EPANECHNIKOV, "triangular": TRIANGULAR}
+_PILOT_SHARE = 5 / 6  # of the bandwidth, for step 1
+_FOLDS, _CANDIDATES = 5, 9
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    y: Floats  # squared returns, of mean 1
+    model: Model
+    two_step: bool
+    degree: int
+    shape: int
+
+    @property
+    def size(self) -> int:
+        return 1 + self.model.p + self.model.q
+
+    @property
+    def least_bandwidth(self) -> float:
+        """Enough for the one-sided window at either end to fit its regressors."""
+        is_long = self.two_step and self.model.q
+        size = 1 + pilot_order(len(self.y), self.model.p) if is_long else self.size
+        return 3.0 * size * (self.degree + 1)
+
+    def centres(self, count: int) -> Floats:
+        return np.linspace(0.0, len(self.y) - 1.0, min(count, len(self.y))).round()
+
+    def by_qmle(self, reach: float, centres: Floats, counts: Floats) -> tuple[Floats, Floats]:
+        """Estimates and their errors, with a row for each centre."""
+        thetas, errors = np.empty((2, len(centres), self.size))
+        work, smoother = borrow(len(self.y), self.size + 2), Smoother(float(reach), 0, self.shape)
+        setting = self.model, smoother, centres, usual_starts(self.model)
+        call(samples.local_qmle, work, self.y, counts, *setting, thetas, errors)
+        return thetas, errors
+
+    def by_least_squares(self, reach: float, centres: Floats, counts: Floats) -> Floats:
+        """Values, then derivatives times reach ** k / k!, with a row for each centre."""
+        n, (p, q, *_) = len(self.y), self.model
+        out = np.empty((len(centres), self.size * (self.degree + 1)))
+        pilot, smoother = (
+            Smoother(s * reach, self.degree, self.shape) for s in (_PILOT_SHARE, 1.0)
+        )
+        pieces = min(math.ceil(6 * n / pilot.reach), n - 1)
+        work, padded = borrow(n, columns_needed(n, p, q, self.degree)), np.pad(counts, (0, WIDTH))
+        setting = self.model, pilot, pieces, smoother, centres
+        call(samples.two_step_curves, work, self.y, padded, *setting, out)
+        return out
+
+    def estimate(self, reach: float, centres: Floats, counts: Floats | None = None) -> Floats:
+        counts = np.ones(len(self.y)) if counts is None else counts
+        if self.two_step:
+            return self.by_least_squares(reach, centres, counts)[:, : self.size]
+        return self.by_qmle(reach, centres, counts)[0]
+
+    def with_errors(
+        self, reach: float, centres: Floats, resamples: int, seed: int
+    ) -> tuple[Floats, Floats]:
+        """QMLE has Theorem 3's errors. Two-step redoes both steps under multinomial weights."""
+        n, generator = len(self.y), np.random.default_rng(seed)
+        if not self.two_step:
+            return self.by_qmle(reach, centres, np.ones(n))
+        draws = (np.bincount(generator.integers(n, size=n), minlength=n) for _ in range(resamples))
+        again = [self.estimate(reach, centres, counts.astype(float)) for counts in draws]
+        return self.estimate(reach, centres), np.std(again, axis=0, ddof=1)
+
+    def cross_validated(self) -> float:
+        """The bandwidth whose curves best forecast blocks of returns that they did not see."""
+        n = len(self.y)
+        folds = np.arange(n) // (2 * (self.model.p + 2)) % _FOLDS
+        # Wider local constants forecast as well, but their bias takes them out of their bands.
+        most = max(n / 2 if self.degree else n / 5, self.least_bandwidth)
+        least = min(max(3.0 * self.least_bandwidth, n / 50), most)
+        candidates = np.geomspace(least, most, _CANDIDATES).round()
+        losses = [
+            sum(self._held_out(reach, folds == f) for f in range(_FOLDS)) for reach in candidates
+        ]
+        return float(candidates[int(np.argmin(losses))])
+
+    def _held_out(self, reach: float, unseen: Any) -> float:
+        """QLIKE of the unseen returns, with the curves brought within bounds."""
+        n, p = len(self.y), self.model.p
+        centres = self.centres(math.ceil(3 * n / reach) + 1)
+        curves = np.maximum(self.estimate(reach, centres, 1.0 - unseen), 0.0)
+        curves[:, 1 + p :] /= np.maximum(curves[:, 1 + p :].sum(axis=1, keepdims=True), 1.0)
+        thetas = np.column_stack([np.interp(np.arange(n), centres, curve) for curve in curves.T])
+        h = np.empty(n)
+        call(varying_variances, self.y, thetas, p, 1.0, h)
+        h = np.maximum(h[unseen], 0.05 * np.quantile(self.y[self.y > 0.0], 0.5))
+        return float(np.sum(np.log(h) + self.y[unseen] / h))
+
+    def checked(self, bandwidth: Any) -> float:
+        reach = arguments.between("bandwidth, in ticks,", bandwidth, 0.0, math.inf)
+        if reach < self.least_bandwidth:
+            raise InputError(
+                f"bandwidth is in ticks, and must be at least {self.least_bandwidth:g} for this "
+                f"model, not {reach:g}"
+            )
+        return min(reach, 1e9)
+
+
+def smoothing_of(
+    returns: Any, p: int, q: int, method: str | None, degree: int, kernel: str
+) -> tuple[Sample, Smoothing]:
+    model, degree = model_of(p, q), arguments.whole("degree", degree, 0, 3)
+    methods = {"qmle": False, "two_step": True}
+    two_step = model.q > 0 if method is None else arguments.choice("method", method, methods)
+    degree *= two_step
+    sample = sample_of(returns, 2 * (1 + model.p + model.q) * (degree + 1))
+    shape = arguments.choice("kernel", kernel, KERNELS)
+    return sample, Smoothing(sample.returns**2, model, two_step, degree, shape)

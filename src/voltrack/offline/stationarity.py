@@ -1,0 +1,122 @@
+"""Fits with no stationarity constraint, and the test of it (Francq and Zakoïan)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from voltrack import arguments
+from voltrack.kernels.filters import log_growth
+from voltrack.kernels.jit import Floats, call
+from voltrack.offline import garch
+from voltrack.offline.likelihood import Likelihood, invert
+from voltrack.offline.sample import Sample, check, model_of
+
+_EARLY = 10  # returns whose size starts the filter
+_BLOCK = 20  # steps of growth that are summed, where neighbours are dependent
+
+
+@dataclass(frozen=True)
+class StationarityTest:
+    """`explosive` says that the exponent's estimate is not negative, and `pvalue` how sure that is.
+
+    The null is strict stationarity. In an explosive regime the data cannot show omega, so it is
+    listed in `unidentified`, and its error is infinite. `long_run_variance` is None whenever
+    there is none, which also happens for stationary models with alpha + beta >= 1.
+    """
+
+    params: dict[str, float]
+    std_errors: dict[str, float]
+    lyapunov: float
+    lyapunov_std_error: float
+    pvalue: float
+    explosive: bool
+    unidentified: tuple[str, ...]
+    long_run_variance: float | None
+
+
+def _rescaled(values: Any, parameters: int) -> Sample:
+    """To a quiet return, and not the mean square: an explosive path spans hundreds of decades."""
+    returns = arguments.many_returns(values, 1e200)
+    least = 1e-145 * check(returns, parameters)
+    unit = min(max(float(np.quantile(np.abs(returns[returns != 0.0]), 0.25)), least), 1e150)
+    return Sample(returns / unit, unit)
+
+
+def _growth(likelihood: Likelihood, theta: Floats) -> Floats:
+    coefficients = likelihood.growth_coefficients(theta, likelihood.filter(theta))[likelihood.p :]
+    out, lags = np.empty(len(coefficients)), coefficients.shape[1]
+    call(log_growth, coefficients, np.full(lags, 1.0 / lags), out)
+    return out
+
+
+def _exponent(likelihood: Likelihood, theta: Floats, influence: Floats) -> tuple[float, float]:
+    """The estimate and its error, which counts that of theta through each one's influence."""
+    growth = _growth(likelihood, theta)
+    spread, steps = (growth - growth.mean()) / len(growth), np.diag(1e-5 * theta)
+    for i in np.flatnonzero(theta > 0.0):
+        ends = [_growth(likelihood, theta + sign * steps[i]).mean() for sign in (1, -1)]
+        spread += (ends[0] - ends[1]) / (2.0 * steps[i, i]) * influence[i]
+    if max(likelihood.p, likelihood.q) > 1:
+        spread = np.add.reduceat(spread, np.arange(0, len(spread), _BLOCK))
+    return float(growth.mean()), float(np.linalg.norm(spread))
+
+
+def stationarity_test(
+    returns: Any, p: int = 1, q: int = 0, *, omega: float | None = None
+) -> StationarityTest:
+    """Fit GARCH(p, q) with no bound on alpha + beta, and test its strict stationarity.
+
+    That holds when the Lyapunov exponent, E log(alpha z ** 2 + beta) for order (1, 1), is
+    negative. For Gaussian ARCH(1) this means alpha < 3.56, not alpha < 1.
+
+    Giving `omega` fixes it. That is the restricted QMLE, which is consistent only when the
+    returns are explosive.
+
+    >>> from voltrack.offline import simulate
+    >>> stationarity_test(simulate(2000, omega=1.0, alpha=1.5, seed=1).returns).explosive
+    False
+    >>> stationarity_test(simulate(2000, omega=1.0, alpha=4.0, seed=1).returns).unidentified
+    ('omega', 'long_run_variance')
+    """
+    model = model_of(arguments.whole("p", p, 1, 50), q)
+    sample = _rescaled(returns, 1 + model.p + model.q)
+    y, p = sample.returns**2, model.p
+    held = 0.0
+    if omega is not None:
+        held = max(arguments.between("omega", omega, 0.0, math.inf) / sample.unit**2, 1e-100)
+    early = float(y[y > 0.0][:_EARLY].mean())
+    shapes = np.vstack([garch.usual_starts(model), [1.0, *[1.0 / p] * p, *[0.1 / (q or 1)] * q]])
+    levels = [
+        np.where(np.arange(shapes.shape[1]), 1.0, level) for level in (early, np.median(y) + 1)
+    ]
+    starts = np.vstack([shapes * level for level in levels])
+    theta = garch.minimise(y, model, starts, early, p, held)[0]
+
+    likelihood = Likelihood(sample.returns, p, model.q, presample=early)
+    filtered = likelihood.filter(theta)
+    surprises = filtered.ratios[p:] - 1.0
+    sizes = np.where(theta > 0.0, theta, 1.0)  # relative slopes, which cannot overflow
+    slopes = filtered.slopes[:, p:] * sizes[:, None]
+    slopes[0] *= not held
+    inverse = invert(slopes @ slopes.T)
+    errors = sizes * np.sqrt(np.abs(np.diag(inverse)) * np.mean(surprises**2))
+    exponent, error = _exponent(likelihood, theta, sizes[:, None] * (inverse @ slopes) * surprises)
+
+    explosive, persistence = exponent >= 0.0, float(theta[1:].sum())
+    if explosive and not held:
+        errors[0] = math.inf
+    params = sample.named(likelihood.names, theta.tolist())
+    has_variance = persistence < 1.0 and not explosive
+    return StationarityTest(
+        params,
+        sample.named(likelihood.names, errors.tolist()),
+        exponent,
+        error,
+        float(special.ndtr(-exponent / max(error, 1e-300))),
+        explosive,
+        ("omega", "long_run_variance") if explosive else (),
+        params["omega"] / (1.0 - persistence) if has_variance else None,
+    )
