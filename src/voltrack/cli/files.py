@@ -57,7 +57,9 @@ def track(file: str, **flags: Any) -> None:
 def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any) -> None:
     """Write curves, tests and a backtest of FILE as one HTML page."""
     from voltrack.kernels.jit import on_first_compilation
-    from voltrack.report import analysis, page
+    from voltrack.report.analysis import STEPS, analyse
+    from voltrack.report.page import render
+    from voltrack.report.summary import to_json
 
     if output is None and not as_json and sys.stdout.isatty():
         raise click.UsageError("name the page to write, as in -o report.html")
@@ -68,10 +70,10 @@ def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any
     ticks = wiring.read(file, flags)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
-        wiring.progress("analysing", "steps", analysis.STEPS * len(ticks.names)) as on_steps,
+        wiring.progress("analysing", "steps", STEPS * len(ticks.names)) as on_steps,
     ):
-        findings = analysis.analyse(ticks, wiring.model(flags), seed, wiring.say, on_steps)
-    content = analysis.as_json(findings) if as_json else page.render(findings).encode()
+        findings = analyse(ticks, wiring.model(flags), seed, wiring.say, on_steps)
+    content = to_json(findings) if as_json else render(findings).encode()
     if output is None:
         _write_out([content])
         return

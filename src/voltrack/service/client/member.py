@@ -47,7 +47,7 @@ class _Assignor(CooperativeStickyAssignor):
 
 
 class _FenceWatch(logging.Handler):
-    """When another instance takes this one's id, the client only logs it and stops its heartbeat."""
+    """If another instance takes this one's id, the client only logs it, and stops heartbeats."""
 
     def __init__(self, failures: list[Exception]) -> None:
         super().__init__(logging.ERROR)

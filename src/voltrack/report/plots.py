@@ -1,0 +1,112 @@
+"""The report's charts, as images. No user's text goes into them, as matplotlib would parse it."""
+
+import base64
+import io
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.figure import Figure
+
+from voltrack.kernels.jit import Ints
+from voltrack.kernels.limits import NO_TIME
+from voltrack.offline.atv import AtvGarchFit
+from voltrack.offline.curves import Curves
+from voltrack.report.analysis import Finding
+
+SYMBOLS = {"omega": "ω", "alpha_1": "α", "beta_1": "β"}
+_BLUE, _BAND, _PALE, _RED, _ORANGE, _GREY = (
+    "#1f62b8",
+    "#b9d2f2",
+    "#e4edfa",
+    "#c62839",
+    "#c76a00",
+    "#56606d",
+)
+_TITLES = {"omega": "ω, the intercept", "alpha_1": "α, the reaction", "beta_1": "β, the memory"}
+_MOST_POINTS = 20_000
+
+
+def _panels(count: int, height: float, times: Ints) -> tuple[Figure, Any, Any]:
+    """A figure, its axes, and the x of each return."""
+    figure = Figure(figsize=(10.0, height), layout="constrained")
+    row, is_dated = figure.subplots(1, count, squeeze=False)[0], bool((times != NO_TIME).all())
+    for axes in row:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8, colors=_GREY)
+        axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
+        axes.margins(x=0.0)
+        if is_dated:
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7 if count > 1 else 12)
+            axes.xaxis.set_major_locator(locator)
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        else:
+            axes.set_xlabel("return number", fontsize=8, color=_GREY)
+    return figure, row, times.astype("datetime64[us]") if is_dated else np.arange(len(times)) + 1
+
+
+def _image(figure: Figure) -> str:
+    """A data URL."""
+    if figure.axes[0].get_legend_handles_labels()[0]:
+        handles = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*handles, loc="outside upper left", ncols=5, frameon=False, fontsize=9)
+    out = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "voltrack"}):  # the same bytes on every run
+        figure.savefig(out, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
+
+
+def returns(finding: Finding) -> str:
+    rows, risk = finding.rows, finding.value_at_risk
+    figure, (axes,), x = _panels(1, 3.2, rows["time"])
+    some = slice(None, None, -(-len(rows) // _MOST_POINTS))
+    band, hit = 2.0 * np.sqrt(rows["variance"][some]), -rows["return"] > risk
+    style = {"linewidth": 0, "rasterized": True}
+    axes.fill_between(
+        x[some], -band, band, color=_BAND, label="±2 forecast standard deviations", **style
+    )
+    axes.plot(x[some], rows["return"][some], ".", color=_GREY, ms=1.8, label="return", **style)
+    axes.plot(x[some], -risk[some], color=_BLUE, lw=0.7, label="1% VaR", rasterized=True)
+    axes.plot(x[hit], rows["return"][hit], "o", color=_RED, ms=3.5, label="VaR breach", **style)
+    return _image(figure)
+
+
+def gain(finding: Finding) -> str:
+    figure, (axes,), x = _panels(1, 1.9, finding.rows["time"])
+    some = slice(None, None, -(-len(x) // 2000))
+    axes.axhline(0.0, color=_GREY, lw=0.6)
+    label = "QLIKE saved against the EWMA, summed: rising is better"
+    axes.plot(x[some], finding.rows["gain"][some], color=_BLUE, label=label)
+    return _image(figure)
+
+
+def curves(fit: Curves, times: Ints, constants: dict[str, float]) -> str:
+    figure, row, x = _panels(len(fit.params), 2.9, times)
+    x = x[fit.positions]
+    for axes, (name, values) in zip(row, fit.params.items(), strict=True):
+        axes.set_title(_TITLES[name], fontsize=10, loc="left")
+        axes.plot(x, values, color=_BLUE, label="estimate")
+        low, high = np.nan_to_num(
+            [fit.band_lower[name], fit.band_upper[name]], posinf=1e9, neginf=-1e9
+        )
+        axes.fill_between(x, low, high, color=_PALE, lw=0, label="95% for the whole curve")
+        inner = np.clip([fit.lower[name], fit.upper[name]], low, high)
+        axes.fill_between(x, *inner, color=_BAND, lw=0, label="95% at one date")
+        if name in constants:
+            axes.axhline(constants[name], color=_ORANGE, ls="--", lw=1.2, label="constant model")
+        # A parameter that one stretch does not identify has a band that would hide the rest.
+        width = 1.3 * np.quantile(high - values, 0.75)
+        bottom = max(low.min(), values.min() - width)
+        axes.set_ylim(
+            bottom if values.min() < 0.0 else max(bottom, 0.0),
+            min(high.max(), values.max() + width) + 1e-300,
+        )
+    return _image(figure)
+
+
+def intercept(fit: AtvGarchFit, times: Ints) -> str:
+    figure, (axes,), x = _panels(1, 1.9, times)
+    axes.plot(x, fit.intercept, color=_BLUE, label="the intercept")
+    axes.set_ylim(0.0, 1.1 * fit.intercept.max())
+    return _image(figure)

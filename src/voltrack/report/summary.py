@@ -1,0 +1,53 @@
+"""The report as JSON."""
+
+import dataclasses
+from typing import Any
+
+import msgspec
+
+from voltrack.feeds import epochs
+from voltrack.kernels.jit import Ints
+from voltrack.report.analysis import Findings
+
+VERSION = 1
+
+
+def _study_as_data(study: Any, times: Ints) -> dict[str, Any]:
+    if dataclasses.is_dataclass(study):
+        dated = (
+            {"ts": epochs.to_text(times[study.positions])} if hasattr(study, "positions") else {}
+        )
+        return dated | vars(study)
+    names = (
+        "params",
+        "std_errors",
+        "robust_std_errors",
+        "loglik",
+        "transitions",
+        "has_fourth_moment",
+    )
+    data = {name: getattr(study, name) for name in names if hasattr(study, name)}
+    return data | (
+        {"tests": [test._asdict() for test in study.tests]} if hasattr(study, "tests") else {}
+    )
+
+
+def to_json(findings: Findings) -> bytes:
+    symbols = {}
+    for finding in findings.symbols:
+        first, last = epochs.to_text(finding.rows["time"][[0, -1]])
+        symbols[finding.symbol] = {
+            "returns": len(finding.rows),
+            "fitted_returns": len(finding.fitted_times),
+            "first_ts": first,
+            "last_ts": last,
+            "next_variance": finding.last["variance"],
+            "backtest": finding.backtest(),
+            **{
+                name: _study_as_data(s, finding.fitted_times) for name, s in finding.studies.items()
+            },
+            "refusals": finding.refusals,
+        }
+    report = {"version": VERSION, "read": findings.description, "warnings": findings.warnings}
+    text = msgspec.json.encode(report | {"symbols": symbols}, enc_hook=lambda array: array.tolist())
+    return text + b"\n"
