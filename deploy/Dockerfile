@@ -1,0 +1,29 @@
+# From the project's root: docker build --file deploy/Dockerfile --tag voltrack:0.1.0 .
+
+# Kernels are cached for one processor model. Naming a common one lets the cache travel.
+FROM python:3.11.13-slim-bookworm AS base-amd64
+ENV NUMBA_CPU_NAME=x86-64-v3
+FROM python:3.11.13-slim-bookworm AS base-arm64
+ENV NUMBA_CPU_NAME=generic
+
+# hadolint ignore=DL3006
+FROM base-${TARGETARCH}
+ENV NUMBA_CPU_FEATURES="" \
+    NUMBA_CACHE_DIR=/opt/kernels \
+    MPLCONFIGDIR=/tmp/matplotlib \
+    VOLTRACK_LISTEN=0.0.0.0:9180
+
+WORKDIR /opt/voltrack
+COPY pyproject.toml requirements.lock README.md ./
+COPY src src
+# Tracking two prices compiles every kernel that the service uses.
+RUN pip install --no-cache-dir --constraint requirements.lock . \
+    && printf 'ts,price\n2024-01-02,100\n2024-01-03,101\n' > /tmp/warm.csv \
+    && voltrack track /tmp/warm.csv \
+    && rm /tmp/warm.csv \
+    && chmod -R a+rX /opt/kernels
+
+USER 10001:10001
+EXPOSE 9180
+ENTRYPOINT ["voltrack"]
+CMD ["demo"]

@@ -1,0 +1,229 @@
+"""Write the dashboards: python -m deploy.grafana.build
+
+Every query on a symbol aggregates `instance` away, so a curve stays one line when the symbol moves.
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from deploy.grafana.panels import Json, banded, dashboard, panel, ranking, variable
+
+FOLDER = Path(__file__).with_name("dashboards")
+_LAGS = [f"alpha_{i}" for i in range(1, 6)]
+_MODELS = {
+    "two_step": ("Two-step tvGARCH", ["alpha_1", "beta_1"]),
+    "kernel": ("Kernel tvARCH", _LAGS),
+    "recursive": ("Recursive tvARCH", _LAGS),
+}
+
+
+def _all(metric: str, labels: str = "") -> str:
+    return f'max by (symbol) (voltrack_{metric}{{job="$job"{labels}}})'
+
+
+def _one(metric: str, by: str = "symbol", labels: str = "") -> str:
+    return f'max by ({by}) (voltrack_{metric}{{job="$job", symbol="$symbol"{labels}}})'
+
+
+def _own(metric: str) -> str:
+    return f'voltrack_{metric}{{job="$job", instance=~"$instance"}}'
+
+
+def _rate(metric: str, by: str = "instance") -> str:
+    return f"sum by ({by}) (rate({_own(metric)}[$__rate_interval]))"
+
+
+def _overview() -> Iterator[Json]:
+    annual = _all("annualized_volatility")
+    usual = 'avg by (symbol) (avg_over_time(voltrack_volatility{job="$job"}[$__range]))'
+    change = f"{_all('volatility')} / {usual} - 1"
+    yield ranking(
+        "Most volatile",
+        "The ten highest annualised volatilities now.",
+        "percentunit",
+        f"sort_desc(topk(10, {annual}))",
+    )
+    yield ranking(
+        "Largest changes",
+        "Volatility now against its mean over the time range: the ten largest, up or down.",
+        "percentunit",
+        f"sort_desc(({change}) and on (symbol) topk(10, abs({change})))",
+    )
+    yield ranking(
+        "Largest value at risk",
+        "The loss on the next tick that is passed 1% of the time.",
+        "percentunit",
+        "sort_desc(topk(10, " + _all("value_at_risk", ', level="0.01"') + "))",
+    )
+    yield panel(
+        "Annualised volatility",
+        "The ten most volatile symbols at each moment.",
+        "percentunit",
+        {"{{symbol}}": f"topk(10, {annual})"},
+        16,
+    )
+    yield panel(
+        "Symbols",
+        "How many are tracked, how many are missing from these charts, and how many are explosive.",
+        "short",
+        {
+            "tracked": 'sum(voltrack_symbols{job="$job"})',
+            "not exported": 'sum(voltrack_symbols_left_out{job="$job"})',
+            "explosive": f"sum({_all('explosive')})",
+        },
+    )
+
+
+def _symbol() -> Iterator[Json]:
+    yield panel(
+        "Annualised volatility",
+        "The forecast for the next tick, scaled to a year.",
+        "percentunit",
+        {"forecast": _one("annualized_volatility")},
+    )
+    yield panel(
+        "Value at risk",
+        "The loss on the next tick that is passed with this probability, and the mean beyond it.",
+        "percentunit",
+        {
+            "VaR {{level}}": _one("value_at_risk", "level"),
+            "shortfall {{level}}": _one("expected_shortfall", "level", ', level="0.025"'),
+        },
+    )
+    breaches = _one("var_breaches_total", "level", ', level=~"0.01|0.05"')
+    yield panel(
+        "VaR breach rate",
+        "Since warm-up. Each should stay near its nominal line.",
+        "percentunit",
+        {
+            "observed {{level}}": f"{breaches} / on () group_left {_one('scored_ticks_total')}",
+            "nominal 0.01": "vector(0.01)",
+            "nominal 0.05": "vector(0.05)",
+        },
+    )
+    for model, (title, _) in _MODELS.items():
+        parts = (
+            _one(f"intercept{end}", "model", f', model="{model}"') for end in ("", "_std_error")
+        )
+        text = "The base level of the variance, inside two standard errors."
+        yield banded(f"{title}: intercept", text, "sci", *parts, ["omega"])
+    for model, (title, terms) in _MODELS.items():
+        parts = (
+            _one(f"coefficient{end}", "term", f', model="{model}"') for end in ("", "_std_error")
+        )
+        text = (
+            "Alphas weigh past squared returns, and beta past variance; inside two standard errors."
+        )
+        yield banded(f"{title}: coefficients", text, "none", *parts, terms)
+    yield panel(
+        "Persistence",
+        "alpha + beta of the two-step estimator. Near 1, a shock lasts long.",
+        "none",
+        {"alpha + beta": _one("persistence")},
+        6,
+    )
+    yield panel(
+        "Lyapunov exponent",
+        "Below 0 shocks fade. From 0 up the regime is explosive.",
+        "none",
+        {"exponent": _one("lyapunov_exponent"), "explosive from here": "vector(0)"},
+        6,
+    )
+    weights = panel(
+        "Members' weights",
+        "Each model's share of the forecast, which it earns by past loss.",
+        "percentunit",
+        {"{{model}}": _one("member_weight", "model")},
+        6,
+    )
+    stacked = {"stacking": {"mode": "normal"}, "fillOpacity": 60}
+    weights["fieldConfig"]["defaults"] |= {"min": 0, "max": 1, "custom": stacked}
+    yield weights
+    ewma, tracker = (_one("qlike", labels=f', model="{model}"') for model in ("ewma", "tracker"))
+    yield panel(
+        "Skill against EWMA",
+        "The EWMA's mean QLIKE minus the tracker's, since warm-up. Above 0 the tracker is better.",
+        "none",
+        {"QLIKE saved": f"{ewma} - {tracker}"},
+        6,
+    )
+
+
+def _service() -> Iterator[Json]:
+    took = "checkpoint_duration_seconds"
+    for title, text, unit, queries in (
+        (
+            "Throughput",
+            "Records read and returns learned.",
+            "ops",
+            {"records": _rate("records_total", "job"), "returns": _rate("ticks_total", "job")},
+        ),
+        (
+            "Lag",
+            "Records not yet read.",
+            "short",
+            {"{{topic}}[{{partition}}]": f"max by (topic, partition) ({_own('lag_records')})"},
+        ),
+        (
+            "Tick age",
+            "How long ago, in event time, the last return happened.",
+            "s",
+            {"{{instance}}": _own("tick_age_seconds")},
+        ),
+        (
+            "Rejects by reason",
+            "Input that was not learned.",
+            "ops",
+            {"{{reason}}": _rate("rejected_total", "reason")},
+        ),
+        (
+            "Checkpoint age",
+            "The time since all was saved. It should stay near the checkpoint interval.",
+            "s",
+            {"{{instance}}": _own("checkpoint_age_seconds")},
+        ),
+        (
+            "Time in checkpoints",
+            "The share of the time in which an instance saves, and does not learn.",
+            "percentunit",
+            {"{{instance}}": _rate(f"{took}_sum")},
+        ),
+        (
+            "Refit failures",
+            "Refits that kept the last parameters, beside all refits.",
+            "ops",
+            {"failed": _rate("refit_failures_total", "job"), "all": _rate("refits_total", "job")},
+        ),
+        (
+            "Rebalances and failed checkpoints",
+            "Both should be rare.",
+            "ops",
+            {
+                "{{event}}": _rate("rebalances_total", "event"),
+                "failed checkpoints": _rate("checkpoint_failures_total", "job"),
+            },
+        ),
+        (
+            "Symbols by instance",
+            "Each takes about 45 KB.",
+            "short",
+            {"{{instance}}": _own("symbols")},
+        ),
+    ):
+        yield panel(title, text, unit, queries)
+
+
+def dashboards() -> dict[str, Json]:
+    symbol = variable("symbol", 'label_values(voltrack_ready{job="$job"}, symbol)')
+    instance = variable("instance", 'label_values(voltrack_symbols{job="$job"}, instance)', True)
+    return {
+        "overview": dashboard("overview", list(_overview())),
+        "symbol": dashboard("symbol", list(_symbol()), [symbol]),
+        "service": dashboard("service", list(_service()), [instance]),
+    }
+
+
+if __name__ == "__main__":
+    for name, content in dashboards().items():
+        (FOLDER / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n")

@@ -1,0 +1,114 @@
+"""The pieces of Grafana's dashboard JSON that `build.py` uses."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Json = dict[str, Any]
+_SOURCE = {"type": "prometheus", "uid": "${datasource}"}
+_COLOURS = ("blue", "orange", "green", "purple", "red")
+_SYMBOL_LINK = {
+    "title": "Open this symbol",
+    "url": "/d/voltrack-symbol?var-symbol=${__field.labels.symbol:percentencode}"
+    "&${datasource:queryparam}&${job:queryparam}&${__url_time_range}",
+}
+
+
+def panel(
+    title: str, description: str, unit: str, queries: Mapping[str, str], width: int = 8
+) -> Json:
+    """A time series. `queries` maps each legend to its expression."""
+    return {
+        "type": "timeseries",
+        "title": title,
+        "description": description,
+        "datasource": _SOURCE,
+        "gridPos": {"w": width, "h": 8},
+        "targets": [
+            {
+                "refId": chr(ord("A") + i),
+                "datasource": _SOURCE,
+                "expr": expr,
+                "legendFormat": legend,
+            }
+            for i, (legend, expr) in enumerate(queries.items())
+        ],
+        "fieldConfig": {"defaults": {"unit": unit}, "overrides": []},
+        "options": {"tooltip": {"mode": "multi"}},
+    }
+
+
+def ranking(title: str, description: str, unit: str, expr: str) -> Json:
+    """Bars of the present values, each a link to its symbol."""
+    bars = panel(title, description, unit, {"{{symbol}}": expr}) | {"type": "bargauge"}
+    bars["targets"][0] |= {"instant": True, "range": False}
+    colour = {"mode": "fixed", "fixedColor": "blue"}
+    bars["fieldConfig"]["defaults"] |= {"color": colour, "links": [_SYMBOL_LINK]}
+    bars["gridPos"]["h"], bars["options"] = (
+        10,
+        {"orientation": "horizontal", "displayMode": "basic"},
+    )
+    return bars
+
+
+def _override(series: str, properties: Json) -> Json:
+    listed = [{"id": name, "value": value} for name, value in properties.items()]
+    return {"matcher": {"id": "byName", "options": series}, "properties": listed}
+
+
+def banded(
+    title: str, description: str, unit: str, value: str, error: str, names: Sequence[str]
+) -> Json:
+    """Curves inside two standard errors. With several names, the queries have a `term` for each."""
+    legend = "{{term}}" if len(names) > 1 else names[0]
+    edges = {f"{legend} high": f"{value} + 2 * {error}", f"{legend} low": f"{value} - 2 * {error}"}
+    curves = panel(title, description, unit, {legend: value, **edges})
+    for name, colour in zip(names, _COLOURS, strict=False):
+        line: Json = {"color": {"mode": "fixed", "fixedColor": colour}}
+        edge = line | {"custom.lineWidth": 0, "custom.showPoints": "never"}
+        edge["custom.hideFrom"] = {"legend": True, "tooltip": True, "viz": False}
+        fill = {"custom.fillBelowTo": f"{name} low", "custom.fillOpacity": 12}
+        curves["fieldConfig"]["overrides"] += [
+            _override(name, line),
+            _override(f"{name} high", edge | fill),
+            _override(f"{name} low", edge),
+        ]
+    return curves
+
+
+def variable(name: str, query: str, multi: bool = False) -> Json:
+    return {
+        "type": "query",
+        "name": name,
+        "datasource": _SOURCE,
+        "query": query,
+        "refresh": 2,
+        "sort": 1,
+        "multi": multi,
+        "includeAll": multi,
+    }
+
+
+def dashboard(name: str, panels: Sequence[Json], variables: Sequence[Json] = ()) -> Json:
+    """Panels fill rows from the left."""
+    x = y = 0
+    for number, one in enumerate(panels, 1):
+        one["id"] = number
+        one["gridPos"] |= {"x": x, "y": y}
+        x = (x + one["gridPos"]["w"]) % 24
+        y += 0 if x else one["gridPos"]["h"]
+    source = {"type": "datasource", "name": "datasource", "query": "prometheus"}
+    job = variable("job", "label_values(voltrack_symbols, job)")
+    return {
+        "uid": f"voltrack-{name}",
+        "title": f"voltrack: {name}",
+        "tags": ["voltrack"],
+        "schemaVersion": 39,
+        "refresh": "10s",
+        "time": {"from": "now-30m", "to": "now"},
+        "graphTooltip": 1,
+        "links": [
+            {"type": "dashboards", "tags": ["voltrack"], "includeVars": True, "keepTime": True}
+        ],
+        "templating": {"list": [source, job, *variables]},
+        "panels": list(panels),
+    }

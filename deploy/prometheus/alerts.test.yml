@@ -1,0 +1,164 @@
+# promtool test rules alerts.test.yml
+# Each test holds healthy series beside the faulty one, and only the faulty one may fire.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - interval: 1m
+    input_series:
+      - series: 'up{job="voltrack", instance="a"}'
+        values: '0x30'
+      - series: 'up{job="voltrack", instance="b"}'
+        values: '1x30'
+    alert_rule_test:
+      - alertname: VoltrackDown
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: voltrack, instance: a }
+            exp_annotations:
+              description: a cannot be scraped.
+              runbook: docs/alerts.md#voltrackdown
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_lag_records{job="growing"}'
+        values: '0+5000x30'
+      - series: 'voltrack_lag_records{job="catching-up"}'
+        values: '900000-5000x30'
+      - series: 'voltrack_lag_records{job="small"}'
+        values: '0+10x30'
+    alert_rule_test:
+      - alertname: VoltrackLagGrowing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: growing }
+            exp_annotations:
+              description: Records arrive faster than they are learned.
+              runbook: docs/alerts.md#voltracklaggrowing
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_checkpoint_age_seconds{instance="a"}'
+        values: '0+60x30'
+      - series: 'voltrack_checkpoint_failures_total{instance="a"}'
+        values: '0+3x30'
+      - series: 'voltrack_checkpoint_age_seconds{instance="b"}'
+        values: '8x30'
+      - series: 'voltrack_checkpoint_failures_total{instance="b"}'
+        values: '0x9 1x20'
+    alert_rule_test:
+      - alertname: VoltrackCheckpointsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              description: a is not saving its state.
+              runbook: docs/alerts.md#voltrackcheckpointsfailing
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_rejected_total{job="v", reason="bad_json"}'
+        values: '0+100x30'
+      - series: 'voltrack_rejected_total{job="v", reason="late"}'
+        values: '0+2x30'
+      - series: 'voltrack_ticks_total{job="v"}'
+        values: '0+1000x30'
+    alert_rule_test:
+      - alertname: VoltrackManyRejects
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, reason: bad_json }
+            exp_annotations:
+              description: Much input is rejected as bad_json.
+              runbook: docs/alerts.md#voltrackmanyrejects
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_offset_gaps_total{instance="a"}'
+        values: '_x100 1x30'
+      - series: 'voltrack_offset_gaps_total{instance="b"}'
+        values: '0x130'
+      - series: 'voltrack_offset_gaps_total{instance="long-ago"}'
+        values: '1x130'
+    alert_rule_test:
+      - alertname: VoltrackRecordsLost
+        eval_time: 110m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              description: Records expired before a read them.
+              runbook: docs/alerts.md#voltrackrecordslost
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_last_tick_timestamp_seconds{job="v", symbol="A"}'
+        values: '0x60'
+      - series: 'voltrack_last_tick_timestamp_seconds{job="v", symbol="B"}'
+        values: '0+60x60'
+    alert_rule_test:
+      - alertname: VoltrackSymbolStale
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: A }
+            exp_annotations:
+              description: A has had no return for half an hour.
+              runbook: docs/alerts.md#voltracksymbolstale
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_volatility{job="v", symbol="A"}'
+        values: '0.01x300 0.05x10'
+      - series: 'voltrack_volatility{job="v", symbol="B"}'
+        values: '0.01x300 0.02x10'
+    alert_rule_test:
+      - alertname: VoltrackVolatilitySpike
+        eval_time: 305m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: A }
+            exp_annotations:
+              description: A is three times as volatile as over the last day.
+              runbook: docs/alerts.md#voltrackvolatilityspike
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_explosive{job="v", symbol="A", instance="a"}'
+        values: '1x10 stale'
+      - series: 'voltrack_explosive{job="v", symbol="A", instance="b"}'
+        values: '_x11 1x20'
+      - series: 'voltrack_symbol_ticks_total{job="v", symbol="A"}'
+        values: '1000+1x30'
+      - series: 'voltrack_explosive{job="v", symbol="B"}'
+        values: '0x30'
+      - series: 'voltrack_symbol_ticks_total{job="v", symbol="B"}'
+        values: '1000+1x30'
+      - series: 'voltrack_explosive{job="v", symbol="new"}'
+        values: '1x30'
+      - series: 'voltrack_symbol_ticks_total{job="v", symbol="new"}'
+        values: '60+1x30'
+    alert_rule_test:
+      - alertname: VoltrackExplosiveRegime
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: A }
+            exp_annotations:
+              description: Shocks to A build up, and do not fade.
+              runbook: docs/alerts.md#voltrackexplosiveregime
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_var_breaches_total{job="v", symbol="A", level="0.01"}'
+        values: '0+3x60'
+      - series: 'voltrack_scored_ticks_total{job="v", symbol="A"}'
+        values: '0+100x60'
+      - series: 'voltrack_var_breaches_total{job="v", symbol="B", level="0.01"}'
+        values: '0+1x60'
+      - series: 'voltrack_scored_ticks_total{job="v", symbol="B"}'
+        values: '0+100x60'
+    alert_rule_test:
+      - alertname: VoltrackTooManyVaRBreaches
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: A }
+            exp_annotations:
+              description: The 1% VaR of A is breached far too often.
+              runbook: docs/alerts.md#voltracktoomanyvarbreaches

@@ -1,0 +1,114 @@
+"""The dashboards and alerts, on real Prometheus."""
+
+import json
+import re
+import subprocess
+import time
+import urllib.parse
+
+import yaml
+
+from deploy.grafana import build
+from deploy.kafka.broker import free_port
+from tests.support import needs
+from tests.support.cluster import make_ticks
+from tests.support.process import fetch, wait_for
+
+RULES = needs.ROOT / "deploy" / "prometheus"
+DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in build.FOLDER.glob("*.json")}
+PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["panels"]]
+ALERTS = [
+    rule
+    for group in yaml.safe_load((RULES / "alerts.yml").read_text())["groups"]
+    for rule in group["rules"]
+]
+
+
+def promtool(*arguments, **options):
+    command = [needs.program("promtool"), *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=RULES, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def start_prometheus(processes, target):
+    """Gives a function that calls its API."""
+    address, config = f"127.0.0.1:{free_port()}", processes.folder / "prometheus.yml"
+    job = {"job_name": "voltrack", "static_configs": [{"targets": [target]}]}
+    config.write_text(
+        yaml.safe_dump({"global": {"scrape_interval": "500ms"}, "scrape_configs": [job]})
+    )
+    server = processes.start(
+        needs.program("prometheus"),
+        f"--config.file={config}",
+        f"--storage.tsdb.path={processes.folder / 'tsdb'}",
+        f"--web.listen-address={address}",
+    )
+    server.wait_for(lambda: "ready to receive" in server.log, "Prometheus")
+
+    def api(route, **query):
+        status, text = fetch(f"http://{address}/api/v1/{route}?{urllib.parse.urlencode(query)}")
+        assert status == 200, text
+        return json.loads(text)["data"]
+
+    return api
+
+
+def test_every_query_returns_data_from_a_running_service(cluster, processes):
+    cluster.send(make_ticks(3, 300))
+    service = cluster.serve().learned(897)
+    api = start_prometheus(processes, service.url.removeprefix("http://"))
+    wait_for(
+        lambda: api("query", query="count_over_time(voltrack_symbols[1m]) > 3")["result"], "scrapes"
+    )
+    values = {"__rate_interval": "1m", "__range": "30m"}
+
+    def filled(query):
+        return re.sub(r"\$(\w+)", lambda name: values[name[1]], query)
+
+    for dashboard in DASHBOARDS.values():
+        for variable in dashboard["templating"]["list"][1:]:
+            match, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
+            values[variable["name"]] = api(f"label/{label}/values", **{"match[]": filled(match)})[0]
+        for panel in dashboard["panels"]:
+            for target in panel["targets"]:
+                span = {"start": time.time() - 1, "end": time.time(), "step": 0.5}
+                series = api("query_range", query=filled(target["expr"]), **span)["result"]
+                assert series, target["expr"]
+                for one in series:
+                    assert one["values"][-1][1] != "NaN", target["expr"]
+                    assert (
+                        set(re.findall(r"{{(\w+)}}", target["legendFormat"]))
+                        <= one["metric"].keys()
+                    )
+                    assert "instance" not in one["metric"] or dashboard is DASHBOARDS["service"]
+
+    text = service.get("/metrics")[1]
+    assert promtool("check", "metrics", input=text) == ""
+    for name in re.findall(r"voltrack_\w+", " ".join(alert["expr"] for alert in ALERTS)):
+        assert re.search(rf"^{name}[ {{]", text, re.MULTILINE), name
+    manual = (needs.ROOT / "docs" / "metrics.md").read_text("utf-8")
+    exported = set(re.findall(r"^# TYPE (voltrack_\w+)", text, re.MULTILINE))
+    assert exported == set(re.findall(r"`(voltrack_\w+)", manual))
+
+
+def test_the_dashboards_are_current_and_explained():
+    assert DASHBOARDS == build.dashboards()
+    for panel in PANELS:
+        assert panel["description"] and panel["fieldConfig"]["defaults"]["unit"]
+
+
+def test_each_alert_fires_on_a_fault_and_not_on_health():
+    promtool("check", "config", "prometheus.yml")
+    promtool("test", "rules", "alerts.test.yml")
+    tests = yaml.safe_load((RULES / "alerts.test.yml").read_text())["tests"]
+    assert {test["alert_rule_test"][0]["alertname"] for test in tests} == {
+        a["alert"] for a in ALERTS
+    }
+
+
+def test_each_alert_has_a_hold_time_a_severity_and_a_runbook_entry():
+    runbook = (needs.ROOT / "docs" / "alerts.md").read_text("utf-8")
+    for alert in ALERTS:
+        assert alert["for"] and alert["labels"]["severity"] and alert["annotations"]["description"]
+        assert f"\n## {alert['alert']}\n" in runbook
