@@ -1,5 +1,6 @@
 """CSV and its kin: the encoding, the separator, and where the header is."""
 
+import bisect
 import codecs
 import collections
 import csv
@@ -89,6 +90,22 @@ def _split(line: str, separator: str) -> Row:
         return next(csv.reader([line.strip(" \r\n")], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
+
+
+def _join_quoted(lines: list[str]) -> tuple[list[str], list[int]]:
+    """Lines, joined where a quoted cell holds a line break, and the index at which each starts."""
+    joined, starts, at = [], [], 0
+    while at < len(lines):
+        size = 1
+        if lines[at].count('"') % 2 and re.search(r'(^|[,;\t|])"([^"]|"")*$', lines[at]):
+            closing = (
+                n for n, line in enumerate(lines[at + 1 : at + 20], 2) if line.count('"') % 2
+            )
+            size = next(closing, 1)
+        joined.append("".join(lines[at : at + size]))
+        starts.append(at)
+        at += size
+    return joined, starts
 
 
 def _guess_separator(lines: list[str]) -> str:
@@ -190,6 +207,7 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
     )
     if given and (len(given) != 1 or given in '"\r\n'):
         raise InputError("--separator must be one character, tab, space or none")
+    lines, starts = _join_quoted(lines)
     separator = given or _guess_separator(lines)
     rows = [_split(line, separator) for line in lines]
     widths = collections.Counter(len(row) for row in rows[len(rows) // 3 :] if "".join(row).strip())
@@ -202,13 +220,11 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
 
     if options.header_line is None:
         header, start = _find_header(rows, cell_kinds(grid).reshape(-1, width))
-    elif options.header_line >= len(rows):
+    elif options.header_line > starts[-1]:
         raise InputError(f"it has no rows below --header-line {options.header_line}")
     else:
-        header, start = (
-            options.header_line - 1 if options.header_line else None,
-            options.header_line,
-        )
+        start = bisect.bisect_left(starts, options.header_line)
+        header = start - 1 if start else None
     sample = [grid.gather_every(width, start * width + i) for i in range(width)]
 
     titles = [""] * width
@@ -224,9 +240,9 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
                 tickers, titles[0] = row, ""
 
     def chunks(columns: list[int]) -> Iterator[Chunk]:
-        return _chunks(text, separator, start, len(titles), columns)
+        return _chunks(text, separator, starts[start], len(titles), columns)
 
     kind = "one column" if separator == _ONE_COLUMN else _SEPARATORS.get(separator, separator)
-    where = "no header" if header is None else f"header on line {header + 1}"
+    where = "no header" if header is None else f"header on line {starts[header] + 1}"
     kind += "" if separator == _ONE_COLUMN else "-separated"
     return Table(f"{encoding}, {kind}, {where}", titles, sample, chunks, tickers, separator)

@@ -93,6 +93,8 @@ class _Columns:
         if self.kinds[found[0]] == NUMBER and len(found) > 1 and self._is_clock(found[0]):
             found.reverse()
         clocks += [i for i in found[1:] if self._is_clock(i)]
+        if found[0] + 1 in unnamed[:-1] and self._orders_within_days(found[0], found[0] + 1):
+            clocks.append(found[0] + 1)
         self.take(found + clocks)
         has_clock = self.cells[found[0]].str.contains(r"\d:\d|\d{10}").any()
         if (
@@ -102,6 +104,16 @@ class _Columns:
         ):
             return [found[1]]  # a date, and beside it a whole timestamp
         return found[:1] if has_clock else found[:1] + clocks[:1]
+
+    def _orders_within_days(self, days: int, column: int) -> bool:
+        """Whether an unnamed column beside the dates holds times of day, such as 0930."""
+        clocks = self.cells[column]
+        moments = (self.cells[days] + clocks).drop_nulls()
+        is_clock = clocks.str.contains(r"^([01]\d|2[0-3])[0-5]\d([0-5]\d)?$").all()
+        repeats = self.cells[days].drop_nulls().n_unique() < moments.n_unique()
+        return bool(
+            is_clock and repeats and (moments.is_sorted() or moments.is_sorted(descending=True))
+        )
 
     def _is_clock(self, column: int) -> bool:
         """Times of day written as numbers, such as 093000."""
@@ -118,6 +130,8 @@ class _Columns:
                 return self.take([i for name in given for i in self.find(flag, name)]), kind
         usable = [i for i in self.free if self.kinds[i] in (NUMBER, EMPTY)]
         ranks = {i: names.series_rank(self.names[i]) for i in usable if self.kinds[i] == NUMBER}
+        if not ranks:
+            raise InputError(f"it holds no column of prices or returns: {self.listing()}")
         others = [i for i in usable if self.names[i] and not names.is_known(self.names[i])]
         if len(others) > 1:  # among tickers, C and R are tickers too
             ranks = {i: rank for i, rank in ranks.items() if self.names[i] not in ("C", "R")}
@@ -172,6 +186,7 @@ class _Columns:
             rows = pl.DataFrame({str(j): self.cells[j] for j in [*time, i]})
             shares_times = bool(time) and rows.drop(str(i)).n_unique() < 0.75 * rows.n_unique()
             is_steady = cells.n_unique() == 1 and self.cells[i].null_count() < len(cells) / 4
+            is_steady = is_steady and cells[0].isupper()  # as a ticker is, and a remark is not
             splits = len(values) == 1 and series.splits(self.values(values[0]), groups)
             if is_steady or splits or (shares_times and cells.n_unique() <= len(cells) / 2):
                 return i

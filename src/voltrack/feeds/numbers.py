@@ -57,6 +57,7 @@ def parse_numbers(cells: pl.Series, decimal: str) -> Floats:
 def _parse_decorated(cells: pl.Series, decimal: str) -> Floats:
     text = (
         pl.first()
+        .str.normalize("NFKC")
         .str.replace_all(r"\s+", " ")
         .str.replace_many(["−", "–", "’"], ["-", "-", "'"])
         .str.replace(r"^\((.*)\)$", "-${1}")

@@ -16,7 +16,7 @@ from voltrack.feeds.rivals import Array, Rivals
 from voltrack.feeds.sources import default_symbol, open_table
 from voltrack.feeds.table import Chunk, Table
 from voltrack.kernels.jit import Floats, Ints
-from voltrack.kernels.limits import MAX_RETURN, NO_TIME
+from voltrack.kernels.limits import DAY, MAX_RETURN, NO_TIME
 
 _MOST_UNREADABLE = 0.1  # of the rows; with more, the reading itself is in doubt
 _MOST_NAMED = 10  # skipped values
@@ -94,7 +94,12 @@ class _Scan:
 
     def _encode(self, cells: pl.Series) -> Array:
         """Codes for symbols, -1 for none. NA is a ticker, so nothing counts as missing here."""
-        cells = cells.fill_null("").str.strip_chars().str.replace(r"^'('*[=+\-@\t\r])", "${1}")
+        cells = (
+            cells.fill_null("")
+            .str.strip_chars("\0")
+            .str.strip_chars()
+            .str.replace(r"^'('*[=+\-@\t\r])", "${1}")
+        )
         codes = {
             name: self.codes.setdefault(name, len(self.codes)) if name else -1
             for name in cells.unique(maintain_order=True)
@@ -116,11 +121,18 @@ class _Scan:
             "have a decimal mark or a thousands separator: pass --decimal . or --decimal ,"
         )
 
+    def _is_yearly(self, order: str) -> bool:
+        times = np.unique(self.times.values(order)["time"])
+        steps = np.diff(times[times != NO_TIME])
+        return bool(len(steps) and np.median(steps) > 300 * DAY)
+
     def date_order(self, symbols: Array) -> str:
         standing = self.times.standing
         if len(standing) > 1:
             ordered = [o for o in standing if 0 in _steps(self.times.values(o)["time"], symbols)]
-            if len(ordered) != 1:
+            if len(ordered) > 1 and "ymd" in ordered and self._is_yearly("ymd"):
+                ordered.remove("ymd")  # it takes the days for years
+            if len({self.times.values(order).tobytes() for order in ordered}) != 1:
                 raise InputError(
                     f"the date {self.times.disputed!r} in {label(self.table, self.layout.time[0])} "
                     "can be read in more than one way, and so can all the others: pass "
@@ -229,6 +241,12 @@ def _assemble(scan: _Scan, path: str) -> Ticks:
         names, symbols = [names[i] for i in present], np.searchsorted(present, symbols)
     if len(longest := max(names, key=len)) > MAX_SYMBOL:
         raise InputError(f"the symbol {longest[:40]!r}... is over {MAX_SYMBOL} characters long")
+
+    if table.guessed_page and (odd := [name for name in names if not name.isascii()]):
+        warnings.append(
+            f"it is not UTF-8, and was read as {table.guessed_page}: if {odd[0]!r} is misspelled, "
+            "pass --encoding"
+        )
 
     first = label(table, next(iter(layout.values)))
     where = first if width == 1 else f"{width} columns from {first} on"

@@ -144,7 +144,9 @@ def open_table(path: str, options: FileFormat) -> Iterator[Table]:
             text, encoding = delimited.decoded(stream, options.encoding)
             is_json = "".join(text.read(4096).split()).lstrip("[").startswith('{"')
             text.seek(0)
-            yield _json(text) if is_json else delimited.table(text, encoding, options)
+            table = _json(text) if is_json else delimited.table(text, encoding, options)
+            is_sure = options.encoding or encoding.startswith("utf")
+            yield table if is_sure else table._replace(guessed_page=encoding)
     except UnicodeError as error:
         raise InputError(f"its text cannot be decoded ({error}): pass --encoding") from None
     except OSError as error:

@@ -32,6 +32,7 @@ class Table(NamedTuple):
     chunks: Callable[[list[int]], Iterator[Chunk]]  # all rows of these columns
     tickers: list[str] | None = None  # a second header row, which gives each column's symbol
     separator: str | None = None
+    guessed_page: str | None = None  # a code page, which bytes alone cannot prove
 
 
 def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
