@@ -158,7 +158,7 @@ def _score_table(title: str, results: dict[str, Any]) -> None:
     table(title, ("Series", *BASELINES, "1% VaR (p)", "5% VaR (p)"), rows)
 
 
-def _targets(results: dict[str, Any]) -> Iterator[tuple[object, ...]]:
+def targets(results: dict[str, Any]) -> Iterator[tuple[object, ...]]:
     differences = np.array([d for d, _ in results.values()])
     for name, wins, needed in zip(BASELINES, (differences < 0).sum(0), WINS_NEEDED, strict=True):
         yield f"Series won against `{name}`", wins, needed, verdict(wins >= needed)
@@ -187,7 +187,7 @@ def main() -> None:
     series = load(parser.parse_args().data)
     results = {one.name: scores(one) for one in series}
     _score_table("QLIKE minus each baseline's, and VaR breaches", results)
-    table("Targets", ("Measure", "Result", "Target", ""), _targets(results))
+    table("Targets", ("Measure", "Result", "Target", ""), targets(results))
     header = ("Left out", "Median", "Mean without both extremes", "Largest", "Smallest")
     table("Rise in QLIKE when a part is left out", header, _contributions(series))
     _score_table(
