@@ -1,7 +1,6 @@
 """The commands that deal in live streams."""
 
 import contextlib
-import gc
 import logging
 import signal
 import threading
@@ -56,9 +55,6 @@ def _shown(board: "Board", status: "Status", views: "Views", flags: wiring.Flags
     with web.serving(web.Site(board, status, views, export), *flags["listen"]) as url:
         with on_first_compilation(lambda: log.info(wiring.COMPILING)):
             board.pipeline.compile()
-        # A batch of records is many objects, and no garbage. Looking through them costs a tenth.
-        gc.freeze()
-        gc.set_threshold(100_000)
         yield url
 
 

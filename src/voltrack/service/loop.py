@@ -1,6 +1,7 @@
 """The consumer loop: own partitions, learn their records, and checkpoint."""
 
 import contextlib
+import gc
 import logging
 import threading
 import time
@@ -45,6 +46,12 @@ def _check_topics(topics: Topics, settings: ServiceSettings) -> int:
     return max(sizes.values())
 
 
+def spare_the_collector() -> None:
+    """A batch of records is many objects and no garbage, so looking through it is wasted time."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
 class Loop:
     def __init__(
         self,
@@ -70,6 +77,7 @@ class Loop:
     def run(self, stop: threading.Event) -> None:
         """Until `stop` is set. An error saves nothing, as the state may be half changed."""
         settings, self._stop = self._settings, stop
+        spare_the_collector()
         self._status.saved_at = time.monotonic()
         place = settings.topics, settings.group, settings.instance_id, settings.session_timeout
         self._member = Member(self._connection, *place, self._on_revoked)

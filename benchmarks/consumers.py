@@ -1,0 +1,145 @@
+"""The consumers that `service.py` starts: python -m benchmarks.consumers NAME ADDRESS TOPIC
+
+Each peer prints its ticks a second, leaving out the start.
+"""
+
+import collections
+import json
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+_SETTLE, _MEASURE = 2.0, 10.0  # seconds
+
+
+class _Meter:
+    def __init__(self) -> None:
+        self.first = self.start = self.last = self.ticks = 0.0
+
+    def add(self, ticks: int) -> bool:
+        """False once there is enough, or the topic is at its end."""
+        now = time.perf_counter()
+        if ticks:
+            self.first = self.first or now
+            self.ticks += ticks if self.start else 0
+            self.start, self.last = self.start or (now > self.first + _SETTLE) * now, now
+        return not self.start or (now < self.start + _MEASURE and now < self.last + 2.0)
+
+    def report(self) -> None:
+        print(self.ticks / (self.last - self.start))
+
+
+def _bare(fetch: Callable[[], list[bytes]]) -> None:
+    decode, meter = msgspec.json.Decoder().decode, _Meter()
+    while meter.add(len([decode(value) for value in fetch()])):
+        pass
+    meter.report()
+
+
+def kafka_python(address: str, topic: str) -> None:
+    """With the client settings and the collector settings of `serve`."""
+    from voltrack.service.client.connection import Connection
+    from voltrack.service.loop import spare_the_collector
+
+    consumer = Connection(address, {}).consumer(
+        {"max_poll_records": 5000}, auto_offset_reset="earliest"
+    )
+    consumer.subscribe([topic])
+    spare_the_collector()
+    _bare(lambda: [record.value for batch in consumer.poll(100).values() for record in batch])
+
+
+def confluent(address: str, topic: str) -> None:
+    from confluent_kafka import Consumer
+
+    settings = {"group.id": str(uuid.uuid4()), "auto.offset.reset": "earliest"}
+    consumer = Consumer({"bootstrap.servers": address, "fetch.queue.backoff.ms": 10, **settings})
+    consumer.subscribe([topic])
+    _bare(lambda: [message.value() for message in consumer.consume(10_000, 0.1)])
+
+
+def quix(address: str, topic: str) -> None:
+    from quixstreams import Application
+
+    meter, unmetered = _Meter(), 0
+
+    def ewma(value: Any, state: Any) -> None:
+        nonlocal unmetered
+        variance, ticks = state.get("variance", 0.0), value if isinstance(value, list) else [value]
+        for tick in ticks:
+            variance = 0.94 * variance + 0.06 * tick["return"] ** 2
+        state.set("variance", variance)
+        unmetered += len(ticks)
+        if unmetered >= 1000:
+            if not meter.add(unmetered):
+                app.stop()
+            unmetered = 0
+
+    with tempfile.TemporaryDirectory() as folder:
+        group = str(uuid.uuid4())
+        app = Application(
+            address,
+            consumer_group=group,
+            auto_offset_reset="earliest",
+            state_dir=folder,
+            loglevel="ERROR",
+        )
+        app.dataframe(app.topic(topic)).update(ewma, stateful=True)
+        app.run(timeout=10)
+    meter.report()
+
+
+def timed_serve() -> None:
+    """`voltrack serve` with a clock on each stage. At its end it prints what they showed."""
+    from voltrack import cli
+    from voltrack.feeds.messages import Decoder
+    from voltrack.service.board import Board
+    from voltrack.service.checkpoints import Checkpoints
+    from voltrack.service.client.member import Member
+    from voltrack.service.intake import Intake
+
+    spent: dict[str, float] = collections.defaultdict(float)
+    delays: list[float] = []
+    learn = Intake.learn
+
+    def clocked(stage: str, function: Any) -> Any:
+        def wrapper(*arguments: Any, **options: Any) -> Any:
+            start = time.perf_counter()
+            result = function(*arguments, **options)
+            spent[stage] += time.perf_counter() - start
+            return result
+
+        return wrapper
+
+    def learn_and_note(self: Any, holding: Any, records: Any) -> None:
+        learn(self, holding, records)
+        if records[-1].value.startswith(b"["):  # still warming up
+            spent.clear()
+            return
+        spent["records"] += len(records)
+        now = time.time()
+        delays.extend(now - r.timestamp / 1000 for r in records[-records[0].offset % 100 :: 100])
+
+    Member.poll, Decoder.decode = clocked("client", Member.poll), clocked("decode", Decoder.decode)
+    Board.feed, Checkpoints.save = (
+        clocked("model", Board.feed),
+        clocked("checkpoint", Checkpoints.save),
+    )
+    Intake.learn = learn_and_note
+    cli.voltrack(sys.argv[2:], standalone_mode=False)
+    print(json.dumps(spent | {"delays": np.percentile(delays, [50, 99]).tolist()}))
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "timed":
+        timed_serve()
+    else:
+        {peer.__name__: peer for peer in (kafka_python, confluent, quix)}[sys.argv[1]](
+            *sys.argv[2:]
+        )

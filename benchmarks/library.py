@@ -1,0 +1,135 @@
+"""The library beside river, arch and scivol."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scivol
+from arch import arch_model
+from river import linear_model, stats
+
+from benchmarks.timing import Row, costs_at_most, faster, medians, seconds
+from voltrack import RecursiveTVARCH, TrackerBank, TwoStepTVGARCH, VolatilityTracker, offline
+from voltrack.offline.likelihood import Likelihood
+
+RETURNS = offline.simulate(22_000, 0.02, 0.08, 0.9, dof=8).returns
+WARM, TICKS = RETURNS[:2000], RETURNS[2000:].tolist()
+SAMPLES = RETURNS.reshape(-1, 1000)
+
+
+def _estimator(kind: Any) -> float:
+    model = kind()
+    model.track(WARM)
+
+    def run() -> None:
+        for r in TICKS:
+            model.predict_one()
+            model.learn_one(r)
+
+    return seconds(run) / len(TICKS)
+
+
+def _ewvar() -> float:
+    variance = stats.EWVar(0.06)
+
+    def run() -> None:
+        for r in TICKS:
+            variance.get()
+            variance.update(r)
+
+    return seconds(run) / len(TICKS)
+
+
+def _regression() -> float:
+    model, rows = linear_model.LinearRegression(), [{"a": r, "b": -0.5 * r} for r in TICKS]
+
+    def run() -> None:
+        for x, r in zip(rows, TICKS, strict=True):
+            model.predict_one(x)
+            model.learn_one(x, r)
+
+    return seconds(run) / len(TICKS)
+
+
+def _arch_appending() -> float:
+    model, ticks = arch_model(WARM[:1000], mean="Zero"), iter(TICKS)
+    params = model.fit(disp="off").params
+    return seconds(lambda: (model.append(next(ticks)), model.forecast(params)), 50)
+
+
+def _arch_refitting() -> None:
+    """On a window of 1,000, each fit starting from the one before."""
+    params = None
+    for end in range(1000, 8000, 50):
+        model = arch_model(RETURNS[end - 1000 : end], mean="Zero")
+        params = model.fit(disp="off", starting_values=params, show_warning=False).params
+
+
+def _scivol(returns: Any) -> Any:
+    return (scivol.GARCH(1, 1) + scivol.Normal()).fit(returns)
+
+
+def _each_sample(fit: Callable[[Any], object]) -> float:
+    return seconds(lambda: [fit(sample) for sample in SAMPLES]) / len(SAMPLES)
+
+
+def _warm_refit() -> float:
+    """With the two-step estimate, the standard errors, and the 50 ticks before it."""
+    model = TwoStepTVGARCH(window=1000, kernel="flat")
+    model.track(WARM)
+    return seconds(lambda: model.track(RETURNS[2000:])) / (len(TICKS) / 50)
+
+
+def warm_bank(symbols: int, threads: int = 1) -> Callable[[], float]:
+    """Gives a measure of the seconds a tick takes. Refits fall at different ticks, as when live."""
+    bank, generator = TrackerBank(threads=threads), np.random.default_rng(0)
+    names = [f"S{i}" for i in range(symbols)]
+    for i, name in enumerate(names):
+        start, n = generator.integers(19_000), 2000 + i % 50
+        bank.track([name] * n, RETURNS[start : start + n])
+    batch = names * (10_000 // symbols)
+    return lambda: (
+        seconds(lambda: bank.track(batch, generator.standard_normal(10_000)), 50) / 10_000
+    )
+
+
+def rows() -> Iterator[Row]:
+    warnings.simplefilter("ignore")
+    ours, theirs = medians(lambda: _estimator(RecursiveTVARCH), _ewvar)
+    yield costs_at_most("`RecursiveTVARCH`, predict and learn", ours, "river `EWVar`", theirs, 5)
+
+    ours, river, arch = medians(lambda: _estimator(VolatilityTracker), _regression, _arch_appending)
+    work = "`VolatilityTracker`, the same, with refits"
+    yield costs_at_most(work, ours, "river `LinearRegression`", river, 2)
+    yield faster("The same", ours, "arch `append` and `forecast`", arch, 100)
+
+    ours, theirs = medians(
+        lambda: seconds(lambda: VolatilityTracker().track(RETURNS[:8000]), 10),
+        lambda: seconds(_arch_refitting),
+    )
+    yield faster("`track`, 8,000 returns", ours, "arch, warm refits every 50", theirs, 50)
+
+    cold, warm, theirs = medians(
+        lambda: _each_sample(offline.fit_garch), _warm_refit, lambda: _each_sample(_scivol)
+    )
+    for sample in SAMPLES:
+        rival = Likelihood(sample, 1, 1).filter(np.asarray(_scivol(sample).params)).loglik
+        if offline.fit_garch(sample).loglik < rival - 1e-8:
+            raise SystemExit("scivol found a higher likelihood")
+    yield faster("`fit_garch`, cold, 1,000 returns", cold, "scivol", theirs, 10)
+    yield faster("A warm GARCH(1,1) refit, 1,000 returns", warm, "scivol", theirs, 100)
+
+    two, one = medians(warm_bank(1000, threads=2), warm_bank(1000), rounds=5)
+    yield faster("The bank's tick, 1,000 symbols, two threads", two, "one thread", one, 1.6)
+
+    many, few = medians(warm_bank(10_000), warm_bank(100), rounds=5)
+    yield costs_at_most("The bank's tick, 10,000 symbols", many, "100 symbols", few, 2)
+
+    young, old = VolatilityTracker(), VolatilityTracker()
+    young.track(WARM)
+    old.track(np.tile(RETURNS, 500))
+    late, early = medians(
+        *(lambda m=m: seconds(lambda: m.track(RETURNS)) / len(RETURNS) for m in (old, young))
+    )
+    yield costs_at_most("A tick after 11 million", late, "a tick after 2,000", early, 1.1)

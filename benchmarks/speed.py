@@ -1,0 +1,31 @@
+"""Every timing, each beside its peer: make bench-setup, then python -m benchmarks.speed"""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import commands, library, service
+from benchmarks.tables import hardware, table
+from benchmarks.timing import HEADER
+
+PARTS = ("library", "commands", "service")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--rounds", type=int, default=3, help="of the service's comparisons")
+    parser.add_argument("--report-file", type=Path, help="to time `report` on")
+    arguments = parser.parse_args()
+    parts = [arguments.only] if arguments.only else PARTS
+    print(hardware())
+    if "commands" in parts:  # first, as a child's peak memory starts from its parent's
+        header = ("Measure", "Result", "Target", "")
+        table("The commands", header, commands.rows(arguments.report_file))
+    if "library" in parts:
+        table("The library", HEADER, library.rows())
+    if "service" in parts:
+        service.report(arguments.rounds)
+
+
+if __name__ == "__main__":
+    main()
