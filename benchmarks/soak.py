@@ -27,8 +27,8 @@ def crash(cluster: Cluster, kills: int) -> None:
     if crashes.forecasts_by_symbol(cluster, forecasts) != once_each:
         raise SystemExit("a forecast is missing or repeated")
     print(
-        f"{kills} kills, {mid_checkpoint} of them in mid-checkpoint, over {len(ticks):,} ticks: the "
-        "state is that of the file run, and each forecast was published once"
+        f"{kills} kills, {mid_checkpoint} of them in mid-checkpoint, over {len(ticks):,} ticks: "
+        "the state is that of the file run, and each forecast was published once"
     )
 
 

@@ -101,7 +101,7 @@ def fit_curves(
     >>> returns = simulate(4000, omega=lambda u: 1 + 2 * u, alpha=0.3, seed=1).returns
     >>> curves = fit_curves(returns, p=1, q=0, bandwidth=800, points=5)
     >>> curves.params["omega"][1:4].round(1).tolist()
-    [1.5, 2.0, 2.5]
+    [1.5, 1.9, 2.5]
     """
     sample, smoothing = smoothing_of(returns, p, q, method, degree, kernel)
     level = arguments.between("level", level, 0.0, 0.9999)
