@@ -1,0 +1,87 @@
+"""Every example in the README, the docs and the docstrings runs, and says what it shows."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from tests.support.needs import ROOT
+from voltrack.feeds.messages import Decoder, MessageFormat
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [
+    ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
+    for path in sorted((ROOT / "src").rglob("*.py"))
+    if ">>>" in path.read_text("utf-8")
+]
+ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def lines(page, language):
+    blocks = re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return "".join(blocks).splitlines()
+
+
+def pages_with(language, but=()):
+    chosen = [page for page in PAGES if lines(page, language) and page.name not in but]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+
+
+def shell(line, folder):
+    done = subprocess.run(line, shell=True, cwd=folder, env=ENV, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstrings(name):
+    failed, attempted = doctest.testmod(importlib.import_module(name))
+    assert attempted and not failed
+
+
+@pages_with("python")
+def test_python(page):
+    failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert attempted and not failed
+
+
+@pages_with("sh", but=("README.md", "service.md"))  # those have tests of their own
+def test_shell(page, tmp_path):
+    for line in lines(page, "sh"):
+        done = shell(line, tmp_path)
+        assert not line.startswith("voltrack") or done.stderr.startswith("voltrack: read ")
+
+
+def test_the_service_example(cluster, processes, tmp_path):
+    *preparation, serve = (
+        line.replace("127.0.0.1:9092", cluster.address).replace("ticks", cluster.topic)
+        for line in lines(ROOT / "docs" / "service.md", "sh")
+    )
+    for line in preparation:
+        shell(line, tmp_path)
+    prices = len((tmp_path / "sp500.csv").read_text().splitlines()) - 1
+    processes.voltrack(*shlex.split(serve)[1:]).learned(prices - 1).stop()
+
+
+@pages_with("json")
+def test_messages(page):
+    records = [SimpleNamespace(key=None, value=line.encode()) for line in lines(page, "json")]
+    decoded = Decoder(MessageFormat()).decode(records)
+    assert not decoded.rejected and len(decoded.values) == len(records)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]

@@ -1,0 +1,84 @@
+"""Each way to get voltrack running, from a copy of this tree and outside it."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from deploy.kafka.broker import free_port
+from tests.support import needs
+from tests.support.cluster import Cluster
+from tests.support.process import voltrack
+
+UV = Path(sys.executable).with_name("uv")
+ANY_PORT = ("--listen", "127.0.0.1:0")
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def clone(tmp_path):
+    """The files that git tracks, or would, as they are now."""
+    git, folder = needs.program("git"), tmp_path / "clone"
+    listed = run(git, "ls-files", "--cached", "--others", "--exclude-standard", cwd=needs.ROOT)
+    for name in listed.splitlines():
+        if (needs.ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(needs.ROOT / name, folder / name)
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for step in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Copy"]):
+        run(git, *step, cwd=folder)
+    return folder
+
+
+def assert_it_tracks(demo):
+    demo.wait_for(lambda: demo.metrics().by("symbol", "variance"), "forecasts")
+    assert "compiling the kernels" in demo.log
+    assert demo.get("/")[0] == demo.get("/page.js")[0] == 200
+    demo.stop()
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_an_installed_package_runs_the_demo(way, clone, processes, tmp_path):
+    home, source = tmp_path / "environment", f"git+{clone.as_uri()}"
+    if way == "wheel":
+        run(UV, "build", "--wheel", "--out-dir", tmp_path, clone)
+        (source,) = tmp_path.glob("*.whl")
+    run(UV, "venv", "--python", sys.executable, home)
+    run(UV, "pip", "install", "--python", home / "bin" / "python", source, cwd=tmp_path)
+    shutil.rmtree(clone)
+    assert list(home.glob("lib/*/site-packages/voltrack/py.typed"))
+    assert_it_tracks(processes.start(home / "bin" / "voltrack", "demo", *ANY_PORT))
+
+
+def test_make_demo(clone, processes):
+    command = (needs.program("make"), "-C", clone, "demo", f"ARGS={' '.join(ANY_PORT)}")
+    demo = processes.start(*command, env=os.environ | {"MAKEFLAGS": ""})
+    try:
+        demo.wait_for(lambda: demo.metrics().by("symbol", "variance"), "forecasts")
+    finally:
+        demo.signal(signal.SIGTERM)  # which make passes on
+        demo.exit_code()
+
+
+def test_make_kafka(processes):
+    needs.java()
+    port = free_port()
+    broker = processes.start(needs.program("make"), "-C", needs.ROOT, "kafka", f"PORT={port}")
+    try:
+        broker.wait_for(lambda: f"Kafka is up on 127.0.0.1:{port}" in broker.log, "Kafka", 300)
+        with Cluster(f"127.0.0.1:{port}", processes) as cluster:
+            place = ("--brokers", cluster.address, "--topic", cluster.topic)
+            voltrack("replay", "-", *place, input="price\n100\n101\n")
+            assert len(list(cluster.read(cluster.topic))) == 2
+    finally:
+        broker.signal(signal.SIGTERM)
+        broker.exit_code()
