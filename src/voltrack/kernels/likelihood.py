@@ -90,41 +90,65 @@ def _evaluate_any_order(work: Workspace, n: int, model: Model, theta: Floats) ->
 
 
 @inner
-def _evaluate_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> float:
-    """Order (1, 1) in one pass, all in registers. Suffixes: o omega, u up, d down, b beta."""
-    k, dof, lead = parameter_count(model), model.dof, work.lead
+def _filter_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
+    """Row i of the design gets the derivative of h in parameter i, and row 4 gets 1 / h."""
+    k, lead, y, rows = parameter_count(model), work.lead, work.y, work.design
     omega, alpha_up, alpha_down, beta = theta[0], theta[1], theta[k - 2], theta[k - 1]
-    split = 1.0 if model.leverage else 0.0
+    by_omega, by_up, by_down, by_beta, inverse = rows[0], rows[1], rows[2], rows[k - 1], rows[4]
     powers, h = simd.powers_of(beta), splat(work.h[lead - 1])
-    dh_o = dh_u = dh_d = dh_b = loss = spread = g_o = g_u = g_d = g_b = splat(0.0)
-    oo = uo = uu = do = du = dd = bo = bu = bd = bb = splat(0.0)
+    dh_omega = dh_up = dh_down = dh_beta = splat(0.0)
     for t in range(0, n, WIDTH):
-        down = load(work.down, lead + t - 1) * split
-        up = load(work.y, lead + t - 1) - down
-        earlier = h
-        h = scan(fma(down, alpha_down, fma(up, alpha_up, omega)), h, beta, powers)
-        dh_o = scan(splat(1.0), dh_o, beta, powers)
-        dh_u = scan(up, dh_u, beta, powers)
-        dh_d = scan(down, dh_d, beta, powers)
-        dh_b = scan(simd.lag(earlier, h), dh_b, beta, powers)
+        up, news = load(y, lead + t - 1), splat(omega)
+        if model.leverage:
+            down = load(work.down, lead + t - 1)
+            up, news = up - down, fma(down, alpha_down, news)
+            dh_down = scan(down, dh_down, beta, powers)
+            store(by_down, t, dh_down)
+        h = scan(fma(up, alpha_up, news), h, beta, powers)
+        dh_up = scan(up, dh_up, beta, powers)
+        store(work.h, lead + t, h)
+        store(by_up, t, dh_up)
+    for t in range(0, n, WIDTH):
+        dh_omega = scan(splat(1.0), dh_omega, beta, powers)
+        dh_beta = scan(load(work.h, lead + t - 1), dh_beta, beta, powers)
+        store(by_omega, t, dh_omega)
+        store(by_beta, t, dh_beta)
+        store(inverse, t, 1.0 / load(work.h, lead + t))
 
-        w, inverse = load(work.weight, t), 1.0 / h
-        ratio = load(work.y, lead + t) * inverse
+
+@inner
+def _evaluate_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> float:
+    """Order (1, 1). Short loops beat one long one, whose steps the processor cannot overlap.
+
+    Suffixes: o omega, u up, d down, b beta.
+    """
+    k, dof, lead, rows = parameter_count(model), model.dof, work.lead, work.design
+    _filter_first_order(work, n, model, theta)
+    by_omega, by_up, by_down, by_beta = rows[0], rows[1], rows[2], rows[k - 1]
+    inverses, scores, loss = rows[4], rows[5], splat(0.0)
+    for t in range(0, n, WIDTH):
+        ratio = load(work.y, lead + t) * load(inverses, t)
+        term, score = ratio, 1.0 - ratio
         if dof > 0.0:
             tail = fma(ratio, 1.0 / (dof - 2.0), 1.0)
-            loss = fma(w, fma(simd.log(tail), dof + 1.0, simd.log(h)), loss)
-            score = (dof + 1.0) / tail - dof
-        else:
-            loss = fma(w, simd.log(h) + ratio, loss)
-            score = 1.0 - ratio
-        o, u, d, b = dh_o * inverse, dh_u * inverse, dh_d * inverse, dh_b * inverse
-        wo, wu, wd, wb = w * o, w * u, w * d, w * b
+            term, score = simd.log(tail) * (dof + 1.0), (dof + 1.0) / tail - dof
+        loss = fma(load(work.weight, t), simd.log(load(work.h, lead + t)) + term, loss)
+        store(scores, t, score)
+
+    spread = g_o = g_u = g_d = g_b = oo = uo = uu = do = du = dd = bo = bu = bd = bb = splat(0.0)
+    for t in range(0, n, WIDTH):
+        w, inverse, score = load(work.weight, t), load(inverses, t), load(scores, t)
+        o, u, b = load(by_omega, t) * inverse, load(by_up, t) * inverse, load(by_beta, t) * inverse
+        wo, wu, wb = w * o, w * u, w * b
         spread = fma(w * score, score, spread)
-        g_o, g_u = fma(wo, score, g_o), fma(wu, score, g_u)
-        g_d, g_b = fma(wd, score, g_d), fma(wb, score, g_b)
+        g_o, g_u, g_b = fma(wo, score, g_o), fma(wu, score, g_u), fma(wb, score, g_b)
         oo, uo, uu = fma(wo, o, oo), fma(wu, o, uo), fma(wu, u, uu)
-        do, du, dd = fma(wd, o, do), fma(wd, u, du), fma(wd, d, dd)
-        bo, bu, bd, bb = fma(wb, o, bo), fma(wb, u, bu), fma(wb, d, bd), fma(wb, b, bb)
+        bo, bu, bb = fma(wb, o, bo), fma(wb, u, bu), fma(wb, b, bb)
+        if model.leverage:
+            d = load(by_down, t) * inverse
+            wd = w * d
+            g_d, bd = fma(wd, score, g_d), fma(wb, d, bd)
+            do, du, dd = fma(wd, o, do), fma(wd, u, du), fma(wd, d, dd)
 
     # Without leverage beta's row is 2, and overwrites the empty row of `down`.
     gram, gradient, last = work.gram, work.gradient, k - 1

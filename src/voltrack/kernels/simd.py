@@ -183,10 +183,11 @@ def scan(x: Lanes, before: Lanes, beta: float, powers: Lanes) -> Lanes:
 
     `powers` is `powers_of(beta)`.
     """
-    beta_2 = beta * beta
-    x = fma(lag(0.0, x), beta, x)
-    x = fma(_lag_2(0.0, x), beta_2, x)
-    x = fma(_lag_4(0.0, x), beta_2 * beta_2, x)
+    # Given a literal 0, LLVM shifts with vexpandpd, which on Zen waits for the step before.
+    beta_2, zero = beta * beta, 0.0 * beta
+    x = fma(lag(zero, x), beta, x)
+    x = fma(_lag_2(zero, x), beta_2, x)
+    x = fma(_lag_4(zero, x), beta_2 * beta_2, x)
     return fma(last(before), powers, x)
 
 
