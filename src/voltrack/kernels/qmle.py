@@ -1,4 +1,4 @@
-"""Minimise the quasi-likelihood by Fisher scoring, within bounds."""
+"""Minimise the quasi-likelihood within bounds: by Fisher scoring, and near the end by BFGS."""
 
 import math
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from voltrack.kernels.workspace import Workspace
 # alpha + beta may pass 1: a fit must be able to see an explosive regime.
 MAX_ALPHA = 20.0
 MAX_BETA = 0.9999
+_NEAR = 0.1  # a fall in loss, below which scoring would crawl
 
 
 class Search(NamedTuple):
@@ -71,7 +72,7 @@ def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floa
 @inner
 def _bounded_step(work: Workspace, k: int, theta: Floats) -> float:
     """Minimise the quadratic model over the box, by active sets. Returns the slope along it."""
-    step, free, move, gram = work.step, work.free, work.solution, work.gram
+    step, free, move, gram = work.step, work.free, work.solution, work.curvature
     for i in range(k):
         step[i] = 0.0
         held_low = theta[i] <= work.lower[i] and work.gradient[i] > 0.0
@@ -116,6 +117,26 @@ def _try_step(work: Workspace, model: Model, theta: Floats, length: float) -> No
 
 
 @inner
+def _correct_curvature(work: Workspace, k: int, theta: Floats) -> bool:
+    """The BFGS update for the step from theta to `work.trial`, unless it tells nothing sound."""
+    expected, change = work.solution, work.last_gradient
+    modelled = seen = 0.0
+    for i in range(k):
+        expected[i], change[i] = 0.0, work.gradient[i] - change[i]
+        for j in range(k):
+            expected[i] += work.curvature[i, j] * (work.trial[j] - theta[j])
+        modelled += expected[i] * (work.trial[i] - theta[i])
+        seen += change[i] * (work.trial[i] - theta[i])
+    if not 0.05 * modelled < seen < 20.0 * modelled:
+        return False
+    for i in range(k):
+        for j in range(k):
+            gain = change[i] / seen * change[j]
+            work.curvature[i, j] += gain - expected[i] / modelled * expected[j]
+    return True
+
+
+@inner
 def minimise(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
     """Improve theta in place. Returns the last loss evaluated, infinite on failure."""
     k = parameter_count(model)
@@ -123,7 +144,11 @@ def minimise(work: Workspace, n: int, model: Model, search: Search, theta: Float
     loss = objective(work, n, model, search, theta)
     if loss == math.inf:
         return loss
+    corrected = False
     for _ in range(search.iterations):
+        for i in range(0 if corrected else k):
+            copy(work.gram[i], work.curvature[i], k)
+        copy(work.gradient, work.last_gradient, k)
         slope = _bounded_step(work, k, theta)
         if -0.5 * slope < search.tolerance:
             _try_step(work, model, theta, 1.0)
@@ -140,6 +165,7 @@ def minimise(work: Workspace, n: int, model: Model, search: Search, theta: Float
             length *= min(max(ideal, 0.1), 0.6)
             if -slope * length < 0.1 * search.tolerance or length < 1e-9:
                 return objective(work, n, model, search, theta)
+        corrected = -0.5 * slope < _NEAR and _correct_curvature(work, k, theta)
         copy(work.trial, theta, k)
         loss = tried
     return loss

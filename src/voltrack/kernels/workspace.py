@@ -23,8 +23,10 @@ class Workspace(NamedTuple):
     returns: Floats  # a window of signed returns, oldest first
     design: Floats  # one regressor a row
     gram: Floats  # cross-products; after a likelihood pass, the information matrix
+    curvature: Floats  # that matrix, as the search has corrected it
     factor: Floats  # Cholesky factor
     gradient: Floats
+    last_gradient: Floats
     solution: Floats
     step: Floats
     free: Floats  # 1 where a parameter is off its bounds
@@ -43,8 +45,8 @@ def allocate(length: int, columns: int) -> Workspace:
     raw = np.zeros((5 + size) * padded + WIDTH)
     start = -raw.ctypes.data % 64 // 8  # aligned, so that no load straddles cache lines
     rows = raw[start : start + (5 + size) * padded].reshape(5 + size, padded)
-    gram, factor = np.zeros((2, size, size))
-    return Workspace._make((lead, *rows[:5], rows[5:], gram, factor, *np.zeros((9, size))))
+    matrices, vectors = np.zeros((3, size, size)), np.zeros((10, size))
+    return Workspace._make((lead, *rows[:5], rows[5:], *matrices, *vectors))
 
 
 _local = threading.local()
