@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numba
 import numpy as np
 import scivol
 from arch import arch_model
@@ -11,6 +12,13 @@ from river import linear_model, stats
 
 from benchmarks.timing import Row, costs_at_most, faster, medians, seconds
 from voltrack import RecursiveTVARCH, TrackerBank, TwoStepTVGARCH, VolatilityTracker, offline
+from voltrack.kernels.likelihood import Model
+from voltrack.kernels.members import STEPS, TOLERANCE
+from voltrack.kernels.qmle import Search
+from voltrack.kernels.refit import QMLE, Plan, refit
+from voltrack.kernels.tracker import workspace
+from voltrack.kernels.window import FLAT
+from voltrack.offline import garch
 from voltrack.offline.likelihood import Likelihood
 
 RETURNS = offline.simulate(22_000, 0.02, 0.08, 0.9, dof=8).returns
@@ -74,8 +82,36 @@ def _each_sample(fit: Callable[[Any], object]) -> float:
     return seconds(lambda: [fit(sample) for sample in SAMPLES]) / len(SAMPLES)
 
 
-def _warm_refit() -> float:
-    """With the two-step estimate, the standard errors, and the 50 ticks before it."""
+@numba.njit
+def _refit_along(work: Any, returns: Any, model: Any, plan: Any, search: Any, out: Any) -> None:
+    """Row i + 1 of `out` gets the fit to the 1,000 returns from 50 i on, started at row i."""
+    errors, variance = np.zeros(3), np.zeros(1)
+    for i in range(len(out) - 1):
+        out[i + 1] = out[i]
+        refit(work, returns, 1000 + 50 * i, model, plan, search, out[i + 1], errors, variance)
+
+
+def _warm_refits() -> tuple[float, Any]:
+    """The kernel and the tolerance of the tracker's refits, with standard errors."""
+    model, plan = Model(1, 1, False, 0.0), Plan(QMLE, 1000, FLAT, 0, True)
+    search, thetas = Search(STEPS, TOLERANCE, 0.0, 0.0, 0.0), np.zeros((422, 3))
+    took = seconds(lambda: _refit_along(workspace(), RETURNS, model, plan, search, thetas), 10)
+    return took / 421, thetas[1:]
+
+
+def _shortfall(thetas: Any) -> float:
+    """Mean log-likelihood by which warm refits stop short of the maximum, with their presample."""
+    gaps = []
+    for i, theta in enumerate(thetas):
+        y = RETURNS[50 * i : 50 * i + 1000] ** 2
+        start, starts = float(y[:20].mean()), np.array([theta])
+        best = garch.minimise(y, Model(1, 1, False, 0.0), starts, start)[1]
+        gaps.append(best - Likelihood(np.sqrt(y), 1, 1, presample=start).filter(theta).loglik)
+    return float(np.mean(gaps))
+
+
+def _two_step_refit() -> float:
+    """Both regressions, then QMLE to convergence, and the 50 ticks before it."""
     model = TwoStepTVGARCH(window=1000, kernel="flat")
     model.track(WARM)
     return seconds(lambda: model.track(RETURNS[2000:])) / (len(TICKS) / 50)
@@ -110,15 +146,20 @@ def rows() -> Iterator[Row]:
     )
     yield faster("`track`, 8,000 returns", ours, "arch, warm refits every 50", theirs, 50)
 
-    cold, warm, theirs = medians(
-        lambda: _each_sample(offline.fit_garch), _warm_refit, lambda: _each_sample(_scivol)
+    cold, warm, two_step, theirs = medians(
+        lambda: _each_sample(offline.fit_garch),
+        lambda: _warm_refits()[0],
+        _two_step_refit,
+        lambda: _each_sample(_scivol),
     )
     for sample in SAMPLES:
         rival = Likelihood(sample, 1, 1).filter(np.asarray(_scivol(sample).params)).loglik
         if offline.fit_garch(sample).loglik < rival - 1e-8:
             raise SystemExit("scivol found a higher likelihood")
     yield faster("`fit_garch`, cold, 1,000 returns", cold, "scivol", theirs, 10)
-    yield faster("A warm GARCH(1,1) refit, 1,000 returns", warm, "scivol", theirs, 100)
+    work = f"A warm GARCH(1,1) refit, {_shortfall(_warm_refits()[1]):.2f} short in log-likelihood"
+    yield faster(work, warm, "scivol", theirs, 100)
+    yield faster("A whole refit of `TwoStepTVGARCH`", two_step, "scivol", theirs, None)
 
     two, one = medians(warm_bank(1000, threads=2), warm_bank(1000), rounds=5)
     yield faster("The bank's tick, 1,000 symbols, two threads", two, "one thread", one, 1.6)

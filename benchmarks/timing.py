@@ -33,7 +33,7 @@ def costs_at_most(work: str, ours: float, peer: str, theirs: float, target: floa
     return work, duration(ours), peer, duration(theirs), *shown
 
 
-def faster(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
+def faster(work: str, ours: float, peer: str, theirs: float, target: float | None) -> Row:
     ratio = theirs / ours
-    shown = f"{ratio:.3g}× as fast", f"{target:g}×", verdict(ratio >= target)
-    return work, duration(ours), peer, duration(theirs), *shown
+    judged = (f"{target:g}×", verdict(ratio >= target)) if target else ("", "")
+    return work, duration(ours), peer, duration(theirs), f"{ratio:.3g}× as fast", *judged

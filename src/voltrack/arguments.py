@@ -31,7 +31,7 @@ def _real(value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int, most: int = 10**9) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if not least <= int(value) <= most:
         raise InputError(f"{name} must be from {least} to {most}, not {value}")
@@ -74,7 +74,8 @@ def many_returns(values: Any, largest: float = MAX_RETURN) -> Floats:
     if array.ndim != 1:
         raise InputError(f"returns must be one sequence of numbers, not of shape {array.shape}")
     if array.dtype.kind in "fiu":
-        returns = np.require(array, np.float64, ("C", "A", "W"))
+        is_usable = array.dtype == np.float64 and array.flags.carray
+        returns = array if is_usable else np.array(array, np.float64)
     else:
         returns = np.array([_real(value) for value in values], np.float64)
     usable = np.abs(returns) <= largest

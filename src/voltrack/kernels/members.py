@@ -13,6 +13,7 @@ from voltrack.kernels.simd import WIDTH, fma, load, splat, total
 from voltrack.kernels.state import BUFFER, BURST, COUNT, KERNEL, LAGS, RECURSIVE, SMOOTH, TWO_STEP
 from voltrack.kernels.workspace import Workspace
 
+STEPS, TOLERANCE = 5, 0.5  # of a refit: the next one goes on from where it stops
 _MAX_RATIO = 100.0  # of y to a forecast, where weights and calibrations learn from it
 _FIXED_SHARE = 1e-4  # of the weight, handed back each tick, so that any member can return
 _BURST_ALPHA, _BURST_BETA = 0.3, 0.65
@@ -119,7 +120,7 @@ def refit_all(work: Workspace, state: Record) -> None:
             continue
         model = Model(table.P[i], table.Q[i], table.LEVERAGE[i], table.DOF[i])
         plan = Plan(table.METHOD[i], table.WINDOW[i], table.SHAPE[i], 0, table.SQUARED[i])
-        search = Search(5, 0.5, table.SHRINKAGE[i], _USUAL_ALPHA, _USUAL_BETA)
+        search = Search(STEPS, TOLERANCE, table.SHRINKAGE[i], _USUAL_ALPHA, _USUAL_BETA)
         errors = state.errors[i if i < table.PAPERS else RECURSIVE]
         returns, theta, h = work.returns[:n], state.theta[i], state.filtered[i : i + 1]
         state.refits += 1

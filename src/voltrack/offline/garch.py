@@ -54,10 +54,15 @@ class GarchFit:
         return f"{type(self).__name__}({params})"
 
 
+def _spread(pairs: list[tuple[float, float]], p: int, q: int) -> list[list[float]]:
+    """Each (alpha, beta) shared among the lags, with a long-run variance of 1."""
+    return [[1.0 - a - b, *[a / max(p, 1)] * p, *[b / max(q, 1)] * q] for a, b in pairs]
+
+
 @functools.cache
 def _usual_starts(p: int, q: int) -> Floats:
-    pairs = [(0.05, 0.93), (0.15, 0.6), (0.05, 0.05)] if q else [(0.3 * bool(p), 0.0)]
-    rows = [[1.0 - a - b, *[a / max(p, 1)] * p, *[b / max(q, 1)] * q] for a, b in pairs]
+    pairs = [(0.02, 0.97), (0.15, 0.6), (0.05, 0.05)] if q else [(0.3 * bool(p), 0.0)]
+    rows = _spread(pairs, p, q)
     if q and p + q > 2:  # the model of order (1, 1), which this one nests
         rows.append([0.05, 0.1, *[0.0] * (p - 1), 0.85, *[0.0] * (q - 1)])
     return np.array(rows)
@@ -79,14 +84,25 @@ def minimise(
     return theta, -0.5 * (loss + (len(y) - skip) * math.log(2.0 * math.pi))
 
 
+def _best_fit(y: Floats, model: Model, level: float) -> tuple[Floats, float]:
+    """`level` is the mean of y. Where alpha is slight the likelihood has many low peaks."""
+    starts = usual_starts(model)
+    starts[:, 0] *= level
+    theta, loglik = minimise(y, model, starts, level)
+    if model.q and sum(theta.tolist()[1 : 1 + model.p]) < 0.02:
+        starts = np.array(_spread([(0.002, 0.85), (0.002, 0.997), (0.6, 0.3)], model.p, model.q))
+        starts[:, 0] *= level
+        return minimise(y, model, np.vstack([theta, starts]), level)
+    return theta, loglik
+
+
 def _with_mean(likelihood: Likelihood, model: Model) -> tuple[Floats, float]:
     """Find the mean at which the profile likelihood is level."""
-    returns, starts = likelihood.returns, usual_starts(model)
+    returns = likelihood.returns
 
     def fit_at(mu: float) -> tuple[Floats, float]:
         y = (returns - mu) ** 2
-        scaled = starts * np.where(np.arange(starts.shape[1]) == 0, y.mean(), 1.0)
-        theta, loglik = minimise(y, model, scaled, float(y.mean()))
+        theta, loglik = _best_fit(y, model, float(y.mean()))
         return np.append(theta, mu), loglik
 
     def slope(mu: float) -> float:
@@ -117,6 +133,4 @@ def fit_garch(returns: Any, p: int = 1, q: int = 1, mean: bool = False) -> Garch
     likelihood = Likelihood(sample.returns, model.p, model.q, mean=arguments.flag("mean", mean))
     if mean:
         return GarchFit(sample, likelihood, *_with_mean(likelihood, model))
-    return GarchFit(
-        sample, likelihood, *minimise(sample.returns**2, model, usual_starts(model), 1.0)
-    )
+    return GarchFit(sample, likelihood, *_best_fit(np.square(sample.returns), model, 1.0))
