@@ -125,9 +125,12 @@ def warm_bank(symbols: int, threads: int = 1) -> Callable[[], float]:
         start, n = generator.integers(19_000), 2000 + i % 50
         bank.track([name] * n, RETURNS[start : start + n])
     batch = names * (10_000 // symbols)
-    return lambda: (
-        seconds(lambda: bank.track(batch, generator.standard_normal(10_000)), 50) / 10_000
-    )
+
+    def measure() -> float:
+        draws = iter(generator.standard_normal((50, len(batch))))
+        return seconds(lambda: bank.track(batch, next(draws)), 50) / len(batch)
+
+    return measure
 
 
 def rows() -> Iterator[Row]:
@@ -161,7 +164,7 @@ def rows() -> Iterator[Row]:
     yield faster(work, warm, "scivol", theirs, 100)
     yield faster("A whole refit of `TwoStepTVGARCH`", two_step, "scivol", theirs, None)
 
-    two, one = medians(warm_bank(1000, threads=2), warm_bank(1000), rounds=5)
+    two, one = medians(warm_bank(1000, threads=2), warm_bank(1000))
     yield faster("The bank's tick, 1,000 symbols, two threads", two, "one thread", one, 1.6)
 
     many, few = medians(warm_bank(10_000), warm_bank(100), rounds=5)

@@ -63,16 +63,16 @@ class Pool:
         self, slots: Ints, returns: Floats, times: Ints, summaries: Records = tracker.NO_SUMMARIES
     ) -> Floats:
         """Learn a batch, and give the forecast made before each tick. See `learn_batch`."""
-        out = np.empty(len(slots))
         parts = max(min(self._threads, len(slots) // _TICKS_PER_THREAD), 1)
-        batch = (self.states, slots, returns, times, out, summaries)
-        others = [_helpers().submit(_serve, *batch, part, parts) for part in range(1, parts)]
+        outs = np.zeros((parts, len(slots)))  # one each, or threads would share cache lines
+        jobs = [(self.states, slots, returns, times, outs[i], summaries, i) for i in range(parts)]
+        others = [_helpers().submit(_serve, *job, parts) for job in jobs[1:]]
         try:
-            _serve(*batch, 0, parts)
+            _serve(*jobs[0], parts)
         finally:
             for other in others:
                 other.result()
-        return out
+        return np.asarray(outs.sum(axis=0))
 
     def rebuilt(self, old: Records) -> Records:
         """A tracker with this pool's settings that has learned `old`'s buffer, and its counts."""
