@@ -4,6 +4,7 @@ import pytest
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
 from tests.support.cluster import make_ticks
+from tests.support.crashes import forecasts_by_symbol
 from voltrack.online import storage
 
 TICKS = make_ticks(3, 300)
@@ -104,3 +105,18 @@ def test_it_is_not_ready_while_a_former_owners_transaction_is_open(saved):
     former.abort_transaction()
     former.close()
     assert set(service.ready().ticks().values()) == {199}
+
+
+def test_a_large_checkpoint_gets_more_time_and_fits_small_messages(cluster):
+    ticks, forecasts = make_ticks(1500, 4), f"{cluster.topic}-f"
+    cluster.create(cluster.state_topic, cleanup_policy="compact", max_message_bytes=2**18)
+    cluster.create(forecasts, max_message_bytes=2**16)
+    cluster.send(ticks)
+    outputs = ("--forecast-topic", forecasts, "--forecast-every-tick", "--export-limit", 0)
+    service = cluster.serve(*outputs, "--instance-id", "only")
+    service.wait_for(lambda: service.metrics().total("ticks_total") == 4500, "every return")
+    service.stop()
+    cluster.assert_same_as_file_run(ticks)
+    assert list(forecasts_by_symbol(cluster, forecasts).values()) == [[1, 2, 3]] * 1500
+    name = f"voltrack-{cluster.group}-only"
+    assert cluster.admin.describe_transactions([name])[name].transaction_timeout_ms == 12_000

@@ -19,6 +19,7 @@ from voltrack.service.store import Store
 log = logging.getLogger(__name__)
 
 OFFSET_NOTE = "voltrack"  # on a committed offset, says that there is state for it
+_SECONDS_A_SYMBOL = 0.005  # to write its state at 9 MB a second
 
 
 def transactions_for(connection: Connection, settings: ServiceSettings) -> Transactions:
@@ -46,6 +47,7 @@ class Checkpoints:
             return
         started, status = time.monotonic(), self._status
         offsets = {h.partition: Committed(h.offset or 0, OFFSET_NOTE) for h in owed}
+        self._transactions.allow(_SECONDS_A_SYMBOL * sum(len(h.shard) for h in owed))
         try:
             self._transactions.commit(self._messages(owed), offsets, identity)
         except Unavailable:

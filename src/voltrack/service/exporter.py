@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import SummaryMetricFamily
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
@@ -19,11 +19,9 @@ from voltrack.kernels.summary import HORIZON
 from voltrack.kernels.tail import LEVELS
 from voltrack.online import readings
 from voltrack.service.board import Board, Snapshot
+from voltrack.service.exposition import Columns, Labels, Series, as_text, kind_of
 from voltrack.service.status import Status
 from voltrack.terms import term_names
-
-Labels = dict[str, str]
-Columns = Sequence[tuple[Labels, Any]]  # further labels, and a value for each symbol
 
 
 @dataclass(frozen=True)
@@ -36,8 +34,7 @@ class ExportSettings:
 def _family(name: str, text: str, samples: Sequence[tuple[Labels, float]]) -> Metric:
     """A name that ends in _total makes a counter. NaN stands for no sample."""
     name = f"voltrack_{name}"
-    kind = "counter" if name.endswith("_total") else "gauge"
-    family = Metric(name.removesuffix("_total"), text, kind)
+    family = Metric(name.removesuffix("_total"), text, kind_of(name))
     family.samples = [Sample(name, labels, value) for labels, value in samples if value == value]
     return family
 
@@ -55,14 +52,14 @@ def _by_term(values: Any, intercepts: bool) -> Columns:
     ]
 
 
-def _progress(rows: Any) -> Iterator[tuple[str, str, Any]]:
+def _progress(rows: Any) -> Iterator[Series]:
     seconds = np.where(rows["time"] == NO_TIME, math.nan, rows["time"] / SECOND)
     yield "symbol_ticks_total", "Returns learned, including those before a restore.", rows["ticks"]
     yield "last_tick_timestamp_seconds", "Event time of the last return.", seconds
     yield "ready", "1 once the symbol's warm-up is over.", rows["ready"]
 
 
-def _headline(rows: Any, per_year: float | None) -> Iterator[tuple[str, str, Any]]:
+def _headline(rows: Any, per_year: float | None) -> Iterator[Series]:
     yield "variance", "Forecast variance of the next return.", rows["variance"]
     yield "volatility", "Root of the forecast variance.", np.sqrt(rows["variance"])
     yield "annualized_volatility", "Volatility over a year.", readings.annualized(rows, per_year)
@@ -74,7 +71,7 @@ def _headline(rows: Any, per_year: float | None) -> Iterator[tuple[str, str, Any
     yield "explosive", "1 if the Lyapunov exponent is not negative.", rows["lyapunov"] >= 0.0
 
 
-def _in_full(rows: Any, details: Any) -> Iterator[tuple[str, str, Any]]:
+def _in_full(rows: Any, details: Any) -> Iterator[Series]:
     for name, intercepts in (("intercept", True), ("coefficient", False)):
         yield name, f"An estimator's {name}.", _by_term(details["theta"], intercepts)
         errors = _by_term(details["errors"], intercepts)
@@ -92,27 +89,26 @@ def _in_full(rows: Any, details: Any) -> Iterator[tuple[str, str, Any]]:
     yield "qlike", "Mean QLIKE since warm-up. Lower is better.", losses
 
 
-def _symbol_families(
-    symbols: list[str], series: Iterator[tuple[str, str, Any]]
-) -> Iterator[Metric]:
-    for name, text, values in series:
-        samples = [
-            ({"symbol": symbol, **labels}, value)
-            for labels, column in (values if isinstance(values, list) else [({}, values)])
-            for symbol, value in zip(symbols, column.astype(float).tolist(), strict=True)
-        ]
-        yield _family(name, text, samples)
-
-
 class Exporter(Collector):
     def __init__(self, board: Board, status: Status, settings: ExportSettings) -> None:
         self._board, self._status, self._settings = board, status, settings
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def scrape(self) -> bytes:
+        wanted = self._matching(self._board.symbols())[: self._settings.limit]
+        of_symbols = "".join(self._of_symbols(self._board.snapshot(wanted)))
+        return generate_latest(self._registry) + of_symbols.encode()
+
+    def _matching(self, symbols: list[str]) -> list[str]:
+        pattern = self._settings.pattern
+        return list(filter(re.compile(pattern).fullmatch, symbols)) if pattern else symbols
 
     def collect(self) -> Iterator[Metric]:
+        """The instance's own series."""
         settings, held, everything = self._settings, len(self._board), self._board.symbols()
-        wanted = [
-            s for s in everything if not settings.pattern or re.fullmatch(settings.pattern, s)
-        ]
+        wanted = self._matching(everything)
         left_out = [
             ({"reason": "filter"}, len(everything) - len(wanted)),
             ({"reason": "limit"}, max(len(wanted) - settings.limit, 0)),
@@ -121,19 +117,18 @@ class Exporter(Collector):
         yield _family("symbols_left_out", "Symbols tracked but not exported.", left_out)
         split = max(held - len(everything), 0)
         yield _family("split_symbols", "Extra trackers, on other partitions.", [({}, split)])
-        yield from self._of_symbols(self._board.snapshot(wanted[: settings.limit]))
         yield from self._of_loop()
         if self._status.saved_at is not None:
             yield from self._of_kafka(self._status.saved_at)
 
-    def _of_symbols(self, snapshot: Snapshot) -> Iterator[Metric]:
-        yield from _symbol_families(snapshot.symbols, _progress(snapshot.summaries))
+    def _of_symbols(self, snapshot: Snapshot) -> Iterator[str]:
+        yield as_text(snapshot.symbols, _progress(snapshot.summaries))
         ready = np.flatnonzero(snapshot.summaries["ready"])
         symbols, rows = [snapshot.symbols[i] for i in ready], snapshot.summaries[ready]
         per_year = self._board.pipeline.settings.ticks_per_year
-        yield from _symbol_families(symbols, _headline(rows, per_year))
+        yield as_text(symbols, _headline(rows, per_year))
         if not self._settings.headline:
-            yield from _symbol_families(symbols, _in_full(rows, snapshot.details[ready]))
+            yield as_text(symbols, _in_full(rows, snapshot.details[ready]))
 
     def _of_loop(self) -> Iterator[Metric]:
         status, (refits, failures) = self._status, self._board.refits().tolist()
@@ -169,10 +164,3 @@ class Exporter(Collector):
         yield _family("lag_records", "Records not yet read.", lag)
         events = [({"event": event}, count) for event, count in status.rebalances.items()]
         yield _family("rebalances_total", "Changes to this instance's partitions.", events)
-
-
-def registry_of(board: Board, status: Status, settings: ExportSettings) -> CollectorRegistry:
-    registry = CollectorRegistry()
-    registry.register(Exporter(board, status, settings))
-    ProcessCollector(registry=registry)
-    return registry

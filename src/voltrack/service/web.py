@@ -14,13 +14,13 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
 
 import msgspec
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from voltrack.errors import InputError
 from voltrack.feeds import writer
 from voltrack.online import readings
 from voltrack.service.board import Board
-from voltrack.service.exporter import ExportSettings, registry_of
+from voltrack.service.exporter import Exporter, ExportSettings
 from voltrack.service.status import Status
 from voltrack.service.views import Views
 
@@ -61,7 +61,7 @@ def _json(value: Any) -> _Reply:
 class Site:
     def __init__(self, board: Board, status: Status, views: Views, export: ExportSettings) -> None:
         self._board, self._status, self._views = board, status, views
-        self._registry = registry_of(board, status, export)
+        self._exporter = Exporter(board, status, export)
 
     def get(self, path: str, query: dict[str, str]) -> _Reply:
         if path in _PAGE:
@@ -69,7 +69,7 @@ class Site:
             page = importlib.resources.files("voltrack.service") / "page" / name
             return _Reply(page.read_bytes(), f"{kind}; charset=utf-8")
         if path == "/metrics":
-            return _Reply(generate_latest(self._registry), CONTENT_TYPE_PLAIN_0_0_4)
+            return _Reply(self._exporter.scrape(), CONTENT_TYPE_PLAIN_0_0_4)
         if path == "/healthz":
             silence = self._status.stalled_for()
             return _verdict(f"the loop has not moved for {silence:.0f} s" if silence else None)

@@ -14,6 +14,7 @@ from voltrack.service.client.member import Committed, Partition
 MAX_RECORD = 5 * 2**20
 # The client's buffer has no limit of its own.
 _MOST_BYTES, _MOST_RECORDS = 2**24, 20_000
+_LONGEST = 900.0  # seconds
 
 
 class Message(NamedTuple):
@@ -51,10 +52,8 @@ def _send(producer: Any, messages: Iterable[Message], patience: float) -> None:
     size = 0
 
     def confirm() -> None:
-        producer.flush(patience)
-        for future in sent:
-            if future.failed():
-                raise future.exception
+        for future in sent:  # and not `flush`, which fails if a batch is split to fit its topic
+            future.get(patience)
         sent.clear()
 
     for topic, key, value, partition, headers in messages:
@@ -93,12 +92,19 @@ class Transactions:
         self._connection, self._name, self._timeout = connection, name, timeout
         self._producer: Any = None
 
+    def allow(self, seconds: float) -> None:
+        """Let later transactions take at least so long, as far as brokers permit by default."""
+        while self._timeout < min(seconds, _LONGEST):
+            self._timeout = min(2.0 * self._timeout, _LONGEST)
+            self.close()
+
     def open(self) -> None:
         if self._producer is not None:
             return
         suggested = {
             "transaction_timeout_ms": int(1000 * self._timeout),
             "max_request_size": MAX_RECORD,
+            "batch_size": 2**19,  # a batch costs the client far more than its bytes do
         }
         try:
             with attempting("start transactions"):

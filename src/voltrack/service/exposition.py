@@ -1,0 +1,39 @@
+"""The symbols' series as Prometheus text.
+
+prometheus-client escapes and sorts the labels of each sample, which for a thousand symbols would
+hold up the loop for most of a second. Here that is done once a symbol and once a column.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from prometheus_client.utils import floatToGoString
+
+Labels = dict[str, str]
+Columns = list[tuple[Labels, Any]]  # further labels, and a value for each symbol
+Series = tuple[str, str, Any]  # a name, its help, and an array or `Columns`
+
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+
+
+def kind_of(name: str) -> str:
+    return "counter" if name.endswith("_total") else "gauge"
+
+
+def as_text(symbols: Sequence[str], series: Iterable[Series]) -> str:
+    """NaN stands for no sample. Only the symbols may hold characters that need escaping."""
+    escaped, lines = [symbol.translate(_ESCAPES) for symbol in symbols], []
+    for name, text, values in series:
+        lines.append(f"# HELP voltrack_{name} {text}\n# TYPE voltrack_{name} {kind_of(name)}\n")
+        for labels, column in values if isinstance(values, list) else [({}, values)]:
+            pairs = sorted((labels | {"symbol": "\0"}).items())
+            before, after = ",".join(f'{key}="{label}"' for key, label in pairs).split("\0")
+            before, after = f"voltrack_{name}{{{before}", f"{after}}} "
+            spell: Any = floatToGoString if np.isinf(column).any() else repr
+            lines += [
+                f"{before}{symbol}{after}{spell(value)}\n"
+                for symbol, value in zip(escaped, column.astype(float).tolist(), strict=True)
+                if value == value
+            ]
+    return "".join(lines)
