@@ -41,7 +41,7 @@ def allocate(length: int, columns: int) -> Workspace:
     """Room for `length` observations, and as many lags or regressors as `columns`."""
     lead = -(-(columns + 1) // WIDTH) * WIDTH
     padded = lead + (length // WIDTH + 2) * WIDTH
-    size = columns + 4  # a target row, and cross-products go four rows at a time
+    size = columns + 4  # a target row, and cross-products go three rows at a time
     raw = np.zeros((5 + size) * padded + WIDTH)
     start = -raw.ctypes.data % 64 // 8  # aligned, so that no load straddles cache lines
     rows = raw[start : start + (5 + size) * padded].reshape(5 + size, padded)
