@@ -1,6 +1,6 @@
 """The consumers that `service.py` starts: python -m benchmarks.consumers NAME ADDRESS TOPIC
 
-Each peer prints its ticks a second, leaving out the start.
+Each peer prints its count of ticks as it goes.
 """
 
 import collections
@@ -15,35 +15,19 @@ from typing import Any
 import msgspec
 import numpy as np
 
-_SETTLE, _MEASURE = 2.0, 10.0  # seconds
-
-
-class _Meter:
-    def __init__(self) -> None:
-        self.first = self.start = self.last = self.ticks = 0.0
-
-    def add(self, ticks: int) -> bool:
-        """False once there is enough, or the topic is at its end."""
-        now = time.perf_counter()
-        if ticks:
-            self.first = self.first or now
-            self.ticks += ticks if self.start else 0
-            self.start, self.last = self.start or (now > self.first + _SETTLE) * now, now
-        return not self.start or (now < self.start + _MEASURE and now < self.last + 2.0)
-
-    def report(self) -> None:
-        print(self.ticks / (self.last - self.start))
+_QUIET = 600  # seconds without a record, after which a peer ends
 
 
 def _bare(fetch: Callable[[], list[bytes]]) -> None:
-    decode, meter = msgspec.json.Decoder().decode, _Meter()
-    while meter.add(len([decode(value) for value in fetch()])):
-        pass
-    meter.report()
+    decode, ticks, last = msgspec.json.Decoder().decode, 0, time.monotonic()
+    while time.monotonic() < last + _QUIET:
+        if count := len([decode(value) for value in fetch()]):
+            ticks, last = ticks + count, time.monotonic()
+            print(ticks, flush=True)
 
 
 def kafka_python(address: str, topic: str) -> None:
-    """With the client settings and the collector settings of `serve`."""
+    """With the settings of `serve`, but for smaller batches, on which this loop is faster."""
     from voltrack.service.client.connection import Connection
     from voltrack.service.loop import spare_the_collector
 
@@ -64,22 +48,20 @@ def confluent(address: str, topic: str) -> None:
     _bare(lambda: [message.value() for message in consumer.consume(10_000, 0.1)])
 
 
-def quix(address: str, topic: str) -> None:
+def quix(address: str, topic: str, commit_interval: str = "5") -> None:
     from quixstreams import Application
 
-    meter, unmetered = _Meter(), 0
+    count = shown = 0
 
     def ewma(value: Any, state: Any) -> None:
-        nonlocal unmetered
+        nonlocal count, shown
         variance, ticks = state.get("variance", 0.0), value if isinstance(value, list) else [value]
         for tick in ticks:
             variance = 0.94 * variance + 0.06 * tick["return"] ** 2
         state.set("variance", variance)
-        unmetered += len(ticks)
-        if unmetered >= 1000:
-            if not meter.add(unmetered):
-                app.stop()
-            unmetered = 0
+        count += len(ticks)
+        if count >= shown + 5000:
+            print(shown := count, flush=True)
 
     with tempfile.TemporaryDirectory() as folder:
         group = str(uuid.uuid4())
@@ -87,12 +69,12 @@ def quix(address: str, topic: str) -> None:
             address,
             consumer_group=group,
             auto_offset_reset="earliest",
+            commit_interval=float(commit_interval),
             state_dir=folder,
             loglevel="ERROR",
         )
         app.dataframe(app.topic(topic)).update(ewma, stateful=True)
-        app.run(timeout=10)
-    meter.report()
+        app.run(timeout=_QUIET)
 
 
 def timed_serve() -> None:

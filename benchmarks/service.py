@@ -2,7 +2,8 @@
 
 import json
 import re
-import subprocess
+import signal
+import statistics
 import sys
 import time
 import uuid
@@ -12,13 +13,14 @@ from typing import Any
 from benchmarks import load
 from benchmarks.load import WARM
 from benchmarks.tables import table, verdict
-from benchmarks.timing import HEADER, Row, duration, faster, medians
+from benchmarks.timing import HEADER, Row, duration, faster
+from benchmarks.turns import Runner, tick_times
 from tests.support.cluster import Cluster
 from tests.support.process import COMMAND, Process, Processes
 
 _SYMBOLS = 1000
-_SINGLES, _ARRAYS = 7000, 16_000  # ticks of each symbol
-_MEASURE, _SCRAPE = 31.0, 15.0  # seconds: three checkpoints, and two scrapes
+_SINGLES, _ARRAYS = 7000, 24_000  # ticks of each symbol
+_LIVE = 31.0  # seconds, with three checkpoints
 _CONSUMERS = [sys.executable, "-m", "benchmarks.consumers"]
 
 
@@ -34,25 +36,38 @@ def _progress(service: Process, symbols: int = _SYMBOLS) -> int:
     return rows[0]["ticks"] if rows else 0
 
 
-def _tick_time(service: Process, end: int, scraped: bool = False) -> float:
-    service.wait_for(lambda: _progress(service) > WARM, "warm symbols")
-    first, start, scrapes = _progress(service), time.perf_counter(), 0
-    last, elapsed = first, 0.0
-    while elapsed < _MEASURE:
-        time.sleep(0.5)
-        if scraped and elapsed > _SCRAPE * (scrapes + 0.5):
-            scrapes += len(service.get("/metrics")[1]) > 0
-        if (now := _progress(service)) >= end:
-            break
-        last, elapsed = now, time.perf_counter() - start
-    service.stop()
-    return elapsed / ((last - first) * _SYMBOLS)
+def _ours(cluster: Cluster, each: int, *flags: object, timed: bool = False) -> Runner:
+    service = _serve(cluster, *flags, timed=timed)
+    return Runner(
+        service, lambda: _SYMBOLS * _progress(service), _SYMBOLS * WARM, _SYMBOLS * (WARM + each)
+    )
 
 
-def _peer(name: str, cluster: Cluster) -> float:
-    command = [*_CONSUMERS, name, cluster.address, cluster.topic]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-    return 1.0 / float(done.stdout.splitlines()[-1])
+def _peer(name: str, cluster: Cluster, each: int, *options: object) -> Runner:
+    peer = cluster.processes.start(*_CONSUMERS, name, cluster.address, cluster.topic, *options)
+
+    def ticks() -> int:
+        return int(["0", *re.findall(r"\n(\d+)(?=\n)", peer.log[-100:])][-1])
+
+    return Runner(peer, ticks, 100_000, _SYMBOLS * each - 5000)
+
+
+def _measure(*runners: Runner) -> list[float]:
+    times = tick_times(*runners)
+    for runner in runners:
+        runner.process.signal(signal.SIGTERM)
+    for runner in runners:
+        runner.process.exit_code()
+    return times
+
+
+def _round(singles: Cluster, arrays: Cluster, plain: Cluster) -> list[float]:
+    """Five share the clock, so the default intervals of 10 s and 5 s are stretched by five."""
+    flags = ("--checkpoint-interval", "50s")
+    ours, scraped = _ours(singles, _SINGLES, *flags), _ours(singles, _SINGLES, *flags)
+    scraped.chore = lambda: scraped.process.get("/metrics")
+    batched, bare = _ours(arrays, _ARRAYS, *flags), _peer("kafka_python", plain, _SINGLES)
+    return _measure(ours, scraped, batched, bare, _peer("quix", plain, _SINGLES, 25))
 
 
 def _clocks(service: Process) -> Any:
@@ -60,9 +75,9 @@ def _clocks(service: Process) -> Any:
 
 
 def _stages(singles: Cluster) -> Iterator[Row]:
-    service = _serve(singles, timed=True)
-    _tick_time(service, WARM + _SINGLES)
-    clocks = _clocks(service)
+    runner = _ours(singles, _SINGLES, timed=True)
+    _measure(runner)
+    clocks = _clocks(runner.process)
     for stage in ("client", "decode", "model", "checkpoint"):
         yield (
             f"A tick's time in the {stage} stage",
@@ -74,7 +89,7 @@ def _stages(singles: Cluster) -> Iterator[Row]:
 
 def _latency(cluster: Cluster, rate: float) -> Iterator[Row]:
     load.produce(cluster, _SYMBOLS, range(WARM), 100)
-    service, end = _serve(cluster, timed=True), WARM + int(_MEASURE * rate / _SYMBOLS)
+    service, end = _serve(cluster, timed=True), WARM + int(_LIVE * rate / _SYMBOLS)
     service.wait_for(lambda: _progress(service) == WARM, "warm symbols")
     load.produce(cluster, _SYMBOLS, range(WARM, end), rate=rate)
     service.wait_for(lambda: _progress(service) == end, "every tick")
@@ -123,16 +138,10 @@ def _compare(address: str, processes: Processes, rounds: int) -> tuple[list[Row]
         load.produce(singles, _SYMBOLS, range(WARM, WARM + _SINGLES))
         load.produce(plain, _SYMBOLS, range(_SINGLES))
         load.produce(arrays, _SYMBOLS, range(WARM + _ARRAYS), 100)
-        ours, scraped, batched, bare, quix, quix_batched, confluent = medians(
-            lambda: _tick_time(_serve(singles), WARM + _SINGLES),
-            lambda: _tick_time(_serve(singles), WARM + _SINGLES, scraped=True),
-            lambda: _tick_time(_serve(arrays), WARM + _ARRAYS),
-            lambda: _peer("kafka_python", plain),
-            lambda: _peer("quix", plain),
-            lambda: _peer("quix", arrays),
-            lambda: _peer("confluent", plain),
-            rounds=rounds,
-        )
+        results = [_round(singles, arrays, plain) for _ in range(rounds)]
+        ours, scraped, batched, bare, quix = map(statistics.median, zip(*results, strict=True))
+        (confluent,) = _measure(_peer("confluent", plain, _SINGLES))
+        (quix_batched,) = _measure(_peer("quix", arrays, WARM + _ARRAYS))
         comparisons = [
             faster("`serve`, a tick a record", ours, "Quix Streams, stateful EWMA", quix, 1.5),
             faster("The same", ours, "kafka-python, decoding only", bare, 0.65),
