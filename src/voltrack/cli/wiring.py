@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Flags = dict[str, Any]
 T = TypeVar("T")
 
-COMPILING = "compiling the kernels, which takes about a minute, and only on the first run"
+COMPILING = "compiling the kernels, which takes under a minute, and only on the first run"
 
 
 def filled(kind: type[T], flags: Flags) -> T:

@@ -13,7 +13,7 @@ from voltrack.errors import VoltrackError
 from voltrack.service.client.connection import Connection, attempting
 
 Partition = tuple[str, int]  # at run time, the client's own named tuple
-_BATCH = 5000
+_BATCH = 20_000  # records. With several for each symbol, its state is fetched from memory once
 _HEARTBEATS = logging.getLogger("kafka.coordinator.heartbeat")
 
 
