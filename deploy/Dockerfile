@@ -16,11 +16,8 @@ ENV NUMBA_CPU_FEATURES="" \
 WORKDIR /opt/voltrack
 COPY pyproject.toml requirements.lock README.md ./
 COPY src src
-# Tracking two prices compiles every kernel that the service uses.
 RUN pip install --no-cache-dir --constraint requirements.lock . \
-    && printf 'ts,price\n2024-01-02,100\n2024-01-03,101\n' > /tmp/warm.csv \
-    && voltrack track /tmp/warm.csv \
-    && rm /tmp/warm.csv \
+    && python -c "from voltrack.online.pipeline import *; Pipeline(ModelSettings()).compile()" \
     && chmod -R a+rX /opt/kernels
 
 USER 10001:10001

@@ -1,6 +1,7 @@
 """No container engine is needed: these are linted, and held against the real commands."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -30,6 +31,19 @@ def test_the_linters_pass(command):
     tool = Path(sys.executable).with_name(command[0])
     done = subprocess.run([tool, *command[1:]], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_image_compiles_every_kernel_that_the_service_runs(tmp_path, processes):
+    cache, (code,) = tmp_path / "kernels", re.findall(r'python -c "(.*)"', DOCKERFILE.read_text())
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    subprocess.run([sys.executable, "-c", code], env=env, check=True)
+    built = set(cache.rglob("*.nbc"))
+    demo = processes.voltrack("demo", env=env)
+    demo.wait_for(demo.ticks, "ticks")
+    for route in ("/page/symbols", "/page/symbol?symbol=SIM-FX", "/buffer.csv?symbol=SIM-FX"):
+        assert demo.get(route)[0] == 200
+    demo.stop()
+    assert built and set(cache.rglob("*.nbc")) == built
 
 
 def invocations():
