@@ -9,6 +9,8 @@ from benchmarks import papers
 from tests.naive import garch as naive
 from tests.support import needs
 from voltrack import offline
+from voltrack.kernels.likelihood import Model
+from voltrack.offline import garch
 from voltrack.offline.likelihood import Likelihood
 
 BASE = {"omega": 0.05, "alpha_1": 0.1, "beta_1": 0.8}
@@ -56,6 +58,17 @@ def test_the_constant_fit_is_as_good_as_a_slow_search(p, q):
     np.testing.assert_allclose(fit.variances, h[:-1])
     assert fit.loglik == pytest.approx(-0.5 * (naive.loss(RETURNS, h) + 800 * np.log(2 * np.pi)))
     assert naive.loss(RETURNS, h) < naive.loss(RETURNS, other) + 1e-6
+
+
+def test_where_a_shock_leaves_alpha_slight_more_peaks_are_tried():
+    model, gains = Model(1, 1, False, 0.0), []
+    for seed in range(60):
+        returns = offline.simulate(1000, 0.05, 0.05, 0.9, seed=seed).returns
+        returns[300 + seed] = 20.0
+        returns /= np.sqrt(np.mean(returns**2))
+        usual = garch.minimise(returns**2, model, garch.usual_starts(model), 1.0)[1]
+        gains.append(offline.fit_garch(returns).loglik - usual)
+    assert min(gains) > -1e-6 and max(gains) > 0.1
 
 
 def test_the_scores_of_the_general_model():
