@@ -29,7 +29,7 @@ def _bare(fetch: Callable[[], list[bytes]]) -> None:
 def kafka_python(address: str, topic: str) -> None:
     """With the settings of `serve`, but for smaller batches, on which this loop is faster."""
     from voltrack.service.client.connection import Connection
-    from voltrack.service.loop import spare_the_collector
+    from voltrack.service.memory import spare_the_collector
 
     consumer = Connection(address, {}).consumer(
         {"max_poll_records": 5000}, auto_offset_reset="earliest"

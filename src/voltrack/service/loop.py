@@ -1,7 +1,6 @@
 """The consumer loop: own partitions, learn their records, and checkpoint."""
 
 import contextlib
-import gc
 import logging
 import threading
 import time
@@ -9,6 +8,7 @@ from collections.abc import Collection
 
 from voltrack.errors import InputError, StateError
 from voltrack.feeds.messages import Decoder
+from voltrack.service import memory
 from voltrack.service.board import Board
 from voltrack.service.checkpoints import OFFSET_NOTE, Checkpoints, transactions_for
 from voltrack.service.client.connection import Connection, Unavailable
@@ -24,7 +24,7 @@ from voltrack.service.store import START_AFRESH, Store
 
 log = logging.getLogger(__name__)
 
-_POLL, _REVIEW, _RETRY = 0.1, 0.5, 0.5  # seconds
+_POLL, _REVIEW, _RETRY, _TIDY = 0.1, 0.5, 0.5, 5.0  # seconds
 _MOST_OUTPUT = 2**25  # bytes that may wait for a checkpoint
 
 
@@ -44,12 +44,6 @@ def _check_topics(topics: Topics, settings: ServiceSettings) -> int:
     if missing := [topic for topic, size in sizes.items() if not size]:
         raise InputError(f"topic {missing[0]!r} does not exist: create it, or run voltrack replay")
     return max(sizes.values())
-
-
-def spare_the_collector() -> None:
-    """A batch of records is many objects and no garbage, so looking through it is wasted time."""
-    gc.freeze()
-    gc.set_threshold(100_000)
 
 
 class Loop:
@@ -72,12 +66,12 @@ class Loop:
         self._checkpoints = Checkpoints(self._transactions, self._store, outputs, board, status)
         self._intake = Intake(decoder, board, outputs, status)
         self._held: dict[Partition, Holding] = {}
-        self._next_checkpoint = self._next_review = 0.0
+        self._next_checkpoint = self._next_review = self._next_tidy = 0.0
 
     def run(self, stop: threading.Event) -> None:
         """Until `stop` is set. An error saves nothing, as the state may be half changed."""
         settings, self._stop = self._settings, stop
-        spare_the_collector()
+        memory.spare_the_collector()
         self._status.saved_at = time.monotonic()
         place = settings.topics, settings.group, settings.instance_id, settings.session_timeout
         self._member = Member(self._connection, *place, self._on_revoked)
@@ -94,6 +88,9 @@ class Loop:
 
     def _turn(self) -> None:
         self._status.beat()
+        if time.monotonic() >= self._next_tidy:
+            memory.tidy()
+            self._next_tidy = time.monotonic() + _TIDY
         try:
             self._consume()
             self._take_over()
