@@ -32,6 +32,8 @@ class Runner:
     _chores: int = 0
 
     def freeze(self) -> int:
+        if self.process.popen.poll() is not None:  # or it would only seem slow
+            raise SystemExit(f"a consumer ended before its time:\n{self.process.log[-2000:]}")
         count = self.ticks()
         self.process.signal(signal.SIGSTOP)
         return count
