@@ -22,6 +22,10 @@ class Layout(NamedTuple):
     kind: str | None  # "prices" or "returns", if a name or a flag says
     decimal: str | None  # as the first rows of all columns suggest
 
+    @property
+    def columns(self) -> list[int]:
+        return sorted({*self.time, *self.values, *([] if self.symbol is None else [self.symbol])})
+
 
 def label(table: Table, column: int) -> str:
     return repr(table.names[column]) if table.names[column] else f"column {column + 1}"
