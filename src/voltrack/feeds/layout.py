@@ -12,7 +12,7 @@ from voltrack.feeds.table import CLOCK, DATE, EMPTY, NUMBER, TEXT, Table, cell_k
 from voltrack.kernels.jit import Floats
 from voltrack.kernels.limits import NO_TIME
 
-_NOT_SYMBOLS = ("true", "false", "buy", "sell", "b", "s", "bid", "ask")
+NOT_SYMBOLS = ("true", "false", "buy", "sell", "b", "s", "bid", "ask")
 
 
 class Layout(NamedTuple):
@@ -184,7 +184,7 @@ class _Columns:
             cells = self.cells[i].drop_nulls()
             if self.kinds[i] != TEXT or names.is_known(self.names[i]) or self.options.symbol:
                 continue
-            if cells.str.to_lowercase().is_in(_NOT_SYMBOLS).all() or len(cells) < 2:
+            if cells.str.to_lowercase().is_in(NOT_SYMBOLS).all() or len(cells) < 2:
                 continue
             groups = self.cells[i].fill_null("").rank("dense").to_numpy()
             rows = pl.DataFrame({str(j): self.cells[j] for j in [*time, i]})

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voltrack.errors import InputError
-from voltrack.feeds import series
+from voltrack.feeds import mixtures, series
 from voltrack.feeds.layout import Layout, choose_layout, label
 from voltrack.feeds.options import FileFormat
 from voltrack.feeds.scan import Observations, observe
@@ -45,8 +45,8 @@ def _as_ticks(seen: Observations, table: Table, layout: Layout, options: FileFor
     whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
     whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
     notes = "; ".join([f"{len(values)} {kind} of {whose} from {where}", *seen.notes])
-    lines = seen.lines[seen.rows]
-    return Ticks(names, symbols, seen.times, values, lines, kind == "prices", notes, seen.warnings)
+    lines, warnings = seen.lines[seen.rows], seen.warnings + mixtures.overlaps(seen)
+    return Ticks(names, symbols, seen.times, values, lines, kind == "prices", notes, warnings)
 
 
 def _without_impossible(ticks: Ticks) -> Ticks:
@@ -82,6 +82,11 @@ def read_ticks(
         with open_table(path, options) as table:
             layout = choose_layout(table, options)
             seen = observe(table, layout, options, path, on_rows)
+            if not options.symbol_column:
+                if (column := mixtures.hidden_symbol_column(table, layout, seen)) is not None:
+                    layout = layout._replace(symbol=column)
+                    seen = observe(table, layout, options, path, on_rows)
+                    mixtures.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
         return _without_impossible(_as_ticks(seen, table, layout, options))
     except InputError as error:
         raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None
