@@ -116,6 +116,27 @@ def test_megabytes_of_nonsense_are_refused(piece):
     assert len(decoded.rejected) == 1
 
 
+@settings(max_examples=200)
+@given(
+    note=st.lists(st.sampled_from(["[", "]", "{", "}", "},{", '"', "\\", "é"]), max_size=4),
+    repeats=st.sampled_from([1, 70, 700]),
+    depth=st.sampled_from([2, 64, 65, 700]),
+)
+def test_only_brackets_outside_strings_are_nesting(note, repeats, depth):
+    first, tick = json.dumps({"note": "".join(note) * repeats, "price": 2.5}), '{"price": 2.5}'
+    text = f"[{first}, {'[' * (depth - 2)}{tick}{']' * (depth - 2)}]"
+    decoder, records = Decoder(MessageFormat()), [record(text.encode())]
+    for decoded in (decoder.decode(records), decoder.decode_singly(records)):
+        expected = ([TICK] * 2, []) if depth <= 64 else ([], [(0, "too_deep")])
+        assert (ticks_of(decoded), list(decoded.rejected)) == expected
+
+
+def test_a_message_is_utf_8_with_or_without_a_mark():
+    values = ['{"price": 2.5}'.encode(encoding) for encoding in ("utf-8-sig", "utf-16")]
+    decoded = Decoder(MessageFormat()).decode(list(map(record, values)))
+    assert (ticks_of(decoded), decoded.rejected) == ([TICK], [(1, "bad_json")])
+
+
 GOOD = {
     "symbol": st.sampled_from(["A", "é"]),
     "ts": st.sampled_from([MS, MS + 1, MS // 1000, MS * 10**6, -5, 0, ISO]),

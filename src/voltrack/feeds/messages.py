@@ -38,11 +38,11 @@ REASONS = (
 
 _NESTING = np.zeros(256, np.int8)
 _NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
+_PLAIN = bytes(set(range(256)) - set(b'[]{}"'))
 _parse = msgspec.json.Decoder().decode
 _IRREGULAR = (
     AttributeError,
     OverflowError,
-    RecursionError,
     TypeError,
     ValueError,
     msgspec.MsgspecError,
@@ -95,14 +95,21 @@ def _field(item: Any, path: str) -> Any:
     return item
 
 
+def _depth(value: bytes) -> int:
+    """The deepest nesting. Brackets in strings are text, and could hide it or feign it."""
+    unescaped = value.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    return int(np.cumsum(_NESTING.take(marks[~in_string]), dtype=np.int32).max(initial=0))
+
+
 def _check_limits(value: bytes) -> None:
     if len(value) > MAX_BYTES:
         raise _Rejected("too_large")
     if value.count(b"[") + value.count(b"{") > MAX_DEPTH:
         if value.count(b"[") <= 1 and value.count(b"},{") + 1 == value.count(b"{"):
             return  # a flat array
-        steps = _NESTING.take(np.frombuffer(value, np.uint8))
-        if np.cumsum(steps[steps != 0], dtype=np.int32).max() > MAX_DEPTH:
+        if _depth(value) > MAX_DEPTH:
             raise _Rejected("too_deep")
 
 
@@ -110,14 +117,12 @@ def _load(value: bytes | None) -> Any:
     if value is None:
         raise _Rejected("tombstone")
     _check_limits(value)
-    # Python's own writer emits NaN, which JSON lacks. Reading it spares the rest of an array.
-    for parse in (_parse, json.loads):
-        try:
-            return parse(value)
-        except RecursionError:
-            raise _Rejected("too_deep") from None
-        except (ValueError, msgspec.MsgspecError):
-            continue
+    try:
+        return _parse(value)
+    except (ValueError, msgspec.MsgspecError):
+        # Python's own writer emits NaN, which JSON lacks. Reading it spares the rest of an array.
+        with contextlib.suppress(ValueError):
+            return json.loads(value.decode("utf-8-sig"))
     raise _Rejected("bad_json")
 
 
