@@ -108,6 +108,13 @@ def test_always_a_usable_number(kind, stretches):
     assert_usable(kind(), np.concatenate([*parts, [0.01]]))
 
 
+def test_a_warm_start_that_overflows_is_given_up(kind):
+    model, noise = kind(), np.random.default_rng(0).standard_normal(1000)
+    model.track(1e20 * noise[:200])
+    model.track(1e-150 * noise)
+    assert np.isfinite([*model.params.values(), *model.forecast(5)]).all()
+
+
 @pytest.mark.parametrize("before", [0, 300])
 def test_600_equal_prices_and_then_one_move(kind, before):
     assert_usable(kind(), np.concatenate([RETURNS[:before], np.zeros(599), [0.01], np.zeros(3000)]))

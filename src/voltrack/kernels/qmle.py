@@ -64,8 +64,8 @@ def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floa
         work.gradient[i] += 2.0 * search.shrinkage * distance
         work.gram[i, i] += 2.0 * search.shrinkage
     check = loss
-    for i in range(k):
-        check += work.gradient[i] + work.gram[i, i]
+    for i in range(k):  # theta too, as the vector logarithm of infinity is finite
+        check += theta[i] + work.gradient[i] + work.gram[i, i]
     return loss if math.isfinite(check) else math.inf
 
 
