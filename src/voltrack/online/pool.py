@@ -13,6 +13,7 @@ from voltrack.kernels.state import BUFFER, RINGS, TRACKER, new_state
 from voltrack.online import readings
 
 _TICKS_PER_THREAD = 256  # below this, waking a thread costs more than it saves
+_PARTS_PER_THREAD = 4  # so that a slow core, or a busy symbol, holds up less of a batch
 _MOST_GROWTH = 256  # slots at a time
 _CARRIED_OVER = ("ticks", "refits", "failures", "scored", "loss", "ewma_loss", "breaches")
 
@@ -63,12 +64,19 @@ class Pool:
         self, slots: Ints, returns: Floats, times: Ints, summaries: Records = tracker.NO_SUMMARIES
     ) -> Floats:
         """Learn a batch, and give the forecast made before each tick. See `learn_batch`."""
-        parts = max(min(self._threads, len(slots) // _TICKS_PER_THREAD), 1)
-        outs = np.zeros((parts, len(slots)))  # one each, or threads would share cache lines
-        jobs = [(self.states, slots, returns, times, outs[i], summaries, i) for i in range(parts)]
-        others = [_helpers().submit(_serve, *job, parts) for job in jobs[1:]]
+        most = max(len(slots) // _TICKS_PER_THREAD, 1)
+        threads = min(self._threads, most)
+        parts = min(_PARTS_PER_THREAD * threads, most) if threads > 1 else 1
+        outs = np.zeros((threads, len(slots)))  # one each, or threads would share cache lines
+        unclaimed = iter(range(parts))
+
+        def work(out: Floats) -> None:
+            for part in unclaimed:
+                _serve(self.states, slots, returns, times, out, summaries, part, parts)
+
+        others = [_helpers().submit(work, outs[i]) for i in range(1, threads)]
         try:
-            _serve(*jobs[0], parts)
+            work(outs[0])
         finally:
             for other in others:
                 other.result()
