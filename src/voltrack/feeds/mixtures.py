@@ -4,6 +4,8 @@ Mixed prices leap from one level to another and back. Mixed returns look like an
 their times give them away.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -12,7 +14,6 @@ from voltrack.feeds.layout import NOT_SYMBOLS, Layout, label
 from voltrack.feeds.rivals import Array
 from voltrack.feeds.scan import Observations
 from voltrack.feeds.table import Table
-from voltrack.kernels.limits import NO_TIME
 
 _LEAP = 0.01  # a mean step of log prices, below which a zigzag may be bid-ask bounce
 _BOUNCE = 3.0  # the same, in units of the smallest difference between prices
@@ -20,6 +21,11 @@ _SMOOTHER = 3.0  # how much a split must shrink that step
 _LAG = 25  # ticks, in which a random walk goes five steps' distance, and a zigzag one
 _CROWDED = 0.25  # of the rows, sharing a time with the row before
 _FEWEST_MOVES, _FEWEST_SHARED = 15, 8  # below which chance alone makes such patterns
+
+
+class _Zigzag(NamedTuple):
+    logs: Array  # of the prices
+    enough: float  # a split must leave a smaller step than this
 
 
 def _step(logs: Array, groups: Array, lag: int = 1) -> float:
@@ -31,8 +37,8 @@ def _step(logs: Array, groups: Array, lag: int = 1) -> float:
     return float(np.partition(moves, kept)[:kept].mean()) if kept >= _FEWEST_MOVES else np.nan
 
 
-def _zigzag(seen: Observations) -> Array | None:
-    """The log prices, if they take large steps and get nowhere."""
+def _zigzag(seen: Observations) -> _Zigzag | None:
+    """None, unless the values are prices that take large steps and get nowhere."""
     is_price = (seen.values > 0.0) & (seen.values < np.inf)
     if is_price.mean() < 0.95:
         return None
@@ -40,15 +46,8 @@ def _zigzag(seen: Observations) -> Array | None:
     step = _step(logs, seen.symbols)
     if not step > _LEAP or _step(logs, seen.symbols, _LAG) > 2.5 * step:
         return None
-    return logs if step > _BOUNCE * np.diff(np.unique(logs)).min() else None
-
-
-def _shared(seen: Observations) -> tuple[Array, Array]:
-    """The pairs of a symbol's neighbouring values that have the same time."""
-    order = np.argsort(seen.symbols, kind="stable")
-    times, symbols = seen.times[order], seen.symbols[order]
-    same = (times[1:] == times[:-1]) & (symbols[1:] == symbols[:-1]) & (times[1:] != NO_TIME)
-    return order[:-1][same], order[1:][same]
+    is_bounce = step <= _BOUNCE * np.diff(np.unique(logs)).min()
+    return None if is_bounce else _Zigzag(logs, step / _SMOOTHER)
 
 
 def _labels(table: Table, layout: Layout) -> dict[int, Array]:
@@ -82,21 +81,21 @@ def _is_panel(seen: Observations, hashes: Array) -> bool:
     return cells >= 0.99 * len(groups) and 2 * cells >= places
 
 
-def _is_smoother_unlabelled(seen: Observations, logs: Array) -> bool:
+def _is_smoother_unlabelled(seen: Observations, zigzag: _Zigzag) -> bool:
     """Whether the leaps go in the file's own order, or if each time's prices part by size."""
-    in_file = np.argsort(seen.rows, kind="stable")
+    logs, in_file = zigzag.logs, np.argsort(seen.rows, kind="stable")
     moments = pl.DataFrame({"symbol": seen.symbols, "time": seen.times, "log": logs})
     ranks = moments.select(pl.col("log").rank("ordinal").over("symbol", "time"))["log"].to_numpy()
     steps = _step(logs[in_file], seen.symbols[in_file]), _step(logs, _groups(seen.symbols, ranks))
-    return bool(_SMOOTHER * np.fmin(*steps) < _step(logs, seen.symbols))
+    return bool(np.fmin(*steps) < zigzag.enough)
 
 
-def _best_split(seen: Observations, logs: Array, labels: dict[int, Array]) -> int | None:
+def _best_split(seen: Observations, zigzag: _Zigzag, labels: dict[int, Array]) -> int | None:
     """Of the columns that leave about the smallest step, the one with the fewest groups."""
-    enough, found = _step(logs, seen.symbols) / _SMOOTHER, []
+    found = []
     for column, hashes in labels.items():
         groups = _groups(seen.symbols, hashes)
-        if (step := _step(logs, groups)) < enough:
+        if (step := _step(zigzag.logs, groups)) < zigzag.enough:
             found.append((step, int(groups.max()), column))
     best = [(count, column) for step, count, column in found if step <= 1.25 * min(found)[0]]
     return min(best)[1] if best else None
@@ -104,12 +103,12 @@ def _best_split(seen: Observations, logs: Array, labels: dict[int, Array]) -> in
 
 def hidden_symbol_column(table: Table, layout: Layout, seen: Observations) -> int | None:
     """The column that parts mixed prices. Raises if series seem mixed, and it is not so plain."""
-    logs = _zigzag(seen)
-    is_crowded = len(_shared(seen)[0]) >= max(_CROWDED * len(seen.values), _FEWEST_SHARED)
-    if logs is None and not is_crowded:
+    zigzag = _zigzag(seen)
+    is_crowded = len(seen.shared[0]) >= max(_CROWDED * len(seen.values), _FEWEST_SHARED)
+    if zigzag is None and not is_crowded:
         return None
     labels = {i: hashes[seen.rows] for i, hashes in _labels(table, layout).items()}
-    column = None if logs is None else _best_split(seen, logs, labels)
+    column = None if zigzag is None else _best_split(seen, zigzag, labels)
     is_lone = layout.symbol is None and len(layout.values) == 1
     if column is not None and is_lone:
         return column
@@ -118,7 +117,7 @@ def hidden_symbol_column(table: Table, layout: Layout, seen: Observations) -> in
     if column is not None:
         cause = f"it seems to hold a series for each {label(table, column)}"
         way = f"if that is the symbol, pass --symbol-column {column + 1}"
-    elif logs is not None and _is_smoother_unlabelled(seen, logs):
+    elif zigzag is not None and _is_smoother_unlabelled(seen, zigzag):
         cause = "its prices leap back and forth, like several series in one column"
         way = "name what tells them apart with --symbol-column"
     else:
@@ -131,7 +130,7 @@ def hidden_symbol_column(table: Table, layout: Layout, seen: Observations) -> in
 
 def overlaps(seen: Observations) -> list[str]:
     """A warning, if a symbol comes back to a time that it has left."""
-    before, after = _shared(seen)
+    before, after = seen.shared
     if not len(after):
         return []
     places = np.empty(len(seen.rows), np.int64)

@@ -1,7 +1,9 @@
 """A table's chosen columns as numbers, with each symbol's oldest first."""
 
+import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,7 +22,8 @@ from voltrack.kernels.limits import DAY, NO_TIME
 _MOST_UNREADABLE = 0.1  # of the rows; with more, the reading itself is in doubt
 
 
-class Observations(NamedTuple):
+@dataclass(frozen=True)
+class Observations:
     names: list[str]
     symbols: Ints  # indexes into `names`
     times: Ints
@@ -29,6 +32,14 @@ class Observations(NamedTuple):
     lines: Ints  # for each of the table's rows, its place in the file
     notes: list[str]  # what was chosen
     warnings: list[str]  # what was skipped
+
+    @functools.cached_property
+    def shared(self) -> tuple[Array, Array]:
+        """The pairs of a symbol's neighbouring values that have the same time."""
+        order = np.argsort(self.symbols, kind="stable")
+        times, symbols = self.times[order], self.symbols[order]
+        same = (times[1:] == times[:-1]) & (symbols[1:] == symbols[:-1]) & (times[1:] != NO_TIME)
+        return order[:-1][same], order[1:][same]
 
 
 class _Scan:
