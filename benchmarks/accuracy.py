@@ -20,13 +20,13 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from benchmarks.tables import table, verdict
-from voltrack.feeds.options import FileFormat
-from voltrack.feeds.reader import read_ticks
+from voltrack.engine.engine import ModelSettings, Pipeline
+from voltrack.engine.figures import figures
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.reader import read_ticks
+from voltrack.kernels.ensemble.state import MEMBERS
 from voltrack.kernels.limits import NO_TIME
-from voltrack.kernels.state import MEMBERS
 from voltrack.offline.coverage import kupiec
-from voltrack.online.figures import figures
-from voltrack.online.pipeline import ModelSettings, Pipeline
 
 Floats = NDArray[np.float64]
 FIRST = 1000  # the first return that is scored

@@ -14,8 +14,8 @@ from benchmarks.tables import verdict
 from benchmarks.timing import Row, duration, medians
 from tests.support.process import COMMAND
 from voltrack import offline
-from voltrack.kernels.gate import GATE
-from voltrack.kernels.state import TRACKER
+from voltrack.kernels.ensemble.state import TRACKER
+from voltrack.kernels.sampling import GATE
 
 
 def _run(*arguments: object, **env: str) -> tuple[float, float]:

@@ -28,8 +28,8 @@ def _bare(fetch: Callable[[], list[bytes]]) -> None:
 
 def kafka_python(address: str, topic: str) -> None:
     """With the settings of `serve`, but for smaller batches, on which this loop is faster."""
-    from voltrack.service.client.connection import Connection
-    from voltrack.service.memory import spare_the_collector
+    from voltrack.service.consumer.memory import spare_the_collector
+    from voltrack.service.kafka.connection import Connection
 
     consumer = Connection(address, {}).consumer(
         {"max_poll_records": 5000}, auto_offset_reset="earliest"
@@ -80,11 +80,11 @@ def quix(address: str, topic: str, commit_interval: str = "5") -> None:
 def timed_serve() -> None:
     """`voltrack serve` with a clock on each stage. At its end it prints what they showed."""
     from voltrack import cli
-    from voltrack.feeds.messages import Decoder
-    from voltrack.service.board import Board
-    from voltrack.service.checkpoints import Checkpoints
-    from voltrack.service.client.member import Member
-    from voltrack.service.intake import Intake
+    from voltrack.io.messages.decoder import Decoder
+    from voltrack.service.consumer.checkpoints import Checkpoints
+    from voltrack.service.consumer.processor import Intake
+    from voltrack.service.kafka.consumer import Member
+    from voltrack.service.registry import Board
 
     spent: dict[str, float] = collections.defaultdict(float)
     delays: list[float] = []

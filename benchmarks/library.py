@@ -12,12 +12,12 @@ from river import linear_model, stats
 
 from benchmarks.timing import Row, costs_at_most, faster, medians, seconds
 from voltrack import RecursiveTVARCH, TrackerBank, TwoStepTVGARCH, VolatilityTracker, offline
-from voltrack.kernels.likelihood import Model
-from voltrack.kernels.members import STEPS, TOLERANCE
-from voltrack.kernels.qmle import Search
-from voltrack.kernels.refit import QMLE, Plan, refit
-from voltrack.kernels.tracker import workspace
-from voltrack.kernels.window import FLAT
+from voltrack.kernels.ensemble.members import STEPS, TOLERANCE
+from voltrack.kernels.ensemble.tracker import workspace
+from voltrack.kernels.fitting.likelihood import Model
+from voltrack.kernels.fitting.qmle import Search
+from voltrack.kernels.fitting.refit import QMLE, Plan, refit
+from voltrack.kernels.fitting.window import FLAT
 from voltrack.offline import garch
 from voltrack.offline.likelihood import Likelihood
 

@@ -5,7 +5,7 @@ from deploy.kafka.broker import Broker, free_port
 from tests.support import needs
 from tests.support.cluster import Cluster
 from tests.support.process import Processes
-from voltrack.online.pipeline import ModelSettings, Pipeline
+from voltrack.engine.engine import ModelSettings, Pipeline
 
 hypothesis.settings.register_profile(
     "seeded",

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from voltrack.errors import InputError
-from voltrack.kernels.jit import Floats, Ints
 from voltrack.kernels.limits import MAX_RETURN, MAX_TIME, MIN_TIME, NO_TIME, SECOND
+from voltrack.kernels.numeric.jit import Floats, Ints
 
 T = TypeVar("T")
 

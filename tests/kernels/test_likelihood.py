@@ -4,10 +4,10 @@ import pytest
 
 from tests.naive import garch as naive
 from voltrack import offline
-from voltrack.kernels import simd
-from voltrack.kernels.likelihood import Model, evaluate
-from voltrack.kernels.window import SHAPES, fill_weights, load_window
-from voltrack.kernels.workspace import allocate
+from voltrack.kernels.fitting.likelihood import Model, evaluate
+from voltrack.kernels.fitting.window import SHAPES, fill_weights, load_window
+from voltrack.kernels.fitting.workspace import allocate
+from voltrack.kernels.numeric import simd
 
 
 @numba.njit

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.support.needs import ROOT
-from voltrack.feeds.messages import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder, MessageFormat
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [

@@ -9,7 +9,7 @@ from benchmarks import papers
 from tests.naive import garch as naive
 from tests.support import needs
 from voltrack import offline
-from voltrack.kernels.likelihood import Model
+from voltrack.kernels.fitting.likelihood import Model
 from voltrack.offline import garch
 from voltrack.offline.likelihood import Likelihood
 

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 
 from tests.fixtures import write
 from voltrack import VolatilityTracker
+from voltrack.engine import storage
+from voltrack.engine.engine import ModelSettings, Pipeline
+from voltrack.engine.readings import buffer_of
 from voltrack.errors import StateError
-from voltrack.online import storage
-from voltrack.online.pipeline import ModelSettings, Pipeline
-from voltrack.online.readings import buffer_of
-from voltrack.service.board import Board
-from voltrack.service.client.connection import Connection
-from voltrack.service.client.topics import Topics
-from voltrack.service.settings import ServiceSettings
-from voltrack.service.store import Store
+from voltrack.service.consumer.settings import ServiceSettings
+from voltrack.service.consumer.store import Store
+from voltrack.service.kafka.connection import Connection
+from voltrack.service.kafka.topics import Topics
+from voltrack.service.registry import Board
 
 versions = pytest.mark.parametrize(
     "folder", [write.FOLDER / f"v{v + 1}" for v in range(storage.VERSION)]

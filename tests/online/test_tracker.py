@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from benchmarks import accuracy
 from tests.support import needs
 from voltrack import KernelTVARCH, VolatilityTracker, offline
-from voltrack.online.readings import buffer_of
+from voltrack.engine.readings import buffer_of
 
 
 def noise(n, seed=0):

@@ -18,7 +18,7 @@ from tests.support import needs
 from tests.support.cluster import Cluster, make_ticks, write_csv
 from tests.support.process import voltrack
 from voltrack.errors import InputError
-from voltrack.service.client.connection import parse_option
+from voltrack.service.kafka.connection import parse_option
 
 PASSWORD = "correct-horse"
 secured_together = pytest.mark.xdist_group("secured")

@@ -8,7 +8,7 @@ import pytest
 
 PROGRAM = """
 import mmap
-from voltrack.service import memory
+from voltrack.service.consumer import memory
 
 def megabytes():
     return int(open("/proc/self/statm").read().split()[1]) * mmap.PAGESIZE / 1e6

@@ -5,7 +5,7 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
 from tests.support.cluster import make_ticks
 from tests.support.crashes import forecasts_by_symbol
-from voltrack.online import storage
+from voltrack.engine import storage
 
 TICKS = make_ticks(3, 300)
 

@@ -8,15 +8,15 @@ import pytest
 
 from tests.support.process import Metrics, fetch
 from voltrack import offline
+from voltrack.engine.engine import ModelSettings
 from voltrack.errors import InputError
-from voltrack.feeds.options import FileFormat
-from voltrack.feeds.reader import read_ticks
-from voltrack.online.pipeline import ModelSettings
-from voltrack.service import web
-from voltrack.service.board import Board
-from voltrack.service.exporter import ExportSettings
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.reader import read_ticks
+from voltrack.service.http import server as web
+from voltrack.service.http.exporter import ExportSettings
+from voltrack.service.http.page_data import Views
+from voltrack.service.registry import Board
 from voltrack.service.status import Status
-from voltrack.service.views import Views
 
 RETURNS = offline.simulate(2500, 1e-6, 0.1, 0.85).returns
 TIMES = 1_700_000_000_000_000 + 60_000_000 * np.arange(2500)

@@ -9,12 +9,12 @@ import numpy as np
 from kafka import KafkaAdminClient, KafkaProducer
 
 from voltrack import offline
-from voltrack.feeds.options import FileFormat
-from voltrack.feeds.reader import read_ticks
-from voltrack.online import storage
-from voltrack.online.pipeline import ModelSettings, Pipeline
-from voltrack.service.client.connection import Connection
-from voltrack.service.client.topics import Topics
+from voltrack.engine import storage
+from voltrack.engine.engine import ModelSettings, Pipeline
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.reader import read_ticks
+from voltrack.service.kafka.connection import Connection
+from voltrack.service.kafka.topics import Topics
 
 START = 1_700_000_000_000  # milliseconds
 

@@ -32,7 +32,7 @@ def track(file: str, **flags: Any) -> None:
 
     FILE may be - for standard input.
     """
-    from voltrack.kernels.jit import on_first_compilation
+    from voltrack.kernels.numeric.jit import on_first_compilation
     from voltrack.report.track import as_csv, outcomes
 
     ticks, settings = wiring.read(file, flags), wiring.model(flags)
@@ -56,7 +56,7 @@ def track(file: str, **flags: Any) -> None:
 @options.together(options.reading, options.model)
 def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any) -> None:
     """Write curves, tests and a backtest of FILE as one HTML page."""
-    from voltrack.kernels.jit import on_first_compilation
+    from voltrack.kernels.numeric.jit import on_first_compilation
     from voltrack.report.analysis import STEPS, analyse
     from voltrack.report.page import render
     from voltrack.report.summary import to_json

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from voltrack.cli.values import Address, Duration, Pattern, Positive, Words
-from voltrack.feeds.presets import PRESETS
+from voltrack.io.messages.presets import PRESETS
 
 Decorator = Callable[[Any], Any]
 EXISTING_FILE = click.Path(exists=True, dir_okay=False)

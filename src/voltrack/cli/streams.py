@@ -15,9 +15,9 @@ from voltrack.cli.values import Duration, Positive
 from voltrack.errors import InputError
 
 if TYPE_CHECKING:
-    from voltrack.service.board import Board
+    from voltrack.service.http.page_data import Views
+    from voltrack.service.registry import Board
     from voltrack.service.status import Status
-    from voltrack.service.views import Views
 
 log = logging.getLogger("voltrack")
 
@@ -46,9 +46,9 @@ def _stop_on_signals() -> threading.Event:
 @contextlib.contextmanager
 def _shown(board: "Board", status: "Status", views: "Views", flags: wiring.Flags) -> Iterator[str]:
     """Serve HTTP, with the kernels ready. Gives the URL."""
-    from voltrack.kernels.jit import on_first_compilation
-    from voltrack.service import web
-    from voltrack.service.exporter import ExportSettings
+    from voltrack.kernels.numeric.jit import on_first_compilation
+    from voltrack.service.http import server as web
+    from voltrack.service.http.exporter import ExportSettings
 
     headline = flags["export_series"] == "headline"
     export = ExportSettings(flags["export_limit"], flags["export_symbols"], headline)
@@ -64,10 +64,12 @@ def _shown(board: "Board", status: "Status", views: "Views", flags: wiring.Flags
 @options.together(options.showing, options.model, options.capacity, options.reading)
 def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
-    from voltrack.service import demo, logs, market, pacing
-    from voltrack.service.board import Board
+    from voltrack.demo import market, pacing
+    from voltrack.service import logs
+    from voltrack.service import standalone as demo
+    from voltrack.service.http.page_data import Views
+    from voltrack.service.registry import Board
     from voltrack.service.status import Status
-    from voltrack.service.views import Views
 
     logs.set_up(flags["log_format"] == "json")
     ticks = wiring.read(file, flags, lambda line: log.info("%s", line)) if file else None
@@ -107,13 +109,13 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
 def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
     """Consume ticks from Kafka, and serve forecasts and parameter curves."""
     stop = _stop_on_signals()
-    from voltrack.feeds.messages import Decoder, MessageFormat
+    from voltrack.io.messages.decoder import Decoder, MessageFormat
     from voltrack.service import logs
-    from voltrack.service.board import Board
-    from voltrack.service.loop import Loop
-    from voltrack.service.settings import ServiceSettings
+    from voltrack.service.consumer.loop import Loop
+    from voltrack.service.consumer.settings import ServiceSettings
+    from voltrack.service.http.page_data import Views
+    from voltrack.service.registry import Board
     from voltrack.service.status import Status
-    from voltrack.service.views import Views
 
     logs.set_up(flags["log_format"] == "json", filter(None, wiring.passwords(flags).values()))
     topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
@@ -136,7 +138,7 @@ def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
 @options.together(options.cluster, options.reading)
 def replay(file: str | None, topic: str, simulate: bool, rate: float | None, **flags: Any) -> None:
     """Publish FILE to Kafka as ticks, keyed by symbol."""
-    from voltrack.service import market, pacing
+    from voltrack.demo import market, pacing
     from voltrack.service.replay import publish
 
     if simulate == bool(file):

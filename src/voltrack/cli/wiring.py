@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from voltrack.errors import InputError
-from voltrack.feeds.options import FileFormat
+from voltrack.io.files.options import FileFormat
 
 if TYPE_CHECKING:
-    from voltrack.feeds.reader import Ticks
-    from voltrack.online.pipeline import ModelSettings
-    from voltrack.service.client.connection import Connection
+    from voltrack.engine.engine import ModelSettings
+    from voltrack.io.files.reader import Ticks
+    from voltrack.service.kafka.connection import Connection
 
 Flags = dict[str, Any]
 T = TypeVar("T")
@@ -45,7 +45,7 @@ def progress(what: str, unit: str, total: int | None = None) -> Iterator[Callabl
 
 
 def read(path: str, flags: Flags, tell: Callable[[str], object] = say) -> "Ticks":
-    from voltrack.feeds.reader import read_ticks
+    from voltrack.io.files.reader import read_ticks
 
     with progress("reading", "rows") as on_rows:
         ticks = read_ticks(path, filled(FileFormat, flags), on_rows)
@@ -57,8 +57,8 @@ def read(path: str, flags: Flags, tell: Callable[[str], object] = say) -> "Ticks
 
 
 def model(flags: Flags) -> "ModelSettings":
+    from voltrack.engine.engine import ModelSettings
     from voltrack.kernels.limits import SECOND
-    from voltrack.online.pipeline import ModelSettings
 
     return filled(ModelSettings, flags | {"bar": round((flags["bar"] or 0) * SECOND)})
 
@@ -78,7 +78,7 @@ def passwords(flags: Flags) -> dict[str, str | None]:
 
 
 def connection(flags: Flags) -> "Connection":
-    from voltrack.service.client.connection import Connection, parse_option
+    from voltrack.service.kafka.connection import Connection, parse_option
 
     names = ("security_protocol", "ssl_cafile", "ssl_certfile", "ssl_keyfile")
     options = {name: flags[name] for name in names} | passwords(flags)

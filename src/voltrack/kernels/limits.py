@@ -1,6 +1,6 @@
 """Constants that every estimator shares."""
 
-from voltrack.kernels.jit import inlined
+from voltrack.kernels.numeric.jit import inlined
 
 WARM_UP = 50  # returns before an estimator is ready
 MAX_RETURN = 1e140  # its square, times any coefficient, still fits in a double

@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from voltrack import arguments
 from voltrack.errors import InputError
-from voltrack.kernels.jit import Floats
+from voltrack.kernels.numeric.jit import Floats
 from voltrack.offline import garch, transitions
 from voltrack.offline.likelihood import Likelihood
 from voltrack.offline.sample import Sample, model_of, sample_of

@@ -9,7 +9,7 @@ import math
 
 from scipy import special
 
-from voltrack.kernels.window import EPANECHNIKOV, TRIANGULAR
+from voltrack.kernels.fitting.window import EPANECHNIKOV, TRIANGULAR
 
 _ROUGHNESS = {EPANECHNIKOV: 2.5, TRIANGULAR: 3.0}  # int K'^2 / int K^2
 _WIDEST = 0.35  # beyond it the limit is no guide, and its critical value turns up again

@@ -10,7 +10,7 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.errors import InputError
-from voltrack.kernels.jit import Floats
+from voltrack.kernels.numeric.jit import Floats
 from voltrack.offline import bands, garch
 from voltrack.offline.likelihood import Likelihood
 from voltrack.offline.simulation import constant_path

@@ -9,8 +9,8 @@ from scipy import special
 
 from voltrack import arguments
 from voltrack.errors import InputError
-from voltrack.kernels.jit import Floats, Ints
-from voltrack.kernels.window import EPANECHNIKOV, TRIANGULAR
+from voltrack.kernels.fitting.window import EPANECHNIKOV, TRIANGULAR
+from voltrack.kernels.numeric.jit import Floats, Ints
 from voltrack.offline import bands
 from voltrack.offline.smoothing import Smoothing, smoothing_of
 from voltrack.terms import term_names

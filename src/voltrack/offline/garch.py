@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 
 from voltrack import arguments
 from voltrack.errors import InputError
-from voltrack.kernels.jit import Floats, call
-from voltrack.kernels.likelihood import Model
-from voltrack.kernels.samples import constant_qmle
-from voltrack.kernels.workspace import borrow
+from voltrack.kernels.fitting.likelihood import Model
+from voltrack.kernels.fitting.samples import constant_qmle
+from voltrack.kernels.fitting.workspace import borrow
+from voltrack.kernels.numeric.jit import Floats, call
 from voltrack.offline.likelihood import Likelihood
 from voltrack.offline.sample import Sample, model_of, sample_of
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltrack.kernels.filters import through_betas
-from voltrack.kernels.jit import Floats, call
+from voltrack.kernels.fitting.filters import through_betas
+from voltrack.kernels.numeric.jit import Floats, call
 from voltrack.offline import transitions
 from voltrack.terms import term_names
 

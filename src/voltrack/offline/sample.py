@@ -8,8 +8,8 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.errors import InputError
-from voltrack.kernels.jit import Floats
-from voltrack.kernels.likelihood import Model
+from voltrack.kernels.fitting.likelihood import Model
+from voltrack.kernels.numeric.jit import Floats
 
 _FEWEST, _PER_PARAMETER = 50, 10
 

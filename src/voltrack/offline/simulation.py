@@ -9,8 +9,8 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.errors import InputError
-from voltrack.kernels.jit import Floats
-from voltrack.kernels.simulate import garch_path
+from voltrack.kernels.fitting.simulate import garch_path
+from voltrack.kernels.numeric.jit import Floats
 from voltrack.offline import transitions
 from voltrack.terms import term_names
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.errors import InputError
-from voltrack.kernels import samples
-from voltrack.kernels.filters import varying_variances
-from voltrack.kernels.jit import Floats, call
-from voltrack.kernels.likelihood import Model
-from voltrack.kernels.simd import WIDTH
-from voltrack.kernels.two_step import Smoother, columns_needed, pilot_order
-from voltrack.kernels.window import EPANECHNIKOV, TRIANGULAR
-from voltrack.kernels.workspace import borrow
+from voltrack.kernels.fitting import samples
+from voltrack.kernels.fitting.filters import varying_variances
+from voltrack.kernels.fitting.likelihood import Model
+from voltrack.kernels.fitting.two_step import Smoother, columns_needed, pilot_order
+from voltrack.kernels.fitting.window import EPANECHNIKOV, TRIANGULAR
+from voltrack.kernels.fitting.workspace import borrow
+from voltrack.kernels.numeric.jit import Floats, call
+from voltrack.kernels.numeric.simd import WIDTH
 from voltrack.offline.garch import usual_starts
 from voltrack.offline.sample import Sample, model_of, sample_of
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from voltrack import arguments
-from voltrack.kernels.filters import log_growth
-from voltrack.kernels.jit import Floats, call
+from voltrack.kernels.fitting.filters import log_growth
+from voltrack.kernels.numeric.jit import Floats, call
 from voltrack.offline import garch
 from voltrack.offline.likelihood import Likelihood, invert
 from voltrack.offline.sample import Sample, check, model_of

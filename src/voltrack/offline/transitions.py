@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from voltrack.kernels.jit import Floats
+from voltrack.kernels.numeric.jit import Floats
 
 
 def names(orders: Sequence[int]) -> list[str]:

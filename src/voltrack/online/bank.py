@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
+from voltrack.engine import storage
+from voltrack.engine.pool import Pool
 from voltrack.errors import InputError, StateError
-from voltrack.kernels.jit import Floats
-from voltrack.online import storage
-from voltrack.online.pool import Pool
+from voltrack.kernels.numeric.jit import Floats
 from voltrack.online.tracker import VolatilityTracker
 
 

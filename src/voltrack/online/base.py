@@ -7,10 +7,10 @@ from typing import Any
 from river import base
 
 from voltrack import arguments
+from voltrack.engine import storage
+from voltrack.engine.storage import Bytes
 from voltrack.errors import StateError
-from voltrack.kernels.jit import Floats
-from voltrack.online import storage
-from voltrack.online.storage import Bytes
+from voltrack.kernels.numeric.jit import Floats
 
 
 class Estimator(base.Regressor):

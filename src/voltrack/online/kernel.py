@@ -1,7 +1,7 @@
 """The kernel-window tvARCH estimator."""
 
 from voltrack import arguments
-from voltrack.kernels.refit import QMLE
+from voltrack.kernels.fitting.refit import QMLE
 from voltrack.online.rolling import RollingEstimator
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
-from voltrack.kernels import recursive
-from voltrack.kernels.jit import Floats, call, entry_point
+from voltrack.engine.storage import Bytes, as_bytes
+from voltrack.kernels.fitting import recursive
 from voltrack.kernels.limits import MAX_RETURN, WARM_UP
+from voltrack.kernels.numeric.jit import Floats, call, entry_point
 from voltrack.online.base import Estimator, garch_forecast
-from voltrack.online.storage import Bytes, as_bytes
 from voltrack.terms import term_names
 
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
-from voltrack.kernels import rolling
-from voltrack.kernels.jit import Floats, call, entry_point
+from voltrack.engine.storage import Bytes, as_bytes
+from voltrack.kernels.fitting import rolling
+from voltrack.kernels.fitting.two_step import columns_needed
+from voltrack.kernels.fitting.window import SHAPES
+from voltrack.kernels.fitting.workspace import borrow
 from voltrack.kernels.limits import MAX_RETURN, WARM_UP
-from voltrack.kernels.two_step import columns_needed
-from voltrack.kernels.window import SHAPES
-from voltrack.kernels.workspace import borrow
+from voltrack.kernels.numeric.jit import Floats, call, entry_point
 from voltrack.online.base import Estimator, garch_forecast
-from voltrack.online.storage import Bytes, as_bytes
 from voltrack.terms import term_names
 
 

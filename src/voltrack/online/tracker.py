@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
+from voltrack.engine import readings, storage
+from voltrack.engine.readings import Member
+from voltrack.engine.storage import Bytes
 from voltrack.errors import InputError
-from voltrack.kernels import summary, tail, tracker
-from voltrack.kernels.jit import Floats, Ints, Records, call, entry_point
+from voltrack.kernels.ensemble import summary, tail, tracker
+from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.limits import MAX_RETURN, NO_TIME
-from voltrack.kernels.state import new_state
-from voltrack.online import readings, storage
+from voltrack.kernels.numeric.jit import Floats, Ints, Records, call, entry_point
 from voltrack.online.base import Estimator
-from voltrack.online.readings import Member
-from voltrack.online.storage import Bytes
 
 
 def _time_in(x: Any) -> int:

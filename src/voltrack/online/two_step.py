@@ -1,7 +1,7 @@
 """The two-step tvGARCH estimator."""
 
 from voltrack import arguments
-from voltrack.kernels.refit import TWO_STEP, TWO_STEP_THEN_QMLE
+from voltrack.kernels.fitting.refit import TWO_STEP, TWO_STEP_THEN_QMLE
 from voltrack.online.rolling import RollingEstimator
 
 

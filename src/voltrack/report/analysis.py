@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from voltrack import offline
+from voltrack.engine.engine import ModelSettings
 from voltrack.errors import InputError
-from voltrack.feeds.reader import Ticks
-from voltrack.kernels.jit import Floats, Ints
-from voltrack.kernels.tail import LEVELS
+from voltrack.io.files.reader import Ticks
+from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.kernels.numeric.jit import Floats, Ints
 from voltrack.offline.constancy import usual_bandwidth
 from voltrack.offline.coverage import kupiec
 from voltrack.offline.sample import check
-from voltrack.online.pipeline import ModelSettings
 from voltrack.report.track import outcomes
 
 FITTED = 20_000  # the newest returns, which the fits and tests use

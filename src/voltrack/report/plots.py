@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from voltrack.kernels.jit import Ints
 from voltrack.kernels.limits import NO_TIME
+from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.curves import Curves
 from voltrack.report.analysis import Finding

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from voltrack.feeds import epochs
-from voltrack.kernels.jit import Ints
+from voltrack.io import epochs
+from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.constancy import ConstancyTest
 from voltrack.offline.stationarity import StationarityTest

@@ -5,8 +5,8 @@ from typing import Any
 
 import msgspec
 
-from voltrack.feeds import epochs
-from voltrack.kernels.jit import Ints
+from voltrack.io import epochs
+from voltrack.kernels.numeric.jit import Ints
 from voltrack.report.analysis import Findings
 
 VERSION = 1

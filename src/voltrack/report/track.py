@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from voltrack.engine.engine import MOSTLY_ZERO_ADVICE, ModelSettings, Outcome, Pipeline
+from voltrack.engine.figures import figures
 from voltrack.errors import InputError
-from voltrack.feeds import writer
-from voltrack.feeds.reader import Ticks
-from voltrack.kernels import gate
-from voltrack.kernels.jit import Ints
-from voltrack.online.figures import figures
-from voltrack.online.pipeline import MOSTLY_ZERO_ADVICE, ModelSettings, Outcome, Pipeline
+from voltrack.io.files import writer
+from voltrack.io.files.reader import Ticks
+from voltrack.kernels import sampling
+from voltrack.kernels.numeric.jit import Ints
 
 _PIECE = 50_000
 _WHY = {
-    gate.LATE: "is older than the tick before",
-    gate.FUTURE: "is over ten years after the tick before",
-    gate.UNTIMED: "has no time",
+    sampling.LATE: "is older than the tick before",
+    sampling.FUTURE: "is over ten years after the tick before",
+    sampling.UNTIMED: "has no time",
 }
 
 
@@ -28,7 +28,7 @@ def outcomes(
     on_ticks: Callable[[int], object],
 ) -> Iterator[tuple[Ints, Outcome]]:
     """For each piece: the symbol of each return, as an index into `ticks.names`, and the rest."""
-    if settings.bar and (ticks.times == gate.NO_TIME).all():
+    if settings.bar and (ticks.times == sampling.NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
     pipeline, skipped = Pipeline(settings), collections.Counter[int]()
     slots = np.array([pipeline.add() for _ in ticks.names])
@@ -39,9 +39,9 @@ def outcomes(
         outcome = pipeline.feed(
             slots[symbols], ticks.times[part], ticks.values[part], kinds, None, True
         )
-        for i in np.flatnonzero(outcome.status == gate.MOSTLY_ZERO):
+        for i in np.flatnonzero(outcome.status == sampling.MOSTLY_ZERO):
             warn(MOSTLY_ZERO_ADVICE % ticks.names[symbols[i]])
-        for i in np.flatnonzero(outcome.status > gate.DUPLICATE):
+        for i in np.flatnonzero(outcome.status > sampling.DUPLICATE):
             skipped[status := int(outcome.status[i])] += 1
             if skipped[status] == 1:
                 warn(f"line {lines[i]}: skipped a tick that {_WHY[status]}")

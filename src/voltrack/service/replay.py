@@ -6,13 +6,13 @@ from typing import Any
 
 import msgspec
 
-from voltrack.feeds import epochs
-from voltrack.feeds.messages import UNTIMED
-from voltrack.kernels.jit import Ints
-from voltrack.service.client.connection import Connection
-from voltrack.service.client.topics import Topics
-from voltrack.service.client.writer import Message, Publisher
-from voltrack.service.pacing import Batch
+from voltrack.demo.pacing import Batch
+from voltrack.io import epochs
+from voltrack.io.messages.decoder import UNTIMED
+from voltrack.kernels.numeric.jit import Ints
+from voltrack.service.kafka.connection import Connection
+from voltrack.service.kafka.producer import Message, Publisher
+from voltrack.service.kafka.topics import Topics
 
 
 def _stamps(times: Ints) -> list[Any]:

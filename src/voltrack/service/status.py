@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from voltrack.feeds import messages
-from voltrack.kernels import gate
+from voltrack.engine.engine import Outcome
+from voltrack.io.messages import decoder as messages
+from voltrack.kernels import sampling
 from voltrack.kernels.limits import NO_TIME, SECOND
-from voltrack.online.pipeline import Outcome
-from voltrack.service import board
+from voltrack.service import registry as board
 
 _REASONS = (*messages.REASONS, *board.REASONS.values())
 
@@ -55,6 +55,6 @@ class Status:
         self.learned += len(outcome.returns)
         if len(outcome.times) and (newest := int(outcome.times.max())) != NO_TIME:
             self.newest_tick = newest / SECOND
-        self.ignored += int(np.count_nonzero(outcome.status == gate.DUPLICATE))
-        refused = np.flatnonzero(outcome.status > gate.DUPLICATE).tolist()
+        self.ignored += int(np.count_nonzero(outcome.status == sampling.DUPLICATE))
+        refused = np.flatnonzero(outcome.status > sampling.DUPLICATE).tolist()
         return [(position, board.REASONS[outcome.status[position]]) for position in refused]

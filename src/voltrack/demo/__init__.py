@@ -1,0 +1,1 @@
+"""The simulated market, and the pacing of ticks in real time."""

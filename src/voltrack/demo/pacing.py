@@ -1,0 +1,56 @@
+"""Batches of ticks from a file or the simulated market, at a chosen rate."""
+
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from voltrack.demo.market import SYMBOLS, Market
+from voltrack.io.files.reader import Ticks
+from voltrack.kernels.limits import SECOND
+from voltrack.kernels.numeric.jit import Floats, Ints
+
+_HISTORY = 6000  # simulated ticks that come at once, so that there is something to see
+_STEP = 25  # ticks for each symbol in a batch, when there is no waiting
+_PAUSE = 0.1
+
+
+class Batch(NamedTuple):
+    symbols: Sequence[str]
+    times: Ints
+    values: Floats
+    is_price: bool
+
+
+def _counts(ahead: int, rate: float, most: int, stop: threading.Event) -> Iterator[int]:
+    """How many ticks are due, each time: `ahead` of them at once, and then `rate` a second."""
+    start, done = time.monotonic(), 0
+    while not stop.is_set():
+        count = min(int(ahead + rate * (time.monotonic() - start)) - done, most)
+        yield count
+        done += count
+        if count < most:
+            stop.wait(_PAUSE)
+
+
+def from_market(market: Market, rate: float, stop: threading.Event) -> Iterator[Batch]:
+    """`rate` ticks a second for each symbol, stamped with the time at which they were due."""
+    first = time.time() - _HISTORY / rate
+    for count in _counts(_HISTORY, rate, _STEP, stop):
+        seconds = first + (market.ticks + np.arange(count)) / rate
+        times = np.repeat(np.rint(seconds * 1000).astype(np.int64) * (SECOND // 1000), len(SYMBOLS))
+        yield Batch(SYMBOLS * count, times, market.advance(count).ravel(), False)
+
+
+def from_file(ticks: Ticks, rate: float | None, stop: threading.Event) -> Iterator[Batch]:
+    """`rate` ticks a second in all, or with None as fast as they are taken."""
+    total, done = len(ticks.values), 0
+    most = max(_STEP * len(ticks.names), total // 2000)
+    for count in _counts(0 if rate else total, rate or 0.0, most, stop):
+        part = slice(done, done + count)
+        symbols = [ticks.names[code] for code in ticks.symbols[part].tolist()]
+        yield Batch(symbols, ticks.times[part], ticks.values[part], ticks.is_price)
+        if (done := done + count) >= total:
+            return

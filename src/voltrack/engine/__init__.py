@@ -1,0 +1,1 @@
+"""Many symbols' state, the figures read from it, and its stored formats."""

@@ -1,1 +1,0 @@
-"""Messages and tables in, ticks out."""

@@ -1,0 +1,1 @@
+"""Decoding: files and messages in, batches of ticks out."""

@@ -1,0 +1,1 @@
+"""The reader of tables of prices or returns, and the CSV writer."""

@@ -1,0 +1,92 @@
+"""The one file reader: any table in, ticks out, oldest first."""
+
+import zoneinfo
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from voltrack.errors import InputError
+from voltrack.io.files import mixed_series, series
+from voltrack.io.files.layout import Layout, choose_layout, label
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.scan import Observations, observe
+from voltrack.io.files.sources import open_table
+from voltrack.io.files.table import Table
+from voltrack.kernels.limits import MAX_RETURN
+from voltrack.kernels.numeric.jit import Floats, Ints
+
+_MOST_NAMED = 10  # skipped values
+_JUDGED = 5000  # values of a symbol, and
+_JUDGED_SYMBOLS = 100  # symbols, from which prices are told from returns
+
+
+class Ticks(NamedTuple):
+    names: list[str]
+    symbols: Ints  # indexes into `names`
+    times: Ints
+    values: Floats
+    lines: Ints  # where in the file each came from
+    is_price: bool
+    description: str  # what was chosen
+    warnings: list[str]  # what was skipped
+
+
+def _as_ticks(seen: Observations, table: Table, layout: Layout, options: FileFormat) -> Ticks:
+    names, symbols, values, width = seen.names, seen.symbols, seen.values, len(layout.values)
+    first = label(table, next(iter(layout.values)))
+    where = first if width == 1 else f"{width} columns from {first} on"
+    kind = options.kind or (layout.kind if options.price_column or options.return_column else None)
+    if kind is None:
+        start = slice(_JUDGED * _JUDGED_SYMBOLS)
+        judged = np.unique(symbols[start])[:_JUDGED_SYMBOLS]
+        samples = [values[start][symbols[start] == code][:_JUDGED] for code in judged]
+        kind = series.decide_kind(samples, layout.kind, where)
+    whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
+    whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
+    notes = "; ".join([f"{len(values)} {kind} of {whose} from {where}", *seen.notes])
+    lines, warnings = seen.lines[seen.rows], seen.warnings + mixed_series.overlaps(seen)
+    return Ticks(names, symbols, seen.times, values, lines, kind == "prices", notes, warnings)
+
+
+def _without_impossible(ticks: Ticks) -> Ticks:
+    """Drop prices of zero or less, and numbers too large to use, naming their lines."""
+    values = ticks.values
+    usable = (values > 0.0) & (values < np.inf) if ticks.is_price else np.abs(values) <= MAX_RETURN
+    if usable.all():
+        return ticks
+    bad, kind = np.flatnonzero(~usable), "price" if ticks.is_price else "return"
+    warnings = [
+        f"line {ticks.lines[i]}: skipped the {kind} {values[i]:g} of "
+        f"{ticks.names[ticks.symbols[i]]!r}, which is "
+        + ("not above zero" if ticks.is_price and values[i] <= 0.0 else "too large")
+        for i in bad[:_MOST_NAMED]
+    ]
+    if len(bad) > _MOST_NAMED:
+        warnings.append(f"skipped {len(bad) - _MOST_NAMED} more such {kind}s")
+    if not usable.any():
+        raise InputError(f"it holds no usable values; {warnings[0]}")
+    columns = {
+        name: getattr(ticks, name)[usable] for name in ("symbols", "times", "values", "lines")
+    }
+    return ticks._replace(warnings=ticks.warnings + warnings, **columns)
+
+
+def read_ticks(
+    path: str, options: FileFormat, on_rows: Callable[[int], object] = lambda _: None
+) -> Ticks:
+    """Read a file, or standard input for "-". `on_rows` is told of progress."""
+    try:
+        if options.timezone and options.timezone not in zoneinfo.available_timezones() | {"UTC"}:
+            raise InputError(f"--timezone {options.timezone!r} is not a name like Europe/Berlin")
+        with open_table(path, options) as table:
+            layout = choose_layout(table, options)
+            seen = observe(table, layout, options, path, on_rows)
+            if not options.symbol_column:
+                if (column := mixed_series.hidden_symbol_column(table, layout, seen)) is not None:
+                    layout = layout._replace(symbol=column)
+                    seen = observe(table, layout, options, path, on_rows)
+                    mixed_series.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
+        return _without_impossible(_as_ticks(seen, table, layout, options))
+    except InputError as error:
+        raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None

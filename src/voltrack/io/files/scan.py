@@ -1,0 +1,273 @@
+"""A table's chosen columns as numbers, with each symbol's oldest first."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from voltrack.errors import InputError
+from voltrack.io.files import dates, numbers
+from voltrack.io.files.candidates import Array, Candidates
+from voltrack.io.files.layout import Layout, label
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.sources import default_symbol
+from voltrack.io.files.table import Chunk, Table
+from voltrack.io.messages.decoder import MAX_SYMBOL
+from voltrack.kernels.limits import DAY, NO_TIME
+from voltrack.kernels.numeric.jit import Floats, Ints
+
+_MOST_UNREADABLE = 0.1  # of the rows; with more, the reading itself is in doubt
+
+
+@dataclass(frozen=True)
+class Observations:
+    names: list[str]
+    symbols: Ints  # indexes into `names`
+    times: Ints
+    values: Floats
+    rows: Ints  # which of the table's rows each came from
+    lines: Ints  # for each of the table's rows, its place in the file
+    notes: list[str]  # what was chosen
+    warnings: list[str]  # what was skipped
+
+    @functools.cached_property
+    def shared(self) -> tuple[Array, Array]:
+        """The pairs of a symbol's neighbouring values that have the same time."""
+        order = np.argsort(self.symbols, kind="stable")
+        times, symbols = self.times[order], self.symbols[order]
+        same = (times[1:] == times[:-1]) & (symbols[1:] == symbols[:-1]) & (times[1:] != NO_TIME)
+        return order[:-1][same], order[1:][same]
+
+
+class _Scan:
+    """One pass over a table's rows."""
+
+    def __init__(self, table: Table, layout: Layout, options: FileFormat) -> None:
+        self.table, self.layout, self.options = table, layout, options
+        self.times = Candidates(
+            [options.date_order] if options.date_order else dates.ORDERS,
+            lambda cells, order: dates.parse_times(cells, order, options.time_unit),
+            lambda parsed: parsed["time"] == NO_TIME,
+        )
+        self.values = Candidates(options.decimal or ".,", numbers.parse_numbers, np.isnan)
+        self.codes: dict[str, int] = {}
+        self.symbols: list[Array] = []
+        self.rows: list[Array] = []
+        self.lines: list[Array] = []  # of every row, the empty ones too
+        self.unreadable, self.first_unreadable = 0, ""
+
+    def add(self, chunk: Chunk) -> None:
+        layout = self.layout
+        cells = {i: numbers.tidy(column) for i, column in chunk.cells.items()}
+        filled = np.any([column.is_not_null().to_numpy() for column in cells.values()], axis=0)
+        rows, before = np.flatnonzero(filled), sum(map(len, self.lines))
+        self.lines.append(chunk.lines.astype(np.uint32))
+        if not len(rows):
+            return
+        lines, width = chunk.lines[rows], len(layout.values)
+        values = pl.concat([cells[i].gather(rows) for i in layout.values])
+        values = values.gather(np.arange(len(values)).reshape(width, -1).T.ravel())
+        bad: Any = self.values.add(values).reshape(-1, width)
+        if bad.any() and not self.first_unreadable:
+            at = int(bad.argmax())
+            self.first_unreadable = (
+                f"line {lines[at // width]}: {values[at][:40]!r} is not a number (see --decimal)"
+            )
+        bad = bad.any(axis=1)
+        if layout.time:
+            times = self._joined([cells[i].gather(rows) for i in layout.time])
+            has_value = values.is_not_null().to_numpy().reshape(-1, width).any(axis=1)
+            untimed = (self.times.add(times) | times.is_null().to_numpy()) & has_value
+            if untimed.any() and not self.first_unreadable:
+                at = int(untimed.argmax())
+                self.first_unreadable = (
+                    f"line {lines[at]}: {(times[at] or '')[:40]!r} is not a time (see "
+                    "--time-column, --date-order and --time-unit)"
+                )
+            bad |= untimed
+        if layout.symbol is not None:
+            self.symbols.append(self._encode(chunk.cells[layout.symbol].gather(rows)))
+        self.unreadable += int(bad.sum())
+        self.rows.append((before + rows).astype(np.uint32))
+
+    def _joined(self, parts: list[pl.Series]) -> pl.Series:
+        joined = parts[0]
+        for part in parts[1:]:
+            if len(parts) == 2:  # a spreadsheet drops the 0 of 093000
+                part = part.str.replace(r"^(\d{3}|\d{5})$", "0${1}").str.replace("^0$", "0000")
+            joined = joined + (" " + part).fill_null("")
+        return joined
+
+    def _encode(self, cells: pl.Series) -> Array:
+        """Codes for symbols, -1 for none. NA is a ticker, so nothing counts as missing here."""
+        cells = (
+            cells.fill_null("")
+            .str.strip_chars("\0")
+            .str.strip_chars()
+            .str.replace(r"^'('*[=+\-@\t\r])", "${1}")
+        )
+        codes = {
+            name: self.codes.setdefault(name, len(self.codes)) if name else -1
+            for name in cells.unique(maintain_order=True)
+        }
+        return cells.replace_strict(codes, return_dtype=pl.Int32).to_numpy()
+
+    def decimal(self) -> str:
+        standing, separator = self.values.standing, self.table.separator
+        if len(standing) == 1:
+            return standing[0]
+        if self.layout.decimal:
+            return self.layout.decimal
+        # With no other sign, trust the mark that goes with this separator.
+        usual = "," if separator == ";" else "."
+        if usual in (self.values.disputed or ""):
+            return usual
+        raise InputError(
+            f"{self.values.disputed!r} in {label(self.table, next(iter(self.layout.values)))} may "
+            "have a decimal mark or a thousands separator: pass --decimal . or --decimal ,"
+        )
+
+    def _is_yearly(self, order: str) -> bool:
+        times = np.unique(self.times.values(order)["time"])
+        steps = np.diff(times[times != NO_TIME])
+        return bool(len(steps) and np.median(steps) > 300 * DAY)
+
+    def date_order(self, symbols: Array) -> str:
+        standing = self.times.standing
+        if len(standing) > 1:
+            ordered = [o for o in standing if 0 in _steps(self.times.values(o)["time"], symbols)]
+            if len(ordered) > 1 and "ymd" in ordered and self._is_yearly("ymd"):
+                ordered.remove("ymd")  # it takes the days for years
+            if len({self.times.values(order).tobytes() for order in ordered}) != 1:
+                raise InputError(
+                    f"the date {self.times.disputed!r} in {label(self.table, self.layout.time[0])} "
+                    "can be read in more than one way, and so can all the others: pass "
+                    + " or ".join(f"--date-order {order}" for order in ordered or standing)
+                )
+            standing = ordered
+        return standing[0]
+
+
+def _steps(times: Ints, symbols: Array) -> tuple[int, int]:
+    """How often a symbol's time moves forward from one row to the next, and how often back."""
+    if (times == NO_TIME).any():
+        times, symbols = times[times != NO_TIME], symbols[times != NO_TIME]
+    if symbols.any():
+        order = np.argsort(symbols, kind="stable")
+        times, symbols = times[order], symbols[order]
+    same = symbols[1:] == symbols[:-1]
+    return int((same & (times[1:] > times[:-1])).sum()), int(
+        (same & (times[1:] < times[:-1])).sum()
+    )
+
+
+def _zoned(scan: _Scan, stamps: Array, symbols: Array, rows: Array) -> Ints:
+    times, zone = stamps["time"].copy(), scan.options.timezone
+    naive = np.flatnonzero(stamps["naive"] & (times != NO_TIME)) if zone else np.zeros(0, int)
+    if zone and len(naive):
+        times[naive] = dates.in_zone(times[naive], symbols[naive], zone)
+        if len(skipped := naive[times[naive] == NO_TIME]):
+            line = np.concatenate(scan.lines)[rows[skipped[0]]]
+            raise InputError(
+                f"the time on line {line} does not exist in {zone}, where the clocks "
+                "went forward: check --timezone"
+            )
+    return times
+
+
+def _in_time_order(scan: _Scan, notes: list[str], *rows: Array) -> tuple[Array, ...]:
+    """Times, then `rows` (symbols, numbers, values), with each symbol's oldest first."""
+    layout, zone = scan.layout, scan.options.timezone
+    if not layout.time:
+        notes.append("no times")
+        return np.full(len(rows[0]), NO_TIME), *rows
+    order = scan.date_order(rows[0])
+    stamps = scan.times.values(order)
+    how = [order] if scan.times.mattered else []
+    how += [f"in {zone or 'UTC'}"] if stamps["naive"].any() else []
+    scan.times.clear()
+    forward, back = _steps(stamps["time"], rows[0])
+    if back > forward:
+        how.append("newest first")
+        stamps, rows = stamps[::-1], tuple(array[::-1] for array in rows)
+    times = _zoned(scan, stamps, rows[0], rows[1])
+    if min(forward, back) and (disorder := _steps(times, rows[0])[1]):
+        how.append(f"sorted, as {disorder} were out of order")
+        index = np.argsort(times, kind="stable")
+        times, rows = times[index], tuple(array[index] for array in rows)
+    columns = " and ".join(label(scan.table, i) for i in layout.time)
+    notes.append(f"times from {columns}" + (f" ({', '.join(how)})" if how else ""))
+    return times, *rows
+
+
+def _symbol_names(scan: _Scan, path: str) -> list[str]:
+    if scan.layout.symbol is not None:
+        return list(scan.codes)
+    given = list(scan.layout.values.values())
+    if len(given) == 1:
+        return [scan.options.symbol or given[0] or default_symbol(path)]
+    return [str(name) for name in given]
+
+
+def _assemble(scan: _Scan, path: str) -> Observations:
+    layout, table, options = scan.layout, scan.table, scan.options
+    if not scan.rows:
+        raise InputError("it holds no rows")
+    rows, width = np.concatenate(scan.rows), len(layout.values)
+    if scan.unreadable > max(_MOST_UNREADABLE * len(rows), min(2, len(rows) // 2)):
+        raise InputError(
+            f"{scan.unreadable} of its {len(rows)} rows cannot be read; {scan.first_unreadable}"
+        )
+    decimal, notes = scan.decimal(), [table.description]
+    notes += ["decimal comma"] if decimal == "," else []
+    values: Array = scan.values.values(decimal).reshape(-1, width)
+    scan.values.clear()
+    symbols: Array = np.concatenate(scan.symbols or [np.zeros(len(rows), np.int32)])
+    times, symbols, rows, values = _in_time_order(scan, notes, symbols, rows, values)
+    if width > 1:
+        times, rows = np.repeat(times, width), np.repeat(rows, width)
+        symbols = np.tile(np.arange(width, dtype=np.int32), len(values))
+    values, names = values.ravel(), _symbol_names(scan, path)
+
+    usable = ~np.isnan(values) & (symbols >= 0) & ((times != NO_TIME) | (not layout.time))
+    warnings = []
+    if scan.unreadable:
+        warnings.append(f"skipped {scan.unreadable} unreadable rows; {scan.first_unreadable}")
+    if (missing := int((~usable).sum()) - scan.unreadable) > 0:
+        notes.append(f"{missing} missing skipped")
+    if options.symbol and (width > 1 or layout.symbol is not None):
+        if options.symbol not in names:
+            raise InputError(f"--symbol {options.symbol!r} is not among {', '.join(names[:12])}")
+        usable &= symbols == names.index(options.symbol)
+    if not usable.any():
+        raise InputError("it holds no usable values")
+    if not usable.all():
+        symbols, times, values, rows = (a[usable] for a in (symbols, times, values, rows))
+    present = np.flatnonzero(np.bincount(symbols))
+    if len(present) < len(names):
+        names, symbols = [names[i] for i in present], np.searchsorted(present, symbols)
+    if len(longest := max(names, key=len)) > MAX_SYMBOL:
+        raise InputError(f"the symbol {longest[:40]!r}... is over {MAX_SYMBOL} characters long")
+
+    if table.guessed_page and (odd := [name for name in names if not name.isascii()]):
+        warnings.append(
+            f"it is not UTF-8, and was read as {table.guessed_page}: if {odd[0]!r} is misspelled, "
+            "pass --encoding"
+        )
+
+    return Observations(
+        names, symbols, times, values, rows, np.concatenate(scan.lines), notes, warnings
+    )
+
+
+def observe(
+    table: Table, layout: Layout, options: FileFormat, path: str, on_rows: Callable[[int], object]
+) -> Observations:
+    scan = _Scan(table, layout, options)
+    for chunk in table.chunks(layout.columns):
+        scan.add(chunk)
+        on_rows(len(chunk.lines))
+    return _assemble(scan, path)

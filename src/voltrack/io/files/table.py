@@ -1,0 +1,62 @@
+"""A table of text cells, read in pieces, and what its columns seem to hold."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from voltrack.io.files import dates
+from voltrack.io.files.numbers import parse_numbers, tidy
+from voltrack.kernels.limits import NO_TIME
+from voltrack.kernels.numeric.jit import Ints
+
+SAMPLE = 500  # rows from which the layout is guessed
+CHUNK = 50_000
+EMPTY, TEXT, NUMBER, DATE, CLOCK = range(5)
+
+T = TypeVar("T")
+
+
+class Chunk(NamedTuple):
+    lines: Ints  # each row's number in the file, from 1
+    cells: dict[int, pl.Series]
+
+
+class Table(NamedTuple):
+    description: str
+    names: list[str]  # empty strings if there is no header
+    sample: list[pl.Series]
+    chunks: Callable[[list[int]], Iterator[Chunk]]  # all rows of these columns
+    tickers: list[str] | None = None  # a second header row, which gives each column's symbol
+    separator: str | None = None
+    guessed_page: str | None = None  # a code page, which bytes alone cannot prove
+
+
+def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    iterator = iter(items)
+    while batch := list(itertools.islice(iterator, size)):
+        yield batch
+
+
+def cell_kinds(cells: pl.Series) -> NDArray[np.int64]:
+    cells = tidy(cells)
+    kinds = np.where(cells.is_null().to_numpy(), EMPTY, TEXT)
+    for mark in ".,":
+        kinds[~np.isnan(parse_numbers(cells, mark))] = NUMBER
+    kinds[cells.str.contains(f"^(?:{dates.CLOCK})$").fill_null(False).to_numpy()] = CLOCK
+    for order in dates.ORDERS:
+        left = np.flatnonzero(
+            (kinds == TEXT) & cells.str.contains(r"\d").fill_null(False).to_numpy()
+        )
+        kinds[left[dates.parse_times(cells.gather(left), order)["time"] != NO_TIME]] = DATE
+    return kinds
+
+
+def usual_kind(kinds: NDArray[np.int64]) -> int:
+    """The kind that most of a column's cells have, if they have any."""
+    counts = np.bincount(kinds, minlength=CLOCK + 1)
+    counts[EMPTY] = 0
+    return CLOCK - int(counts[::-1].argmax()) if counts.any() else EMPTY

@@ -1,0 +1,1 @@
+"""The decoder of messages, and the vendors' formats."""

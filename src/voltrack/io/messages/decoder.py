@@ -1,0 +1,294 @@
+"""JSON messages to ticks. No bytes make this raise: what cannot be used is given a reason."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import NoneType
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from voltrack.io import epochs
+from voltrack.io.messages.presets import PRESETS
+from voltrack.kernels.limits import MAX_RETURN, NO_TIME
+from voltrack.kernels.numeric.jit import Floats, Ints
+from voltrack.kernels.sampling import NO_TRADE
+
+MAX_BYTES = 4 * 2**20
+MAX_DEPTH = 64
+MAX_SYMBOL = 256
+UNTIMED = "none"  # as a time, says that the record's timestamp must not stand in
+REASONS = (
+    "tombstone",
+    "too_large",
+    "too_deep",
+    "bad_json",
+    "no_value",
+    "no_symbol",
+    "bad_symbol",
+    "bad_time",
+    "bad_value",
+    "bad_price",
+)
+
+_NESTING = np.zeros(256, np.int8)
+_NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
+_PLAIN = bytes(set(range(256)) - set(b'[]{}"'))
+_parse = msgspec.json.Decoder().decode
+_IRREGULAR = (
+    AttributeError,
+    OverflowError,
+    TypeError,
+    ValueError,
+    msgspec.MsgspecError,
+)
+
+# Position of the record, symbol, time, value, whether that is a price, and trade id.
+Tick = tuple[int, str, int, float, bool, int]
+
+
+@dataclass(frozen=True)
+class MessageFormat:
+    """Field names may be paths, such as "k.c" or "last.0". A `feed` replaces them all."""
+
+    feed: str | None = None
+    symbol_field: str = "symbol"
+    time_field: str = "ts"
+    price_field: str = "price"
+    return_field: str = "return"
+    envelope_field: str = "data"
+    time_unit: str | None = None
+
+
+class Decoded(NamedTuple):
+    """The first six hold an entry for each tick."""
+
+    positions: Ints  # of its record
+    symbols: Sequence[str]
+    times: Ints
+    values: Floats
+    is_price: NDArray[np.bool_]
+    trades: Ints
+    rejected: Sequence[tuple[int, str]] = ()  # position of the record, and the reason
+    ignored: int = 0  # control messages
+
+
+class _Rejected(Exception):
+    pass
+
+
+def _field(item: Any, path: str) -> Any:
+    if isinstance(item, dict) and path in item:
+        return item[path]
+    for step in path.split("."):
+        if isinstance(item, dict):
+            item = item.get(step)
+        elif isinstance(item, list) and step.isdecimal() and int(step) < len(item):
+            item = item[int(step)]
+        else:
+            return None
+    return item
+
+
+def _depth(value: bytes) -> int:
+    """The deepest nesting. Brackets in strings are text, and could hide it or feign it."""
+    unescaped = value.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    return int(np.cumsum(_NESTING.take(marks[~in_string]), dtype=np.int32).max(initial=0))
+
+
+def _check_limits(value: bytes) -> None:
+    if len(value) > MAX_BYTES:
+        raise _Rejected("too_large")
+    if value.count(b"[") + value.count(b"{") > MAX_DEPTH:
+        if value.count(b"[") <= 1 and value.count(b"},{") + 1 == value.count(b"{"):
+            return  # a flat array
+        if _depth(value) > MAX_DEPTH:
+            raise _Rejected("too_deep")
+
+
+def _load(value: bytes | None) -> Any:
+    if value is None:
+        raise _Rejected("tombstone")
+    _check_limits(value)
+    try:
+        return _parse(value)
+    except (ValueError, msgspec.MsgspecError):
+        # Python's own writer emits NaN, which JSON lacks. Reading it spares the rest of an array.
+        with contextlib.suppress(ValueError):
+            return json.loads(value.decode("utf-8-sig"))
+    raise _Rejected("bad_json")
+
+
+def _symbol(symbol: Any, key: bytes | None) -> str:
+    if symbol is None and not key:
+        raise _Rejected("no_symbol")
+    try:
+        if symbol is None and key:
+            symbol = key.decode()
+        elif type(symbol) is int:
+            symbol = str(symbol)
+        if isinstance(symbol, str) and 0 < len(symbol) <= MAX_SYMBOL and symbol.encode():
+            return symbol
+    except ValueError:  # not Unicode
+        pass
+    raise _Rejected("bad_symbol")
+
+
+def _value(value: Any, is_price: bool) -> float:
+    if value is None:
+        raise _Rejected("no_value")
+    try:
+        number = float(value) if type(value) in (float, int, str) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number) or (not is_price and abs(number) > MAX_RETURN):
+        raise _Rejected("bad_value")
+    if is_price and number <= 0.0:
+        raise _Rejected("bad_price")
+    return number
+
+
+def _column(items: list[Any], field: str) -> tuple[list[Any], set[type]]:
+    cells = list(map(dict.get, items, itertools.repeat(field)))
+    return cells, set(map(type, cells))
+
+
+class Decoder:
+    def __init__(self, layout: MessageFormat) -> None:
+        self._layout = layout
+        self._preset = PRESETS[layout.feed] if layout.feed else None
+        fields = layout.symbol_field + layout.time_field + layout.price_field + layout.return_field
+        self._is_flat = not layout.feed and "." not in fields
+
+    def decode(self, records: Sequence[Any]) -> Decoded:
+        """Decode records that have a `key`, a `value` and a `timestamp` in milliseconds."""
+        if self._is_flat:
+            with contextlib.suppress(_Rejected, *_IRREGULAR):
+                return self._decode_alike(records)
+        return self.decode_singly(records)
+
+    def _decode_alike(self, records: Sequence[Any]) -> Decoded:
+        """`decode_singly` by columns, for good ticks that all have one form. Else it raises."""
+        layout, payloads = self._layout, [record.value for record in records]
+        if max(map(len, payloads)) > 2 * MAX_DEPTH:
+            for payload in payloads:
+                _check_limits(payload)
+        items, positions = list(map(_parse, payloads)), np.arange(len(records))
+        if list in map(type, items):
+            groups = [item if type(item) is list and item else [item] for item in items]
+            positions = np.repeat(positions, list(map(len, groups)))
+            items = list(itertools.chain.from_iterable(groups))
+
+        cells, kinds = _column(items, layout.return_field)
+        if is_price := kinds == {NoneType}:
+            cells, kinds = _column(items, layout.price_field)
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
+        usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
+        if bool in kinds or not usable.all():
+            raise _Rejected("bad_value")
+
+        symbols, kinds = _column(items, layout.symbol_field)
+        if kinds == {NoneType}:
+            keys = [record.key.decode() for record in records]
+            symbols = [keys[position] for position in positions.tolist()]
+        elif kinds != {str}:
+            raise _Rejected("bad_symbol")
+        if not all(symbols) or max(map(len, symbols)) > MAX_SYMBOL:
+            raise _Rejected("bad_symbol")
+
+        cells, kinds = _column(items, layout.time_field)
+        if kinds == {int}:
+            times = epochs.from_whole_numbers(np.array(cells, np.int64), layout.time_unit)
+        else:
+            sources = map(records.__getitem__, positions.tolist())
+            times = np.fromiter(map(self._time, cells, sources), np.int64, len(cells))
+        prices, trades = np.full(len(items), is_price), np.full(len(items), NO_TRADE)
+        return Decoded(positions, symbols, times, values, prices, trades)
+
+    def decode_singly(self, records: Sequence[Any]) -> Decoded:
+        ticks: list[Tick] = []
+        rejected: list[tuple[int, str]] = []
+        ignored = 0
+        for position, record in enumerate(records):
+            before = len(ticks) + len(rejected)
+            try:
+                quotes = self._quotes(_load(record.value))
+            except _Rejected as reason:
+                rejected.append((position, str(reason)))
+                continue
+            for quote in quotes:
+                try:
+                    ticks.append(self._tick(position, record, *quote))
+                except _Rejected as reason:
+                    rejected.append((position, str(reason)))
+            ignored += before == len(ticks) + len(rejected)
+        positions, symbols, times, values, is_price, trades = (
+            zip(*ticks, strict=True) if ticks else [()] * 6
+        )
+        return Decoded(
+            np.array(positions, np.int64),
+            symbols,
+            np.array(times, np.int64),
+            np.array(values, np.float64),
+            np.array(is_price, np.bool_),
+            np.array(trades, np.int64),
+            rejected,
+            ignored,
+        )
+
+    def _quotes(self, message: Any, symbol: Any = None, time: Any = None) -> list[tuple[Any, ...]]:
+        """(symbol, time, value, trade id, is_price). An envelope lends its symbol and time."""
+        layout = self._layout
+        is_row = isinstance(message, list) and message and not isinstance(message[0], dict | list)
+        if isinstance(message, list) and not is_row:
+            return [quote for item in message for quote in self._quotes(item, symbol, time)]
+        if self._preset and isinstance(message, dict):
+            return [(*quote, True) for quote in self._preset(message)]
+        if (own := _field(message, layout.symbol_field)) is not None:
+            symbol = own
+        if (own := _field(message, layout.time_field)) is not None:
+            time = own
+        if (value := _field(message, layout.return_field)) is not None:
+            return [(symbol, time, value, None, False)]
+        value = _field(message, layout.price_field)
+        if value is None and isinstance(
+            inner := _field(message, layout.envelope_field), dict | list
+        ):
+            return self._quotes(inner, symbol, time)
+        return [(symbol, time, value, None, True)]
+
+    def _tick(
+        self,
+        position: int,
+        record: Any,
+        symbol: Any,
+        time: Any,
+        value: Any,
+        trade: Any,
+        price: bool,
+    ) -> Tick:
+        number = _value(value, price)
+        trade = trade if type(trade) is int and 0 <= trade < 2**63 else NO_TRADE
+        return position, _symbol(symbol, record.key), self._time(time, record), number, price, trade
+
+    def _time(self, time: Any, record: Any) -> int:
+        try:
+            if time is None:
+                known = record.timestamp is not None and record.timestamp >= 0
+                return epochs.from_number(record.timestamp, "ms") if known else NO_TIME
+            if type(time) in (int, float):
+                return epochs.from_number(time, self._layout.time_unit)
+            if isinstance(time, str):
+                return (
+                    NO_TIME if time == UNTIMED else epochs.from_text(time, self._layout.time_unit)
+                )
+        except (ValueError, OverflowError):
+            pass
+        raise _Rejected("bad_time")

@@ -1,0 +1,1 @@
+"""Kernels of the tracker, which mixes several models into one forecast."""

@@ -1,0 +1,152 @@
+"""Figures read from a tracker's state. Nothing here changes it."""
+
+import math
+
+import numpy as np
+
+from voltrack.kernels.ensemble import clock, tail
+from voltrack.kernels.ensemble import state as table
+from voltrack.kernels.ensemble.members import to_variance
+from voltrack.kernels.ensemble.state import COUNT, LAGS, PAPERS, RECURSIVE, TWO_STEP
+from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.kernels.fitting import recursive
+from voltrack.kernels.limits import FLOOR, MIN_VARIANCE
+from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, inner, kernel
+
+HORIZON = 10
+
+# NaN stands for a figure that does not exist yet, or does not exist for this fit.
+SUMMARY = np.dtype(
+    [
+        ("ticks", "i8"),
+        ("time", "i8"),
+        ("ready", "i8"),
+        ("variance", "f8"),
+        ("path", "f8", HORIZON),
+        ("ticks_per_year", "f8"),
+        ("value_at_risk", "f8", len(LEVELS)),
+        ("expected_shortfall", "f8", len(LEVELS)),
+        ("breaches", "i8", len(LEVELS)),
+        ("scored", "i8"),
+        ("loss", "f8"),
+        ("ewma_loss", "f8"),
+        ("omega", "f8"),  # these come from the two-step member
+        ("alpha", "f8"),
+        ("beta", "f8"),
+        ("persistence", "f8"),
+        ("half_life", "f8"),
+        ("long_run_variance", "f8"),
+        ("lyapunov", "f8"),
+    ]
+)
+DETAIL = np.dtype(
+    [
+        ("weights", "f8", COUNT),
+        ("forecasts", "f8", COUNT),
+        ("theta", "f8", (COUNT, LAGS + 1)),
+        ("errors", "f8", (PAPERS, LAGS + 1)),
+    ]
+)
+
+
+@inlined
+def _parameter(state: Record, member: int, i: int) -> float:
+    if member != RECURSIVE:
+        return float(state.theta[member, i])
+    a = state.theta[RECURSIVE]
+    return recursive.coefficient(a, i) if i else recursive.intercept(state.recursion, a)
+
+
+@inlined
+def _add_arch_path(state: Record, member: int, floor: float, out: Floats) -> None:
+    omega, h, lags = _parameter(state, member, 0), state.filtered[member], state.lags
+    a1, a2 = _parameter(state, member, 1), _parameter(state, member, 2)
+    a3, a4 = _parameter(state, member, 3), _parameter(state, member, 4)
+    a5 = _parameter(state, member, 5)
+    damp = 1.0 / max(a1 + a2 + a3 + a4 + a5, 1.0)
+    y1, y2, y3, y4 = lags[0], lags[1], lags[2], lags[3]
+    for step in range(1, len(out)):
+        news = a1 * h + a2 * y1 + a3 * y2 + a4 * y3 + a5 * y4
+        h, y1, y2, y3, y4 = omega + damp * news, h, y1, y2, y3
+        out[step] += state.weights[member] * max(h, floor)
+
+
+@inlined
+def _add_garch_path(state: Record, member: int, floor: float, out: Floats) -> None:
+    theta, h, leverage = state.theta[member], state.filtered[member], int(table.LEVERAGE[member])
+    alpha = 0.5 * (theta[1] + theta[1 + leverage])
+    if table.SQUARED[member]:
+        alpha *= state.calibration[member]
+    persistence = min(alpha + theta[2 + leverage], 1.0)
+    for step in range(1, len(out)):
+        h = theta[0] + persistence * h
+        out[step] += state.weights[member] * min(max(to_variance(state, member, h), floor), 1e290)
+
+
+@inner
+def _fill_path(state: Record, out: Floats) -> None:
+    """The variances of the next returns: the members' paths, none growing geometrically."""
+    for step in range(len(out)):
+        out[step] = 0.0 if state.ready and step else state.base
+    if state.ready:
+        floor = max(FLOOR * state.slow, MIN_VARIANCE)
+        for member in range(COUNT):
+            if member < TWO_STEP:
+                _add_arch_path(state, member, floor, out)
+            else:
+                _add_garch_path(state, member, floor, out)
+    for step in range(len(out)):
+        out[step] *= clock.factor_ahead(state.clock, step + 1)
+
+
+@inner
+def summarise(state: Record, out: Record) -> None:
+    out.ticks, out.time, out.ready = state.ticks, state.clock.time, state.ready
+    _fill_path(state, out.path[:])
+    out.variance, out.ticks_per_year = out.path[0], clock.ticks_per_year(state.clock)
+    lowest, count, volatility = state.tail.lowest, state.tail.count, math.sqrt(out.variance)
+    for i in range(len(LEVELS)):
+        out.value_at_risk[i] = volatility * tail.loss_quantile(lowest, count, LEVELS[i])
+        out.expected_shortfall[i] = volatility * tail.mean_loss(lowest, count, LEVELS[i])
+        out.breaches[i] = state.breaches[i]
+    out.scored, out.loss, out.ewma_loss = state.scored, state.loss, state.ewma_loss
+
+    omega, alpha, beta = (
+        state.theta[TWO_STEP, 0],
+        state.theta[TWO_STEP, 1],
+        state.theta[TWO_STEP, 2],
+    )
+    out.lyapunov = state.lyapunov
+    if omega == 0.0:
+        omega = alpha = beta = out.lyapunov = math.nan
+    out.omega, out.alpha, out.beta, out.persistence = omega, alpha, beta, alpha + beta
+    out.half_life = out.long_run_variance = math.nan
+    if alpha + beta < 1.0 and out.lyapunov < 0.0:
+        out.half_life = math.log(0.5) / math.log(max(alpha + beta, MIN_VARIANCE))
+        out.long_run_variance = omega / (1.0 - alpha - beta)
+
+
+@kernel
+def describe(states: Records, slots: Ints, summaries: Records, details: Records) -> None:
+    for row in range(len(slots)):
+        state: Record = states[slots[row]]
+        out: Record = details[row]
+        summarise(state, summaries[row])
+        factor = clock.factor_ahead(state.clock, 1)
+        for member in range(COUNT):
+            out.weights[member] = state.weights[member]
+            out.forecasts[member] = factor * (
+                state.forecasts[member] if state.ready else state.base
+            )
+            for i in range(LAGS + 1):
+                out.theta[member, i] = _parameter(state, member, i)
+        for i in range(LAGS + 1):
+            unit = 1.0 if i else state.recursion.level
+            out.errors[RECURSIVE, i] = unit * math.sqrt(max(state.covariance[i, i], 0.0))
+            for member in range(1, PAPERS):
+                out.errors[member, i] = state.errors[member, i]
+
+
+@kernel
+def path(states: Records, out: Floats) -> None:
+    _fill_path(states[0], out)

@@ -1,0 +1,87 @@
+"""Quantiles of the recent standardised returns, from their lowest few, kept sorted."""
+
+import numpy as np
+
+from voltrack.kernels.numeric.jit import Floats, Record, inlined, inner, kernel_with_gil
+
+LEVELS = (0.01, 0.025, 0.05)  # the levels whose breaches are counted
+# The 5% quantile of 2,000 needs the lowest 101. The slack makes a rescan rare.
+_NEEDED, _ROOM = 101, 160
+TAIL = np.dtype([("count", "<i8"), ("kept", "<i8"), ("lowest", "<f4", _ROOM)])
+
+# Beyond the worst return seen, the tail is taken to fall like loss ** -4.
+_POWER = 0.25
+
+
+@inlined
+def _insert(tail: Record, z: float) -> None:
+    lowest = tail.lowest
+    i = min(tail.kept, _ROOM - 1)
+    tail.kept = i + 1
+    while i > 0 and lowest[i - 1] > z:
+        lowest[i] = lowest[i - 1]
+        i -= 1
+    lowest[i] = z
+
+
+@inner
+def rescan(tail: Record, values: Floats, count: int) -> None:
+    tail.count, tail.kept = count, 0
+    for t in range(count):
+        if tail.kept < _ROOM or values[t] < tail.lowest[_ROOM - 1]:
+            _insert(tail, values[t])
+
+
+@inlined
+def replace(tail: Record, ring: Floats, position: int, z: float) -> None:
+    """Write z into the ring, and keep the tail in step with it."""
+    lowest, old = tail.lowest, ring[position]
+    ring[position] = z
+    new = ring[position]  # as the ring rounds it
+    if tail.count == len(ring):
+        tail.count -= 1
+        if old <= lowest[tail.kept - 1]:
+            tail.kept -= 1
+            for i in range(tail.kept):
+                if lowest[i] >= old:
+                    lowest[i] = lowest[i + 1]
+    if (tail.kept == tail.count and tail.kept < _ROOM) or new < lowest[tail.kept - 1]:
+        _insert(tail, new)
+    tail.count += 1
+    if tail.kept < min(_NEEDED, tail.count):
+        rescan(tail, ring, tail.count)
+
+
+@inlined
+def _worst(ordered: Floats, count: int) -> float:
+    return max(-np.float64(ordered[0]), 1.0) if count else 1.0
+
+
+@inlined
+def loss_quantile(ordered: Floats, count: int, level: float) -> float:
+    """The loss passed with probability `level`. `ordered` starts with the lowest of `count`."""
+    rank = level * (count + 1)
+    if rank < 1.0:
+        return float(_worst(ordered, count) * rank**-_POWER)
+    i = int(rank)
+    low, high = np.float64(ordered[i - 1]), np.float64(ordered[min(i, count - 1)])
+    return max(-(low + (rank - i) * (high - low)), 0.0) + 0.0
+
+
+@inlined
+def mean_loss(ordered: Floats, count: int, level: float) -> float:
+    """The mean of `loss_quantile` over the levels up to `level`."""
+    rank, edge = level * (count + 1), loss_quantile(ordered, count, level)
+    if rank < 1.0:
+        return edge / (1.0 - _POWER)
+    area, before = _worst(ordered, count) / (1.0 - _POWER), max(-np.float64(ordered[0]), 0.0)
+    for i in range(1, int(rank)):
+        loss = max(-np.float64(ordered[i]), 0.0)
+        area, before = area + 0.5 * (before + loss), loss
+    return float((area + 0.5 * (before + edge) * (rank - int(rank))) / rank)
+
+
+@kernel_with_gil
+def risk(ordered: Floats, count: int, level: float) -> tuple[float, float]:
+    """Value at risk and expected shortfall of a return of variance 1."""
+    return loss_quantile(ordered, count, level), mean_loss(ordered, count, level)

@@ -1,0 +1,1 @@
+"""Kernels that estimate, filter or simulate one ARCH or GARCH model."""

@@ -1,0 +1,44 @@
+"""Recursions for the whole-sample models, whose other terms are built with numpy."""
+
+import math
+
+from voltrack.kernels.numeric.jit import Floats, kernel
+
+LEAST_GROWTH = 1e-12  # in place of 0, whose logarithm would rule a mean
+
+
+@kernel
+def through_betas(rows: Floats, betas: Floats, before: Floats) -> None:
+    """rows[i, t] += sum_j betas[j] rows[i, t - 1 - j], with before[i] ahead of the sample."""
+    for t in range(rows.shape[1]):
+        for j in range(len(betas)):
+            for i in range(len(rows)):
+                rows[i, t] += betas[j] * (rows[i, t - 1 - j] if t > j else before[i])
+
+
+@kernel
+def varying_variances(y: Floats, thetas: Floats, p: int, before: float, h: Floats) -> None:
+    """GARCH variances, with the parameters of observation t in row t of `thetas`."""
+    for t in range(len(y)):
+        h[t] = thetas[t, 0]
+        for i in range(1, thetas.shape[1]):
+            source, lag = (y, i) if i <= p else (h, i - p)
+            h[t] += thetas[t, i] * (source[t - lag] if t >= lag else before)
+
+
+@kernel
+def log_growth(coefficients: Floats, state: Floats, out: Floats) -> None:
+    """How much a GARCH with no intercept grows at each step. The mean is its Lyapunov exponent.
+
+    coefficients[t, i] is alpha_i z[t] ** 2 + beta_i. `state` holds what is owed to each later
+    variance, and sums to 1.
+    """
+    for t in range(len(out)):
+        now, size = state[0], 0.0
+        for i in range(len(state)):
+            later = state[i + 1] if i + 1 < len(state) else 0.0
+            state[i] = max(coefficients[t, i], LEAST_GROWTH) * now + later
+            size += state[i]
+        out[t] = math.log(size)
+        for i in range(len(state)):
+            state[i] /= size

@@ -1,0 +1,177 @@
+"""The weighted quasi-likelihood of a GARCH model, with its gradient and information.
+
+    h[t] = omega + sum_i alpha_i y[t - i] + sum_j beta_j h[t - j]
+    loss = sum_t weight[t] (log h[t] + y[t] / h[t])
+
+theta is (omega, alphas, betas). With leverage it is (omega, alpha after a rise, alpha after a
+fall, beta). With `dof` > 0 the loss is that of a unit-variance Student t.
+"""
+
+from typing import NamedTuple
+
+from voltrack.kernels.fitting.workspace import Workspace
+from voltrack.kernels.numeric import simd
+from voltrack.kernels.numeric.jit import Floats, inlined, inner, ir_inlined
+from voltrack.kernels.numeric.linalg import cross_products
+from voltrack.kernels.numeric.simd import WIDTH, fma, load, scan, splat, store, total
+
+
+class Model(NamedTuple):
+    """`leverage` and `dof` apply to order (1, 1) only."""
+
+    p: int
+    q: int
+    leverage: bool
+    dof: float
+
+
+@inlined
+def parameter_count(model: Model) -> int:
+    return 1 + model.p + model.q + model.leverage
+
+
+@inner
+def filter_variances(work: Workspace, n: int, model: Model, theta: Floats) -> None:
+    """Fill `work.h` for observations 0 to n, the last being the forecast."""
+    y, h, lead, p, q = work.y, work.h, work.lead, model.p, model.q
+    beta = theta[1 + p + model.leverage] if q == 1 else 0.0
+    powers, value = simd.powers_of(beta), splat(h[lead - 1])
+    for t in range(lead, lead + n + 1, WIDTH):
+        news = splat(theta[0])
+        if model.leverage:
+            down = load(work.down, t - 1)
+            news = fma(down, theta[2], fma(load(y, t - 1) - down, theta[1], news))
+        else:
+            for i in range(1, p + 1):
+                news = fma(load(y, t - i), theta[i], news)
+        value = scan(news, value, beta, powers) if q == 1 else news
+        store(h, t, value)
+    if q > 1:
+        for t in range(lead, lead + n + 1):
+            for j in range(1, q + 1):
+                h[t] += theta[p + j] * h[t - j]
+
+
+@inner
+def _evaluate_any_order(work: Workspace, n: int, model: Model, theta: Floats) -> float:
+    y, h, lead, p, q, rows = work.y, work.h, work.lead, model.p, model.q, work.design
+    k = 1 + p + q
+    filter_variances(work, n, model, theta)
+    padded = (n + WIDTH - 1) // WIDTH * WIDTH
+
+    # Row k + 1 holds sqrt(weight) / h, and row k the weighted residual.
+    residual, scaling, loss = rows[k], rows[k + 1], splat(0.0)
+    for t in range(0, n, WIDTH):
+        w, variance = load(work.weight, t), load(h, lead + t)
+        inverse, root = 1.0 / variance, simd.sqrt(w)
+        ratio = load(y, lead + t) * inverse
+        loss = fma(w, simd.log(variance) + ratio, loss)
+        store(residual, t, root * (1.0 - ratio))
+        store(scaling, t, root * inverse)
+
+    # Row i holds the derivative of h in parameter i: its regressor, filtered through the betas.
+    for i in range(k):
+        row = rows[i]
+        source, lag = (y, i) if i <= p else (h, i - p)
+        for t in range(0, n, WIDTH):
+            x = load(source, lead + t - lag) if i else splat(1.0)
+            store(row, t, x if q else x * load(scaling, t))
+        if q:
+            for t in range(padded):
+                for j in range(1, min(q, t) + 1):
+                    row[t] += theta[p + j] * row[t - j]
+            for t in range(0, n, WIDTH):
+                store(row, t, load(row, t) * load(scaling, t))
+
+    cross_products(rows, k + 1, n, work.gram)
+    for i in range(k):
+        work.gradient[i] = work.gram[k, i]
+    return float(total(loss))
+
+
+@inner
+def _filter_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
+    """Row i of the design gets the derivative of h in parameter i, and row 4 gets 1 / h."""
+    k, lead, y, rows = parameter_count(model), work.lead, work.y, work.design
+    omega, alpha_up, alpha_down, beta = theta[0], theta[1], theta[k - 2], theta[k - 1]
+    by_omega, by_up, by_down, by_beta, inverse = rows[0], rows[1], rows[2], rows[k - 1], rows[4]
+    powers, h = simd.powers_of(beta), splat(work.h[lead - 1])
+    dh_omega = dh_up = dh_down = dh_beta = splat(0.0)
+    for t in range(0, n, WIDTH):
+        up, news = load(y, lead + t - 1), splat(omega)
+        if model.leverage:
+            down = load(work.down, lead + t - 1)
+            up, news = up - down, fma(down, alpha_down, news)
+            dh_down = scan(down, dh_down, beta, powers)
+            store(by_down, t, dh_down)
+        h = scan(fma(up, alpha_up, news), h, beta, powers)
+        dh_up = scan(up, dh_up, beta, powers)
+        store(work.h, lead + t, h)
+        store(by_up, t, dh_up)
+    for t in range(0, n, WIDTH):
+        dh_omega = scan(splat(1.0), dh_omega, beta, powers)
+        dh_beta = scan(load(work.h, lead + t - 1), dh_beta, beta, powers)
+        store(by_omega, t, dh_omega)
+        store(by_beta, t, dh_beta)
+        store(inverse, t, 1.0 / load(work.h, lead + t))
+
+
+@inner
+def _evaluate_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> float:
+    """Order (1, 1). Short loops beat one long one, whose steps the processor cannot overlap.
+
+    Suffixes: o omega, u up, d down, b beta.
+    """
+    k, dof, lead, rows = parameter_count(model), model.dof, work.lead, work.design
+    _filter_first_order(work, n, model, theta)
+    by_omega, by_up, by_down, by_beta = rows[0], rows[1], rows[2], rows[k - 1]
+    inverses, scores, loss = rows[4], rows[5], splat(0.0)
+    for t in range(0, n, WIDTH):
+        ratio = load(work.y, lead + t) * load(inverses, t)
+        term, score = ratio, 1.0 - ratio
+        if dof > 0.0:
+            tail = fma(ratio, 1.0 / (dof - 2.0), 1.0)
+            term, score = simd.log(tail) * (dof + 1.0), (dof + 1.0) / tail - dof
+        loss = fma(load(work.weight, t), simd.log(load(work.h, lead + t)) + term, loss)
+        store(scores, t, score)
+
+    spread = g_o = g_u = g_d = g_b = oo = uo = uu = do = du = dd = bo = bu = bd = bb = splat(0.0)
+    for t in range(0, n, WIDTH):
+        w, inverse, score = load(work.weight, t), load(inverses, t), load(scores, t)
+        o, u, b = load(by_omega, t) * inverse, load(by_up, t) * inverse, load(by_beta, t) * inverse
+        wo, wu, wb = w * o, w * u, w * b
+        spread = fma(w * score, score, spread)
+        g_o, g_u, g_b = fma(wo, score, g_o), fma(wu, score, g_u), fma(wb, score, g_b)
+        oo, uo, uu = fma(wo, o, oo), fma(wu, o, uo), fma(wu, u, uu)
+        bo, bu, bb = fma(wb, o, bo), fma(wb, u, bu), fma(wb, b, bb)
+        if model.leverage:
+            d = load(by_down, t) * inverse
+            wd = w * d
+            g_d, bd = fma(wd, score, g_d), fma(wb, d, bd)
+            do, du, dd = fma(wd, o, do), fma(wd, u, du), fma(wd, d, dd)
+
+    # Without leverage beta's row is 2, and overwrites the empty row of `down`.
+    gram, gradient, last = work.gram, work.gradient, k - 1
+    gradient[0], gradient[1], gradient[2] = total(g_o), total(g_u), total(g_d)
+    gram[0, 0], gram[1, 0], gram[1, 1] = total(oo), total(uo), total(uu)
+    gram[2, 0], gram[2, 1], gram[2, 2] = total(do), total(du), total(dd)
+    gram[last, 0], gram[last, 1], gram[last, 2] = total(bo), total(bu), total(bd)
+    gram[last, last], gradient[last] = total(bb), total(g_b)
+    slope = dof / (dof + 3.0) if dof > 0.0 else 1.0
+    for i in range(k):
+        for j in range(i + 1):
+            gram[i, j] = gram[j, i] = gram[i, j] * slope
+    gram[k, k] = total(spread) / slope
+    return float(total(loss))
+
+
+@ir_inlined
+def evaluate(work: Workspace, n: int, model: Model, theta: Floats) -> float:
+    """Return the loss, and leave its gradient and expected Hessian in the workspace.
+
+    With k parameters, `work.gram[k, k]` gets the weighted sum of squared scores, which for the
+    Gaussian loss estimates sum(weight) * var(z ** 2).
+    """
+    if model.p == 1 and model.q == 1:
+        return _evaluate_first_order(work, n, model, theta)
+    return _evaluate_any_order(work, n, model, theta)

@@ -1,0 +1,193 @@
+"""Minimise the quasi-likelihood within bounds: by Fisher scoring, and near the end by BFGS."""
+
+import math
+from typing import NamedTuple
+
+from voltrack.kernels.fitting.likelihood import Model, evaluate, parameter_count
+from voltrack.kernels.fitting.window import smallest_positive
+from voltrack.kernels.fitting.workspace import Workspace
+from voltrack.kernels.numeric.jit import Floats, inner
+from voltrack.kernels.numeric.linalg import cholesky, copy, solve
+from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
+
+# alpha + beta may pass 1: a fit must be able to see an explosive regime.
+MAX_ALPHA = 20.0
+MAX_BETA = 0.9999
+_NEAR = 0.1  # a fall in loss, below which scoring would crawl
+
+
+class Search(NamedTuple):
+    """`tolerance` is the fall in loss (twice the log-likelihood) that is not worth checking.
+
+    `shrinkage` is the precision of a Gaussian prior that pulls each alpha towards `alpha` and
+    each beta towards `beta`.
+    """
+
+    iterations: int
+    tolerance: float
+    shrinkage: float = 0.0
+    alpha: float = 0.0
+    beta: float = 0.0
+
+
+@inner
+def set_bounds(work: Workspace, n: int, model: Model) -> None:
+    k = parameter_count(model)
+    for i in range(1, k):
+        work.lower[i] = 0.0
+        work.upper[i] = MAX_ALPHA if i < k - model.q else MAX_BETA
+    # Tied to the quietest observation, as the mean of an explosive sample dwarfs its intercept.
+    work.lower[0] = max(min(1e-8, smallest_positive(work, n)), 1e-100)
+    work.upper[0] = math.inf
+
+
+@inner
+def project(work: Workspace, model: Model, theta: Floats) -> None:
+    """Move theta inside the bounds."""
+    k, betas = parameter_count(model), 0.0
+    for i in range(k):
+        theta[i] = min(max(theta[i], work.lower[i]), work.upper[i])
+        if i >= k - model.q:
+            betas += theta[i]
+    if betas > MAX_BETA:
+        for i in range(k - model.q, k):
+            theta[i] *= MAX_BETA / betas
+
+
+@inner
+def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
+    """`evaluate`, plus the prior. Infinite if anything overflowed."""
+    loss, k = evaluate(work, n, model, theta), parameter_count(model)
+    for i in range(1, k):
+        distance = theta[i] - (search.alpha if i < k - model.q else search.beta)
+        loss += search.shrinkage * distance * distance
+        work.gradient[i] += 2.0 * search.shrinkage * distance
+        work.gram[i, i] += 2.0 * search.shrinkage
+    check = loss
+    for i in range(k):  # theta too, as the vector logarithm of infinity is finite
+        check += theta[i] + work.gradient[i] + work.gram[i, i]
+    return loss if math.isfinite(check) else math.inf
+
+
+@inner
+def _bounded_step(work: Workspace, k: int, theta: Floats) -> float:
+    """Minimise the quadratic model over the box, by active sets. Returns the slope along it."""
+    step, free, move, gram = work.step, work.free, work.solution, work.curvature
+    for i in range(k):
+        step[i] = 0.0
+        held_low = theta[i] <= work.lower[i] and work.gradient[i] > 0.0
+        held_high = theta[i] >= work.upper[i] and work.gradient[i] < 0.0
+        free[i] = 0.0 if held_low or held_high else 1.0
+    for _ in range(k + 1):
+        for i in range(k):
+            move[i] = -work.gradient[i]
+            for j in range(k):
+                move[i] -= gram[i, j] * step[j]
+        cholesky(gram, free, k, work.factor)
+        solve(work.factor, k, move)
+        share, blocker, stop = 1.0, -1, 0.0
+        for i in range(k):
+            if move[i] != 0.0:
+                edge = (work.lower[i] if move[i] < 0.0 else work.upper[i]) - theta[i]
+                room = max((edge - step[i]) / move[i], 0.0)
+                if room < share:
+                    share, blocker, stop = room, i, edge
+        for i in range(k):
+            step[i] += share * move[i]
+        if blocker < 0:
+            break
+        step[blocker], free[blocker] = stop, 0.0
+    slope = 0.0
+    for i in range(k):
+        slope += work.gradient[i] * step[i]
+    return slope
+
+
+@inner
+def _try_step(work: Workspace, model: Model, theta: Floats, length: float) -> None:
+    for i in range(parameter_count(model)):
+        value = theta[i] + length * work.step[i]
+        # Land on a bound exactly, or rounding would decide whether the parameter is held there.
+        if value - work.lower[i] < 1e-12 * theta[i]:
+            value = work.lower[i]
+        elif work.upper[i] - value < 1e-12:
+            value = work.upper[i]
+        work.trial[i] = value
+    project(work, model, work.trial)
+
+
+@inner
+def _correct_curvature(work: Workspace, k: int, theta: Floats) -> bool:
+    """The BFGS update for the step from theta to `work.trial`, unless it tells nothing sound."""
+    expected, change = work.solution, work.last_gradient
+    modelled = seen = 0.0
+    for i in range(k):
+        expected[i], change[i] = 0.0, work.gradient[i] - change[i]
+        for j in range(k):
+            expected[i] += work.curvature[i, j] * (work.trial[j] - theta[j])
+        modelled += expected[i] * (work.trial[i] - theta[i])
+        seen += change[i] * (work.trial[i] - theta[i])
+    if not 0.05 * modelled < seen < 20.0 * modelled:
+        return False
+    for i in range(k):
+        for j in range(k):
+            gain = change[i] / seen * change[j]
+            work.curvature[i, j] += gain - expected[i] / modelled * expected[j]
+    return True
+
+
+@inner
+def minimise(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
+    """Improve theta in place. Returns the last loss evaluated, infinite on failure."""
+    k = parameter_count(model)
+    project(work, model, theta)
+    loss = objective(work, n, model, search, theta)
+    if loss == math.inf:
+        return loss
+    corrected = False
+    for _ in range(search.iterations):
+        for i in range(0 if corrected else k):
+            copy(work.gram[i], work.curvature[i], k)
+        copy(work.gradient, work.last_gradient, k)
+        slope = _bounded_step(work, k, theta)
+        if -0.5 * slope < search.tolerance:
+            _try_step(work, model, theta, 1.0)
+            copy(work.trial, theta, k)
+            break
+        length = 1.0
+        while True:
+            _try_step(work, model, theta, length)
+            tried = objective(work, n, model, search, work.trial)
+            if tried < loss + 0.1 * length * slope:
+                break
+            # The minimum of the parabola through both losses, kept to a sensible range.
+            ideal = -0.5 * slope * length / (tried - loss - slope * length)
+            length *= min(max(ideal, 0.1), 0.6)
+            if -slope * length < 0.1 * search.tolerance or length < 1e-9:
+                return objective(work, n, model, search, theta)
+        corrected = -0.5 * slope < _NEAR and _correct_curvature(work, k, theta)
+        copy(work.trial, theta, k)
+        loss = tried
+    return loss
+
+
+@inner
+def standard_errors(work: Workspace, n: int, k: int, out: Floats) -> None:
+    """Errors after `minimise`: var(z ** 2) * sum(w ** 2) / sum(w) * inverse information.
+
+    This is Dahlhaus and Subba Rao's Theorem 3 with the actual weights in place of its
+    constants, so that it holds for a one-sided or truncated window too.
+    """
+    sums = squares = splat(0.0)
+    for t in range(0, n, WIDTH):
+        w = load(work.weight, t)
+        sums, squares = sums + w, fma(w, w, squares)
+    scale = work.gram[k, k] * total(squares) / (total(sums) * total(sums))
+    for i in range(k):
+        work.free[i] = 1.0
+    cholesky(work.gram, work.free, k, work.factor)
+    for i in range(k):
+        for j in range(k):
+            work.solution[j] = 1.0 if i == j else 0.0
+        solve(work.factor, k, work.solution)
+        out[i] = math.sqrt(scale * work.solution[i]) if work.solution[i] > 0.0 else math.inf

@@ -1,0 +1,127 @@
+"""Fits to a whole sample: one constant model, or curves through it.
+
+`y` holds squared returns, scaled by the caller. `counts` holds a weight for each observation: 0
+leaves it out of the fit, though later ones still see it as a lag.
+"""
+
+import math
+
+from voltrack.kernels.fitting.likelihood import Model, parameter_count
+from voltrack.kernels.fitting.qmle import Search, minimise, objective, set_bounds, standard_errors
+from voltrack.kernels.fitting.two_step import Smoother, local_fit, pilot_variances
+from voltrack.kernels.fitting.window import fill_presample, fill_weights
+from voltrack.kernels.fitting.workspace import Workspace
+from voltrack.kernels.numeric.jit import Floats, inner, kernel
+from voltrack.kernels.numeric.linalg import copy
+from voltrack.kernels.numeric.simd import splat, store
+
+RUN_IN = 100  # observations before a window, over which its GARCH filter forgets its start
+_MAX_ALPHA = 1e6
+
+
+@inner
+def _load(work: Workspace, y: Floats, presample: float) -> None:
+    fill_presample(work, presample)
+    copy(y, work.y[work.lead :], len(y))
+    store(work.y, work.lead + len(y), splat(0.0))
+
+
+@inner
+def _best_of(work: Workspace, n: int, model: Model, starts: Floats, tolerance: float) -> float:
+    """Descend a little from each row of `starts`, and from the best to the end, in `work.theta`."""
+    k, best, rough = parameter_count(model), math.inf, Search(30, 0.01, 0.0, 0.0, 0.0)
+    copy(starts[0], work.theta, k)
+    for i in range(len(starts) if len(starts) > 1 else 0):
+        copy(starts[i], work.candidate, k)
+        loss = minimise(work, n, model, rough, work.candidate)
+        if loss < best:
+            best = loss
+            copy(work.candidate, work.theta, k)
+    search = Search(500, tolerance, 0.0, 0.0, 0.0)
+    minimise(work, n, model, search, work.theta)
+    return objective(work, n, model, search, work.theta)
+
+
+@kernel
+def constant_qmle(
+    work: Workspace,
+    y: Floats,
+    model: Model,
+    presample: float,
+    skip: int,
+    omega: float,
+    starts: Floats,
+    theta: Floats,
+) -> float:
+    """The least sum of log h + y / h after `skip` observations. A positive `omega` is held."""
+    n = len(y)
+    _load(work, y, presample)
+    work.weight[:skip], work.weight[skip:n] = 0.0, 1.0
+    store(work.weight, n, splat(0.0))
+    set_bounds(work, n, model)
+    work.upper[1 : 1 + model.p] = _MAX_ALPHA
+    if omega > 0.0:
+        work.lower[0] = work.upper[0] = omega
+    loss = _best_of(work, n, model, starts, 1e-12)
+    copy(work.theta, theta, len(theta))
+    return loss
+
+
+@kernel
+def local_qmle(
+    work: Workspace,
+    y: Floats,
+    counts: Floats,
+    model: Model,
+    smoother: Smoother,
+    centres: Floats,
+    starts: Floats,
+    thetas: Floats,
+    errors: Floats,
+) -> None:
+    """A two-sided kernel QMLE at each centre. The starts' intercepts are shares of the mean."""
+    k, reach = parameter_count(model), smoother.reach
+    for row in range(len(centres)):
+        first = max(int(centres[row] - reach) - model.p - (RUN_IN if model.q else 0), 0)
+        n = min(int(centres[row] + reach) + 2, len(y)) - first
+        window, level = y[first : first + n], 0.0
+        for t in range(n):
+            level += window[t] / n
+        level = max(level, 1e-12)
+        _load(work, window, level)
+        fill_weights(work.weight, n, centres[row] - first, reach, smoother.shape)
+        for t in range(n):
+            work.weight[t] *= counts[first + t] if t >= model.p else 0.0
+        set_bounds(work, n, model)
+        for i in range(len(starts)):
+            starts[i, 0] *= level
+        _best_of(work, n, model, starts, 1e-6)
+        for i in range(len(starts)):
+            starts[i, 0] /= level
+        copy(work.theta, thetas[row], k)
+        standard_errors(work, n, k, errors[row])
+
+
+@kernel
+def two_step_curves(
+    work: Workspace,
+    y: Floats,
+    counts: Floats,
+    model: Model,
+    pilot: Smoother,
+    pieces: int,
+    smoother: Smoother,
+    centres: Floats,
+    out: Floats,
+) -> None:
+    """Row i of `out` gets the curves' values at centre i, then their scaled derivatives.
+
+    `counts` is padded to a whole vector past the end.
+    """
+    n = len(y)
+    _load(work, y, 1.0)
+    if model.q:
+        pilot_variances(work, n, model.p, pieces, pilot, counts)
+    for row in range(len(centres)):
+        local_fit(work, n, model.p, model.q, centres[row], smoother, counts)
+        copy(work.solution, out[row], out.shape[1])

@@ -1,0 +1,66 @@
+"""Scratch memory for refits, so that no kernel allocates and no symbol carries any."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from voltrack.kernels.numeric.jit import Floats
+from voltrack.kernels.numeric.simd import WIDTH
+
+
+class Workspace(NamedTuple):
+    """Nothing in it outlives a kernel call.
+
+    In `y`, `down` and `h`, observation t sits at `lead + t`, after room for lags.
+    """
+
+    lead: int
+    y: Floats  # squared (or absolute) returns, divided by a scale
+    down: Floats  # y where the return was negative, else 0
+    h: Floats  # fitted variances
+    weight: Floats
+    returns: Floats  # a window of signed returns, oldest first
+    design: Floats  # one regressor a row
+    gram: Floats  # cross-products; after a likelihood pass, the information matrix
+    curvature: Floats  # that matrix, as the search has corrected it
+    factor: Floats  # Cholesky factor
+    gradient: Floats
+    last_gradient: Floats
+    solution: Floats
+    step: Floats
+    free: Floats  # 1 where a parameter is off its bounds
+    trial: Floats
+    theta: Floats  # the estimate being worked on
+    candidate: Floats  # another starting point
+    lower: Floats
+    upper: Floats
+
+
+def allocate(length: int, columns: int) -> Workspace:
+    """Room for `length` observations, and as many lags or regressors as `columns`."""
+    lead = -(-(columns + 1) // WIDTH) * WIDTH
+    padded = lead + (length // WIDTH + 2) * WIDTH
+    size = columns + 4  # a target row, and cross-products go three rows at a time
+    raw = np.zeros((5 + size) * padded + WIDTH)
+    start = -raw.ctypes.data % 64 // 8  # aligned, so that no load straddles cache lines
+    rows = raw[start : start + (5 + size) * padded].reshape(5 + size, padded)
+    matrices, vectors = np.zeros((3, size, size)), np.zeros((10, size))
+    return Workspace._make((lead, *rows[:5], rows[5:], *matrices, *vectors))
+
+
+_local = threading.local()
+_KEPT_CELLS = 1_000_000
+
+
+def borrow(length: int, columns: int) -> Workspace:
+    """This thread's workspace, grown if need be. A very large one is not kept."""
+    had_length, had_columns, work = getattr(_local, "held", (0, 0, None))
+    if work is not None and length <= had_length and columns <= had_columns:
+        return work
+    wide_length, wide_columns = max(length, had_length), max(columns, had_columns)
+    if wide_length * wide_columns > _KEPT_CELLS:
+        return allocate(length, columns)
+    work = allocate(wide_length, wide_columns)
+    _local.held = (wide_length, wide_columns, work)
+    return work

@@ -1,0 +1,78 @@
+"""Small dense linear algebra, in place."""
+
+import math
+
+from voltrack.kernels.numeric.jit import Floats, inlined, inner
+from voltrack.kernels.numeric.simd import WIDTH, Lanes, fma, load, splat, total
+
+# Added to the diagonal, relative to it, so that collinear regressors still give an answer.
+RIDGE = 1e-10
+
+
+@inner
+def copy(source: Floats, target: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@inlined
+def _set_three(row: Floats, j: int, a: Lanes, b: Lanes, c: Lanes) -> None:
+    row[j], row[j + 1], row[j + 2] = total(a), total(b), total(c)
+
+
+@inner
+def cross_products(rows: Floats, count: int, n: int, out: Floats) -> None:
+    """out[i, j] = rows[i] . rows[j] for i, j < count. Rows are zero from n to a whole vector."""
+    top = count - 1
+    for i in range(0, count, 3):  # nine sums at once keep the processor busy between loads
+        row_0, row_1, row_2 = rows[i], rows[min(i + 1, top)], rows[min(i + 2, top)]
+        for j in range(0, i + 1, 3):
+            row_a, row_b, row_c = rows[j], rows[min(j + 1, top)], rows[min(j + 2, top)]
+            a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = splat(0.0)
+            for t in range(0, n, WIDTH):
+                a, b, c, x = load(row_a, t), load(row_b, t), load(row_c, t), load(row_0, t)
+                a0, b0, c0 = fma(x, a, a0), fma(x, b, b0), fma(x, c, c0)
+                x = load(row_1, t)
+                a1, b1, c1 = fma(x, a, a1), fma(x, b, b1), fma(x, c, c1)
+                x = load(row_2, t)
+                a2, b2, c2 = fma(x, a, a2), fma(x, b, b2), fma(x, c, c2)
+            _set_three(out[i], j, a0, b0, c0)
+            _set_three(out[i + 1], j, a1, b1, c1)
+            _set_three(out[i + 2], j, a2, b2, c2)
+    for i in range(count):
+        for j in range(i):
+            out[j, i] = out[i, j]
+
+
+@inner
+def cholesky(matrix: Floats, free: Floats, k: int, factor: Floats) -> None:
+    """Factor the rows and columns where `free` is not 0.
+
+    The diagonal of `factor` holds reciprocals. It is 0 for a row that is left out or carries no
+    information, and `solve` then gives 0 for that unknown.
+    """
+    for i in range(k):
+        pivot = matrix[i, i] * (1.0 + RIDGE)
+        for j in range(i):
+            value = matrix[i, j]
+            for m in range(j):
+                value -= factor[i, m] * factor[j, m]
+            value *= factor[j, j]
+            factor[i, j] = value
+            pivot -= value * value
+        factor[i, i] = 1.0 / math.sqrt(pivot) if free[i] != 0.0 and pivot > 0.0 else 0.0
+
+
+@inner
+def solve(factor: Floats, k: int, x: Floats) -> None:
+    """Replace the right-hand side `x` by the solution."""
+    for i in range(k):
+        value = x[i]
+        for j in range(i):
+            value -= factor[i, j] * x[j]
+        x[i] = value * factor[i, i]
+    for i in range(k - 1, -1, -1):
+        value = x[i]
+        for j in range(i + 1, k):
+            value -= factor[j, i] * x[j]
+        x[i] = value * factor[i, i]

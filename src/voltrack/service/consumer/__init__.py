@@ -1,0 +1,1 @@
+"""The consumer loop, the partitions that it owns, and their checkpoints."""

@@ -1,0 +1,86 @@
+"""The records of the forecast topic and the dead-letter topic."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import msgspec
+
+from voltrack.engine.engine import Outcome
+from voltrack.engine.figures import figures
+from voltrack.io import epochs
+from voltrack.kernels.numeric.jit import Records
+from voltrack.service.consumer.settings import ServiceSettings
+from voltrack.service.kafka.producer import MAX_RECORD, Message
+from voltrack.service.kafka.topics import Topics
+from voltrack.service.registry import Board, Shard
+
+_HEADROOM = 4096  # for headers, and Kafka's own framing
+
+
+class Outputs:
+    def __init__(self, topics: Topics, board: Board, settings: ServiceSettings, size: int) -> None:
+        """Create the topics, with `size` partitions, if they are wanted and missing."""
+        self._board, self._forecasts = board, settings.forecast_topic
+        self._dead_letters, self._room = settings.dead_letter_topic, 0
+        self.every_tick = settings.forecast_every_tick
+        if self._forecasts:
+            topics.create(self._forecasts, size, {})
+        if self._dead_letters:
+            topics.create(self._dead_letters, 1, {"max.message.bytes": str(MAX_RECORD)})
+            limit = min(topics.facts(self._dead_letters).max_message_bytes, MAX_RECORD)
+            self._room = max(limit - _HEADROOM, 0)
+
+    def of_ticks(self, symbols: Sequence[str], outcome: Outcome) -> list[Message]:
+        if not self.every_tick:
+            return []
+        names = [symbols[position] for position in outcome.positions.tolist()]
+        first = {"return": outcome.returns, "variance": outcome.variances}
+        return self._messages(names, outcome.summaries, first)
+
+    def latest(self, shard: Shard) -> list[Message]:
+        """For each symbol that has learned a return since the last checkpoint."""
+        if self.every_tick or not self._forecasts:
+            return []
+        moved = self._board.marked(shard, "learned")
+        return self._messages(
+            list(moved), self._board.pipeline.describe(list(moved.values()))[0], {}
+        )
+
+    def _messages(
+        self, symbols: list[str], summaries: Records, first: dict[str, Any]
+    ) -> list[Message]:
+        columns = first | figures(summaries, self._board.pipeline.settings.ticks_per_year)
+        names, topic = ["symbol", "ts", *columns], self._forecasts or ""
+        cells = [
+            symbols,
+            epochs.to_text(summaries["time"]),
+            *(c.tolist() for c in columns.values()),
+        ]
+        return [
+            Message(topic, row[0].encode(), msgspec.json.encode(dict(zip(names, row, strict=True))))
+            for row in zip(*cells, strict=True)
+        ]
+
+    def dead_letters(
+        self, records: Sequence[Any], rejected: Iterable[tuple[int, str]]
+    ) -> list[Message]:
+        """One for each record, however many of its ticks were rejected."""
+        if not self._dead_letters:
+            return []
+        reasons: dict[int, set[str]] = {}
+        for position, reason in rejected:
+            reasons.setdefault(position, set()).add(reason)
+        return [self._letter(records[i], reasons[i]) for i in sorted(reasons)]
+
+    def _letter(self, record: Any, reasons: set[str]) -> Message:
+        notes = {"reason": ",".join(sorted(reasons))}
+        notes |= {name: getattr(record, name) for name in ("topic", "partition", "offset")}
+        key, value = record.key, record.value
+        if len(key or b"") + len(value or b"") > self._room:
+            notes["truncated"] = "true"
+            key = key and key[: self._room // 2]
+            value = value and value[: self._room - len(key or b"")]
+        if key is None and value is None:  # the client sends no such record
+            key = b""
+        headers = [(f"voltrack-{name}", str(note).encode()) for name, note in notes.items()]
+        return Message(self._dead_letters or "", key, value, None, headers)

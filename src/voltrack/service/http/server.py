@@ -1,0 +1,148 @@
+"""The read-only HTTP server: metrics, health, the live page and a symbol's buffer."""
+
+import contextlib
+import gzip
+import importlib.resources
+import logging
+import socket
+import socketserver
+import threading
+import urllib.parse
+from collections.abc import Iterator
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any, NamedTuple
+
+import msgspec
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from voltrack.engine import readings
+from voltrack.errors import InputError
+from voltrack.io.files import writer
+from voltrack.service.http.exporter import Exporter, ExportSettings
+from voltrack.service.http.page_data import Views
+from voltrack.service.registry import Board
+from voltrack.service.status import Status
+
+log = logging.getLogger(__name__)
+
+_PAGE = {
+    "/": ("index.html", "text/html"),
+    "/page.css": ("page.css", "text/css"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/chart.js": ("chart.js", "text/javascript"),
+}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src data:",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class _Reply(NamedTuple):
+    body: bytes
+    kind: str = "text/plain; charset=utf-8"
+    code: HTTPStatus = HTTPStatus.OK
+
+
+_NO_SUCH_SYMBOL = _Reply(b"this instance has no such symbol\n", code=HTTPStatus.NOT_FOUND)
+
+
+def _verdict(fault: str | None) -> _Reply:
+    if fault is None:
+        return _Reply(b"ok\n")
+    return _Reply(f"{fault}\n".encode(), code=HTTPStatus.SERVICE_UNAVAILABLE)
+
+
+def _json(value: Any) -> _Reply:
+    return _Reply(msgspec.json.encode(value), "application/json")
+
+
+class Site:
+    def __init__(self, board: Board, status: Status, views: Views, export: ExportSettings) -> None:
+        self._board, self._status, self._views = board, status, views
+        self._exporter = Exporter(board, status, export)
+
+    def get(self, path: str, query: dict[str, str]) -> _Reply:
+        if path in _PAGE:
+            name, kind = _PAGE[path]
+            page = importlib.resources.files("voltrack.service.http") / "page" / name
+            return _Reply(page.read_bytes(), f"{kind}; charset=utf-8")
+        if path == "/metrics":
+            return _Reply(self._exporter.scrape(), CONTENT_TYPE_PLAIN_0_0_4)
+        if path == "/healthz":
+            silence = self._status.stalled_for()
+            return _verdict(f"the loop has not moved for {silence:.0f} s" if silence else None)
+        if path == "/readyz":
+            return _verdict(self._status.not_ready)
+        if path == "/buffer.csv":
+            return self._buffer(query.get("symbol", ""))
+        if path == "/page/symbols":
+            wanted = query.get("search", ""), query.get("order", ""), "descending" in query
+            return _json(self._views.listing(*wanted) | {"waiting": self._status.not_ready})
+        if path == "/page/symbol":
+            return _json(self._views.detail(query.get("symbol", "")))
+        return _Reply(b"not found\n", code=HTTPStatus.NOT_FOUND)
+
+    def _buffer(self, symbol: str) -> _Reply:
+        if (state := self._board.copy_of(symbol)) is None:
+            return _NO_SUCH_SYMBOL
+        buffer = readings.buffer_of(state[0])
+        text = writer.to_csv(buffer.times, [symbol], None, {"return": buffer.returns}, header=True)
+        return _Reply(text, "text/csv; charset=utf-8")
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = True
+    daemon_threads = True
+    request_queue_size = 64
+
+    def __init__(self, host: str, port: int, site: Site) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.site = site
+        super().__init__((host, port), _Handler)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
+
+    def do_GET(self) -> None:
+        path, _, query = self.path.partition("?")
+        reply = self.server.site.get(path, dict(urllib.parse.parse_qsl(query)))
+        body, headers = reply.body, _HEADERS | {"Content-Type": reply.kind}
+        if len(body) > 4096 and "gzip" in self.headers.get("Accept-Encoding", ""):
+            body, headers["Content-Encoding"] = gzip.compress(body, 1), "gzip"
+        self.send_response(reply.code)
+        for name, value in (headers | {"Content-Length": str(len(body))}).items():
+            self.send_header(name, value)
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)
+
+    do_HEAD = do_GET
+
+    def handle(self) -> None:
+        with contextlib.suppress(ConnectionError):
+            super().handle()
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def serving(site: Site, host: str, port: int) -> Iterator[str]:
+    """Answer requests in the background, and give the URL. Port 0 takes any free one."""
+    shown = f"[{host}]" if ":" in host else host
+    try:
+        server = _Server(host, port, site)
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {shown}:{port}: {error.strerror}. Choose another with --listen"
+        ) from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://{shown}:{server.server_address[1]}"
+        finally:
+            server.shutdown()
