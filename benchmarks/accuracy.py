@@ -20,11 +20,12 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from benchmarks.tables import table, verdict
-from voltrack.engine.engine import ModelSettings, Pipeline
 from voltrack.engine.figures import figures
+from voltrack.engine.pool import TrackerPool
 from voltrack.io.files.options import FileFormat
-from voltrack.io.files.reader import read_ticks
-from voltrack.kernels.ensemble.state import MEMBERS
+from voltrack.io.files.reader import read_file
+from voltrack.kernels.ensemble.members import MEMBERS
+from voltrack.kernels.ensemble.summary import SUMMARY
 from voltrack.kernels.limits import NO_TIME
 from voltrack.offline.coverage import kupiec
 
@@ -50,8 +51,8 @@ def load(folder: Path) -> list[Series]:
         rows = {Path(next(iter(row.values()))).stem: row for row in csv.DictReader(file)}
     series = []
     for path in sorted((folder / "series").glob("*.csv")):
-        ticks = read_ticks(str(path), FileFormat())
-        returns = np.diff(np.log(ticks.values)) if ticks.is_price else ticks.values / 100
+        ticks = read_file(str(path), FileFormat()).ticks
+        returns = np.diff(np.log(ticks.values)) if ticks.is_price[0] else ticks.values / 100
         baselines = np.array([float(rows[path.stem][name]) for name in BASELINES])
         series.append(Series(path.stem, returns, ticks.times[-len(returns) :], baselines))
     return series
@@ -61,13 +62,11 @@ def run(
     series: Series, change: Callable[[Any], None] = lambda _: None
 ) -> tuple[float, dict[str, Any]]:
     """The loss, and the figures after each return. `change` may alter the new tracker's state."""
-    pipeline, n = Pipeline(ModelSettings()), len(series.returns)
-    slot = pipeline.add()
-    change(pipeline.pool.states[slot])
-    out = pipeline.feed(
-        np.full(n, slot), series.times, series.returns, np.zeros(n, bool), None, True
-    )
-    return qlike(series.returns, out.variances), figures(out.summaries, None)
+    pool, n = TrackerPool(50, True, 1), len(series.returns)
+    slots, summaries = np.full(n, pool.put(series.name)), np.zeros(n, SUMMARY)
+    change(pool.view(series.name)[0])
+    variances = pool.learn(slots, series.returns.copy(), series.times.copy(), summaries)
+    return qlike(series.returns, variances), figures(summaries, None)
 
 
 def _without(*names: str) -> Callable[[Any], None]:
@@ -87,7 +86,9 @@ def _setting(field: str, value: float) -> Callable[[Any], None]:
 
 PARTS = {f"`{member.name}`": _without(member.name) for member in MEMBERS} | {
     "both `absolute` members": _without("absolute_long", "absolute_short"),
-    "all but the papers' three": _without(*(member.name for member in MEMBERS[3:])),
+    "all but the papers' three": _without(
+        *{m.name for m in MEMBERS} - {"recursive", "kernel", "two_step"}
+    ),
     "learned weights": _setting("mixing_rate", 0.0),
     "the ceiling on a shock": _setting("ceiling", 1e100),
     "time of day": _setting("use_slots", 0),

@@ -15,7 +15,7 @@ from benchmarks.timing import Row, duration, medians
 from tests.support.process import COMMAND
 from voltrack import offline
 from voltrack.kernels.ensemble.state import TRACKER
-from voltrack.kernels.sampling import GATE
+from voltrack.kernels.sampling import SAMPLER
 
 
 def _run(*arguments: object, **env: str) -> tuple[float, float]:
@@ -49,7 +49,7 @@ def _under(work: str, limit: float, *arguments: object) -> Row:
 
 
 def rows(report_file: Path | None) -> Iterator[Row]:
-    size = (TRACKER.itemsize + GATE.itemsize) / 1000
+    size = (TRACKER.itemsize + SAMPLER.itemsize) / 1000
     yield "A symbol's state in memory", f"{size:.1f} KB", "at most 48 KB", verdict(size <= 48)
     with tempfile.TemporaryDirectory() as folder:
         small, one, ten = (_prices(Path(folder) / f"{n}.csv", n) for n in (2264, 10**6, 10**7))

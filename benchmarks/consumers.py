@@ -28,14 +28,14 @@ def _bare(fetch: Callable[[], list[bytes]]) -> None:
 
 def kafka_python(address: str, topic: str) -> None:
     """With the settings of `serve`, but for smaller batches, on which this loop is faster."""
-    from voltrack.service.consumer.memory import spare_the_collector
+    from voltrack.service.consumer.memory import defer_collection
     from voltrack.service.kafka.connection import Connection
 
     consumer = Connection(address, {}).consumer(
         {"max_poll_records": 5000}, auto_offset_reset="earliest"
     )
     consumer.subscribe([topic])
-    spare_the_collector()
+    defer_collection()
     _bare(lambda: [record.value for batch in consumer.poll(100).values() for record in batch])
 
 
@@ -80,15 +80,15 @@ def quix(address: str, topic: str, commit_interval: str = "5") -> None:
 def timed_serve() -> None:
     """`voltrack serve` with a clock on each stage. At its end it prints what they showed."""
     from voltrack import cli
+    from voltrack.engine.engine import Engine
     from voltrack.io.messages.decoder import Decoder
-    from voltrack.service.consumer.checkpoints import Checkpoints
-    from voltrack.service.consumer.processor import Intake
-    from voltrack.service.kafka.consumer import Member
-    from voltrack.service.registry import Board
+    from voltrack.service.consumer.checkpoints import Checkpointer
+    from voltrack.service.consumer.processor import RecordProcessor
+    from voltrack.service.kafka.consumer import GroupConsumer
 
     spent: dict[str, float] = collections.defaultdict(float)
     delays: list[float] = []
-    learn = Intake.learn
+    learn = RecordProcessor.process
 
     def clocked(stage: str, function: Any) -> Any:
         def wrapper(*arguments: Any, **options: Any) -> Any:
@@ -99,21 +99,26 @@ def timed_serve() -> None:
 
         return wrapper
 
-    def learn_and_note(self: Any, holding: Any, records: Any) -> None:
-        learn(self, holding, records)
-        if records[-1].value.startswith(b"["):  # still warming up
+    def learn_and_note(self: Any, state: Any, records: Any) -> None:
+        learn(self, state, records)
+        if records.values[-1].startswith(b"["):  # still warming up
             spent.clear()
             return
-        spent["records"] += len(records)
+        spent["records"] += len(records.values)
         now = time.time()
-        delays.extend(now - r.timestamp / 1000 for r in records[-records[0].offset % 100 :: 100])
+        delays.extend(
+            now - ms / 1000 for ms in records.timestamps[-records.offsets[0] % 100 :: 100]
+        )
 
-    Member.poll, Decoder.decode = clocked("client", Member.poll), clocked("decode", Decoder.decode)
-    Board.feed, Checkpoints.save = (
-        clocked("model", Board.feed),
-        clocked("checkpoint", Checkpoints.save),
+    GroupConsumer.poll, Decoder.decode = (
+        clocked("client", GroupConsumer.poll),
+        clocked("decode", Decoder.decode),
     )
-    Intake.learn = learn_and_note
+    Engine.learn, Checkpointer.save = (
+        clocked("model", Engine.learn),
+        clocked("checkpoint", Checkpointer.save),
+    )
+    RecordProcessor.process = learn_and_note
     cli.voltrack(sys.argv[2:], standalone_mode=False)
     print(json.dumps(spent | {"delays": np.percentile(delays, [50, 99]).tolist()}))
 

@@ -12,7 +12,7 @@ from river import linear_model, stats
 
 from benchmarks.timing import Row, costs_at_most, faster, medians, seconds
 from voltrack import RecursiveTVARCH, TrackerBank, TwoStepTVGARCH, VolatilityTracker, offline
-from voltrack.kernels.ensemble.members import STEPS, TOLERANCE
+from voltrack.kernels.ensemble.mixture import STEPS, TOLERANCE
 from voltrack.kernels.ensemble.tracker import workspace
 from voltrack.kernels.fitting.likelihood import Model
 from voltrack.kernels.fitting.qmle import Search

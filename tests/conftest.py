@@ -5,7 +5,7 @@ from deploy.kafka.broker import Broker, free_port
 from tests.support import needs
 from tests.support.cluster import Cluster
 from tests.support.process import Processes
-from voltrack.engine.engine import ModelSettings, Pipeline
+from voltrack.engine.engine import compile_kernels
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -21,7 +21,7 @@ hypothesis.settings.load_profile("seeded")
 def pytest_sessionstart(session):
     """Fill the kernels' cache once, and not in each worker and each child process."""
     if not hasattr(session.config, "workerinput"):
-        Pipeline(ModelSettings()).compile()
+        compile_kernels()
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@
 
 
 class VoltrackError(Exception):
-    pass
+    """The base of voltrack's own errors."""
 
 
 class InputError(VoltrackError, ValueError):

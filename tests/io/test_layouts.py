@@ -10,7 +10,7 @@ from tests.support import needs
 from voltrack.errors import InputError
 from voltrack.io import epochs
 from voltrack.io.files.options import FileFormat
-from voltrack.io.files.reader import read_ticks
+from voltrack.io.files.reader import read_file
 
 PRICES = [1234.5, 1240.25, 1229.0]
 DAYS = ["2024-01-12T00:00:00Z", "2024-01-15T00:00:00Z", "2024-01-16T00:00:00Z"]
@@ -57,7 +57,7 @@ INTRADAY = {
 def read(tmp_path):
     def read(text, **options):
         (tmp_path / "file.csv").write_bytes(text.encode())
-        return read_ticks(str(tmp_path / "file.csv"), FileFormat(**options))
+        return read_file(str(tmp_path / "file.csv"), FileFormat(**options)).ticks
 
     return read
 
@@ -71,7 +71,7 @@ def column(header, values):
 @pytest.mark.parametrize("name", [*DAILY, *INTRADAY])
 def test_a_layout_reads_with_no_flags(read, name):
     ticks = read((DAILY | INTRADAY)[name])
-    assert ticks.is_price and ticks.values.tolist() == PRICES
+    assert ticks.is_price.all() and ticks.values.tolist() == PRICES
     assert epochs.to_text(ticks.times) == (DAYS if name in DAILY else MINUTES)
 
 
@@ -80,8 +80,8 @@ def test_real_exports():
         rows = list(csv.DictReader(file))
     assert len(rows) >= 15
     for row in rows:
-        ticks = read_ticks(str(needs.data("exports") / row["file"]), FileFormat())
-        own = ticks.symbols == (ticks.names.index(row["symbol"]) if row["symbol"] else 0)
+        ticks = read_file(str(needs.data("exports") / row["file"]), FileFormat()).ticks
+        own = ticks.codes == (ticks.symbols.index(row["symbol"]) if row["symbol"] else 0)
         returns = np.diff(np.log(ticks.values[own]))
         assert (len(returns), epochs.to_text(ticks.times[own])[-1]) == (
             int(row["returns"]),
@@ -99,7 +99,7 @@ def test_long_and_wide_tables_hold_the_same_ticks(read):
     wide = read("Date,NA,B,\n2024-01-15,11,N/A,\n2024-01-12,10,20,\n")
     long = read("date,ticker,close\n2024-01-12,NA,10\n2024-01-12,B,20\n2024-01-15,NA,11\n")
     for ticks in (wide, long):
-        assert ticks.names == ["NA", "B"] and ticks.symbols.tolist() == [0, 1, 0]
+        assert ticks.symbols == ["NA", "B"] and ticks.codes.tolist() == [0, 1, 0]
         assert ticks.values.tolist() == [10, 20, 11]
 
 
@@ -137,7 +137,9 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, text, flag, opti
 def test_prices_and_returns_are_never_confused_in_silence(read):
     returns = 0.01 * np.random.default_rng(0).standard_normal(200)
     prices = 0.05 * np.exp(np.cumsum(returns))
-    assert read(column("x", prices)).is_price and not read(column("x", returns)).is_price
+    assert (
+        read(column("x", prices)).is_price.all() and not read(column("x", returns)).is_price.all()
+    )
     for header, values in (
         ("return", prices),
         ("close", returns),
@@ -146,7 +148,7 @@ def test_prices_and_returns_are_never_confused_in_silence(read):
     ):
         with pytest.raises(InputError, match="--kind"):
             read(column(header, values))
-    assert read(column("return", prices), kind="prices").is_price
+    assert read(column("return", prices), kind="prices").is_price.all()
 
 
 def test_percent_signs_and_a_file_with_no_times(read):
@@ -155,21 +157,23 @@ def test_percent_signs_and_a_file_with_no_times(read):
     assert epochs.to_text(ticks.times) == [None] * 4
 
 
-def test_impossible_prices_are_skipped_by_line(read):
-    ticks = read(column("price", [19.87, 18.27, -37.63, *np.linspace(10, 20, 30), math.inf]))
+def test_impossible_prices_are_skipped_by_line(tmp_path):
+    prices = [19.87, 18.27, -37.63, *np.linspace(10, 20, 30), math.inf]
+    (tmp_path / "file.csv").write_text(column("price", prices))
+    ticks, _, warnings = read_file(str(tmp_path / "file.csv"), FileFormat())
     assert len(ticks.values) == 32
-    assert ticks.warnings[0].startswith("line 4: skipped the price -37.63")
-    assert ticks.warnings[1].startswith("line 35:")
+    assert warnings[0].startswith("line 4: skipped the price -37.63")
+    assert warnings[1].startswith("line 35:")
 
 
 def test_a_steady_ticker_names_the_series_and_a_steady_remark_does_not(read):
-    assert read("date,x,close\n2024-01-12,ACME,5\n2024-01-15,ACME,6\n").names == ["ACME"]
-    assert read("date,x,close\n2024-01-12,checked,5\n2024-01-15,checked,6\n").names == ["file"]
+    assert read("date,x,close\n2024-01-12,ACME,5\n2024-01-15,ACME,6\n").symbols == ["ACME"]
+    assert read("date,x,close\n2024-01-12,checked,5\n2024-01-15,checked,6\n").symbols == ["file"]
 
 
 def test_a_guessed_code_page_is_pointed_out_where_it_shows(tmp_path):
     file = tmp_path / "file.csv"
     file.write_bytes("symbol,close\nСбер,5\nСбер,6\n".encode("cp1251"))
-    assert "--encoding" in read_ticks(str(file), FileFormat()).warnings[0]
-    told = read_ticks(str(file), FileFormat(encoding="cp1251"))
-    assert (told.names, told.warnings) == (["Сбер"], [])
+    assert "--encoding" in read_file(str(file), FileFormat()).warnings[0]
+    told = read_file(str(file), FileFormat(encoding="cp1251"))
+    assert (told.ticks.symbols, told.warnings) == (["Сбер"], [])

@@ -1,10 +1,10 @@
 import json
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support.records import batch_of
 from voltrack.io.messages import decoder as messages
 from voltrack.io.messages.decoder import Decoder, MessageFormat
 from voltrack.io.messages.presets import PRESETS
@@ -52,17 +52,18 @@ CONTROL = {
 
 def record(value, key=b"X"):
     value = value if isinstance(value, bytes) else json.dumps(value).encode()
-    return SimpleNamespace(key=key, value=value, timestamp=MS)
+    return key, value, MS
 
 
 def ticks_of(decoded):
-    return list(zip(decoded.symbols, decoded.times, decoded.values, decoded.is_price, strict=True))
+    ticks = decoded.ticks
+    return list(zip(ticks.symbols_at(), ticks.times, ticks.values, ticks.is_price, strict=True))
 
 
 @pytest.mark.parametrize("feed", PRESETS)
 def test_a_preset_reads_prices_and_ignores_the_rest(feed):
     records = [record(message, None) for message in (*FEEDS[feed], CONTROL[feed])]
-    decoded = Decoder(MessageFormat(feed)).decode(records)
+    decoded = Decoder(MessageFormat(feed)).decode(batch_of(records))
     assert ticks_of(decoded) == [TICK] * len(FEEDS[feed])
     assert (decoded.ignored, decoded.rejected) == (1, [])
 
@@ -79,14 +80,14 @@ def test_a_preset_reads_prices_and_ignores_the_rest(feed):
     ],
 )
 def test_fields_fall_back_on_the_record_and_may_be_nested(message, fields):
-    assert ticks_of(Decoder(MessageFormat(**fields)).decode([record(message)])) == [TICK]
+    assert ticks_of(Decoder(MessageFormat(**fields)).decode(batch_of([record(message)]))) == [TICK]
 
 
 def test_one_bad_tick_does_not_lose_the_rest_of_its_array():
     decoded = Decoder(MessageFormat()).decode(
-        [record([{"return": float("nan")}, {"return": -0.5}])]
+        batch_of([record([{"return": float("nan")}, {"return": -0.5}])])
     )
-    assert (decoded.values.tolist(), decoded.rejected) == ([-0.5], [(0, "bad_value")])
+    assert (decoded.ticks.values.tolist(), decoded.rejected) == ([-0.5], [(0, "bad_value")])
 
 
 FIELDS = st.sampled_from(
@@ -105,14 +106,16 @@ JSON = st.recursive(
 @settings(max_examples=500)
 @given(st.binary() | JSON, st.none() | st.binary(max_size=4), st.sampled_from([None, *PRESETS]))
 def test_no_bytes_make_it_raise_and_each_record_is_accounted_for(value, key, feed):
-    decoded = Decoder(MessageFormat(feed)).decode([record(value, key)])
-    assert len(decoded.values) + len(decoded.rejected) + decoded.ignored >= 1
+    decoded = Decoder(MessageFormat(feed)).decode(batch_of([record(value, key)]))
+    assert len(decoded.ticks.values) + len(decoded.rejected) + decoded.ignored >= 1
     assert all(reason in messages.REASONS for _, reason in decoded.rejected)
 
 
 @pytest.mark.parametrize("piece", [b"[", b'{"data":', b"[[1]],", b"9", b'"\\u0041', b"{}"])
 def test_megabytes_of_nonsense_are_refused(piece):
-    decoded = Decoder(MessageFormat()).decode([record(piece * (messages.MAX_BYTES // len(piece)))])
+    decoded = Decoder(MessageFormat()).decode(
+        batch_of([record(piece * (messages.MAX_BYTES // len(piece)))])
+    )
     assert len(decoded.rejected) == 1
 
 
@@ -125,7 +128,7 @@ def test_megabytes_of_nonsense_are_refused(piece):
 def test_only_brackets_outside_strings_are_nesting(note, repeats, depth):
     first, tick = json.dumps({"note": "".join(note) * repeats, "price": 2.5}), '{"price": 2.5}'
     text = f"[{first}, {'[' * (depth - 2)}{tick}{']' * (depth - 2)}]"
-    decoder, records = Decoder(MessageFormat()), [record(text.encode())]
+    decoder, records = Decoder(MessageFormat()), batch_of([record(text.encode())])
     for decoded in (decoder.decode(records), decoder.decode_singly(records)):
         expected = ([TICK] * 2, []) if depth <= 64 else ([], [(0, "too_deep")])
         assert (ticks_of(decoded), list(decoded.rejected)) == expected
@@ -133,7 +136,7 @@ def test_only_brackets_outside_strings_are_nesting(note, repeats, depth):
 
 def test_a_message_is_utf_8_with_or_without_a_mark():
     values = ['{"price": 2.5}'.encode(encoding) for encoding in ("utf-8-sig", "utf-16")]
-    decoded = Decoder(MessageFormat()).decode(list(map(record, values)))
+    decoded = Decoder(MessageFormat()).decode(batch_of(map(record, values)))
     assert (ticks_of(decoded), decoded.rejected) == ([TICK], [(1, "bad_json")])
 
 
@@ -154,7 +157,8 @@ ITEM = st.fixed_dictionaries(GOOD) | st.fixed_dictionaries(
     st.sampled_from([None, "s", "ns"]),
 )
 def test_how_records_are_batched_cannot_matter(values, unit):
-    decoder, records = Decoder(MessageFormat(time_unit=unit)), list(map(record, values))
+    decoder, records = Decoder(MessageFormat(time_unit=unit)), batch_of(map(record, values))
     fast, slow = decoder.decode(records), decoder.decode_singly(records)
-    assert [list(column) for column in fast[:-1]] == [list(column) for column in slow[:-1]]
-    assert fast.ignored == slow.ignored
+    for name, column in vars(fast.ticks).items():
+        assert list(column) == list(getattr(slow.ticks, name))
+    assert (list(fast.rejected), fast.ignored) == (slow.rejected, slow.ignored)

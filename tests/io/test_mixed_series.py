@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.support import needs
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
-from voltrack.io.files.reader import read_ticks
+from voltrack.io.files.reader import read_file
 from voltrack.io.files.table import SAMPLE
 
 ROWS = SAMPLE + 100  # so that a second block starts below the rows that the layout is guessed from
@@ -30,7 +30,7 @@ def read(tmp_path_factory):
     def read(*frames, by=None, write=pl.DataFrame.write_csv, **options):
         table = pl.concat(frames)
         write(table.sort(by, maintain_order=True) if by else table, path)
-        return read_ticks(str(path), FileFormat(**options))
+        return read_file(str(path), FileFormat(**options))
 
     return read
 
@@ -54,8 +54,8 @@ def test_a_column_of_any_name_parts_prices(
         daily(size, int(i * stagger * size), close=values, **{header: name})
         for i, (name, values) in enumerate(prices.items())
     ]
-    ticks = read(*frames, by=by, write=write)
-    found = {name: ticks.values[ticks.symbols == i].tolist() for i, name in enumerate(ticks.names)}
+    ticks = read(*frames, by=by, write=write).ticks
+    found = {name: ticks.values[ticks.codes == i].tolist() for i, name in enumerate(ticks.symbols)}
     assert found == {name: values.tolist() for name, values in prices.items()}
 
 
@@ -70,8 +70,8 @@ def test_the_symbol_is_neither_a_coarser_label_nor_a_finer_one(read):
         )
         for i, (firm, (sector, start)) in enumerate(firms.items())
     ]
-    assert read(*frames).names == list(firms)
-    assert read(*frames, symbol="Bolt").values.tolist() == frames[1]["close"].to_list()
+    assert read(*frames).ticks.symbols == list(firms)
+    assert read(*frames, symbol="Bolt").ticks.values.tolist() == frames[1]["close"].to_list()
 
 
 def test_prices_that_share_no_time_are_parted_too(read):
@@ -80,7 +80,7 @@ def test_prices_that_share_no_time_are_parted_too(read):
         return pl.DataFrame({"ts": seconds, "firm": firm, "price": walk(price, seed=offset)})
 
     for by in (None, "ts"):
-        assert read(trades(1, 10, 0), trades(2, 90, 1), by=by).names == ["1", "2"]
+        assert read(trades(1, 10, 0), trades(2, 90, 1), by=by).ticks.symbols == ["1", "2"]
 
 
 @pytest.mark.parametrize("by", [None, "date"])
@@ -88,7 +88,7 @@ def test_mixed_prices_with_no_label_are_refused(read, by):
     frames = daily(close=walk(10)), daily(close=walk(90, seed=1))
     with pytest.raises(InputError, match=r"leap back and forth.*--symbol-column none"):
         read(*frames, by=by)
-    assert len(read(*frames, by=by, symbol_column="none").values) == 2 * ROWS
+    assert len(read(*frames, by=by, symbol_column="none").ticks.values) == 2 * ROWS
 
 
 @pytest.mark.parametrize("by", [None, "date"])
@@ -97,7 +97,7 @@ def test_mixed_returns_name_the_column_that_tells_them_apart(read, by):
     frames = [daily(ret=values, gvkey=1001 + i) for i, values in enumerate(returns)]
     with pytest.raises(InputError, match=r"each 'gvkey'.*--symbol-column 3\."):
         read(*frames, by=by)
-    assert read(*frames, by=by, symbol_column="3").names == ["1001", "1002"]
+    assert read(*frames, by=by, symbol_column="3").ticks.symbols == ["1001", "1002"]
 
 
 @pytest.mark.parametrize("premium", [1.001, 2.0])
@@ -108,7 +108,7 @@ def test_a_symbol_on_two_venues_is_refused(read, premium):
     ]
     with pytest.raises(InputError, match=r"each 'exchange'.*as it is, pass --symbol-column 2$"):
         read(*frames, by="date")
-    assert read(*frames, by="date", symbol_column="2").names == ["ACME"]
+    assert read(*frames, by="date", symbol_column="2").ticks.symbols == ["ACME"]
 
 
 def test_overlapping_downloads_get_a_warning(read):
@@ -130,8 +130,8 @@ def test_trades_that_bounce_and_share_seconds_stay_one_series(read, price, size)
             "side": np.where(buys, "buy", "sell"),
             "size": 100 * random.integers(1, 4, size),
         }
-        ticks = read(pl.DataFrame(trades))
-        assert (ticks.names, ticks.warnings) == (["file"], [])
+        ticks, _, warnings = read(pl.DataFrame(trades))
+        assert (ticks.symbols, warnings) == (["file"], [])
 
 
 def test_a_split_or_a_wrong_print_starts_no_new_series(read):
@@ -139,19 +139,21 @@ def test_a_split_or_a_wrong_print_starts_no_new_series(read):
     split = daily(20, close=walk(100, 20, sd=0.03) / (1 + 9 * after), shares=1000 + 9000 * after)
     wrong = np.arange(20) == 7
     spike = daily(20, close=walk(100, 20, sd=0.03) * (1 + 99 * wrong), suspect=1 * wrong)
-    assert read(split).names == read(spike).names == ["file"]
+    assert read(split).ticks.symbols == read(spike).ticks.symbols == ["file"]
 
 
 @pytest.mark.parametrize("size", [6, 10, 20])
 def test_chance_does_not_part_a_short_wild_series(read, size):
     for seed in range(15):
         flags = np.random.default_rng(seed).integers(0, 2, size)
-        assert read(daily(size, close=walk(50, size, seed, sd=0.08), flag=flags)).names == ["file"]
+        assert read(daily(size, close=walk(50, size, seed, sd=0.08), flag=flags)).ticks.symbols == [
+            "file"
+        ]
 
 
 def test_no_real_series_is_taken_for_a_mixture():
     paths = [*needs.data("series").glob("*.csv"), *needs.data("edge").glob("*.csv")]
     assert len(paths) >= 17
     for path in paths:
-        ticks = read_ticks(str(path), FileFormat())
-        assert (len(ticks.names), ticks.warnings) == (1, [])
+        ticks, _, warnings = read_file(str(path), FileFormat())
+        assert (len(ticks.symbols), warnings) == (1, [])

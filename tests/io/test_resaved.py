@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
-from voltrack.io.files.reader import read_ticks
+from voltrack.io.files.reader import read_file
 
 MOMENTS = [
     dt.datetime(2023, 12, 28, 9, 30, tzinfo=dt.UTC) + dt.timedelta(hours=17 * i) for i in range(40)
@@ -65,8 +65,8 @@ def path(tmp_path_factory):
 
 
 def assert_same(path):
-    ticks = read_ticks(str(path), FileFormat())
-    assert ticks.is_price and ticks.values.tolist() == PRICES.tolist()
+    ticks = read_file(str(path), FileFormat()).ticks
+    assert ticks.is_price.all() and ticks.values.tolist() == PRICES.tolist()
     assert (ticks.times / 1e6).tolist() == [moment.timestamp() for moment in MOMENTS]
 
 
@@ -138,5 +138,5 @@ PIECES = [
 def test_any_bytes_give_usable_ticks_or_a_message(path, data):
     path.write_bytes(data)
     with contextlib.suppress(InputError):
-        ticks = read_ticks(str(path), FileFormat())
+        ticks = read_file(str(path), FileFormat()).ticks
         assert len(ticks.values) and np.isfinite(ticks.values).all()

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from voltrack.engine.engine import ModelSettings, Pipeline
+from voltrack.engine.engine import Engine
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
 from voltrack.kernels.limits import DAY, SECOND, YEAR
 
@@ -13,11 +15,7 @@ NOW = 1_700_000_000 * SECOND
 
 
 def feed(times, values, is_price=True, bar=0):
-    pipeline = Pipeline(ModelSettings(bar=bar))
-    slots = np.full(len(times), pipeline.add())
-    return pipeline.feed(
-        slots, np.array(times), np.array(values, float), np.full(len(times), is_price)
-    )
+    return Engine(ModelSettings(bar=bar)).learn(TickBatch.of(["A"], 0, times, values, is_price))
 
 
 @given(st.lists(st.tuples(st.integers(0, 90), st.floats(1, 200)), min_size=1, max_size=60))

@@ -8,11 +8,11 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 from tests.support.needs import ROOT
+from tests.support.records import batch_of
 from voltrack.io.messages.decoder import Decoder, MessageFormat
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -72,9 +72,9 @@ def test_the_service_example(cluster, processes, tmp_path):
 
 @pages_with("json")
 def test_messages(page):
-    records = [SimpleNamespace(key=None, value=line.encode()) for line in lines(page, "json")]
-    decoded = Decoder(MessageFormat()).decode(records)
-    assert not decoded.rejected and len(decoded.values) == len(records)
+    records = [(None, line.encode(), None) for line in lines(page, "json")]
+    decoded = Decoder(MessageFormat()).decode(batch_of(records))
+    assert not decoded.rejected and len(decoded.ticks) == len(records)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize
 
 
-def weights(n, centre, reach, kernel):
-    u = np.abs(np.arange(n) - centre) / reach
+def weights(n, centre, bandwidth, kernel):
+    u = np.abs(np.arange(n) - centre) / bandwidth
     return np.where(
         u < 1, {"flat": 1.0, "triangular": 1 - u, "epanechnikov": 1 - u**2}[kernel], 0.0
     )

@@ -32,11 +32,13 @@ def _regressors(y, h, t, p, q, before):
     ]
 
 
-def local_fit(y, h, p, q, centre, reach, degree, kernel, counts):
+def local_fit(y, h, p, q, centre, bandwidth, degree, kernel, counts):
     ticks = np.arange(max(p, q), len(y))
     x = np.array([_regressors(y, h, t, p, q, None) for t in ticks])
-    design = np.hstack([x * ((ticks[:, None] - centre) / reach) ** d for d in range(degree + 1)])
-    root = np.sqrt((weights(len(y), centre, reach, kernel) * counts)[ticks])
+    design = np.hstack(
+        [x * ((ticks[:, None] - centre) / bandwidth) ** d for d in range(degree + 1)]
+    )
+    root = np.sqrt((weights(len(y), centre, bandwidth, kernel) * counts)[ticks])
     return np.linalg.lstsq(design * root[:, None], y[ticks] * root)[0][: 1 + p + q]
 
 

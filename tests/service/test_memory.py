@@ -13,14 +13,14 @@ from voltrack.service.consumer import memory
 def megabytes():
     return int(open("/proc/self/statm").read().split()[1]) * mmap.PAGESIZE / 1e6
 
-memory.spare_the_collector()
+memory.defer_collection()
 before = megabytes()
 batch = [b"x" * (50_000 + i) for i in range(2000)]
 kept = batch[::100]  # so that the heap cannot simply shrink from its end
 batch.append(batch)
 del batch
 held = megabytes()
-memory.tidy()
+memory.collect()
 print(held - before, megabytes() - before)
 """
 

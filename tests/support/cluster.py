@@ -10,9 +10,10 @@ from kafka import KafkaAdminClient, KafkaProducer
 
 from voltrack import offline
 from voltrack.engine import storage
-from voltrack.engine.engine import ModelSettings, Pipeline
+from voltrack.engine.engine import Engine
+from voltrack.engine.settings import ModelSettings
 from voltrack.io.files.options import FileFormat
-from voltrack.io.files.reader import read_ticks
+from voltrack.io.files.reader import read_file
 from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.topics import Topics
 
@@ -37,18 +38,14 @@ def write_csv(path, ticks):
 
 
 def body(data):
-    return storage.unseal(data)[1].tobytes()
+    return storage.unpack(data).body.tobytes()
 
 
 def file_run(path, **settings):
     """Each symbol's whole state after one uninterrupted run over a file."""
-    ticks, pipeline = read_ticks(str(path), FileFormat()), Pipeline(ModelSettings(**settings))
-    slots = np.array([pipeline.add() for _ in ticks.names])
-    kinds = np.full(len(ticks.values), ticks.is_price)
-    pipeline.feed(slots[ticks.symbols], ticks.times, ticks.values, kinds)
-    return {
-        name: body(pipeline.dump(slot, {})) for name, slot in zip(ticks.names, slots, strict=True)
-    }
+    engine = Engine(ModelSettings(**settings))
+    engine.learn(read_file(str(path), FileFormat()).ticks)
+    return {symbol: body(engine.dump(symbol, {})) for symbol in engine.symbols()}
 
 
 class Cluster:

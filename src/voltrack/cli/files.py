@@ -32,16 +32,16 @@ def track(file: str, **flags: Any) -> None:
 
     FILE may be - for standard input.
     """
-    from voltrack.kernels.numeric.jit import on_first_compilation
+    from voltrack.kernels.numeric.numba_internals import on_first_compilation
     from voltrack.report.track import as_csv, outcomes
 
-    ticks, settings = wiring.read(file, flags), wiring.model(flags)
+    ticks, settings = wiring.read(file, flags).ticks, wiring.model(flags)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
-        wiring.progress("tracking", "ticks", len(ticks.values)) as on_ticks,
+        wiring.progress("tracking", "ticks", len(ticks)) as on_ticks,
     ):
         pieces = outcomes(ticks, settings, wiring.say, on_ticks)
-        _write_out(as_csv(ticks.names, pieces, settings.ticks_per_year))
+        _write_out(as_csv(ticks.symbols, pieces, settings.ticks_per_year))
 
 
 @click.command()
@@ -56,7 +56,7 @@ def track(file: str, **flags: Any) -> None:
 @options.together(options.reading, options.model)
 def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any) -> None:
     """Write curves, tests and a backtest of FILE as one HTML page."""
-    from voltrack.kernels.numeric.jit import on_first_compilation
+    from voltrack.kernels.numeric.numba_internals import on_first_compilation
     from voltrack.report.analysis import STEPS, analyse
     from voltrack.report.page import render
     from voltrack.report.summary import to_json
@@ -67,12 +67,12 @@ def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any
         raise InputError(f"cannot write {output}: its folder does not exist")
     if output and file != "-" and Path(output).resolve() == Path(file).resolve():
         raise InputError(f"the report would overwrite its input, {file}")
-    ticks = wiring.read(file, flags)
+    contents = wiring.read(file, flags)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
-        wiring.progress("analysing", "steps", STEPS * len(ticks.names)) as on_steps,
+        wiring.progress("analysing", "steps", STEPS * len(contents.ticks.symbols)) as on_steps,
     ):
-        findings = analyse(ticks, wiring.model(flags), seed, wiring.say, on_steps)
+        findings = analyse(contents, wiring.model(flags), seed, wiring.say, on_steps)
     content = to_json(findings) if as_json else render(findings).encode()
     if output is None:
         _write_out([content])

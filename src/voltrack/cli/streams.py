@@ -15,8 +15,8 @@ from voltrack.cli.values import Duration, Positive
 from voltrack.errors import InputError
 
 if TYPE_CHECKING:
-    from voltrack.service.http.page_data import Views
-    from voltrack.service.registry import Board
+    from voltrack.service.http.page_data import PageData
+    from voltrack.service.registry import Registry
     from voltrack.service.status import Status
 
 log = logging.getLogger("voltrack")
@@ -44,17 +44,20 @@ def _stop_on_signals() -> threading.Event:
 
 
 @contextlib.contextmanager
-def _shown(board: "Board", status: "Status", views: "Views", flags: wiring.Flags) -> Iterator[str]:
+def _shown(
+    registry: "Registry", status: "Status", page_data: "PageData", flags: wiring.Flags
+) -> Iterator[str]:
     """Serve HTTP, with the kernels ready. Gives the URL."""
-    from voltrack.kernels.numeric.jit import on_first_compilation
-    from voltrack.service.http import server as web
+    from voltrack.engine.engine import compile_kernels
+    from voltrack.kernels.numeric.numba_internals import on_first_compilation
+    from voltrack.service.http import server
     from voltrack.service.http.exporter import ExportSettings
 
     headline = flags["export_series"] == "headline"
     export = ExportSettings(flags["export_limit"], flags["export_symbols"], headline)
-    with web.serving(web.Site(board, status, views, export), *flags["listen"]) as url:
+    with server.serving(server.Site(registry, status, page_data, export), *flags["listen"]) as url:
         with on_first_compilation(lambda: log.info(wiring.COMPILING)):
-            board.pipeline.compile()
+            compile_kernels()
         yield url
 
 
@@ -65,14 +68,13 @@ def _shown(board: "Board", status: "Status", views: "Views", flags: wiring.Flags
 def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
     from voltrack.demo import market, pacing
-    from voltrack.service import logs
-    from voltrack.service import standalone as demo
-    from voltrack.service.http.page_data import Views
-    from voltrack.service.registry import Board
+    from voltrack.service import logs, standalone
+    from voltrack.service.http.page_data import PageData
+    from voltrack.service.registry import Registry
     from voltrack.service.status import Status
 
     logs.set_up(flags["log_format"] == "json")
-    ticks = wiring.read(file, flags, lambda line: log.info("%s", line)) if file else None
+    ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None
     stop, simulated = _stop_on_signals(), market.Market()
     if ticks:
         batches = pacing.from_file(ticks, rate, stop)
@@ -80,13 +82,13 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
         batches = pacing.from_market(simulated, rate or _SIMULATED_RATE, stop)
         flags["seasonal"] = False
         flags["ticks_per_year"] = flags["ticks_per_year"] or market.TICKS_PER_YEAR
-    board, status = Board(wiring.model(flags), flags["max_symbols"]), Status()
-    views = Views(board, None if ticks or flags["bar"] else simulated.truth)
-    with _shown(board, status, views, flags) as url:
+    registry, status = Registry(wiring.model(flags), flags["max_symbols"]), Status()
+    page_data = PageData(registry, None if ticks or flags["bar"] else simulated.truth)
+    with _shown(registry, status, page_data, flags) as url:
         click.echo(
             f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
         )
-        demo.run(batches, board, status, views, stop)
+        standalone.run(batches, registry, status, page_data, stop)
 
 
 @click.command()
@@ -111,19 +113,19 @@ def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
     stop = _stop_on_signals()
     from voltrack.io.messages.decoder import Decoder, MessageFormat
     from voltrack.service import logs
-    from voltrack.service.consumer.loop import Loop
+    from voltrack.service.consumer.loop import ConsumerLoop
     from voltrack.service.consumer.settings import ServiceSettings
-    from voltrack.service.http.page_data import Views
-    from voltrack.service.registry import Board
+    from voltrack.service.http.page_data import PageData
+    from voltrack.service.registry import Registry
     from voltrack.service.status import Status
 
     logs.set_up(flags["log_format"] == "json", filter(None, wiring.passwords(flags).values()))
     topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
     settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
-    board, status = Board(wiring.model(flags), flags["max_symbols"]), Status(stall_timeout)
+    registry, status = Registry(wiring.model(flags), flags["max_symbols"]), Status(stall_timeout)
     decoder = Decoder(wiring.filled(MessageFormat, flags))
-    loop = Loop(wiring.connection(flags), settings, decoder, board, status)
-    with _shown(board, status, Views(board), flags) as url:
+    loop = ConsumerLoop(wiring.connection(flags), settings, decoder, registry, status)
+    with _shown(registry, status, PageData(registry), flags) as url:
         log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
         loop.run(stop)
 
@@ -143,8 +145,8 @@ def replay(file: str | None, topic: str, simulate: bool, rate: float | None, **f
 
     if simulate == bool(file):
         raise click.UsageError("give either FILE or --simulate")
-    connection, ticks = wiring.connection(flags), wiring.read(file, flags) if file else None
-    stop, total = _stop_on_signals(), len(ticks.values) if ticks else None
+    connection, ticks = wiring.connection(flags), wiring.read(file, flags).ticks if file else None
+    stop, total = _stop_on_signals(), len(ticks) if ticks else None
     if ticks:
         batches = pacing.from_file(ticks, rate, stop)
     else:

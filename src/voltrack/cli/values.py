@@ -12,7 +12,7 @@ _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, Non
 
 
 class Duration(click.ParamType):
-    """In seconds."""
+    """A length of time, such as 5m, in seconds."""
 
     name = "duration"
 
@@ -27,6 +27,8 @@ class Duration(click.ParamType):
 
 
 class Positive(click.ParamType):
+    """A finite number above zero."""
+
     name = "number"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
@@ -49,6 +51,8 @@ class Address(click.ParamType):
 
 
 class Pattern(click.ParamType):
+    """A regular expression."""
+
     name = "regex"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> str:
@@ -59,7 +63,7 @@ class Pattern(click.ParamType):
 
 
 class Words(click.types.StringParamType):
-    """For a flag that may be repeated. Its variable is split as a shell would split it."""
+    """The text of a flag that may be repeated. Its variable is split as a shell would split it."""
 
     def split_envvar_value(self, rv: str) -> Sequence[str]:
         try:

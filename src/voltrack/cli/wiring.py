@@ -12,8 +12,8 @@ from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
 
 if TYPE_CHECKING:
-    from voltrack.engine.engine import ModelSettings
-    from voltrack.io.files.reader import Ticks
+    from voltrack.engine.settings import ModelSettings
+    from voltrack.io.files.reader import FileContents
     from voltrack.service.kafka.connection import Connection
 
 Flags = dict[str, Any]
@@ -44,20 +44,20 @@ def progress(what: str, unit: str, total: int | None = None) -> Iterator[Callabl
         yield bar.update
 
 
-def read(path: str, flags: Flags, tell: Callable[[str], object] = say) -> "Ticks":
-    from voltrack.io.files.reader import read_ticks
+def read(path: str, flags: Flags, tell: Callable[[str], object] = say) -> "FileContents":
+    from voltrack.io.files.reader import read_file
 
     with progress("reading", "rows") as on_rows:
-        ticks = read_ticks(path, filled(FileFormat, flags), on_rows)
-    for line in (f"read {ticks.description}", *ticks.warnings):
+        contents = read_file(path, filled(FileFormat, flags), on_rows)
+    for line in (f"read {contents.description}", *contents.warnings):
         tell(line)
-    if len(ticks.names) > flags.get("max_symbols", len(ticks.names)):
-        raise InputError(f"{path}: it holds {len(ticks.names)} symbols, more than --max-symbols")
-    return ticks
+    if (count := len(contents.ticks.symbols)) > flags.get("max_symbols", count):
+        raise InputError(f"{path}: it holds {count} symbols, more than --max-symbols")
+    return contents
 
 
 def model(flags: Flags) -> "ModelSettings":
-    from voltrack.engine.engine import ModelSettings
+    from voltrack.engine.settings import ModelSettings
     from voltrack.kernels.limits import SECOND
 
     return filled(ModelSettings, flags | {"bar": round((flags["bar"] or 0) * SECOND)})

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voltrack.kernels.ensemble.state import BUFFER
+from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.numeric.jit import Floats, Ints
 
 SYMBOLS = ("SIM-BOND", "SIM-COIN", "SIM-FX", "SIM-INDEX", "SIM-OIL", "SIM-TECH")
@@ -19,6 +19,8 @@ def _parameters(ticks: Ints) -> tuple[Floats, Floats, Floats]:
 
 
 class Market:
+    """The simulated symbols, which advance together."""
+
     def __init__(self, seed: int = 0) -> None:
         self.ticks = 0
         self._generator = np.random.default_rng(seed)

@@ -2,26 +2,17 @@
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from voltrack.demo.market import SYMBOLS, Market
-from voltrack.io.files.reader import Ticks
+from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.limits import SECOND
-from voltrack.kernels.numeric.jit import Floats, Ints
 
 _HISTORY = 6000  # simulated ticks that come at once, so that there is something to see
 _STEP = 25  # ticks for each symbol in a batch, when there is no waiting
 _PAUSE = 0.1
-
-
-class Batch(NamedTuple):
-    symbols: Sequence[str]
-    times: Ints
-    values: Floats
-    is_price: bool
 
 
 def _counts(ahead: int, rate: float, most: int, stop: threading.Event) -> Iterator[int]:
@@ -35,22 +26,21 @@ def _counts(ahead: int, rate: float, most: int, stop: threading.Event) -> Iterat
             stop.wait(_PAUSE)
 
 
-def from_market(market: Market, rate: float, stop: threading.Event) -> Iterator[Batch]:
+def from_market(market: Market, rate: float, stop: threading.Event) -> Iterator[TickBatch]:
     """`rate` ticks a second for each symbol, stamped with the time at which they were due."""
     first = time.time() - _HISTORY / rate
     for count in _counts(_HISTORY, rate, _STEP, stop):
         seconds = first + (market.ticks + np.arange(count)) / rate
         times = np.repeat(np.rint(seconds * 1000).astype(np.int64) * (SECOND // 1000), len(SYMBOLS))
-        yield Batch(SYMBOLS * count, times, market.advance(count).ravel(), False)
+        codes = np.tile(np.arange(len(SYMBOLS)), count)
+        yield TickBatch.of(SYMBOLS, codes, times, market.advance(count).ravel(), False)
 
 
-def from_file(ticks: Ticks, rate: float | None, stop: threading.Event) -> Iterator[Batch]:
+def from_file(ticks: TickBatch, rate: float | None, stop: threading.Event) -> Iterator[TickBatch]:
     """`rate` ticks a second in all, or with None as fast as they are taken."""
-    total, done = len(ticks.values), 0
-    most = max(_STEP * len(ticks.names), total // 2000)
+    total, done = len(ticks), 0
+    most = max(_STEP * len(ticks.symbols), total // 2000)
     for count in _counts(0 if rate else total, rate or 0.0, most, stop):
-        part = slice(done, done + count)
-        symbols = [ticks.names[code] for code in ticks.symbols[part].tolist()]
-        yield Batch(symbols, ticks.times[part], ticks.values[part], ticks.is_price)
+        yield ticks[done : done + count]
         if (done := done + count) >= total:
             return

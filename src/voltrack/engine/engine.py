@@ -1,37 +1,28 @@
-"""Ticks in, forecasts out: the one path that files, the demo and Kafka all take."""
+"""The engine: ticks in, forecasts out. Files, the demo and Kafka all take this one path."""
 
-from dataclasses import dataclass
+import dataclasses
+import threading
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from voltrack.engine import readings, storage
-from voltrack.engine.pool import Pool
-from voltrack.errors import StateError
+from voltrack.engine import migration, pool, storage
+from voltrack.engine.settings import ModelSettings, SettingsChanged
+from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
 from voltrack.kernels.ensemble.summary import SUMMARY
-from voltrack.kernels.limits import SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
-MOSTLY_ZERO_ADVICE = (
-    "most returns of %r are zero. If these are raw trades, sample them with --bar, as in --bar 1m"
-)
-
-
-@dataclass(frozen=True)
-class ModelSettings:
-    bar: int = 0  # microseconds
-    refit_every: int = 50
-    seasonal: bool = True
-    ticks_per_year: float | None = None
-    threads: int = 1
+# Given the symbols that are new in a batch, it gives those that are to be tracked.
+Admit = Callable[[list[str]], list[str]]
+_COUNTS = ("refits", "failures")
 
 
 class Outcome(NamedTuple):
-    """`status` has an entry for each tick, and the rest one for each return that was learned."""
+    """What a batch came to. `status` has an entry for each tick, and the rest for each return."""
 
-    status: Ints
+    status: Ints  # see `kernels.sampling`
     positions: Ints  # of the tick that gave the return
     times: Ints
     returns: Floats
@@ -39,81 +30,128 @@ class Outcome(NamedTuple):
     summaries: Records  # after it, if they were asked for
 
 
-class Pipeline:
-    """A gate and a tracker in each slot."""
+class Snapshot(NamedTuple):
+    """A copy of some symbols' figures, with a row of `SUMMARY` and of `DETAIL` for each."""
+
+    symbols: list[str]
+    summaries: Records
+    details: Records
+
+
+class Engine:
+    """A sampler and a tracker for each symbol. One thread may change it while others read."""
 
     def __init__(self, settings: ModelSettings) -> None:
         self.settings = settings
-        self.pool = Pool(settings.refit_every, settings.seasonal, settings.threads)
-        self._gates = np.zeros(0, sampling.GATE)
+        self._lock = threading.RLock()
+        self._trackers = pool.TrackerPool(settings.refit_every, settings.seasonal, settings.threads)
+        self._samplers = np.zeros(0, sampling.SAMPLER)  # by the tracker's slot
+        self._inherited = np.zeros(len(_COUNTS), np.int64)  # counts that came, less those that left
 
-    def add(self, state: Records | None = None, gate_state: Records | None = None) -> int:
-        slot = self.pool.add(state)
-        if slot >= len(self._gates):
-            self._gates = np.resize(self._gates, len(self.pool.states))
-        self._gates[slot] = (sampling.new_gate() if gate_state is None else gate_state)[0]
-        return slot
+    def __len__(self) -> int:
+        return len(self._trackers)
 
-    def feed(
-        self,
-        slots: Ints,
-        times: Ints,
-        values: Floats,
-        is_price: NDArray[np.bool_],
-        trades: Ints | None = None,
-        summarise: bool = False,
-    ) -> Outcome:
-        n = len(slots)
-        status, returns, return_times = np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
-        ticks = (
-            np.ascontiguousarray(slots, np.int64),
-            np.ascontiguousarray(times, np.int64),
-            np.ascontiguousarray(values, np.float64),
-            np.ascontiguousarray(is_price, np.bool_),
-            np.full(n, sampling.NO_TRADE) if trades is None else np.ascontiguousarray(trades, np.int64),
+    def __contains__(self, symbol: object) -> bool:
+        return symbol in self._trackers
+
+    def symbols(self) -> list[str]:
+        with self._lock:
+            return list(self._trackers)
+
+    def learn(self, ticks: TickBatch, summarise: bool = False, admit: Admit = list) -> Outcome:
+        """With `summarise`, the outcome has the symbol's figures after each return."""
+        n = len(ticks)
+        status, returns, times = np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
+        columns = (
+            np.array(ticks.times, np.int64),
+            np.array(ticks.values, np.float64),
+            np.array(ticks.is_price, np.bool_),
+            np.array(ticks.trade_ids, np.int64),
         )
-        call(sampling.admit, self._gates, self.settings.bar, *ticks, status, returns, return_times)
-        positions = np.flatnonzero(status < sampling.KEPT)
-        returns, return_times = returns[positions], return_times[positions]
-        summaries = np.zeros(len(positions) if summarise else 0, SUMMARY)
-        variances = self.pool.learn(ticks[0][positions], returns, return_times, summaries)
-        return Outcome(status, positions, return_times, returns, variances, summaries)
+        with self._lock:
+            slots, bar = self._slots_for(ticks, admit), self.settings.bar
+            call(sampling.sample, self._samplers, bar, slots, *columns, status, returns, times)
+            positions = np.flatnonzero(status < sampling.KEPT)
+            returns, times = returns[positions], times[positions]
+            summaries = np.zeros(len(positions) if summarise else 0, SUMMARY)
+            variances = self._trackers.learn(slots[positions], returns, times, summaries)
+        return Outcome(status, positions, times, returns, variances, summaries)
 
-    def describe(self, slots: Any) -> tuple[Records, Records]:
-        return readings.describe(self.pool.states, slots)
+    def _slots_for(self, ticks: TickBatch, admit: Admit) -> Ints:
+        slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
+        if (is_new := slots < 0).any():
+            for symbol in admit(ticks.distinct_symbols(is_new)):
+                self._put(symbol, None, sampling.new_sampler())
+            slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
+        return slots
 
-    def compile(self) -> None:
-        """Have every kernel ready, so that the first tick does not wait for the compiler."""
-        nothing = np.zeros(0, np.int64)
-        self.feed(nothing, nothing, np.zeros(0), np.zeros(0, np.bool_))
-        self.describe([])
+    def _put(self, symbol: str, tracker: Records | None, sampler: Records) -> None:
+        slot = self._trackers.put(symbol, tracker)
+        if slot >= len(self._samplers):
+            self._samplers = np.resize(self._samplers, 2 * slot + 1)
+        self._samplers[slot] = sampler[0]
 
-    def break_prices(self, slots: Any) -> None:
-        """Ticks were lost, so the next price must not be compared with the last."""
-        self._gates["broken"][slots] = True
+    def break_prices(self) -> None:
+        """Ticks were lost, so no symbol's next price may be compared with its last."""
+        with self._lock:
+            self._samplers["broken"] = True
 
-    def dump(self, slot: int, note: dict[str, Any]) -> bytes:
-        """A slot's whole state. `load` gives `note` back, and adds whether it was "rebuilt"."""
-        body = [storage.as_bytes(self._gates[slot : slot + 1])]
-        body += storage.tracker_body(self.pool.one(slot))
-        return storage.seal({"bar": self.settings.bar, **note}, body)
+    def remove(self, symbols: Iterable[str]) -> None:
+        """Pass over any that are not here."""
+        with self._lock:
+            for symbol in filter(self.__contains__, symbols):
+                self._inherited -= [self._trackers.view(symbol)[name][0] for name in _COUNTS]
+                self._trackers.remove(symbol)
 
-    def load(self, data: bytes, rebuild: bool = False) -> tuple[int, dict[str, Any]]:
-        """Put dumped state in a new slot. With `rebuild`, changed settings are not refused."""
-        header, body = storage.unseal(data)
-        gate_state, size = sampling.new_gate(), sampling.GATE.itemsize
-        storage.fill([storage.as_bytes(gate_state)], body[:size])
-        state, wanted = storage.tracker_from(body[size:]), self.settings
-        if header["bar"] != wanted.bar:
-            had = f"--bar {header['bar'] / SECOND:g}s" if header["bar"] else "no --bar"
-            raise StateError(f"it was learned with {had}, and cannot be rebuilt: go back to that")
-        every, seasonal = int(state["refit_every"][0]), bool(state["clock"]["use_slots"][0])
-        differs = (every, seasonal) != (wanted.refit_every, wanted.seasonal)
-        if differs:
-            if not rebuild:
-                raise StateError(
-                    f"it was learned with --refit-every {every} --{'' if seasonal else 'no-'}"
-                    "seasonal: go back to that, or pass --rebuild to learn its buffer again"
-                )
-            state = self.pool.rebuilt(state)
-        return self.add(state, gate_state), header | {"rebuilt": differs}
+    def snapshot(self, symbols: Sequence[str]) -> Snapshot:
+        """The figures of those of `symbols` that are here."""
+        with self._lock:
+            here = list(filter(self.__contains__, symbols))
+            return Snapshot(here, *self._trackers.describe(here))
+
+    def copy_of(self, symbol: str) -> Records | None:
+        """An array of the symbol's one tracker."""
+        with self._lock:
+            return self._trackers.view(symbol).copy() if symbol in self else None
+
+    def refit_counts(self) -> Ints:
+        """How many refits this engine has run itself, and how many of them failed."""
+        with self._lock:
+            return np.array([self._trackers.total(name) for name in _COUNTS]) - self._inherited
+
+    def dump(self, symbol: str, notes: dict[str, Any]) -> bytes:
+        """A symbol's whole state, with the caller's notes."""
+        with self._lock:
+            sampler = self._samplers[self._trackers.slots_of([symbol])]
+            body = [storage.as_bytes(sampler), *migration.tracker_body(self._trackers.view(symbol))]
+            return storage.pack({"bar": self.settings.bar, **notes}, body)
+
+    def load(self, symbol: str, data: bytes, rebuild: bool = False) -> tuple[dict[str, Any], bool]:
+        """Give a symbol dumped state. Gives the notes, and whether `dump` would now differ.
+
+        State from other settings raises `SettingsChanged`, unless `rebuild` lets the buffer be
+        learned again.
+        """
+        version, header, body = storage.unpack(data)
+        sampler, wanted = sampling.new_sampler(), self.settings
+        tracker = migration.read_tracker(
+            version, migration.read_record(version, "sampler", body, sampler)
+        )
+        every, seasonal = pool.settings_of(tracker)
+        had = dataclasses.replace(wanted, bar=header["bar"], refit_every=every, seasonal=seasonal)
+        if had != wanted:
+            if had.bar != wanted.bar or not rebuild:
+                raise SettingsChanged(had, can_rebuild=had.bar == wanted.bar)
+            tracker = pool.relearned(tracker, wanted.refit_every, wanted.seasonal)
+        with self._lock:
+            self.remove([symbol])
+            self._put(symbol, tracker, sampler)
+            self._inherited += [tracker[name][0] for name in _COUNTS]
+        return header, had != wanted or version != storage.VERSION
+
+
+def compile_kernels() -> None:
+    """Have every kernel of the engine ready, so that the first tick does not wait for them."""
+    engine = Engine(ModelSettings())
+    engine.learn(TickBatch.of([], 0, 0, [], False))
+    engine.snapshot([])

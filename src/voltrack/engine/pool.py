@@ -1,7 +1,9 @@
-"""Many trackers in one array, addressed by slot."""
+"""The tracker pool: one array that holds a tracker for each symbol."""
 
 import functools
+import itertools
 import os
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,12 +11,12 @@ import numpy as np
 from voltrack import arguments
 from voltrack.engine import readings
 from voltrack.kernels.ensemble import tracker
-from voltrack.kernels.ensemble.state import BUFFER, RINGS, TRACKER, new_state
+from voltrack.kernels.ensemble.members import BUFFER
+from voltrack.kernels.ensemble.state import RINGS, TRACKER, new_state
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 _TICKS_PER_THREAD = 256  # below this, waking a thread costs more than it saves
 _PARTS_PER_THREAD = 4  # so that a slow core, or a busy symbol, holds up less of a batch
-_MOST_GROWTH = 256  # slots at a time
 _CARRIED_OVER = ("ticks", "refits", "failures", "scored", "loss", "ewma_loss", "breaches")
 
 
@@ -27,38 +29,68 @@ if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its thr
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
-def _serve(*batch: object) -> None:
+def _learn_part(*batch: object) -> None:
     call(tracker.learn_batch, tracker.workspace(), *batch)
 
 
-class Pool:
-    """Not safe for concurrent callers. Hold no view of `states` across `add`: it may move."""
+class TrackerPool:
+    """A tracker for each symbol, each in a slot of one array. Not safe for concurrent callers."""
 
     def __init__(self, refit_every: int, seasonal: bool, threads: int) -> None:
         every = arguments.whole("refit_every", refit_every, 1)
         self._fresh = new_state(every, arguments.flag("seasonal", seasonal))
         self._threads = arguments.whole("threads", threads, 1, 64)
+        self._slots: dict[str, int] = {}
         self._free: list[int] = []
-        self.states: Records = np.zeros(0, TRACKER)
+        self._states: Records = np.zeros(0, TRACKER)
 
-    def add(self, state: Records | None = None) -> int:
-        if not self._free:
-            had = len(self.states)
-            size = had + min(max(had, 1), _MOST_GROWTH)
-            try:  # in place, as a copy would double the peak of memory
-                self.states.resize(size)
-            except ValueError:
-                self.states = np.concatenate([self.states, np.zeros(size - had, TRACKER)])
-            self._free = list(range(size - 1, had - 1, -1))
-        slot = self._free.pop()
-        self.one(slot).view(np.uint8)[:] = (self._fresh if state is None else state).view(np.uint8)
-        return slot
+    def __len__(self) -> int:
+        return len(self._slots)
 
-    def remove(self, slot: int) -> None:
-        self._free.append(slot)
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._slots)
 
-    def one(self, slot: int) -> Records:
-        return self.states[slot : slot + 1]
+    def __contains__(self, symbol: object) -> bool:
+        return symbol in self._slots
+
+    def put(self, symbol: str, state: Records | None = None) -> int:
+        """Give a symbol this state, or a fresh one. Gives its slot."""
+        if symbol not in self._slots:
+            if not self._free:
+                self._grow()
+            self._slots[symbol] = self._free.pop()
+        source = self._fresh if state is None else state
+        self.view(symbol).view(np.uint8)[:] = source.view(np.uint8)
+        return self._slots[symbol]
+
+    def _grow(self) -> None:
+        had = len(self._states)
+        size = had + had // 8 + 1
+        try:  # in place, as a copy would double the peak of memory
+            self._states.resize(size)
+        except ValueError:
+            self._states = np.concatenate([self._states, np.zeros(size - had, TRACKER)])
+        self._free = list(range(size - 1, had - 1, -1))
+
+    def remove(self, symbol: str) -> None:
+        self._free.append(self._slots.pop(symbol))
+
+    def slots_of(self, symbols: Sequence[str]) -> Ints:
+        """-1 stands for a symbol that is not here."""
+        found = map(self._slots.get, symbols, itertools.repeat(-1))
+        return np.fromiter(found, np.int64, len(symbols))
+
+    def view(self, symbol: str) -> Records:
+        """An array of the symbol's one tracker. Do not hold it across `put`, which may move it."""
+        slot = self._slots[symbol]
+        return self._states[slot : slot + 1]
+
+    def total(self, field: str) -> int:
+        """The sum of a count over all symbols."""
+        return int(self._states[field][list(self._slots.values())].sum())
+
+    def describe(self, symbols: Sequence[str]) -> tuple[Records, Records]:
+        return readings.describe(self._states, [self._slots[symbol] for symbol in symbols])
 
     def learn(
         self, slots: Ints, returns: Floats, times: Ints, summaries: Records = tracker.NO_SUMMARIES
@@ -72,7 +104,7 @@ class Pool:
 
         def work(out: Floats) -> None:
             for part in unclaimed:
-                _serve(self.states, slots, returns, times, out, summaries, part, parts)
+                _learn_part(self._states, slots, returns, times, out, summaries, part, parts)
 
         others = [_helpers().submit(work, outs[i]) for i in range(1, threads)]
         try:
@@ -82,15 +114,21 @@ class Pool:
                 other.result()
         return np.asarray(outs.sum(axis=0))
 
-    def rebuilt(self, old: Records) -> Records:
-        """A tracker with this pool's settings that has learned `old`'s buffer, and its counts."""
-        state, buffer = self._fresh.copy(), readings.buffer_of(old[0])
-        slots, out = np.zeros(len(buffer.times), np.int64), np.empty(len(buffer.times))
-        _serve(state, slots, buffer.returns, buffer.times, out, tracker.NO_SUMMARIES, 0, 1)
-        forgotten = int(old["ticks"][0] - state["ticks"][0])
-        for ring in RINGS:
-            state[ring][0] = np.roll(state[ring][0], forgotten % BUFFER)
-        state["next_refit"] += forgotten
-        for field in _CARRIED_OVER:
-            state[field] = old[field]
-        return state
+
+def settings_of(state: Records) -> tuple[int, bool]:
+    """The `refit_every` and `seasonal` that an array of one tracker was made with."""
+    return int(state["refit_every"][0]), bool(state["clock"]["use_slots"][0])
+
+
+def relearned(old: Records, refit_every: int, seasonal: bool) -> Records:
+    """A new tracker that has learned `old`'s buffer, and has its counts."""
+    state, buffer = new_state(refit_every, seasonal), readings.buffer_of(old[0])
+    slots, out = np.zeros(len(buffer.times), np.int64), np.empty(len(buffer.times))
+    _learn_part(state, slots, buffer.returns, buffer.times, out, tracker.NO_SUMMARIES, 0, 1)
+    forgotten = int(old["ticks"][0] - state["ticks"][0])
+    for ring in RINGS:
+        state[ring][0] = np.roll(state[ring][0], forgotten % BUFFER)
+    state["next_refit"] += forgotten
+    for field in _CARRIED_OVER:
+        state[field] = old[field]
+    return state

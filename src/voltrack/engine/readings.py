@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voltrack.kernels.ensemble import summary
-from voltrack.kernels.ensemble.state import BUFFER, MEMBERS, PAPERS
+from voltrack.kernels.ensemble.members import BUFFER, MEMBERS
 from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 from voltrack.terms import term_names
@@ -43,7 +43,7 @@ def members_of(detail: Any) -> dict[str, Member]:
         if member.leverage:
             names.insert(2, "gamma_1")
             theta[2] -= theta[1]
-        errors = detail["errors"][i].tolist() if i < PAPERS and theta[0] > 0.0 else []
+        errors = detail["errors"][i].tolist() if member.has_curves and theta[0] > 0.0 else []
         members[member.name] = Member(
             dict(zip(names, theta, strict=False)),
             dict(zip(names, errors, strict=False)),

@@ -1,4 +1,4 @@
-"""The stored form of all state: checkpoints and pickles alike.
+"""The envelope of all stored state: checkpoints and pickles alike.
 
     b"VLTK" | version: uint16 | CRC-32 of the rest: uint32 | header size: uint32 | header | body
 
@@ -8,15 +8,13 @@ Numbers are little-endian. The header is a MessagePack map, and the body is the 
 import struct
 import zlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from voltrack.errors import StateError
-from voltrack.kernels.ensemble.state import BUFFER, RINGS, TRACKER
-from voltrack.kernels.numeric.jit import Records
 
 VERSION = 1
 _MAGIC = b"VLTK"
@@ -24,17 +22,21 @@ _FRONT = struct.Struct("<4sHI")
 _SIZE = struct.Struct("<I")
 
 Bytes = NDArray[np.uint8]
-_FIELDS: Any = TRACKER.fields
-_HEAD_SIZE = _FIELDS[RINGS[0]][1]
-_RING_PLACES = [(_FIELDS[name][1], _FIELDS[name][0].base.itemsize) for name in RINGS]
-_TICKS = slice(_FIELDS["ticks"][1], _FIELDS["ticks"][1] + 8)
+
+
+class Stored(NamedTuple):
+    """The contents of an envelope. `version` says how to read `body`."""
+
+    version: int
+    header: dict[str, Any]
+    body: Bytes
 
 
 def as_bytes(array: NDArray[Any]) -> Bytes:
     return array.reshape(-1).view(np.uint8)
 
 
-def seal(header: dict[str, Any], body: Sequence[Bytes] = ()) -> bytes:
+def pack(header: dict[str, Any], body: Sequence[Bytes] = ()) -> bytes:
     packed = msgspec.msgpack.encode(header)
     parts: list[Any] = [_SIZE.pack(len(packed)), packed, *body]
     checksum = 0
@@ -43,7 +45,7 @@ def seal(header: dict[str, Any], body: Sequence[Bytes] = ()) -> bytes:
     return b"".join([_FRONT.pack(_MAGIC, VERSION, checksum), *parts])
 
 
-def unseal(data: bytes) -> tuple[dict[str, Any], Bytes]:
+def unpack(data: bytes) -> Stored:
     if len(data) < _FRONT.size + _SIZE.size or data[:4] != _MAGIC:
         raise StateError("it is corrupt, or not voltrack's: it does not start as state does")
     _, version, checksum = _FRONT.unpack_from(data)
@@ -60,7 +62,7 @@ def unseal(data: bytes) -> tuple[dict[str, Any], Bytes]:
         header = msgspec.msgpack.decode(rest[_SIZE.size : end], type=dict[str, Any])
     except msgspec.MsgspecError as error:
         raise StateError(f"it is corrupt: {error}") from None
-    return header, np.frombuffer(rest[end:], np.uint8)
+    return Stored(version, header, np.frombuffer(rest[end:], np.uint8))
 
 
 def fill(parts: Sequence[Bytes], body: Bytes) -> None:
@@ -69,20 +71,3 @@ def fill(parts: Sequence[Bytes], body: Bytes) -> None:
         raise StateError("it is corrupt: its size does not fit its model")
     for part in parts:
         part[:], body = body[: len(part)], body[len(part) :]
-
-
-def _parts(raw: Bytes, ticks_from: Bytes) -> list[Bytes]:
-    used = min(int.from_bytes(ticks_from[_TICKS].tobytes(), "little"), BUFFER)
-    return [raw[:_HEAD_SIZE], *(raw[start : start + used * size] for start, size in _RING_PLACES)]
-
-
-def tracker_body(state: Records) -> list[Bytes]:
-    """The bytes of an array of one tracker, without the unused ends of its rings."""
-    raw = as_bytes(state)
-    return _parts(raw, raw)
-
-
-def tracker_from(body: Bytes) -> Records:
-    state = np.zeros(1, TRACKER)
-    fill(_parts(as_bytes(state), body), body)
-    return state

@@ -1,23 +1,22 @@
-"""From ticks to returns: order checks, prices to log returns, and time bars.
+"""The sampler, which turns ticks into returns: order checks, prices to log returns, and time bars.
 
-The gate's bytes are stored with the tracker's, under the same format version.
+The sampler's bytes are stored with the tracker's, under the same format version.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from voltrack.kernels.limits import DAY, MAX_RETURN, MIN_TIME, NO_TIME, SECOND, YEAR
-from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, kernel
+from voltrack.kernels.numeric.jit import Bools, Floats, Ints, Record, Records, inlined, kernel
 
-GATE = np.dtype(
+SAMPLER = np.dtype(
     [
         ("time", "<i8"),  # of the last tick let through
         ("trade", "<i8"),  # its id, or NO_TRADE
         ("spacing", "<f8"),  # a running mean
-        # A jump in time is on trial for a few ticks, in case the clock that made it was wrong.
-        ("trial", "<i8"),
+        # After a jump in time, so many more ticks may still show that it was a clock error.
+        ("unconfirmed", "<i8"),
         ("jump_from", "<i8"),
         ("jump_to", "<i8"),
         ("refused", "<i8"),  # the time of the tick before, if it was refused as too far ahead
@@ -33,102 +32,120 @@ GATE = np.dtype(
 )
 NO_TRADE = -1
 
-# What became of a tick. From BAD_VALUE on it was rejected.
-RETURN, MOSTLY_ZERO, KEPT, DUPLICATE, BAD_VALUE, BAD_PRICE, LATE, FUTURE, UNTIMED = range(9)
+# What became of a tick: it was used or ignored,
+RETURN, MOSTLY_ZERO, KEPT, DUPLICATE = range(4)
+# or it was rejected.
+BAD_VALUE, BAD_PRICE, LATE, FUTURE, UNTIMED, NO_SLOT = range(4, 10)
 REASONS = {
     BAD_VALUE: "bad_value",
     BAD_PRICE: "bad_price",
     LATE: "late",
     FUTURE: "future",
     UNTIMED: "no_time",
+    NO_SLOT: "too_many_symbols",
 }
 
 _LONGEST_JUMP = 10 * YEAR
-_TRIAL = 10
+_TICKS_TO_CONFIRM = 10
 _ENOUGH_TO_WARN = 100
 
 
-def new_gate() -> Records:
-    gate = np.zeros(1, GATE)
-    gate["time"] = gate["refused"] = gate["bar"] = NO_TIME
-    gate["trade"] = NO_TRADE
-    gate["price"] = gate["bar_price"] = math.nan
-    return gate
+def new_sampler() -> Records:
+    sampler = np.zeros(1, SAMPLER)
+    sampler["time"] = sampler["refused"] = sampler["bar"] = NO_TIME
+    sampler["trade"] = NO_TRADE
+    sampler["price"] = sampler["bar_price"] = math.nan
+    return sampler
 
 
 @inlined
-def _check_order(gate: Record, time: int) -> int:
+def _check_order(sampler: Record, time: int) -> int:
     """KEPT, LATE or FUTURE."""
-    if gate.time == NO_TIME:
+    if sampler.time == NO_TIME:
         # The first tick has nothing to be checked against, so the second may overrule it.
-        gate.time, gate.trial, gate.jump_from, gate.jump_to = time, 1, MIN_TIME, time
+        sampler.time, sampler.unconfirmed, sampler.jump_from, sampler.jump_to = (
+            time,
+            1,
+            MIN_TIME,
+            time,
+        )
         return KEPT
-    elapsed = time - gate.time
+    elapsed = time - sampler.time
     if elapsed < 0:
-        if gate.jump_from == MIN_TIME:
-            limit = gate.jump_to - 30 * DAY
+        if sampler.jump_from == MIN_TIME:
+            limit = sampler.jump_to - 30 * DAY
         else:
-            limit = gate.jump_from + (gate.jump_to - gate.jump_from) // 2
-        if gate.trial == 0 or not gate.jump_from < time < limit:
+            limit = sampler.jump_from + (sampler.jump_to - sampler.jump_from) // 2
+        if sampler.unconfirmed == 0 or not sampler.jump_from < time < limit:
             return LATE
-        gate.time, gate.trial, gate.refused = time, 0, NO_TIME
+        sampler.time, sampler.unconfirmed, sampler.refused = time, 0, NO_TIME
         return KEPT
     if elapsed > _LONGEST_JUMP:
-        confirmed = gate.refused != NO_TIME and 0 < time - gate.refused <= _LONGEST_JUMP
+        confirmed = sampler.refused != NO_TIME and 0 < time - sampler.refused <= _LONGEST_JUMP
         if not confirmed:
-            gate.refused = time
+            sampler.refused = time
             return FUTURE
 
-    ordinary = max(20.0 * gate.spacing, 60.0 * SECOND)
-    gate.trial = max(gate.trial - 1, 0)
-    if elapsed > ordinary and (gate.trial == 0 or elapsed > gate.jump_to - gate.jump_from):
-        gate.trial, gate.jump_from, gate.jump_to = _TRIAL, gate.time, time
-    gate.spacing += 0.1 * (min(elapsed, ordinary) - gate.spacing)
-    gate.time, gate.refused = time, NO_TIME
+    ordinary = max(20.0 * sampler.spacing, 60.0 * SECOND)
+    sampler.unconfirmed = max(sampler.unconfirmed - 1, 0)
+    if elapsed > ordinary and (
+        sampler.unconfirmed == 0 or elapsed > sampler.jump_to - sampler.jump_from
+    ):
+        sampler.unconfirmed, sampler.jump_from, sampler.jump_to = (
+            _TICKS_TO_CONFIRM,
+            sampler.time,
+            time,
+        )
+    sampler.spacing += 0.1 * (min(elapsed, ordinary) - sampler.spacing)
+    sampler.time, sampler.refused = time, NO_TIME
     return KEPT
 
 
 @inlined
-def _check(gate: Record, time: int, value: float, is_price: bool, trade: int, bar: int) -> int:
+def _check(sampler: Record, time: int, value: float, is_price: bool, trade: int, bar: int) -> int:
     if not (math.isfinite(value) and (is_price or abs(value) <= MAX_RETURN)):
         return BAD_VALUE
     if is_price and value <= 0.0:
         return BAD_PRICE
     if time == NO_TIME:
         return UNTIMED if bar else KEPT
-    if NO_TRADE < trade <= gate.trade and time <= gate.time:
+    if NO_TRADE < trade <= sampler.trade and time <= sampler.time:
         return DUPLICATE
-    status = _check_order(gate, time)
+    status = _check_order(sampler, time)
     if status == KEPT:
-        gate.trade = trade
+        sampler.trade = trade
     return status
 
 
 @inlined
-def _into_bar(gate: Record, number: int, level: float, value: float) -> float:
+def _into_bar(sampler: Record, number: int, level: float, value: float) -> float:
     """Add a tick to its bar. Returns the return of the bar that this closes, or NaN."""
     closed = math.nan
-    if number != gate.bar:
-        if gate.bar != NO_TIME:
-            closed = gate.bar_sum if math.isnan(gate.bar_price) else gate.bar_price - gate.price
-            gate.price = gate.bar_price
-        gate.bar, gate.bar_sum = number, 0.0
-    if gate.broken:
-        gate.price = math.nan
-    gate.bar_price = level
+    if number != sampler.bar:
+        if sampler.bar != NO_TIME:
+            closed = (
+                sampler.bar_sum
+                if math.isnan(sampler.bar_price)
+                else sampler.bar_price - sampler.price
+            )
+            sampler.price = sampler.bar_price
+        sampler.bar, sampler.bar_sum = number, 0.0
+    if sampler.broken:
+        sampler.price = math.nan
+    sampler.bar_price = level
     if math.isnan(level):
-        gate.bar_sum = min(max(gate.bar_sum + value, -MAX_RETURN), MAX_RETURN)
+        sampler.bar_sum = min(max(sampler.bar_sum + value, -MAX_RETURN), MAX_RETURN)
     return closed
 
 
 @kernel
-def admit(
-    gates: Records,
+def sample(
+    samplers: Records,
     bar: int,
     slots: Ints,
     times: Ints,
     values: Floats,
-    is_price: NDArray[np.bool_],
+    is_price: Bools,
     trades: Ints,
     status: Ints,
     returns: Floats,
@@ -140,24 +157,27 @@ def admit(
     with the first tick of a later bar.
     """
     for t in range(len(slots)):
-        gate: Record = gates[slots[t]]
-        status[t] = _check(gate, times[t], values[t], is_price[t], trades[t], bar)
+        if slots[t] < 0:
+            status[t] = NO_SLOT
+            continue
+        sampler: Record = samplers[slots[t]]
+        status[t] = _check(sampler, times[t], values[t], is_price[t], trades[t], bar)
         if status[t] != KEPT:
             continue
         level = math.log(values[t]) if is_price[t] else math.nan
         if bar:
-            return_times[t] = (gate.bar + 1) * bar if gate.bar != NO_TIME else NO_TIME
-            returns[t] = _into_bar(gate, times[t] // bar, level, values[t])
+            return_times[t] = (sampler.bar + 1) * bar if sampler.bar != NO_TIME else NO_TIME
+            returns[t] = _into_bar(sampler, times[t] // bar, level, values[t])
         else:
-            start = math.nan if gate.broken else gate.price
+            start = math.nan if sampler.broken else sampler.price
             returns[t] = level - start if is_price[t] else values[t]
-            return_times[t], gate.price = times[t], level
-        gate.broken = False
+            return_times[t], sampler.price = times[t], level
+        sampler.broken = False
         if math.isnan(returns[t]):
             continue
         status[t] = RETURN
-        gate.returns += 1
-        gate.zeros += returns[t] == 0.0
-        mostly_zero = gate.returns >= _ENOUGH_TO_WARN and 2 * gate.zeros > gate.returns
-        if mostly_zero and not bar and not gate.warned:
-            status[t], gate.warned = MOSTLY_ZERO, True
+        sampler.returns += 1
+        sampler.zeros += returns[t] == 0.0
+        mostly_zero = sampler.returns >= _ENOUGH_TO_WARN and 2 * sampler.zeros > sampler.returns
+        if mostly_zero and not bar and not sampler.warned:
+            status[t], sampler.warned = MOSTLY_ZERO, True

@@ -37,31 +37,31 @@ def usual_bandwidth(n: int) -> int:
 
 
 def _largest_error(
-    smoothing: Smoothing, reach: float, given: Floats, resamples: int, seed: int
+    smoothing: Smoothing, bandwidth: float, given: Floats, resamples: int, seed: int
 ) -> tuple[Floats, Floats, Floats]:
     """Rohan's test: the largest |curve - constant| / error. NaN in `given` is the curve's mean."""
     centres = smoothing.centres(_POINTS)[_ENDS:-_ENDS]
-    thetas, errors = smoothing.with_errors(reach, centres, resamples, seed)
+    thetas, errors = smoothing.with_errors(bandwidth, centres, resamples, seed)
     constants = np.where(np.isnan(given), thetas.mean(axis=0), given)
     largest = (np.abs(thetas - constants) / np.maximum(errors, 1e-12)).max(axis=0)
-    share = reach / len(smoothing.y)
+    share = bandwidth / len(smoothing.y)
     return constants, largest, np.array([bands.pvalue(z, share, smoothing.shape) for z in largest])
 
 
 def _squared_distance(
-    smoothing: Smoothing, reach: float, resamples: int, seed: int
+    smoothing: Smoothing, bandwidth: float, resamples: int, seed: int
 ) -> tuple[Floats, Floats, Floats]:
     """Dahlhaus and Subba Rao's test: the mean squared distance of the curve from the global fit.
 
     It is ranked among those of paths from that fit, which are driven by its own residuals.
     """
     model, n, generator = smoothing.model, len(smoothing.y), np.random.default_rng(seed)
-    centres = smoothing.centres(math.ceil(2 * n / reach) + 1)
+    centres = smoothing.centres(math.ceil(2 * n / bandwidth) + 1)
 
     def measure(y: Floats) -> tuple[Floats, Floats]:
         y = y / y.mean()
         theta = garch.minimise(y, model, garch.usual_starts(model), 1.0)[0]
-        curves = dataclasses.replace(smoothing, y=y).estimate(reach, centres)
+        curves = dataclasses.replace(smoothing, y=y).estimate(bandwidth, centres)
         distance = np.square(curves - theta).mean(axis=0)
         distance[0] /= np.mean(curves[:, 0] ** 2)  # or a path's scale would count
         return theta, distance
@@ -105,7 +105,7 @@ def constancy_test(
     sample, smoothing = smoothing_of(returns, p, q, method, degree, kernel)
     names, values = term_names(p, q), dict(values or {})
     usual = max(usual_bandwidth(len(sample.returns)), smoothing.least_bandwidth)
-    reach = smoothing.checked(usual if bandwidth is None else bandwidth)
+    bandwidth = smoothing.checked(usual if bandwidth is None else bandwidth)
     draws = arguments.whole("resamples", resamples, 20), arguments.whole("seed", seed, 0, 2**128)
     given = np.full(len(names), math.nan)
     for name, value in values.items():
@@ -114,14 +114,14 @@ def constancy_test(
             name, 1.0
         )
     if smoothing.two_step:
-        constants, statistics, pvalues = _largest_error(smoothing, reach, given, *draws)
+        constants, statistics, pvalues = _largest_error(smoothing, bandwidth, given, *draws)
     elif values:
         raise InputError('values needs method="two_step"')
     else:
-        constants, statistics, pvalues = _squared_distance(smoothing, reach, *draws)
+        constants, statistics, pvalues = _squared_distance(smoothing, bandwidth, *draws)
     return ConstancyTest(
         sample.named(names, constants.tolist()),
         dict(zip(names, statistics.tolist(), strict=True)),
         dict(zip(names, pvalues.tolist(), strict=True)),
-        reach,
+        bandwidth,
     )

@@ -42,10 +42,10 @@ class Curves:
 def _level_derivatives(smoothing: Smoothing, centres: Floats) -> tuple[Floats, Floats]:
     """The variance's first two derivatives, per tick, from a wide local cubic."""
     n = len(smoothing.y)
-    reach = min(1.2 * n ** (6 / 7), n)
+    bandwidth = min(1.2 * n ** (6 / 7), n)
     cubic = dataclasses.replace(smoothing, two_step=True, degree=3)
-    terms = cubic.by_least_squares(reach, centres, np.ones(n))
-    return terms[:, 1] / reach, 2.0 * terms[:, 2] / reach**2
+    terms = cubic.by_least_squares(bandwidth, centres, np.ones(n))
+    return terms[:, 1] / bandwidth, 2.0 * terms[:, 2] / bandwidth**2
 
 
 def _plug_in(smoothing: Smoothing) -> float:
@@ -55,16 +55,16 @@ def _plug_in(smoothing: Smoothing) -> float:
     level = smoothing.estimate(n / 10, centres)[:, 0]
     spread = np.var(y / np.interp(np.arange(n), centres, level))
     bend = np.mean(_level_derivatives(smoothing, centres)[1][5:-5] ** 2) / np.mean(level[5:-5] ** 2)
-    reach = (_PLUG_IN[smoothing.shape] * spread / max(bend, 1e-300)) ** 0.2
-    return float(np.clip(round(reach), smoothing.least_bandwidth, n / 2))
+    bandwidth = (_PLUG_IN[smoothing.shape] * spread / max(bend, 1e-300)) ** 0.2
+    return float(np.clip(round(bandwidth), smoothing.least_bandwidth, n / 2))
 
 
-def _bias(smoothing: Smoothing, reach: float, centres: Floats) -> Floats:
+def _bias(smoothing: Smoothing, bandwidth: float, centres: Floats) -> Floats:
     """From the window's actual moments, so that it holds at the ends too."""
     ticks, out = np.arange(len(smoothing.y)), []
     for centre, slope, bend in zip(centres, *_level_derivatives(smoothing, centres), strict=True):
-        gaps = (ticks - centre)[np.abs(ticks - centre) < reach]
-        weights = 1.0 - np.abs(gaps / reach) ** (2 if smoothing.shape == EPANECHNIKOV else 1)
+        gaps = (ticks - centre)[np.abs(ticks - centre) < bandwidth]
+        weights = 1.0 - np.abs(gaps / bandwidth) ** (2 if smoothing.shape == EPANECHNIKOV else 1)
         out.append(np.average(slope * gaps + 0.5 * bend * gaps**2, weights=weights))
     return np.array(out)
 
@@ -108,21 +108,21 @@ def fit_curves(
     centres = smoothing.centres(arguments.whole("points", points, 2))
     is_level = smoothing.size == 1 and not smoothing.two_step
     if not isinstance(bandwidth, str):
-        reach = smoothing.checked(bandwidth)
+        bandwidth = smoothing.checked(bandwidth)
     elif arguments.choice("bandwidth", bandwidth, {"cv": True, "plug-in": False}):
-        reach = smoothing.cross_validated()
+        bandwidth = smoothing.cross_validated()
     elif is_level:
-        reach = _plug_in(smoothing)
+        bandwidth = _plug_in(smoothing)
     else:
         raise InputError('bandwidth="plug-in" is for p=0 and q=0, with method="qmle"')
     draws = arguments.whole("resamples", resamples, 20), arguments.whole("seed", seed, 0, 2**128)
-    thetas, errors = smoothing.with_errors(reach, centres, *draws)
+    thetas, errors = smoothing.with_errors(bandwidth, centres, *draws)
 
     def named(columns: Floats) -> dict[str, Floats]:
         return sample.named(term_names(p, q), columns.T)
 
     pointwise = special.ndtri(0.5 + 0.5 * level)
-    whole = bands.critical_value(level, reach / len(sample.returns), smoothing.shape)
+    whole = bands.critical_value(level, bandwidth / len(sample.returns), smoothing.shape)
     return Curves(
         centres.astype(np.int64),
         named(thetas),
@@ -131,6 +131,6 @@ def fit_curves(
         named(thetas + pointwise * errors),
         named(thetas - whole * errors),
         named(thetas + whole * errors),
-        reach,
-        named(_bias(smoothing, reach, centres)[:, None]) if is_level else {},
+        bandwidth,
+        named(_bias(smoothing, bandwidth, centres)[:, None]) if is_level else {},
     )

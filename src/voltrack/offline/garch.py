@@ -108,11 +108,11 @@ def _with_mean(likelihood: Likelihood, model: Model) -> tuple[Floats, float]:
     def slope(mu: float) -> float:
         return float(likelihood.scores(likelihood.filter(fit_at(mu)[0]))[-1].sum())
 
-    centre, reach = float(returns.mean()), float(returns.std()) / math.sqrt(len(returns))
+    centre, radius = float(returns.mean()), float(returns.std()) / math.sqrt(len(returns))
     for _ in range(30):
-        if slope(centre - reach) > 0.0 > slope(centre + reach):
-            return fit_at(brentq(slope, centre - reach, centre + reach, xtol=1e-10 * reach))
-        reach *= 2.0
+        if slope(centre - radius) > 0.0 > slope(centre + radius):
+            return fit_at(brentq(slope, centre - radius, centre + radius, xtol=1e-10 * radius))
+        radius *= 2.0
     raise InputError("no mean maximises the likelihood of these returns")
 
 

@@ -21,6 +21,8 @@ _LEAST_VARIANCE = 1e-290
 
 
 class Filtered(NamedTuple):
+    """A model's variances on a sample, with its likelihood and their derivatives."""
+
     residuals: Floats
     variances: Floats
     slopes: Floats  # of log h, with a row for each parameter

@@ -15,6 +15,8 @@ _FEWEST, _PER_PARAMETER = 50, 10
 
 
 class Sample(NamedTuple):
+    """Returns that were checked for a fit, and the scale that they were divided by."""
+
     returns: Floats  # divided by `unit`
     unit: float
 

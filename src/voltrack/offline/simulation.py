@@ -18,6 +18,8 @@ Curve = float | Floats | Callable[[Floats], Any]
 
 
 class Simulation(NamedTuple):
+    """Simulated returns, and the true variance of each."""
+
     returns: Floats
     variances: Floats
 

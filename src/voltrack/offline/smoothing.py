@@ -30,6 +30,8 @@ _FOLDS, _CANDIDATES = 5, 9
 
 @dataclass(frozen=True)
 class Smoothing:
+    """A sample, with the model and the local estimator that give its curves."""
+
     y: Floats  # squared returns, of mean 1
     model: Model
     two_step: bool
@@ -50,43 +52,46 @@ class Smoothing:
     def centres(self, count: int) -> Floats:
         return np.linspace(0.0, len(self.y) - 1.0, min(count, len(self.y))).round()
 
-    def by_qmle(self, reach: float, centres: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    def by_qmle(self, bandwidth: float, centres: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """Estimates and their errors, with a row for each centre."""
         thetas, errors = np.empty((2, len(centres), self.size))
-        work, smoother = borrow(len(self.y), self.size + 2), Smoother(float(reach), 0, self.shape)
+        work, smoother = (
+            borrow(len(self.y), self.size + 2),
+            Smoother(float(bandwidth), 0, self.shape),
+        )
         setting = self.model, smoother, centres, usual_starts(self.model)
         call(samples.local_qmle, work, self.y, counts, *setting, thetas, errors)
         return thetas, errors
 
-    def by_least_squares(self, reach: float, centres: Floats, counts: Floats) -> Floats:
-        """Values, then derivatives times reach ** k / k!, with a row for each centre."""
+    def by_least_squares(self, bandwidth: float, centres: Floats, counts: Floats) -> Floats:
+        """Values, then derivatives times bandwidth ** k / k!, with a row for each centre."""
         n, (p, q, *_) = len(self.y), self.model
         out = np.empty((len(centres), self.size * (self.degree + 1)))
         pilot, smoother = (
-            Smoother(s * reach, self.degree, self.shape) for s in (_PILOT_SHARE, 1.0)
+            Smoother(s * bandwidth, self.degree, self.shape) for s in (_PILOT_SHARE, 1.0)
         )
-        pieces = min(math.ceil(6 * n / pilot.reach), n - 1)
+        pieces = min(math.ceil(6 * n / pilot.bandwidth), n - 1)
         work, padded = borrow(n, columns_needed(n, p, q, self.degree)), np.pad(counts, (0, WIDTH))
         setting = self.model, pilot, pieces, smoother, centres
         call(samples.two_step_curves, work, self.y, padded, *setting, out)
         return out
 
-    def estimate(self, reach: float, centres: Floats, counts: Floats | None = None) -> Floats:
+    def estimate(self, bandwidth: float, centres: Floats, counts: Floats | None = None) -> Floats:
         counts = np.ones(len(self.y)) if counts is None else counts
         if self.two_step:
-            return self.by_least_squares(reach, centres, counts)[:, : self.size]
-        return self.by_qmle(reach, centres, counts)[0]
+            return self.by_least_squares(bandwidth, centres, counts)[:, : self.size]
+        return self.by_qmle(bandwidth, centres, counts)[0]
 
     def with_errors(
-        self, reach: float, centres: Floats, resamples: int, seed: int
+        self, bandwidth: float, centres: Floats, resamples: int, seed: int
     ) -> tuple[Floats, Floats]:
         """QMLE has Theorem 3's errors. Two-step redoes both steps under multinomial weights."""
         n, generator = len(self.y), np.random.default_rng(seed)
         if not self.two_step:
-            return self.by_qmle(reach, centres, np.ones(n))
+            return self.by_qmle(bandwidth, centres, np.ones(n))
         draws = (np.bincount(generator.integers(n, size=n), minlength=n) for _ in range(resamples))
-        again = [self.estimate(reach, centres, counts.astype(float)) for counts in draws]
-        return self.estimate(reach, centres), np.std(again, axis=0, ddof=1)
+        again = [self.estimate(bandwidth, centres, counts.astype(float)) for counts in draws]
+        return self.estimate(bandwidth, centres), np.std(again, axis=0, ddof=1)
 
     def cross_validated(self) -> float:
         """The bandwidth whose curves best forecast blocks of returns that they did not see."""
@@ -97,15 +102,16 @@ class Smoothing:
         least = min(max(3.0 * self.least_bandwidth, n / 50), most)
         candidates = np.geomspace(least, most, _CANDIDATES).round()
         losses = [
-            sum(self._held_out(reach, folds == f) for f in range(_FOLDS)) for reach in candidates
+            sum(self._held_out(bandwidth, folds == f) for f in range(_FOLDS))
+            for bandwidth in candidates
         ]
         return float(candidates[int(np.argmin(losses))])
 
-    def _held_out(self, reach: float, unseen: Any) -> float:
+    def _held_out(self, bandwidth: float, unseen: Any) -> float:
         """QLIKE of the unseen returns, with the curves brought within bounds."""
         n, p = len(self.y), self.model.p
-        centres = self.centres(math.ceil(3 * n / reach) + 1)
-        curves = np.maximum(self.estimate(reach, centres, 1.0 - unseen), 0.0)
+        centres = self.centres(math.ceil(3 * n / bandwidth) + 1)
+        curves = np.maximum(self.estimate(bandwidth, centres, 1.0 - unseen), 0.0)
         curves[:, 1 + p :] /= np.maximum(curves[:, 1 + p :].sum(axis=1, keepdims=True), 1.0)
         thetas = np.column_stack([np.interp(np.arange(n), centres, curve) for curve in curves.T])
         h = np.empty(n)
@@ -114,13 +120,13 @@ class Smoothing:
         return float(np.sum(np.log(h) + self.y[unseen] / h))
 
     def checked(self, bandwidth: Any) -> float:
-        reach = arguments.between("bandwidth, in ticks,", bandwidth, 0.0, math.inf)
-        if reach < self.least_bandwidth:
+        bandwidth = arguments.between("bandwidth, in ticks,", bandwidth, 0.0, math.inf)
+        if bandwidth < self.least_bandwidth:
             raise InputError(
                 f"bandwidth is in ticks, and must be at least {self.least_bandwidth:g} for this "
-                f"model, not {reach:g}"
+                f"model, not {bandwidth:g}"
             )
-        return min(reach, 1e9)
+        return min(bandwidth, 1e9)
 
 
 def smoothing_of(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
-from voltrack.engine import storage
-from voltrack.engine.pool import Pool
+from voltrack.engine import migration, storage
+from voltrack.engine.pool import TrackerPool
 from voltrack.errors import InputError, StateError
 from voltrack.kernels.numeric.jit import Floats
 from voltrack.online.tracker import VolatilityTracker
@@ -45,8 +45,7 @@ class TrackerBank:
         self._model = VolatilityTracker(refit_every, seasonal, ticks_per_year)
         self._max_symbols = arguments.whole("max_symbols", max_symbols, 1)
         self._threads = threads
-        self._pool = Pool(refit_every, seasonal, threads)
-        self._slots: dict[str, int] = {}
+        self._pool = TrackerPool(refit_every, seasonal, threads)
 
     def track(self, symbols: Iterable[str], returns: Any, ts: Any = None) -> Floats:
         """Learn returns[i] for symbols[i], and give the forecast that was made before each.
@@ -59,39 +58,41 @@ class TrackerBank:
         if isinstance(symbols, str) or len(names) != len(values):
             raise InputError(f"symbols must hold one name for each of the {len(values)} returns")
         try:
-            slots = np.fromiter(map(self._slots.__getitem__, names), np.int64, len(names))
-        except (KeyError, TypeError):
+            slots = self._pool.slots_of(names)
+        except TypeError:  # a name that cannot be hashed, which `_admit` refuses
+            slots = np.full(len(names), -1)
+        if (slots < 0).any():
             self._admit(names)
-            slots = np.array([self._slots[name] for name in names], np.int64)
+            slots = self._pool.slots_of(names)
         return self._pool.learn(slots, values, times)
 
     def _admit(self, names: list[Any]) -> None:
         for name in names:
             if not isinstance(name, str):
                 raise InputError(f"a symbol must be a string, not {name!r}")
-        new = [name for name in dict.fromkeys(names) if name not in self._slots]
-        if len(self._slots) + len(new) > self._max_symbols:
+        new = [name for name in dict.fromkeys(names) if name not in self._pool]
+        if len(self._pool) + len(new) > self._max_symbols:
             raise InputError(f"this batch would pass max_symbols, which is {self._max_symbols}")
         for name in new:
-            self._slots[str(name)] = self._pool.add()
+            self._pool.put(str(name))
 
     def __getitem__(self, symbol: str) -> VolatilityTracker:
         """A copy of the symbol's tracker, to read or to go on with apart from the bank."""
         model = self._model.clone()
-        model._adopt(self._pool.one(self._slots[symbol]).copy())
+        model._adopt(self._pool.view(symbol).copy())
         return model
 
     def __delitem__(self, symbol: str) -> None:
-        self._pool.remove(self._slots.pop(symbol))
+        self._pool.remove(symbol)
 
     def __contains__(self, symbol: object) -> bool:
-        return symbol in self._slots
+        return symbol in self._pool
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._slots)
+        return iter(self._pool)
 
     def __len__(self) -> int:
-        return len(self._slots)
+        return len(self._pool)
 
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         model = self._model
@@ -103,14 +104,15 @@ class TrackerBank:
             "threads": self._threads,
         }
         return settings, {
-            symbol: storage.seal({}, storage.tracker_body(self._pool.one(slot)))
-            for symbol, slot in self._slots.items()
+            symbol: storage.pack({}, migration.tracker_body(self._pool.view(symbol)))
+            for symbol in self._pool
         }
 
     def __setstate__(self, stored: tuple[dict[str, Any], dict[str, bytes]]) -> None:
         TrackerBank.__init__(self, **stored[0])
         for symbol, data in stored[1].items():
             try:
-                self._slots[symbol] = self._pool.add(storage.tracker_from(storage.unseal(data)[1]))
+                version, _, body = storage.unpack(data)
+                self._pool.put(symbol, migration.read_tracker(version, body))
             except StateError as error:
                 raise StateError(f"cannot open {symbol!r} in this pickled bank: {error}") from None

@@ -8,7 +8,7 @@ from river import base
 
 from voltrack import arguments
 from voltrack.engine import storage
-from voltrack.engine.storage import Bytes
+from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import StateError
 from voltrack.kernels.numeric.jit import Floats
 
@@ -60,25 +60,26 @@ class Estimator(base.Regressor):
     @abc.abstractmethod
     def _body(self) -> list[Bytes]: ...
 
-    def _restore(self, body: Bytes) -> None:
-        storage.fill(self._body(), body)
+    @abc.abstractmethod
+    def _restore(self, stored: Stored) -> None:
+        """Take on stored state of any version, after `_set_up`."""
 
     _VOLATILE: tuple[str, ...] = ()  # attributes that `_set_up` makes
 
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
         attributes = {k: v for k, v in vars(self).items() if k not in (*self._VOLATILE, "_next")}
-        return storage.seal({"next": self._next}, self._body()), attributes
+        return storage.pack({"next": self._next}, self._body()), attributes
 
     def __setstate__(self, stored: tuple[bytes, dict[str, Any]]) -> None:
         try:
-            header, body = storage.unseal(stored[0])
+            contents = storage.unpack(stored[0])
             for name, value in stored[1].items():
                 setattr(self, name, value)
             self._set_up()
-            self._restore(body)
+            self._next = contents.header["next"]
+            self._restore(contents)
         except StateError as error:
             raise StateError(f"cannot open this pickled {type(self).__name__}: {error}") from None
-        self._next = header["next"]
 
 
 def garch_forecast(

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
-from voltrack.engine.storage import Bytes, as_bytes
+from voltrack.engine import migration
+from voltrack.engine.storage import Bytes, Stored, as_bytes, fill
 from voltrack.kernels.fitting import recursive
 from voltrack.kernels.limits import MAX_RETURN, WARM_UP
 from voltrack.kernels.numeric.jit import Floats, call, entry_point
@@ -94,3 +95,7 @@ class RecursiveTVARCH(Estimator):
 
     def _body(self) -> list[Bytes]:
         return [as_bytes(array) for array in (self._head, self._a, self._lags)]
+
+    def _restore(self, stored: Stored) -> None:
+        rest = migration.read_record(stored.version, "recursion", stored.body, self._head)
+        fill(self._body()[1:], rest)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
-from voltrack.engine.storage import Bytes, as_bytes
+from voltrack.engine import migration
+from voltrack.engine.storage import Bytes, Stored, as_bytes, fill
 from voltrack.kernels.fitting import rolling
 from voltrack.kernels.fitting.two_step import columns_needed
 from voltrack.kernels.fitting.window import SHAPES
@@ -17,6 +18,8 @@ from voltrack.terms import term_names
 
 
 class RollingEstimator(Estimator):
+    """A GARCH(p, q) model that filters each return, and is refitted on the last `window`."""
+
     window: int
     kernel: str
     refit_every: int
@@ -84,3 +87,7 @@ class RollingEstimator(Estimator):
 
     def _body(self) -> list[Bytes]:
         return [as_bytes(array) for array in (self._head, self._ring, self._fit)]
+
+    def _restore(self, stored: Stored) -> None:
+        rest = migration.read_record(stored.version, "rolling", stored.body, self._head)
+        fill(self._body()[1:], rest)

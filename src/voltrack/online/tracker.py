@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
-from voltrack.engine import readings, storage
+from voltrack.engine import migration, readings
 from voltrack.engine.readings import Member
-from voltrack.engine.storage import Bytes
+from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import InputError
 from voltrack.kernels.ensemble import summary, tail, tracker
 from voltrack.kernels.ensemble.state import new_state
@@ -191,10 +191,10 @@ class VolatilityTracker(Estimator):
         return list(out.tolist())
 
     def _body(self) -> list[Bytes]:
-        return storage.tracker_body(self._state)
+        return migration.tracker_body(self._state)
 
-    def _restore(self, body: Bytes) -> None:
-        self._adopt(storage.tracker_from(body))
+    def _restore(self, stored: Stored) -> None:
+        self._adopt(migration.read_tracker(stored.version, stored.body))
 
     def _adopt(self, state: Records) -> None:
         self._state = state

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from voltrack import offline
-from voltrack.engine.engine import ModelSettings
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.io.files.reader import Ticks
+from voltrack.io.files.reader import FileContents
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.numeric.jit import Floats, Ints
 from voltrack.offline.constancy import usual_bandwidth
@@ -80,12 +81,16 @@ class Finding:
 
 @dataclass
 class Findings:
+    """What the report says about a whole file."""
+
     description: str
     warnings: list[str]
     symbols: list[Finding]
 
 
-def _tracked(ticks: Ticks, settings: ModelSettings, warn: Callable[[str], object]) -> list[Finding]:
+def _tracked(
+    ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
+) -> list[Finding]:
     pieces = []
     last: dict[int, Any] = {}
     for symbols, outcome in outcomes(ticks, settings, warn, lambda _: None):
@@ -98,21 +103,22 @@ def _tracked(ticks: Ticks, settings: ModelSettings, warn: Callable[[str], object
     rows = np.concatenate(pieces)
     return [
         Finding(name, rows[rows["symbol"] == code], last.get(code))
-        for code, name in enumerate(ticks.names)
+        for code, name in enumerate(ticks.symbols)
     ]
 
 
 def analyse(
-    ticks: Ticks,
+    contents: FileContents,
     settings: ModelSettings,
     seed: int,
     tell: Callable[[str], object],
     on_steps: Callable[[int], object],
 ) -> Findings:
     """A symbol with too few returns is left out with a warning, unless all are."""
-    if len(ticks.names) > MOST_SYMBOLS:
+    ticks = contents.ticks
+    if len(ticks.symbols) > MOST_SYMBOLS:
         raise InputError(f"a report holds at most {MOST_SYMBOLS} symbols: choose one with --symbol")
-    findings = Findings(ticks.description, list(ticks.warnings), [])
+    findings = Findings(contents.description, list(contents.warnings), [])
 
     def warn(line: str) -> None:
         findings.warnings.append(line)
@@ -123,7 +129,7 @@ def analyse(
         try:
             check(returns, _FEWEST_PARAMETERS)
         except InputError as error:
-            if len(ticks.names) == 1:
+            if len(ticks.symbols) == 1:
                 raise
             warn(f"left out {finding.symbol!r}: {error}")
             on_steps(STEPS)

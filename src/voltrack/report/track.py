@@ -1,16 +1,19 @@
-"""A file's ticks through the pipeline, in pieces."""
+"""The rows of `voltrack track`: a file's ticks through the engine, in pieces."""
 
 import collections
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from voltrack.engine.engine import MOSTLY_ZERO_ADVICE, ModelSettings, Outcome, Pipeline
+from voltrack.engine.engine import Engine, Outcome
 from voltrack.engine.figures import figures
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
+from voltrack.io import advice
 from voltrack.io.files import writer
-from voltrack.io.files.reader import Ticks
 from voltrack.kernels import sampling
+from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 
 _PIECE = 50_000
@@ -22,40 +25,35 @@ _WHY = {
 
 
 def outcomes(
-    ticks: Ticks,
+    ticks: TickBatch,
     settings: ModelSettings,
     warn: Callable[[str], object],
     on_ticks: Callable[[int], object],
 ) -> Iterator[tuple[Ints, Outcome]]:
-    """For each piece: the symbol of each return, as an index into `ticks.names`, and the rest."""
-    if settings.bar and (ticks.times == sampling.NO_TIME).all():
+    """For each piece: the symbol of each return, as its code in `ticks`, and the rest."""
+    if settings.bar and (ticks.times == NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
-    pipeline, skipped = Pipeline(settings), collections.Counter[int]()
-    slots = np.array([pipeline.add() for _ in ticks.names])
-    for start in range(0, len(ticks.values), _PIECE):
-        part = slice(start, start + _PIECE)
-        symbols, lines = ticks.symbols[part], ticks.lines[part]
-        kinds = np.full(len(symbols), ticks.is_price)
-        outcome = pipeline.feed(
-            slots[symbols], ticks.times[part], ticks.values[part], kinds, None, True
-        )
-        for i in np.flatnonzero(outcome.status == sampling.MOSTLY_ZERO):
-            warn(MOSTLY_ZERO_ADVICE % ticks.names[symbols[i]])
+    engine, skipped = Engine(settings), collections.Counter[int]()
+    for start in range(0, len(ticks), _PIECE):
+        piece = ticks[start : start + _PIECE]
+        outcome = engine.learn(piece, summarise=True)
+        for symbol in piece.symbols_at(outcome.status == sampling.MOSTLY_ZERO):
+            warn(advice.MOSTLY_ZERO % symbol)
         for i in np.flatnonzero(outcome.status > sampling.DUPLICATE):
             skipped[status := int(outcome.status[i])] += 1
             if skipped[status] == 1:
-                warn(f"line {lines[i]}: skipped a tick that {_WHY[status]}")
-        on_ticks(len(symbols))
-        yield symbols[outcome.positions], outcome
+                warn(f"line {piece.origins[i]}: skipped a tick that {_WHY[status]}")
+        on_ticks(len(piece))
+        yield piece.codes[outcome.positions], outcome
     for status, count in skipped.items():
         if count > 1:
             warn(f"skipped {count} ticks in all, each of which {_WHY[status]}")
 
 
 def as_csv(
-    names: list[str], pieces: Iterator[tuple[Ints, Outcome]], ticks_per_year: float | None
+    symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]], ticks_per_year: float | None
 ) -> Iterator[bytes]:
-    for number, (symbols, outcome) in enumerate(pieces):
+    for number, (codes, outcome) in enumerate(pieces):
         columns = {"return": outcome.returns, "variance": outcome.variances}
         rest = figures(outcome.summaries, ticks_per_year)
-        yield writer.to_csv(outcome.times, names, symbols, {**columns, **rest}, header=number == 0)
+        yield writer.to_csv(outcome.times, symbols, codes, {**columns, **rest}, header=number == 0)

@@ -13,6 +13,8 @@ _FIELDS = ("topic", "partition", "offset", "reason")
 
 
 class _Throttle(logging.Filter):
+    """A limit on how often each kind of line is logged."""
+
     def __init__(self) -> None:
         super().__init__()
         self._since = time.monotonic()
@@ -30,6 +32,8 @@ class _Throttle(logging.Filter):
 
 
 class _Formatter(logging.Formatter):
+    """A line as text or JSON, with each secret blanked out."""
+
     def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
         super().__init__()
         self._as_json, self._secrets = as_json, [secret for secret in secrets if secret]
@@ -56,4 +60,3 @@ def set_up(as_json: bool = False, secrets: Iterable[str] = ()) -> None:
     handler.addFilter(_Throttle())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("voltrack").setLevel(logging.INFO)
-    logging.getLogger("kafka.net.selector").setLevel(logging.ERROR)  # it warns of each slow task

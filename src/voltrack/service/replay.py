@@ -1,4 +1,4 @@
-"""Ticks onto a Kafka topic, keyed by symbol."""
+"""`voltrack replay`: ticks onto a Kafka topic, keyed by symbol."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
@@ -6,13 +6,14 @@ from typing import Any
 
 import msgspec
 
-from voltrack.demo.pacing import Batch
+from voltrack.engine.ticks import TickBatch
 from voltrack.io import epochs
 from voltrack.io.messages.decoder import UNTIMED
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.service.kafka.connection import Connection
-from voltrack.service.kafka.producer import Message, Publisher
+from voltrack.service.kafka.producer import Producer
 from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.types import Message
 
 
 def _stamps(times: Ints) -> list[Any]:
@@ -23,16 +24,17 @@ def _stamps(times: Ints) -> list[Any]:
     return [text or UNTIMED for text in epochs.to_text(times)]
 
 
-def _messages(batches: Iterable[Batch], topic: str, size: int) -> Iterator[Message]:
+def _messages(batches: Iterable[TickBatch], topic: str, size: int) -> Iterator[Message]:
     waiting: dict[str, list[dict[str, Any]]] = {}
 
     def message(symbol: str) -> Message:
         ticks = waiting.pop(symbol)
         return Message(topic, symbol.encode(), msgspec.json.encode(ticks if size > 1 else ticks[0]))
 
-    for symbols, times, values, is_price in batches:
-        field = "price" if is_price else "return"
-        for symbol, time, value in zip(symbols, _stamps(times), values.tolist(), strict=True):
+    for batch in batches:
+        columns = _stamps(batch.times), batch.values.tolist(), batch.is_price.tolist()
+        for symbol, time, value, is_price in zip(batch.symbols_at(), *columns, strict=True):
+            field = "price" if is_price else "return"
             waiting.setdefault(symbol, []).append({"symbol": symbol, "ts": time, field: value})
             if len(waiting[symbol]) == size:
                 yield message(symbol)
@@ -42,7 +44,7 @@ def _messages(batches: Iterable[Batch], topic: str, size: int) -> Iterator[Messa
 def publish(
     connection: Connection,
     topic: str,
-    batches: Iterable[Batch],
+    batches: Iterable[TickBatch],
     partitions: int,
     ticks_per_record: int,
     on_ticks: Callable[[int], object],
@@ -50,15 +52,15 @@ def publish(
     """Gives the number of ticks. A missing topic is created, with so many partitions."""
     sent = 0
 
-    def counted() -> Iterator[Batch]:
+    def counted() -> Iterator[TickBatch]:
         nonlocal sent
         for batch in batches:
             yield batch
-            sent += len(batch.values)
-            on_ticks(len(batch.values))
+            sent += len(batch)
+            on_ticks(len(batch))
 
     with contextlib.closing(Topics(connection)) as topics:
         topics.create(topic, partitions, {})
-    with contextlib.closing(Publisher(connection)) as publisher:
-        publisher.send(_messages(counted(), topic, ticks_per_record))
+    with contextlib.closing(Producer(connection)) as producer:
+        producer.send(_messages(counted(), topic, ticks_per_record))
     return sent

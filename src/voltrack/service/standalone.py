@@ -1,38 +1,38 @@
-"""The service with no broker."""
+"""The service's loop with no broker, for the demo."""
 
 import logging
 import threading
 from collections.abc import Iterable
 
-import numpy as np
-
-from voltrack.demo.pacing import Batch
-from voltrack.kernels.sampling import NO_TRADE
-from voltrack.service.http.page_data import WATCHED, Views
-from voltrack.service.registry import Board, Shard
+from voltrack.engine.engine import Engine
+from voltrack.engine.ticks import TickBatch
+from voltrack.service.http.page_data import WATCHED, PageData
+from voltrack.service.registry import Registry
 from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 
 
 def run(
-    batches: Iterable[Batch], board: Board, status: Status, views: Views, stop: threading.Event
+    batches: Iterable[TickBatch],
+    registry: Registry,
+    status: Status,
+    page_data: PageData,
+    stop: threading.Event,
 ) -> None:
     """Learn the batches, and then wait until told to stop."""
-    shard: Shard = {}
-    board.attach("demo", shard)
+    engine = Engine(registry.settings)
+    registry.add("demo", engine)
     status.not_ready = None
-    for symbols, times, values, is_price in batches:
+    for ticks in batches:
         status.beat()
-        status.records += len(values)
-        kinds, trades = np.full(len(values), is_price), np.full(len(values), NO_TRADE)
-        outcome = board.feed(shard, symbols, times, values, kinds, trades)
-        for position, reason in status.count(outcome):
+        status.records += len(ticks)
+        for position, reason in status.count(ticks, engine.learn(ticks, admit=registry.admit)):
             status.rejected[reason] += 1
-            log.warning("rejected a tick of %r: %s", symbols[position], reason)
-        if len(shard) <= WATCHED:
-            for symbol in set(symbols):
-                views.record(symbol)
+            log.warning("rejected a tick of %r: %s", ticks.symbol_at(position), reason)
+        if len(engine) <= WATCHED:
+            for symbol in ticks.distinct_symbols():
+                page_data.record(symbol)
     if not stop.is_set():
         log.info("learned all %d returns; the page stays up until Ctrl-C", status.learned)
     while not stop.wait(1.0):

@@ -1,6 +1,7 @@
 """What the loop says about itself, for the metrics and the health routes."""
 
 import collections
+import logging
 import math
 import time
 from dataclasses import dataclass, field
@@ -8,17 +9,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from voltrack.engine.engine import Outcome
-from voltrack.io.messages import decoder as messages
+from voltrack.engine.ticks import TickBatch
+from voltrack.io import advice
+from voltrack.io.messages import decoder
 from voltrack.kernels import sampling
 from voltrack.kernels.limits import NO_TIME, SECOND
-from voltrack.service import registry as board
+from voltrack.service.kafka.types import Partition
 
-_REASONS = (*messages.REASONS, *board.REASONS.values())
+log = logging.getLogger(__name__)
+
+_REASONS = (*decoder.REASONS, *sampling.REASONS.values())
 
 
 @dataclass
 class Status:
-    """Written by the loop alone. Dictionaries keep their keys, or are replaced whole."""
+    """The loop's counters and health.
+
+    The loop alone writes them. Dictionaries keep their keys, or are replaced whole.
+    """
 
     stall_timeout: float = 60.0
     not_ready: str | None = "starting"  # the reason
@@ -29,7 +37,7 @@ class Status:
         default_factory=lambda: collections.Counter(dict.fromkeys(_REASONS, 0))
     )
     newest_tick: float = math.nan  # epoch seconds
-    lag: dict[tuple[str, int], int] = field(default_factory=dict)
+    lag: dict[Partition, int] = field(default_factory=dict)
     rebalances: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("assigned", "revoked", "lost"), 0)
     )
@@ -50,11 +58,13 @@ class Status:
         silence = 0.0 if self._beat is None else time.monotonic() - self._beat
         return silence if silence > self.stall_timeout else None
 
-    def count(self, outcome: Outcome) -> list[tuple[int, str]]:
+    def count(self, ticks: TickBatch, outcome: Outcome) -> list[tuple[int, str]]:
         """Count a batch's returns, and give the position and reason of each rejected tick."""
         self.learned += len(outcome.returns)
         if len(outcome.times) and (newest := int(outcome.times.max())) != NO_TIME:
             self.newest_tick = newest / SECOND
         self.ignored += int(np.count_nonzero(outcome.status == sampling.DUPLICATE))
+        for symbol in ticks.symbols_at(outcome.status == sampling.MOSTLY_ZERO):
+            log.warning(advice.MOSTLY_ZERO, symbol)
         refused = np.flatnonzero(outcome.status > sampling.DUPLICATE).tolist()
-        return [(position, board.REASONS[outcome.status[position]]) for position in refused]
+        return [(position, sampling.REASONS[outcome.status[position]]) for position in refused]

@@ -1,4 +1,4 @@
-"""A column read in rival ways at once, until the whole of it shows which is right."""
+"""Candidate parses of one column, kept side by side until the whole of it shows which is right."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,7 +11,7 @@ Array = NDArray[Any]
 
 
 class Candidates:
-    """A reading is dropped once another has understood more cells."""
+    """The ways to parse a column. One is dropped once another has understood more cells."""
 
     def __init__(
         self,
@@ -22,7 +22,7 @@ class Candidates:
         self._parse, self._failed = parse, failed
         self._parts: dict[str, list[Array]] = {reading: [] for reading in readings}
         self._failures = dict.fromkeys(self._parts, 0)
-        self.disputed: str | None = None  # a cell that those still standing read differently
+        self.disputed: str | None = None  # a cell that those that are left read differently
         self.mattered = False  # whether the readings ever differed
 
     def add(self, cells: pl.Series) -> Array:
@@ -44,7 +44,7 @@ class Candidates:
         return np.asarray(self._failed(first[-1]) & present)
 
     @property
-    def standing(self) -> list[str]:
+    def remaining(self) -> list[str]:
         """The readings that fit, or just one of them if they agree on every cell."""
         return list(self._parts)[: None if self.disputed else 1]
 

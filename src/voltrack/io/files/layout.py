@@ -16,6 +16,8 @@ NOT_SYMBOLS = ("true", "false", "buy", "sell", "b", "s", "bid", "ask")
 
 
 class Layout(NamedTuple):
+    """The role of each column that is used."""
+
     time: list[int]  # joined with spaces
     symbol: int | None
     values: dict[int, str | None]  # column, and its symbol if the column names it
@@ -32,6 +34,8 @@ def label(table: Table, column: int) -> str:
 
 
 class _Columns:
+    """A table's first rows, from which columns are given their roles one by one."""
+
     def __init__(self, table: Table, options: FileFormat) -> None:
         self.table, self.options, self.names = table, options, table.names
         if not table.sample or not len(table.sample[0]):

@@ -24,6 +24,8 @@ _FEWEST_MOVES, _FEWEST_SHARED = 15, 8  # below which chance alone makes such pat
 
 
 class _Zigzag(NamedTuple):
+    """Prices that leap back and forth."""
+
     logs: Array  # of the prices
     enough: float  # a split must leave a smaller step than this
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class FileFormat:
-    """Columns are named as in the header, or numbered from 1. None leaves it to the reader."""
+    """How to read a file. Columns go by name or by number from 1, and None leaves it open."""
 
     time_column: tuple[str, ...] = ()  # several are joined; "none" means that there is none
     symbol_column: str | None = None

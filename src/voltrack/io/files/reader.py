@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.io.files import mixed_series, series
 from voltrack.io.files.layout import Layout, choose_layout, label
@@ -14,25 +15,23 @@ from voltrack.io.files.scan import Observations, observe
 from voltrack.io.files.sources import open_table
 from voltrack.io.files.table import Table
 from voltrack.kernels.limits import MAX_RETURN
-from voltrack.kernels.numeric.jit import Floats, Ints
 
 _MOST_NAMED = 10  # skipped values
 _JUDGED = 5000  # values of a symbol, and
 _JUDGED_SYMBOLS = 100  # symbols, from which prices are told from returns
 
 
-class Ticks(NamedTuple):
-    names: list[str]
-    symbols: Ints  # indexes into `names`
-    times: Ints
-    values: Floats
-    lines: Ints  # where in the file each came from
-    is_price: bool
+class FileContents(NamedTuple):
+    """A file's ticks, all prices or all returns, and what the reader has to say of them."""
+
+    ticks: TickBatch
     description: str  # what was chosen
     warnings: list[str]  # what was skipped
 
 
-def _as_ticks(seen: Observations, table: Table, layout: Layout, options: FileFormat) -> Ticks:
+def _contents(
+    seen: Observations, table: Table, layout: Layout, options: FileFormat
+) -> FileContents:
     names, symbols, values, width = seen.names, seen.symbols, seen.values, len(layout.values)
     first = label(table, next(iter(layout.values)))
     where = first if width == 1 else f"{width} columns from {first} on"
@@ -46,35 +45,33 @@ def _as_ticks(seen: Observations, table: Table, layout: Layout, options: FileFor
     whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
     notes = "; ".join([f"{len(values)} {kind} of {whose} from {where}", *seen.notes])
     lines, warnings = seen.lines[seen.rows], seen.warnings + mixed_series.overlaps(seen)
-    return Ticks(names, symbols, seen.times, values, lines, kind == "prices", notes, warnings)
+    ticks = TickBatch.of(names, symbols, seen.times, values, kind == "prices", origins=lines)
+    return FileContents(ticks, notes, warnings)
 
 
-def _without_impossible(ticks: Ticks) -> Ticks:
+def _without_impossible(contents: FileContents) -> FileContents:
     """Drop prices of zero or less, and numbers too large to use, naming their lines."""
-    values = ticks.values
-    usable = (values > 0.0) & (values < np.inf) if ticks.is_price else np.abs(values) <= MAX_RETURN
+    ticks = contents.ticks
+    values, is_price = ticks.values, ticks.is_price[0]
+    usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
     if usable.all():
-        return ticks
-    bad, kind = np.flatnonzero(~usable), "price" if ticks.is_price else "return"
+        return contents
+    bad, kind = np.flatnonzero(~usable), "price" if is_price else "return"
     warnings = [
-        f"line {ticks.lines[i]}: skipped the {kind} {values[i]:g} of "
-        f"{ticks.names[ticks.symbols[i]]!r}, which is "
-        + ("not above zero" if ticks.is_price and values[i] <= 0.0 else "too large")
+        f"line {ticks.origins[i]}: skipped the {kind} {values[i]:g} of {ticks.symbol_at(i)!r}, "
+        "which is " + ("not above zero" if is_price and values[i] <= 0.0 else "too large")
         for i in bad[:_MOST_NAMED]
     ]
     if len(bad) > _MOST_NAMED:
         warnings.append(f"skipped {len(bad) - _MOST_NAMED} more such {kind}s")
     if not usable.any():
         raise InputError(f"it holds no usable values; {warnings[0]}")
-    columns = {
-        name: getattr(ticks, name)[usable] for name in ("symbols", "times", "values", "lines")
-    }
-    return ticks._replace(warnings=ticks.warnings + warnings, **columns)
+    return FileContents(ticks[usable], contents.description, contents.warnings + warnings)
 
 
-def read_ticks(
+def read_file(
     path: str, options: FileFormat, on_rows: Callable[[int], object] = lambda _: None
-) -> Ticks:
+) -> FileContents:
     """Read a file, or standard input for "-". `on_rows` is told of progress."""
     try:
         if options.timezone and options.timezone not in zoneinfo.available_timezones() | {"UTC"}:
@@ -87,6 +84,6 @@ def read_ticks(
                     layout = layout._replace(symbol=column)
                     seen = observe(table, layout, options, path, on_rows)
                     mixed_series.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
-        return _without_impossible(_as_ticks(seen, table, layout, options))
+        return _without_impossible(_contents(seen, table, layout, options))
     except InputError as error:
         raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None

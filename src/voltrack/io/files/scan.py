@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from voltrack.engine.ticks import MAX_SYMBOL
 from voltrack.errors import InputError
 from voltrack.io.files import dates, numbers
 from voltrack.io.files.candidates import Array, Candidates
@@ -15,7 +16,6 @@ from voltrack.io.files.layout import Layout, label
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.sources import default_symbol
 from voltrack.io.files.table import Chunk, Table
-from voltrack.io.messages.decoder import MAX_SYMBOL
 from voltrack.kernels.limits import DAY, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 
@@ -24,6 +24,8 @@ _MOST_UNREADABLE = 0.1  # of the rows; with more, the reading itself is in doubt
 
 @dataclass(frozen=True)
 class Observations:
+    """A table's values with their times and rows, before they are known as prices or returns."""
+
     names: list[str]
     symbols: Ints  # indexes into `names`
     times: Ints
@@ -116,9 +118,9 @@ class _Scan:
         return cells.replace_strict(codes, return_dtype=pl.Int32).to_numpy()
 
     def decimal(self) -> str:
-        standing, separator = self.values.standing, self.table.separator
-        if len(standing) == 1:
-            return standing[0]
+        remaining, separator = self.values.remaining, self.table.separator
+        if len(remaining) == 1:
+            return remaining[0]
         if self.layout.decimal:
             return self.layout.decimal
         # With no other sign, trust the mark that goes with this separator.
@@ -136,19 +138,19 @@ class _Scan:
         return bool(len(steps) and np.median(steps) > 300 * DAY)
 
     def date_order(self, symbols: Array) -> str:
-        standing = self.times.standing
-        if len(standing) > 1:
-            ordered = [o for o in standing if 0 in _steps(self.times.values(o)["time"], symbols)]
+        remaining = self.times.remaining
+        if len(remaining) > 1:
+            ordered = [o for o in remaining if 0 in _steps(self.times.values(o)["time"], symbols)]
             if len(ordered) > 1 and "ymd" in ordered and self._is_yearly("ymd"):
                 ordered.remove("ymd")  # it takes the days for years
             if len({self.times.values(order).tobytes() for order in ordered}) != 1:
                 raise InputError(
                     f"the date {self.times.disputed!r} in {label(self.table, self.layout.time[0])} "
                     "can be read in more than one way, and so can all the others: pass "
-                    + " or ".join(f"--date-order {order}" for order in ordered or standing)
+                    + " or ".join(f"--date-order {order}" for order in ordered or remaining)
                 )
-            standing = ordered
-        return standing[0]
+            remaining = ordered
+        return remaining[0]
 
 
 def _steps(times: Ints, symbols: Array) -> tuple[int, int]:

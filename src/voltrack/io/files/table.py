@@ -21,11 +21,15 @@ T = TypeVar("T")
 
 
 class Chunk(NamedTuple):
+    """Some rows of some columns."""
+
     lines: Ints  # each row's number in the file, from 1
     cells: dict[int, pl.Series]
 
 
 class Table(NamedTuple):
+    """A file's header and first rows, and a way to read the rest."""
+
     description: str
     names: list[str]  # empty strings if there is no header
     sample: list[pl.Series]

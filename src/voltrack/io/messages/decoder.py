@@ -1,4 +1,4 @@
-"""JSON messages to ticks. No bytes make this raise: what cannot be used is given a reason."""
+"""The decoder of JSON messages. No bytes make it raise: what cannot be used is given a reason."""
 
 import contextlib
 import itertools
@@ -11,17 +11,16 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
+from voltrack.engine.ticks import MAX_SYMBOL, TickBatch, factorize
 from voltrack.io import epochs
 from voltrack.io.messages.presets import PRESETS
+from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.limits import MAX_RETURN, NO_TIME
-from voltrack.kernels.numeric.jit import Floats, Ints
 from voltrack.kernels.sampling import NO_TRADE
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 64
-MAX_SYMBOL = 256
 UNTIMED = "none"  # as a time, says that the record's timestamp must not stand in
 REASONS = (
     "tombstone",
@@ -54,7 +53,7 @@ Tick = tuple[int, str, int, float, bool, int]
 
 @dataclass(frozen=True)
 class MessageFormat:
-    """Field names may be paths, such as "k.c" or "last.0". A `feed` replaces them all."""
+    """Where a message holds each field: a name, or a path such as "k.c". A `feed` sets them all."""
 
     feed: str | None = None
     symbol_field: str = "symbol"
@@ -66,20 +65,15 @@ class MessageFormat:
 
 
 class Decoded(NamedTuple):
-    """The first six hold an entry for each tick."""
+    """The ticks in some records, and an account of the rest."""
 
-    positions: Ints  # of its record
-    symbols: Sequence[str]
-    times: Ints
-    values: Floats
-    is_price: NDArray[np.bool_]
-    trades: Ints
+    ticks: TickBatch
     rejected: Sequence[tuple[int, str]] = ()  # position of the record, and the reason
     ignored: int = 0  # control messages
 
 
 class _Rejected(Exception):
-    pass
+    """A record or a tick cannot be used. The message is one of `REASONS`."""
 
 
 def _field(item: Any, path: str) -> Any:
@@ -161,26 +155,28 @@ def _column(items: list[Any], field: str) -> tuple[list[Any], set[type]]:
 
 
 class Decoder:
+    """Turns records into ticks."""
+
     def __init__(self, layout: MessageFormat) -> None:
         self._layout = layout
         self._preset = PRESETS[layout.feed] if layout.feed else None
         fields = layout.symbol_field + layout.time_field + layout.price_field + layout.return_field
         self._is_flat = not layout.feed and "." not in fields
 
-    def decode(self, records: Sequence[Any]) -> Decoded:
-        """Decode records that have a `key`, a `value` and a `timestamp` in milliseconds."""
+    def decode(self, records: RecordBatch) -> Decoded:
         if self._is_flat:
             with contextlib.suppress(_Rejected, *_IRREGULAR):
                 return self._decode_alike(records)
         return self.decode_singly(records)
 
-    def _decode_alike(self, records: Sequence[Any]) -> Decoded:
+    def _decode_alike(self, records: RecordBatch) -> Decoded:
         """`decode_singly` by columns, for good ticks that all have one form. Else it raises."""
-        layout, payloads = self._layout, [record.value for record in records]
+        layout = self._layout
+        payloads: Any = records.values  # a None in it raises, as any other irregular record does
         if max(map(len, payloads)) > 2 * MAX_DEPTH:
             for payload in payloads:
                 _check_limits(payload)
-        items, positions = list(map(_parse, payloads)), np.arange(len(records))
+        items, positions = list(map(_parse, payloads)), np.arange(len(payloads))
         if list in map(type, items):
             groups = [item if type(item) is list and item else [item] for item in items]
             positions = np.repeat(positions, list(map(len, groups)))
@@ -196,52 +192,51 @@ class Decoder:
 
         symbols, kinds = _column(items, layout.symbol_field)
         if kinds == {NoneType}:
-            keys = [record.key.decode() for record in records]
+            keys = [(key or b"").decode() for key in records.keys]
             symbols = [keys[position] for position in positions.tolist()]
         elif kinds != {str}:
             raise _Rejected("bad_symbol")
-        if not all(symbols) or max(map(len, symbols)) > MAX_SYMBOL:
+        names, codes = factorize(symbols)
+        if not all(names) or max(map(len, names)) > MAX_SYMBOL:
             raise _Rejected("bad_symbol")
 
         cells, kinds = _column(items, layout.time_field)
         if kinds == {int}:
             times = epochs.from_whole_numbers(np.array(cells, np.int64), layout.time_unit)
         else:
-            sources = map(records.__getitem__, positions.tolist())
+            sources = map(records.timestamps.__getitem__, positions.tolist())
             times = np.fromiter(map(self._time, cells, sources), np.int64, len(cells))
-        prices, trades = np.full(len(items), is_price), np.full(len(items), NO_TRADE)
-        return Decoded(positions, symbols, times, values, prices, trades)
+        return Decoded(TickBatch.of(names, codes, times, values, is_price, origins=positions))
 
-    def decode_singly(self, records: Sequence[Any]) -> Decoded:
+    def decode_singly(self, records: RecordBatch) -> Decoded:
         ticks: list[Tick] = []
         rejected: list[tuple[int, str]] = []
         ignored = 0
-        for position, record in enumerate(records):
+        for position, payload in enumerate(records.values):
             before = len(ticks) + len(rejected)
             try:
-                quotes = self._quotes(_load(record.value))
+                quotes = self._quotes(_load(payload))
             except _Rejected as reason:
                 rejected.append((position, str(reason)))
                 continue
             for quote in quotes:
                 try:
-                    ticks.append(self._tick(position, record, *quote))
+                    ticks.append(self._tick(position, records, *quote))
                 except _Rejected as reason:
                     rejected.append((position, str(reason)))
             ignored += before == len(ticks) + len(rejected)
         positions, symbols, times, values, is_price, trades = (
             zip(*ticks, strict=True) if ticks else [()] * 6
         )
-        return Decoded(
-            np.array(positions, np.int64),
-            symbols,
+        batch = TickBatch(
+            *factorize(symbols),
             np.array(times, np.int64),
             np.array(values, np.float64),
             np.array(is_price, np.bool_),
             np.array(trades, np.int64),
-            rejected,
-            ignored,
+            np.array(positions, np.int64),
         )
+        return Decoded(batch, rejected, ignored)
 
     def _quotes(self, message: Any, symbol: Any = None, time: Any = None) -> list[tuple[Any, ...]]:
         """(symbol, time, value, trade id, is_price). An envelope lends its symbol and time."""
@@ -267,7 +262,7 @@ class Decoder:
     def _tick(
         self,
         position: int,
-        record: Any,
+        records: RecordBatch,
         symbol: Any,
         time: Any,
         value: Any,
@@ -276,13 +271,15 @@ class Decoder:
     ) -> Tick:
         number = _value(value, price)
         trade = trade if type(trade) is int and 0 <= trade < 2**63 else NO_TRADE
-        return position, _symbol(symbol, record.key), self._time(time, record), number, price, trade
+        name = _symbol(symbol, records.keys[position])
+        return position, name, self._time(time, records.timestamps[position]), number, price, trade
 
-    def _time(self, time: Any, record: Any) -> int:
+    def _time(self, time: Any, timestamp: int | None) -> int:
         try:
             if time is None:
-                known = record.timestamp is not None and record.timestamp >= 0
-                return epochs.from_number(record.timestamp, "ms") if known else NO_TIME
+                if timestamp is None or timestamp < 0:
+                    return NO_TIME
+                return epochs.from_number(timestamp, "ms")
             if type(time) in (int, float):
                 return epochs.from_number(time, self._layout.time_unit)
             if isinstance(time, str):

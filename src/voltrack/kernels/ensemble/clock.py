@@ -1,4 +1,4 @@
-"""What timestamps say about a return's variance: the time of day, and gaps.
+"""The clock: what timestamps say about a return's variance: the time of day, and gaps.
 
 The variance is a base forecast times a factor. Each 15-minute slot of the UTC day has a factor,
 and so has each length of gap. All are 1 when ticks are six hours or more apart.

@@ -1,143 +1,67 @@
-"""The tracker's members: their filters, their refits, and the weights that mix them."""
+"""The table of the tracker's members. Each is one entry, and the order means nothing."""
 
-import math
+from typing import NamedTuple
 
-from voltrack.kernels.ensemble import state as table
-from voltrack.kernels.ensemble.state import (
-    BUFFER,
-    BURST,
-    COUNT,
-    KERNEL,
-    LAGS,
-    RECURSIVE,
-    SMOOTH,
-    TWO_STEP,
+import numpy as np
+
+from voltrack.kernels.fitting.refit import QMLE, TWO_STEP_THEN_QMLE
+from voltrack.kernels.fitting.window import EPANECHNIKOV, FLAT
+
+BUFFER = 2000  # returns, which all members share
+LAGS = 5  # of each member with q = 0
+
+
+class MemberSpec(NamedTuple):
+    """The definition of one member: an ARCH(LAGS) if q is 0, and otherwise a GARCH(1, 1).
+
+    A member with a `window` is refitted. A GARCH with none keeps `alpha` and `beta`, and reverts
+    to the slow mean square. `dof` 0 is the Gaussian score.
+    """
+
+    name: str
+    p: int = 1
+    q: int = 1
+    leverage: bool = False
+    squared: bool = True  # or else it models absolute returns
+    dof: float = 0.0
+    method: int = QMLE
+    window: int = 0
+    shape: int = EPANECHNIKOV
+    shrinkage: float = 0.0
+    alpha: float = 0.0
+    beta: float = 0.0
+    has_curves: bool = False  # its parameters are published, with standard errors
+
+
+MEMBERS = (
+    MemberSpec("recursive", p=LAGS, q=0, has_curves=True),
+    MemberSpec("kernel", p=LAGS, q=0, window=500, has_curves=True),
+    MemberSpec("two_step", method=TWO_STEP_THEN_QMLE, window=1000, has_curves=True),
+    MemberSpec("leverage", leverage=True, window=BUFFER, shape=FLAT, shrinkage=100.0),
+    MemberSpec("student", leverage=True, dof=6.0, window=500, shrinkage=200.0),
+    MemberSpec("absolute_long", leverage=True, squared=False, window=BUFFER, shrinkage=100.0),
+    MemberSpec("absolute_short", leverage=True, squared=False, window=500, shrinkage=100.0),
+    MemberSpec("burst", alpha=0.3, beta=0.65),
+    MemberSpec("smooth", alpha=0.02, beta=1.0 - 0.02),
 )
-from voltrack.kernels.fitting import recursive
-from voltrack.kernels.fitting.likelihood import Model
-from voltrack.kernels.fitting.qmle import Search
-from voltrack.kernels.fitting.refit import Plan, refit
-from voltrack.kernels.fitting.workspace import Workspace
-from voltrack.kernels.limits import FLOOR, MIN_VARIANCE, square
-from voltrack.kernels.numeric import simd
-from voltrack.kernels.numeric.jit import Record, inlined, inner, ir_inlined
-from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
+COUNT = len(MEMBERS)
+NAMES = [member.name for member in MEMBERS]
+WITH_CURVES = [(row, member) for row, member in enumerate(MEMBERS) if member.has_curves]
 
-STEPS, TOLERANCE = 5, 0.5  # of a refit: the next one goes on from where it stops
-_MAX_RATIO = 100.0  # of y to a forecast, where weights and calibrations learn from it
-_FIXED_SHARE = 1e-4  # of the weight, handed back each tick, so that any member can return
-_BURST_ALPHA, _BURST_BETA = 0.3, 0.65
-_SMOOTH_RATE = 0.02
-_USUAL_ALPHA, _USUAL_BETA = 0.07, 0.9  # what a fit is shrunk towards
+# The members that a kernel treats apart.
+RECURSIVE = NAMES.index("recursive")  # has an update of its own
+TWO_STEP = NAMES.index("two_step")  # gives the persistence and the Lyapunov exponent
 
 
-@inlined
-def to_variance(state: Record, member: int, h: float) -> float:
-    variance = h if table.SQUARED[member] else h * h
-    return float(state.calibration[member] * variance)
+def _column(field: str) -> np.ndarray:
+    return np.array([getattr(member, field) for member in MEMBERS])
 
 
-@inner
-def mix(state: Record) -> None:
-    """Set each member's forecast from its filter, and the base forecast from them."""
-    floor, base = max(FLOOR * state.slow, MIN_VARIANCE), 0.0
-    for i in range(COUNT):
-        state.forecasts[i] = min(max(to_variance(state, i, state.filtered[i]), floor), 1e290)
-        base += state.weights[i] * state.forecasts[i]
-    state.base = base
-
-
-@inlined
-def reweigh(state: Record, y: float) -> None:
-    """Exponentiated gradient on the mix's QLIKE, with exp(g) taken to second order."""
-    inverse, weights = 1.0 / state.base, state.weights
-    push, mass = state.mixing_rate * (min(y * inverse, _MAX_RATIO) - 1.0), 0.0
-    for i in range(COUNT):
-        g = min(max(push * (state.forecasts[i] * inverse - 1.0), -1.0), 1.0)
-        weights[i] *= 1.0 + g + 0.5 * g * g
-        mass += weights[i]
-    keep = (1.0 - _FIXED_SHARE) / mass
-    for i in range(COUNT):
-        weights[i] = keep * weights[i] + _FIXED_SHARE * state.prior[i]
-        # These fits match the bulk of the returns and not their variance.
-        if table.DOF[i] > 0.0 or not table.SQUARED[i]:
-            rate = 1.0 / min(table.WINDOW[i], state.scored + 20)
-            ratio = min(y / state.forecasts[i], _MAX_RATIO)
-            moved = state.calibration[i] * (1.0 + rate * (ratio - 1.0))
-            state.calibration[i] = min(max(moved, 0.1), 1000.0)
-
-
-@inner
-def advance(state: Record, r: float) -> None:
-    """Move every filter past the adjusted return r."""
-    y, theta, h, lags = square(r), state.theta, state.filtered, state.lags
-    head, a = state.recursion, theta[RECURSIVE]
-    if head.level > 0.0:
-        recursive.update_covariance(head, a, lags, y, state.covariance, state.errors[RECURSIVE])
-    recursive.update(head, a, lags, y)
-    h[RECURSIVE] = recursive.forecast(head, a, lags)
-
-    h[KERNEL] = theta[KERNEL, 0]
-    for i in range(LAGS):
-        h[KERNEL] += theta[KERNEL, i + 1] * lags[i]
-
-    theta[BURST, 0] = (1.0 - _BURST_ALPHA - _BURST_BETA) * state.slow
-    for i in range(TWO_STEP, COUNT):
-        leverage = int(table.LEVERAGE[i])
-        alpha = theta[i, 1 + leverage] if r < 0.0 else theta[i, 1]
-        news = y if table.SQUARED[i] else abs(r)
-        h[i] = theta[i, 0] + alpha * news + theta[i, 2 + leverage] * h[i]
-
-
-@inlined
-def start(state: Record) -> None:
-    """Set the filters to the slow mean, which a member forecasts until a refit succeeds."""
-    state.theta[BURST, 1], state.theta[BURST, 2] = _BURST_ALPHA, _BURST_BETA
-    state.theta[SMOOTH, 1], state.theta[SMOOTH, 2] = _SMOOTH_RATE, 1.0 - _SMOOTH_RATE
-    for i in range(COUNT):
-        state.filtered[i] = state.slow
-
-
-@inner
-def _lyapunov(work: Workspace, n: int) -> float:
-    """The weighted mean of log(alpha z ** 2 + beta), after a GARCH(1, 1) refit."""
-    sums = weights = splat(0.0)
-    for t in range(0, n, WIDTH):
-        w, z2 = load(work.weight, t), load(work.y, work.lead + t) / load(work.h, work.lead + t)
-        growth = simd.maximum(fma(z2, work.theta[1], work.theta[2]), 1e-12)
-        sums, weights = fma(w, simd.log(growth), sums), weights + w
-    return float(total(sums) / total(weights))
-
-
-@inner
-def _unroll(work: Workspace, state: Record, n: int) -> None:
-    """The last n adjusted returns, oldest first, into `work.returns`."""
-    first = (state.ticks - n) % BUFFER
-    returns, multipliers, newer = state.returns[first:], state.multipliers[first:], n - first
-    for t in range(newer):
-        work.returns[t] = returns[t] * multipliers[t]
-    rest = work.returns[newer:]
-    for t in range(first):
-        rest[t] = state.returns[t] * state.multipliers[t]
-
-
-@ir_inlined
-def refit_all(work: Workspace, state: Record) -> None:
-    n = min(state.ticks, BUFFER)
-    _unroll(work, state, n)
-    for i in range(COUNT):
-        if table.WINDOW[i] == 0 or state.prior[i] == 0.0:
-            continue
-        model = Model(table.P[i], table.Q[i], table.LEVERAGE[i], table.DOF[i])
-        plan = Plan(table.METHOD[i], table.WINDOW[i], table.SHAPE[i], 0, table.SQUARED[i])
-        search = Search(STEPS, TOLERANCE, table.SHRINKAGE[i], _USUAL_ALPHA, _USUAL_BETA)
-        errors = state.errors[i if i < table.PAPERS else RECURSIVE]
-        returns, theta, h = work.returns[:n], state.theta[i], state.filtered[i : i + 1]
-        state.refits += 1
-        if refit(work, returns, len(returns), model, plan, search, theta, errors, h) == 0.0:
-            state.failures += 1
-            if theta[0] == 0.0:
-                h[0] = state.slow if plan.squared else math.sqrt(state.slow)
-        elif i == TWO_STEP:
-            state.lyapunov = _lyapunov(work, min(n, plan.window))
-    mix(state)
+# The same table by column, which is how a kernel can read it.
+P, Q, LEVERAGE, SQUARED, DOF = map(_column, ("p", "q", "leverage", "squared", "dof"))
+METHOD, WINDOW, SHAPE, SHRINKAGE = map(_column, ("method", "window", "shape", "shrinkage"))
+ALPHA, BETA, HAS_CURVES = map(_column, ("alpha", "beta", "has_curves"))
+# A member's row of standard errors. Those with no curves write to the recursive member's, which
+# is scratch.
+ERROR_ROW = np.cumsum(HAS_CURVES) - 1
+ERROR_ROW[~HAS_CURVES] = ERROR_ROW[RECURSIVE]

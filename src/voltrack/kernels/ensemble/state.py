@@ -1,60 +1,31 @@
-"""The tracker's members, and its whole state as one fixed-size record.
+"""The tracker's whole state, as one fixed-size record.
 
 The record's bytes are what checkpoints and pickles store. Any change to it, or to the meaning of
-a field, needs a new format version and a migration in `voltrack.engine.storage`.
+a field, needs a new format version: see `voltrack.engine.layouts`.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from voltrack.kernels.ensemble.clock import CLOCK
+from voltrack.kernels.ensemble.members import (
+    BUFFER,
+    COUNT,
+    LAGS,
+    NAMES,
+    RECURSIVE,
+    SQUARED,
+    WITH_CURVES,
+)
 from voltrack.kernels.ensemble.tail import LEVELS, TAIL
 from voltrack.kernels.fitting.recursive import RECURSION
-from voltrack.kernels.fitting.refit import QMLE, TWO_STEP_THEN_QMLE
-from voltrack.kernels.fitting.window import EPANECHNIKOV, FLAT
 from voltrack.kernels.limits import NO_TIME, WARM_UP
 from voltrack.kernels.numeric.jit import Records
 
-BUFFER = 2000
-LAGS = 5
-
-
-class Member(NamedTuple):
-    """A member with no window is not refitted. `dof` 0 is the Gaussian score."""
-
-    name: str
-    p: int = 1
-    q: int = 1
-    leverage: bool = False
-    squared: bool = True
-    dof: float = 0.0
-    method: int = QMLE
-    window: int = 0
-    shape: int = EPANECHNIKOV
-    shrinkage: float = 0.0
-
-
-MEMBERS = (
-    Member("recursive", p=LAGS, q=0),
-    Member("kernel", p=LAGS, q=0, window=500),
-    Member("two_step", method=TWO_STEP_THEN_QMLE, window=1000),
-    Member("leverage", leverage=True, window=BUFFER, shape=FLAT, shrinkage=100.0),
-    Member("student", leverage=True, dof=6.0, window=500, shrinkage=200.0),
-    Member("absolute_long", leverage=True, squared=False, window=BUFFER, shrinkage=100.0),
-    Member("absolute_short", leverage=True, squared=False, window=500, shrinkage=100.0),
-    Member("burst"),
-    Member("smooth"),
-)
-COUNT = len(MEMBERS)
-RECURSIVE, KERNEL, TWO_STEP, BURST, SMOOTH = 0, 1, 2, COUNT - 2, COUNT - 1
-PAPERS = 3  # the first members are the papers' estimators
-
-# The same table by column, which is how a kernel can read it.
-P, Q, LEVERAGE, SQUARED, DOF, METHOD, WINDOW, SHAPE, SHRINKAGE = (
-    np.array(column) for column in list(zip(*MEMBERS, strict=True))[1:]
-)
-
+# The fields that have a row for each of these members.
+MEMBER_ROWS = {
+    **dict.fromkeys(("prior", "weights", "forecasts", "filtered", "calibration", "theta"), NAMES),
+    "errors": [member.name for _, member in WITH_CURVES],
+}
 RINGS = ("returns", "multipliers", "standardised", "spacings")
 TRACKER = np.dtype(
     [
@@ -85,7 +56,7 @@ TRACKER = np.dtype(
         ("recursion", RECURSION),
         ("lags", "<f8", LAGS),
         ("covariance", "<f8", (LAGS + 1, LAGS + 1)),  # of the recursive member
-        ("errors", "<f8", (PAPERS, LAGS + 1)),  # the recursive member's row is scratch
+        ("errors", "<f8", (len(WITH_CURVES), LAGS + 1)),  # the recursive member's row is scratch
         ("tail", TAIL),
         ("clock", CLOCK),
         # Return number t is at t % BUFFER in each ring.

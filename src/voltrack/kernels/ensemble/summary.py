@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from voltrack.kernels.ensemble import clock, tail
-from voltrack.kernels.ensemble import state as table
-from voltrack.kernels.ensemble.members import to_variance
-from voltrack.kernels.ensemble.state import COUNT, LAGS, PAPERS, RECURSIVE, TWO_STEP
+from voltrack.kernels.ensemble import members as table
+from voltrack.kernels.ensemble.members import COUNT, LAGS, RECURSIVE, TWO_STEP
+from voltrack.kernels.ensemble.mixture import to_variance
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.fitting import recursive
 from voltrack.kernels.limits import FLOOR, MIN_VARIANCE
@@ -44,7 +44,7 @@ DETAIL = np.dtype(
         ("weights", "f8", COUNT),
         ("forecasts", "f8", COUNT),
         ("theta", "f8", (COUNT, LAGS + 1)),
-        ("errors", "f8", (PAPERS, LAGS + 1)),
+        ("errors", "f8", (COUNT, LAGS + 1)),  # NaN for a member with no curves
     ]
 )
 
@@ -91,7 +91,7 @@ def _fill_path(state: Record, out: Floats) -> None:
     if state.ready:
         floor = max(FLOOR * state.slow, MIN_VARIANCE)
         for member in range(COUNT):
-            if member < TWO_STEP:
+            if table.Q[member] == 0:
                 _add_arch_path(state, member, floor, out)
             else:
                 _add_garch_path(state, member, floor, out)
@@ -140,11 +140,11 @@ def describe(states: Records, slots: Ints, summaries: Records, details: Records)
             )
             for i in range(LAGS + 1):
                 out.theta[member, i] = _parameter(state, member, i)
+                error = state.errors[table.ERROR_ROW[member], i]
+                out.errors[member, i] = error if table.HAS_CURVES[member] else math.nan
         for i in range(LAGS + 1):
             unit = 1.0 if i else state.recursion.level
             out.errors[RECURSIVE, i] = unit * math.sqrt(max(state.covariance[i, i], 0.0))
-            for member in range(1, PAPERS):
-                out.errors[member, i] = state.errors[member, i]
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, members, tail
-from voltrack.kernels.ensemble.state import BUFFER
+from voltrack.kernels.ensemble import clock, mixture, tail
+from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.summary import SUMMARY, summarise
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.fitting.refit import next_due
@@ -75,9 +75,9 @@ def _step(state: Record, r: float, time: int) -> float:
     state.slow = slow_mean(state.slow, square(adjusted), state.ticks, state.zeros)
     state.ewma += max(1.0 - _RISKMETRICS, 1.0 / state.ticks) * (y - state.ewma)
     if state.ready:
-        members.reweigh(state, square(adjusted))
-        members.advance(state, adjusted)
-        members.mix(state)
+        mixture.reweigh(state, square(adjusted))
+        mixture.advance(state, adjusted)
+        mixture.mix(state)
     else:
         state.base = state.slow
     return float(variance)
@@ -97,10 +97,10 @@ def _end_warm_up(state: Record) -> None:
         multipliers[worst] *= math.sqrt(state.ceiling * rest / moves / largest)
         state.slow = max((rest + state.ceiling * rest / moves) / n, MIN_VARIANCE)
 
-    members.start(state)
+    mixture.start(state)
     for age in range(n, 0, -1):
         t = (state.ticks - age) % BUFFER
-        members.advance(state, returns[t] * multipliers[t])
+        mixture.advance(state, returns[t] * multipliers[t])
         state.standardised[t] = _standardise(returns[t] * multipliers[t], state.slow)
     tail.rescan(state.tail, state.standardised, n)
     state.ready = True
@@ -151,7 +151,7 @@ def learn_batch(
             if not state.ready:
                 _end_warm_up(state)
             state.next_refit = next_due(state.ticks, state.refit_every)
-            members.refit_all(work, state)
+            mixture.refit_all(work, state)
         following = state.base * clock.factor_ahead(state.clock, 1)
         if len(summaries):
             summarise(state, summaries[t])

@@ -17,7 +17,7 @@ from voltrack.kernels.numeric.simd import WIDTH, fma, load, scan, splat, store, 
 
 
 class Model(NamedTuple):
-    """`leverage` and `dof` apply to order (1, 1) only."""
+    """A GARCH model's order and loss. `leverage` and `dof` apply to order (1, 1) only."""
 
     p: int
     q: int

@@ -17,8 +17,9 @@ _NEAR = 0.1  # a fall in loss, below which scoring would crawl
 
 
 class Search(NamedTuple):
-    """`tolerance` is the fall in loss (twice the log-likelihood) that is not worth checking.
+    """The settings of a minimisation.
 
+    `tolerance` is the fall in loss (twice the log-likelihood) that is not worth checking.
     `shrinkage` is the precision of a Gaussian prior that pulls each alpha towards `alpha` and
     each beta towards `beta`.
     """

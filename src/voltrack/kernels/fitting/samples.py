@@ -80,16 +80,16 @@ def local_qmle(
     errors: Floats,
 ) -> None:
     """A two-sided kernel QMLE at each centre. The starts' intercepts are shares of the mean."""
-    k, reach = parameter_count(model), smoother.reach
+    k, bandwidth = parameter_count(model), smoother.bandwidth
     for row in range(len(centres)):
-        first = max(int(centres[row] - reach) - model.p - (RUN_IN if model.q else 0), 0)
-        n = min(int(centres[row] + reach) + 2, len(y)) - first
+        first = max(int(centres[row] - bandwidth) - model.p - (RUN_IN if model.q else 0), 0)
+        n = min(int(centres[row] + bandwidth) + 2, len(y)) - first
         window, level = y[first : first + n], 0.0
         for t in range(n):
             level += window[t] / n
         level = max(level, 1e-12)
         _load(work, window, level)
-        fill_weights(work.weight, n, centres[row] - first, reach, smoother.shape)
+        fill_weights(work.weight, n, centres[row] - first, bandwidth, smoother.shape)
         for t in range(n):
             work.weight[t] *= counts[first + t] if t >= model.p else 0.0
         set_bounds(work, n, model)

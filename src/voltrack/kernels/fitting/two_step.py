@@ -16,9 +16,9 @@ from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, store
 
 
 class Smoother(NamedTuple):
-    """A local polynomial of `degree`, under a kernel that reaches `reach` ticks each way."""
+    """A local polynomial of `degree`, under a kernel that covers `bandwidth` ticks each way."""
 
-    reach: float
+    bandwidth: float
     degree: int
     shape: int
 
@@ -47,15 +47,15 @@ def local_fit(
     The first 1 + p + q entries are the curves' values at `centre`. `counts` holds the bootstrap
     weight of each observation, padded to a whole vector, or is empty.
     """
-    first = max(max(p, q), int(centre - smoother.reach))
-    size = max(min(n, int(centre + smoother.reach) + 2) - first, 0)
-    fill_weights(work.weight, size, centre - first, smoother.reach, smoother.shape)
+    first = max(max(p, q), int(centre - smoother.bandwidth))
+    size = max(min(n, int(centre + smoother.bandwidth) + 2) - first, 0)
+    fill_weights(work.weight, size, centre - first, smoother.bandwidth, smoother.shape)
     base, rows, origin = 1 + p + q, work.design, work.lead + first
     k = base * (smoother.degree + 1)
     for t in range(0, size, WIDTH):
         w = load(work.weight, t)
         root = simd.sqrt(w * load(counts, first + t) if len(counts) else w)
-        u = simd.ramp(first + t - centre) * (1.0 / smoother.reach)
+        u = simd.ramp(first + t - centre) * (1.0 / smoother.bandwidth)
         store(rows[k], t, root * load(work.y, origin + t))
         store(rows[0], t, root)
         for i in range(1, p + 1):

@@ -23,9 +23,9 @@ def _shape_at(shape: int, u: Lanes) -> Lanes:
 
 
 @inner
-def fill_weights(weight: Floats, n: int, centre: float, reach: float, shape: int) -> None:
-    """weight[t] = K((t - centre) / reach) for t < n, with K(0) = 1; then zeros."""
-    rate = 1.0 / reach
+def fill_weights(weight: Floats, n: int, centre: float, bandwidth: float, shape: int) -> None:
+    """weight[t] = K((t - centre) / bandwidth) for t < n, with K(0) = 1; then zeros."""
+    rate = 1.0 / bandwidth
     for t in range(0, n, WIDTH):
         store(weight, t, _shape_at(shape, simd.ramp(t - centre) * rate))
     store(weight, n, splat(0.0))

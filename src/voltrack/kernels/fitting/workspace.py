@@ -10,7 +10,7 @@ from voltrack.kernels.numeric.simd import WIDTH
 
 
 class Workspace(NamedTuple):
-    """Nothing in it outlives a kernel call.
+    """The arrays that a fit works in. Nothing in them outlives a kernel call.
 
     In `y`, `down` and `h`, observation t sits at `lead + t`, after room for lags.
     """

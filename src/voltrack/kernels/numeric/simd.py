@@ -1,4 +1,4 @@
-"""Eight doubles at a time, in a fixed order of operations.
+"""Vector arithmetic on eight doubles at a time, in a fixed order of operations.
 
 An auto-vectorised sum needs `fastmath`, and its rounding then depends on the processor and on the
 caller. Here the order is written out. LLVM maps the lanes onto whatever registers there are.
@@ -12,10 +12,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from voltrack.kernels.numeric.jit import inlined
+from voltrack.kernels.numeric.numba_internals import NO_ALLOCATION, array_data, llvm_function
 
 WIDTH = 8
 Lanes = Any
@@ -28,6 +28,8 @@ _LOG_2 = math.log(2.0)
 
 
 class _LanesType(types.Type):
+    """numba's type for a vector of eight doubles."""
+
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
@@ -37,6 +39,8 @@ _lanes = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """That type as LLVM holds it."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _DOUBLES)
 
@@ -71,8 +75,7 @@ def _operation(emit: Callable[..., Any], arity: int, result: Any = _lanes) -> An
 def _llvm(name: str, arity: int) -> Any:
     def emit(builder: Any, *args: Any) -> Any:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * arity)
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f64")
-        return builder.call(function, args)
+        return builder.call(llvm_function(builder, kind, f"llvm.{name}.v8f64"), args)
 
     return _operation(emit, arity)
 
@@ -80,7 +83,7 @@ def _llvm(name: str, arity: int) -> Any:
 def _define_operator(python_operator: Any, instruction: str) -> None:
     apply = _operation(lambda builder, a, b: getattr(builder, instruction)(a, b), 2)
 
-    @overload(python_operator, jit_options={"forceinline": True, "_nrt": False})
+    @overload(python_operator, jit_options={"forceinline": True, **NO_ALLOCATION})
     def _(a: Any, b: Any) -> Any:
         def implementation(a: Any, b: Any) -> Any:
             return apply(a, b)
@@ -136,7 +139,7 @@ _exponent = _operation(lambda b, v: b.sitofp(b.trunc(_emit_exponent(b, v), _INDI
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    data = array_data(context, builder, signature.args[0], args[0])
     return builder.bitcast(builder.gep(data, [args[1]]), _DOUBLES.as_pointer())
 
 

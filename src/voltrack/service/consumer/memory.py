@@ -1,4 +1,4 @@
-"""Collect garbage between batches, and not in the middle of one."""
+"""Garbage collection, moved to between batches from the middle of one."""
 
 import ctypes
 import gc
@@ -8,13 +8,13 @@ import sys
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
-def spare_the_collector() -> None:
-    """A batch is many live objects, so looking through it is wasted time. Call `tidy` instead."""
+def defer_collection() -> None:
+    """A batch is many live objects, so looking through it wastes time. Call `collect` instead."""
     gc.freeze()
     gc.set_threshold(100_000)
 
 
-def tidy() -> None:
+def collect() -> None:
     """The client's timeouts leave cycles, which can hold whole batches; a backlog leaves holes."""
     gc.collect()
     if _trim:

@@ -1,26 +1,33 @@
 """The records of the forecast topic and the dead-letter topic."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 
 from voltrack.engine.engine import Outcome
 from voltrack.engine.figures import figures
+from voltrack.engine.ticks import TickBatch
 from voltrack.io import epochs
+from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.numeric.jit import Records
+from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.kafka.producer import MAX_RECORD, Message
+from voltrack.service.kafka.producer import MAX_RECORD
 from voltrack.service.kafka.topics import Topics
-from voltrack.service.registry import Board, Shard
+from voltrack.service.kafka.types import Message, Partition
 
 _HEADROOM = 4096  # for headers, and Kafka's own framing
 
 
 class Outputs:
-    def __init__(self, topics: Topics, board: Board, settings: ServiceSettings, size: int) -> None:
+    """The maker of forecasts and dead letters, for whichever of the two topics is wanted."""
+
+    def __init__(
+        self, topics: Topics, settings: ServiceSettings, size: int, ticks_per_year: float | None
+    ) -> None:
         """Create the topics, with `size` partitions, if they are wanted and missing."""
-        self._board, self._forecasts = board, settings.forecast_topic
+        self._ticks_per_year, self._forecasts = ticks_per_year, settings.forecast_topic
         self._dead_letters, self._room = settings.dead_letter_topic, 0
         self.every_tick = settings.forecast_every_tick
         if self._forecasts:
@@ -30,26 +37,24 @@ class Outputs:
             limit = min(topics.facts(self._dead_letters).max_message_bytes, MAX_RECORD)
             self._room = max(limit - _HEADROOM, 0)
 
-    def of_ticks(self, symbols: Sequence[str], outcome: Outcome) -> list[Message]:
+    def of_ticks(self, ticks: TickBatch, outcome: Outcome) -> list[Message]:
         if not self.every_tick:
             return []
-        names = [symbols[position] for position in outcome.positions.tolist()]
+        names = ticks.symbols_at(outcome.positions)
         first = {"return": outcome.returns, "variance": outcome.variances}
         return self._messages(names, outcome.summaries, first)
 
-    def latest(self, shard: Shard) -> list[Message]:
+    def latest(self, state: PartitionState) -> list[Message]:
         """For each symbol that has learned a return since the last checkpoint."""
         if self.every_tick or not self._forecasts:
             return []
-        moved = self._board.marked(shard, "learned")
-        return self._messages(
-            list(moved), self._board.pipeline.describe(list(moved.values()))[0], {}
-        )
+        symbols, summaries, _ = state.new_forecasts()
+        return self._messages(symbols, summaries, {})
 
     def _messages(
         self, symbols: list[str], summaries: Records, first: dict[str, Any]
     ) -> list[Message]:
-        columns = first | figures(summaries, self._board.pipeline.settings.ticks_per_year)
+        columns = first | figures(summaries, self._ticks_per_year)
         names, topic = ["symbol", "ts", *columns], self._forecasts or ""
         cells = [
             symbols,
@@ -62,7 +67,7 @@ class Outputs:
         ]
 
     def dead_letters(
-        self, records: Sequence[Any], rejected: Iterable[tuple[int, str]]
+        self, partition: Partition, records: RecordBatch, rejected: Iterable[tuple[int, str]]
     ) -> list[Message]:
         """One for each record, however many of its ticks were rejected."""
         if not self._dead_letters:
@@ -70,12 +75,14 @@ class Outputs:
         reasons: dict[int, set[str]] = {}
         for position, reason in rejected:
             reasons.setdefault(position, set()).add(reason)
-        return [self._letter(records[i], reasons[i]) for i in sorted(reasons)]
+        return [self._letter(partition, records, i, reasons[i]) for i in sorted(reasons)]
 
-    def _letter(self, record: Any, reasons: set[str]) -> Message:
-        notes = {"reason": ",".join(sorted(reasons))}
-        notes |= {name: getattr(record, name) for name in ("topic", "partition", "offset")}
-        key, value = record.key, record.value
+    def _letter(
+        self, partition: Partition, records: RecordBatch, i: int, reasons: set[str]
+    ) -> Message:
+        notes: dict[str, object] = {"reason": ",".join(sorted(reasons)), "topic": partition.topic}
+        notes |= {"partition": partition.number, "offset": records.offsets[i]}
+        key, value = records.keys[i], records.values[i]
         if len(key or b"") + len(value or b"") > self._room:
             notes["truncated"] = "true"
             key = key and key[: self._room // 2]

@@ -1,33 +1,129 @@
-"""An input partition that this instance owns."""
+"""The state of one input partition that this instance owns."""
 
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable, Iterable, Iterator
 
-from voltrack.service.kafka.consumer import Partition
-from voltrack.service.kafka.producer import Message
-from voltrack.service.registry import Shard
+from voltrack.engine.engine import Admit, Engine, Outcome, Snapshot
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
+from voltrack.kernels.sampling import NO_SLOT
+from voltrack.service.kafka.types import Message, Partition
+
+_MESSAGE_OVERHEAD = 200  # bytes
 
 
-@dataclass
-class Holding:
-    partition: Partition
-    home: int  # the partition of the state topic that holds its state
-    shard: Shard = field(default_factory=dict)
-    offset: int | None = None  # of the next record to learn
-    # Symbols not seen since this time are idle, unless they come before this offset.
-    suspects: tuple[float, int] | None = None
-    # What the next checkpoint owes, besides the symbols that changed.
-    is_saved: bool = False
-    gone: set[str] = field(default_factory=set)
-    outbox: list[Message] = field(default_factory=list)
-    outbox_bytes: int = 0
+class PartitionState:
+    """A partition's engine and offset, and what of them no checkpoint holds yet.
+
+    Only its own methods change any of it, so nothing changes without being owed to a checkpoint.
+    """
+
+    def __init__(self, partition: Partition, settings: ModelSettings) -> None:
+        self.partition, self.engine = partition, Engine(settings)
+        self._offset: int | None = None
+        self._last_seen: dict[str, float] = {}  # the wall-clock time of each symbol's last tick
+        # Symbols not seen since this time are idle, unless they come before this offset.
+        self._idle_check: tuple[float, int] | None = None
+        self._is_saved = False
+        self._changed: set[str] = set()  # a symbol that is not in the engine was deleted
+        self._learned: set[str] = set()  # symbols that have learned a return
+        self._outbox: list[Message] = []
+        self._outbox_bytes = 0
 
     def __str__(self) -> str:
-        return f"{self.partition[0]}[{self.partition[1]}]"
+        return str(self.partition)
+
+    @property
+    def offset(self) -> int | None:
+        """The offset of the next record to learn, once that is known."""
+        return self._offset
+
+    @property
+    def is_saved(self) -> bool:
+        return self._is_saved
+
+    @property
+    def outbox_bytes(self) -> int:
+        return self._outbox_bytes
+
+    def restore(self, symbol: str, data: bytes | None, rebuild: bool) -> None:
+        """Take on a symbol's stored state, or its deletion. If this raises, the symbol is gone."""
+        self._remove([symbol])
+        self._changed.discard(symbol)
+        if data is not None:
+            notes, is_outdated = self.engine.load(symbol, data, rebuild)
+            self._last_seen[symbol] = notes["seen"]
+            if is_outdated:
+                self._changed.add(symbol)
+
+    def learn(self, ticks: TickBatch, summarise: bool, admit: Admit) -> Outcome:
+        outcome = self.engine.learn(ticks, summarise, admit)
+        seen = ticks.distinct_symbols(outcome.status != NO_SLOT)
+        self._last_seen |= dict.fromkeys(seen, time.time())
+        self._learned.update(ticks.distinct_symbols(outcome.positions))
+        self._owe(seen)
+        return outcome
 
     def move_to(self, offset: int) -> None:
-        if offset != self.offset:
-            self.offset, self.is_saved = offset, False
+        if offset != self._offset:
+            self._offset, self._is_saved = offset, False
+
+    def skip_to(self, offset: int) -> None:
+        """Go on after lost records, across which no return is taken."""
+        self.engine.break_prices()
+        self._offset = offset
+        self._owe(self.engine.symbols())
 
     def post(self, messages: list[Message]) -> None:
-        self.outbox += messages
-        self.outbox_bytes += sum(200 + len(message.value or b"") for message in messages)
+        """Publish these with the next checkpoint."""
+        self._outbox += messages
+        self._outbox_bytes += sum(_MESSAGE_OVERHEAD + len(m.value or b"") for m in messages)
+
+    def delete(self, symbols: list[str]) -> None:
+        self._remove(symbols)
+        self._owe(symbols)
+
+    def expire(self, before: float, log_end: Callable[[], int]) -> list[str]:
+        """Delete and give the symbols that were last seen before this wall-clock time.
+
+        Silence counts only once all that was in the log at its end has been read, so a symbol is
+        deleted by a later call than the one that first finds it idle.
+        """
+        if self._idle_check is None:
+            if self._idle(before):
+                self._idle_check = before, log_end()
+        elif (self._offset or 0) >= self._idle_check[1]:
+            idle, self._idle_check = self._idle(self._idle_check[0]), None
+            if idle:
+                self.delete(idle)
+            return idle
+        return []
+
+    def changes(self) -> Iterator[tuple[str, bytes | None]]:
+        """Each symbol that has changed since `mark_saved`, with its state or None."""
+        for symbol in sorted(self._changed):
+            seen = self._last_seen.get(symbol)
+            yield symbol, None if seen is None else self.engine.dump(symbol, {"seen": seen})
+
+    def new_forecasts(self) -> Snapshot:
+        """The figures of the symbols that have learned a return since `mark_saved`."""
+        return self.engine.snapshot(sorted(self._learned))
+
+    def outbox(self) -> Iterator[Message]:
+        return iter(self._outbox)
+
+    def mark_saved(self) -> None:
+        self._changed, self._learned, self._outbox = set(), set(), []
+        self._outbox_bytes, self._is_saved = 0, True
+
+    def _owe(self, symbols: Iterable[str]) -> None:
+        self._changed.update(symbols)
+        self._is_saved = False
+
+    def _idle(self, before: float) -> list[str]:
+        return [symbol for symbol, seen in self._last_seen.items() if seen < before]
+
+    def _remove(self, symbols: list[str]) -> None:
+        self.engine.remove(symbols)
+        for symbol in symbols:
+            self._last_seen.pop(symbol, None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ServiceSettings:
-    """Times are in seconds."""
+    """The topics, the group and the timing of one instance. Times are in seconds."""
 
     topics: tuple[str, ...]
     group: str

@@ -9,18 +9,17 @@ after a week without members.
 import logging
 import zlib
 from collections.abc import Callable, Collection, Iterator
-from typing import Any
 
 import msgspec
 
 from voltrack.engine import storage
+from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.errors import StateError
-from voltrack.service.consumer.partition import Holding
+from voltrack.kernels.limits import SECOND
+from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.kafka.consumer import Partition
-from voltrack.service.kafka.producer import Message
 from voltrack.service.kafka.topics import Topics
-from voltrack.service.registry import Board
+from voltrack.service.kafka.types import Message, Partition
 
 log = logging.getLogger(__name__)
 
@@ -31,30 +30,39 @@ _LEAST_MESSAGE_BYTES = 2**18
 _read_key = msgspec.json.Decoder(tuple[str, str, int, str | None]).decode
 
 
-class _Restoring:
+def _way_back(error: SettingsChanged) -> str:
+    had = error.stored
+    if not error.can_rebuild:
+        bar = f"--bar {had.bar / SECOND:g}s" if had.bar else "no --bar"
+        return f"it was learned with {bar}, and cannot be rebuilt: go back to that"
+    return (
+        f"it was learned with --refit-every {had.refit_every} --{'' if had.seasonal else 'no-'}"
+        "seasonal: go back to that, or pass --rebuild to learn its buffer again"
+    )
+
+
+class _Recovery:
     """One partition's state, as its records are read. A later record replaces an earlier one."""
 
-    def __init__(self, holding: Holding, board: Board, settings: ServiceSettings) -> None:
-        self.holding, self._board, self._settings = holding, board, settings
-        self.marker: bytes | None = None
-        self._faults: dict[str, StateError] = {}
+    def __init__(self, state: PartitionState, settings: ServiceSettings) -> None:
+        self.state, self._settings = state, settings
+        self.marker: Message | None = None
+        self._faults: dict[str, str] = {}
 
-    def add(self, symbol: str | None, record: Any) -> None:
-        shard = self.holding.shard
+    def add(self, symbol: str | None, record: Message) -> None:
         if symbol is None:
-            self.marker, self.holding.home = record.value, record.partition
+            self.marker = None if record.value is None else record
             return
         self._faults.pop(symbol, None)
-        if symbol in shard:
-            self._board.release({symbol: shard.pop(symbol)})
-        if record.value is not None:
-            try:
-                shard[symbol] = self._board.load(record.value, self._settings.rebuild)
-            except StateError as error:
-                self._faults[symbol] = error.with_traceback(None)
+        try:
+            self.state.restore(symbol, record.value, self._settings.rebuild)
+        except SettingsChanged as error:
+            self._faults[symbol] = _way_back(error)
+        except StateError as error:
+            self._faults[symbol] = str(error)
 
     def finish(self) -> None:
-        holding, place = self.holding, f"{self.holding} in {self._settings.state_topic_name!r}"
+        state, place = self.state, f"{self.state} in {self._settings.state_topic_name!r}"
         for symbol, fault in self._faults.items():
             if symbol not in self._settings.forget:
                 raise StateError(
@@ -62,26 +70,33 @@ class _Restoring:
                     f"symbol's history instead, pass --forget {symbol!r}"
                 )
             log.warning("forgot %r as told, since %s", symbol, fault)
-            holding.gone.add(symbol)
+            state.delete([symbol])
         try:
-            marker = storage.unseal(self.marker)[0] if self.marker else {"symbols": 0}
+            data = self.marker.value if self.marker else None
+            marker = storage.unpack(data).header if data else {"symbols": 0}
         except StateError as error:
             raise StateError(
                 f"cannot open the marker of {place}: {error}. {START_AFRESH}"
             ) from None
-        if marker["symbols"] != (found := len(holding.shard) + len(self._faults)):
+        if marker["symbols"] != (found := len(state.engine) + len(self._faults)):
             raise StateError(
                 f"the state of {place} should hold {marker['symbols']} symbols, and holds {found}: "
                 f"records were deleted or added. {START_AFRESH}"
             )
-        holding.offset = marker.get("offset")
+        if "offset" in marker:
+            state.move_to(marker["offset"])
 
 
-class Store:
-    def __init__(self, topics: Topics, board: Board, settings: ServiceSettings, size: int) -> None:
+class StateStore:
+    """The state topic: it restores partitions, and makes the records that save them."""
+
+    def __init__(
+        self, topics: Topics, model: ModelSettings, settings: ServiceSettings, size: int
+    ) -> None:
         """Create the topic with `size` partitions, or check the one that is there."""
-        self._topics, self._board, self._settings = topics, board, settings
+        self._topics, self._model, self._settings = topics, model, settings
         self._name = settings.state_topic_name
+        self._state_partitions: dict[Partition, int] = {}  # where each input partition is stored
         topics.create(self._name, size, _CONFIGS)
         facts = topics.facts(self._name)
         if facts.cleanup_policy != "compact":
@@ -97,47 +112,39 @@ class Store:
 
     def restore(
         self, partitions: Collection[Partition], while_waiting: Callable[[], None]
-    ) -> list[Holding]:
-        """The partitions' state, loaded but not attached. A new one has no offset."""
+    ) -> list[PartitionState]:
+        """The partitions' stored state. One that has none has no offset."""
         size = max(self._topics.partitions(self._name), 1)
-        jobs = {}
-        for partition in partitions:
-            home = (zlib.crc32(partition[0].encode()) + partition[1]) % size
-            jobs[partition] = _Restoring(Holding(partition, home), self._board, self._settings)
-        homes = {job.holding.home for job in jobs.values()}
-        try:
-            self._read(homes, jobs, while_waiting)
-            # If the state topic has grown, state stays where it was first written.
-            if strays := {p: job for p, job in jobs.items() if job.marker is None}:
-                self._read(set(range(size)) - homes, strays, while_waiting)
-            for job in jobs.values():
-                job.finish()
-        except Exception:
-            for job in jobs.values():
-                self._board.release(job.holding.shard)
-            raise
-        return [job.holding for job in jobs.values()]
+        jobs = {p: _Recovery(PartitionState(p, self._model), self._settings) for p in partitions}
+        usual = {p: (zlib.crc32(p.topic.encode()) + p.number) % size for p in partitions}
+        self._read(set(usual.values()), jobs, while_waiting)
+        # If the state topic has grown, state stays where it was first written.
+        if missing := {p: job for p, job in jobs.items() if job.marker is None}:
+            self._read(set(range(size)) - set(usual.values()), missing, while_waiting)
+        for partition, job in jobs.items():
+            job.finish()
+            found = job.marker.partition if job.marker else None
+            self._state_partitions[partition] = usual[partition] if found is None else found
+        return [job.state for job in jobs.values()]
 
     def _read(
-        self, homes: set[int], jobs: dict[Partition, _Restoring], while_waiting: Callable[[], None]
+        self, numbers: set[int], jobs: dict[Partition, _Recovery], while_waiting: Callable[[], None]
     ) -> None:
-        for record in self._topics.read(self._name, homes, while_waiting):
+        for record in self._topics.read(self._name, numbers, while_waiting):
             try:
                 group, topic, number, symbol = _read_key(record.key or b"")
             except (ValueError, msgspec.MsgspecError):
                 continue  # not ours; if it once was, the marker's count will tell
-            if group == self._settings.group and (topic, number) in jobs:
-                jobs[topic, number].add(symbol, record)
+            if group == self._settings.group and (job := jobs.get(Partition(topic, number))):
+                job.add(symbol, record)
 
-    def changes(self, holding: Holding) -> Iterator[Message]:
-        """What brings the stored state up to the holding's."""
+    def changes(self, state: PartitionState) -> Iterator[Message]:
+        """The records that bring the topic up to this state."""
 
         def message(symbol: str | None, value: bytes | None) -> Message:
-            key = msgspec.json.encode([self._settings.group, *holding.partition, symbol])
-            return Message(self._name, key, value, holding.home)
+            key = msgspec.json.encode([self._settings.group, *state.partition, symbol])
+            return Message(self._name, key, value, self._state_partitions[state.partition])
 
-        for symbol in holding.gone:
-            yield message(symbol, None)
-        for symbol, slot in self._board.marked(holding.shard, "changed").items():
-            yield message(symbol, self._board.dump(slot))
-        yield message(None, storage.seal({"offset": holding.offset, "symbols": len(holding.shard)}))
+        for symbol, value in state.changes():
+            yield message(symbol, value)
+        yield message(None, storage.pack({"offset": state.offset, "symbols": len(state.engine)}))

@@ -14,18 +14,22 @@ from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
 from voltrack.engine import readings
-from voltrack.kernels.ensemble.state import MEMBERS, PAPERS
+from voltrack.engine.engine import Snapshot
+from voltrack.kernels.ensemble.members import MEMBERS, WITH_CURVES
 from voltrack.kernels.ensemble.summary import HORIZON
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.limits import NO_TIME, SECOND
+from voltrack.service.http import snapshots
 from voltrack.service.http.exposition import Columns, Labels, Series, as_text, kind_of
-from voltrack.service.registry import Board, Snapshot
+from voltrack.service.registry import Registry
 from voltrack.service.status import Status
 from voltrack.terms import term_names
 
 
 @dataclass(frozen=True)
 class ExportSettings:
+    """Which symbols and series are exported."""
+
     limit: int = 1000
     pattern: str | None = None  # which a symbol must match whole
     headline: bool = False
@@ -46,7 +50,7 @@ def _by_level(values: Any) -> Columns:
 def _by_term(values: Any, intercepts: bool) -> Columns:
     return [
         ({"model": member.name} | ({} if intercepts else {"term": term}), values[:, m, i])
-        for m, member in enumerate(MEMBERS[:PAPERS])
+        for m, member in WITH_CURVES
         for i, term in enumerate(term_names(member.p, member.q))
         if (i == 0) == intercepts
     ]
@@ -90,16 +94,18 @@ def _in_full(rows: Any, details: Any) -> Iterator[Series]:
 
 
 class Exporter(Collector):
-    def __init__(self, board: Board, status: Status, settings: ExportSettings) -> None:
-        self._board, self._status, self._settings = board, status, settings
-        self._registry = CollectorRegistry()
-        self._registry.register(self)
-        ProcessCollector(registry=self._registry)
+    """The text of /metrics."""
+
+    def __init__(self, registry: Registry, status: Status, settings: ExportSettings) -> None:
+        self._registry, self._status, self._settings = registry, status, settings
+        self._collectors = CollectorRegistry()
+        self._collectors.register(self)
+        ProcessCollector(registry=self._collectors)
 
     def scrape(self) -> bytes:
-        wanted = self._matching(self._board.symbols())[: self._settings.limit]
-        of_symbols = "".join(self._of_symbols(self._board.snapshot(wanted)))
-        return generate_latest(self._registry) + of_symbols.encode()
+        wanted = self._matching(snapshots.symbols(self._registry))[: self._settings.limit]
+        of_symbols = "".join(self._of_symbols(snapshots.figures_of(self._registry, wanted)))
+        return generate_latest(self._collectors) + of_symbols.encode()
 
     def _matching(self, symbols: list[str]) -> list[str]:
         pattern = self._settings.pattern
@@ -107,7 +113,11 @@ class Exporter(Collector):
 
     def collect(self) -> Iterator[Metric]:
         """The instance's own series."""
-        settings, held, everything = self._settings, len(self._board), self._board.symbols()
+        settings, held, everything = (
+            self._settings,
+            len(self._registry),
+            snapshots.symbols(self._registry),
+        )
         wanted = self._matching(everything)
         left_out = [
             ({"reason": "filter"}, len(everything) - len(wanted)),
@@ -125,13 +135,13 @@ class Exporter(Collector):
         yield as_text(snapshot.symbols, _progress(snapshot.summaries))
         ready = np.flatnonzero(snapshot.summaries["ready"])
         symbols, rows = [snapshot.symbols[i] for i in ready], snapshot.summaries[ready]
-        per_year = self._board.pipeline.settings.ticks_per_year
+        per_year = self._registry.settings.ticks_per_year
         yield as_text(symbols, _headline(rows, per_year))
         if not self._settings.headline:
             yield as_text(symbols, _in_full(rows, snapshot.details[ready]))
 
     def _of_loop(self) -> Iterator[Metric]:
-        status, (refits, failures) = self._status, self._board.refits().tolist()
+        status, (refits, failures) = self._status, self._registry.refit_counts().tolist()
         for name, text, value in (
             ("records_total", "Records read.", status.records),
             ("ticks_total", "Returns learned by this process.", status.learned),

@@ -13,11 +13,12 @@ import numpy as np
 
 from voltrack.engine import readings
 from voltrack.engine.figures import figures
-from voltrack.engine.pool import Pool
+from voltrack.engine.pool import TrackerPool, settings_of
 from voltrack.io import epochs
-from voltrack.kernels.ensemble.state import BUFFER, MEMBERS, PAPERS
+from voltrack.kernels.ensemble.members import BUFFER, WITH_CURVES
 from voltrack.kernels.numeric.jit import Floats, Ints, Records
-from voltrack.service.registry import Board
+from voltrack.service.http import snapshots
+from voltrack.service.registry import Registry
 from voltrack.terms import term_names
 
 WATCHED = 50  # symbols
@@ -31,6 +32,8 @@ Truth = Callable[[str, Ints], dict[str, Floats]]
 
 
 class _Point(NamedTuple):
+    """The members' parameters at one tick."""
+
     tick: int
     time: int
     theta: Floats
@@ -45,15 +48,15 @@ def _point(state: Records, skipped: int = 0, relearned: bool = False) -> _Point:
 
 
 def _relearn(state: Records) -> list[_Point]:
-    pool = Pool(int(state["refit_every"][0]), bool(state["clock"]["use_slots"][0]), 1)
-    slot, buffer, points = pool.add(), readings.buffer_of(state[0]), []
+    pool = TrackerPool(*settings_of(state), threads=1)
+    slot, buffer, points = pool.put(""), readings.buffer_of(state[0]), []
     skipped = int(state["ticks"][0]) - len(buffer.returns)
     for start in range(0, len(buffer.returns) - _SPACING, _SPACING):
         part = slice(start, start + _SPACING)
         pool.learn(np.full(_SPACING, slot), buffer.returns[part], buffer.times[part])
         # Early fits on a cut buffer are far noisier than the live tracker's were.
-        if pool.states["ready"][slot] and (not skipped or start >= BUFFER // 4):
-            points.append(_point(pool.one(slot), skipped, relearned=skipped > 0))
+        if pool.view("")["ready"][0] and (not skipped or start >= BUFFER // 4):
+            points.append(_point(pool.view(""), skipped, relearned=skipped > 0))
     return points
 
 
@@ -65,18 +68,21 @@ def _volatilities(buffer: readings.Buffer) -> Floats:
     return np.asarray(ratio[latest])
 
 
-class Views:
-    def __init__(self, board: Board, truth: Truth | None = None) -> None:
-        self._board, self._truth = board, truth
+class PageData:
+    """The answers to the page's requests, and the recorded curves of the symbols being watched."""
+
+    def __init__(self, registry: Registry, truth: Truth | None = None) -> None:
+        self._registry, self._truth = registry, truth
         self._lock = threading.Lock()
         self._curves: collections.OrderedDict[str, list[_Point]] = collections.OrderedDict()
 
     def _figures(self, summaries: Records) -> dict[str, Any]:
-        return figures(summaries, self._board.pipeline.settings.ticks_per_year)
+        return figures(summaries, self._registry.settings.ticks_per_year)
 
     def listing(self, search: str, order: str, descending: bool) -> dict[str, Any]:
-        everything = self._board.symbols()
-        found = self._board.snapshot([s for s in everything if search.casefold() in s.casefold()])
+        everything = snapshots.symbols(self._registry)
+        matching = [symbol for symbol in everything if search.casefold() in symbol.casefold()]
+        found = snapshots.figures_of(self._registry, matching)
         columns, rows = self._figures(found.summaries), np.arange(len(found.symbols))
         if order in _COLUMNS:
             keys = columns[order].astype(float)
@@ -95,7 +101,7 @@ class Views:
     def record(self, symbol: str) -> tuple[Records, list[_Point]] | None:
         """Add the present parameters to a symbol's curves. Gives its state, and the curves."""
         with self._lock:
-            if (state := self._board.copy_of(symbol)) is None:
+            if (state := snapshots.tracker_of(self._registry, symbol)) is None:
                 return None
             points, now = self._curves.pop(symbol, []), _point(state)
             if not points or not 0 <= now.tick - points[-1].tick <= BUFFER // 2:
@@ -127,7 +133,7 @@ class Views:
                 }
                 for i, term in enumerate(term_names(member.p, member.q))
             }
-            for m, member in enumerate(MEMBERS[:PAPERS])
+            for m, member in WITH_CURVES
         }
         return {
             "symbol": symbol,

@@ -19,9 +19,10 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from voltrack.engine import readings
 from voltrack.errors import InputError
 from voltrack.io.files import writer
+from voltrack.service.http import snapshots
 from voltrack.service.http.exporter import Exporter, ExportSettings
-from voltrack.service.http.page_data import Views
-from voltrack.service.registry import Board
+from voltrack.service.http.page_data import PageData
+from voltrack.service.registry import Registry
 from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,8 @@ _HEADERS = {
 
 
 class _Reply(NamedTuple):
+    """The answer to a request."""
+
     body: bytes
     kind: str = "text/plain; charset=utf-8"
     code: HTTPStatus = HTTPStatus.OK
@@ -59,9 +62,13 @@ def _json(value: Any) -> _Reply:
 
 
 class Site:
-    def __init__(self, board: Board, status: Status, views: Views, export: ExportSettings) -> None:
-        self._board, self._status, self._views = board, status, views
-        self._exporter = Exporter(board, status, export)
+    """The routes."""
+
+    def __init__(
+        self, registry: Registry, status: Status, page_data: PageData, export: ExportSettings
+    ) -> None:
+        self._registry, self._status, self._page_data = registry, status, page_data
+        self._exporter = Exporter(registry, status, export)
 
     def get(self, path: str, query: dict[str, str]) -> _Reply:
         if path in _PAGE:
@@ -79,13 +86,13 @@ class Site:
             return self._buffer(query.get("symbol", ""))
         if path == "/page/symbols":
             wanted = query.get("search", ""), query.get("order", ""), "descending" in query
-            return _json(self._views.listing(*wanted) | {"waiting": self._status.not_ready})
+            return _json(self._page_data.listing(*wanted) | {"waiting": self._status.not_ready})
         if path == "/page/symbol":
-            return _json(self._views.detail(query.get("symbol", "")))
+            return _json(self._page_data.detail(query.get("symbol", "")))
         return _Reply(b"not found\n", code=HTTPStatus.NOT_FOUND)
 
     def _buffer(self, symbol: str) -> _Reply:
-        if (state := self._board.copy_of(symbol)) is None:
+        if (state := snapshots.tracker_of(self._registry, symbol)) is None:
             return _NO_SUCH_SYMBOL
         buffer = readings.buffer_of(state[0])
         text = writer.to_csv(buffer.times, [symbol], None, {"return": buffer.returns}, header=True)
@@ -93,6 +100,8 @@ class Site:
 
 
 class _Server(socketserver.ThreadingTCPServer):
+    """A server with a thread for each connection."""
+
     allow_reuse_address = True
     daemon_threads = True
     request_queue_size = 64
@@ -104,6 +113,8 @@ class _Server(socketserver.ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """One connection, which may GET or HEAD."""
+
     server: _Server
     timeout = 30
 

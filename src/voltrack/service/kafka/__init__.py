@@ -1,1 +1,1 @@
-"""All that touches kafka-python. The rest of the service sees only these classes."""
+"""The Kafka client behind a small interface. None of the client's own types leave this package."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,8 +9,12 @@ from typing import Any
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 
 from voltrack.errors import InputError, VoltrackError
+from voltrack.service.kafka import internals
 
-_KINDS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
+_KNOWN = {
+    kind: internals.default_settings(kind)
+    for kind in (KafkaAdminClient, KafkaConsumer, KafkaProducer)
+}
 _DEFAULTS = {
     "client_id": "voltrack",
     "bootstrap_timeout_ms": 10_000,
@@ -64,7 +67,7 @@ def parse_option(text: str) -> tuple[str, Any]:
     """A kafka-python setting from KEY=VALUE. No message repeats the value."""
     name, equals, raw = text.partition("=")
     name = name.strip().replace(".", "_")
-    defaults = [kind.DEFAULT_CONFIG[name] for kind in _KINDS if name in kind.DEFAULT_CONFIG]
+    defaults = [known[name] for known in _KNOWN.values() if name in known]
     if not equals:
         raise InputError("--kafka-option takes KEY=VALUE")
     if not defaults:
@@ -81,57 +84,28 @@ def parse_option(text: str) -> tuple[str, Any]:
     return name, tuple(map(int, re.findall(r"\d+", raw))) if name == "api_version" else raw
 
 
-class _Complaints(logging.Handler):
-    """The client only times out. Why it could not connect is in its log."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.text = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.text += record.getMessage() + "\n"
-
-    def cause(self, error: Exception, protocol: str) -> str:
-        text = f"{self.text}{error!r}"
-        if "SaslAuthenticationFailed" in text or "Authentication failed" in text:
-            return "authentication failed: check the SASL user name and password"
-        if "UnsupportedSaslMechanism" in text:
-            return "the brokers do not offer this --sasl-mechanism"
-        if found := re.search(r"certificate verify failed[^(\n]*", text):
-            return f"{found[0].strip()}: check --ssl-cafile"
-        if re.search("refused|DNS|resolve", text, re.IGNORECASE):
-            return "no broker answers there"
-        if isinstance(error, errors.KafkaTimeoutError):
-            return f"no broker answers there with --security-protocol {protocol}"
-        return str(error)
-
-
 class Connection:
-    """`options` are kafka-python's settings. Each kind of client gets those that it knows."""
+    """The maker of clients. Each kind gets those of the kafka-python `options` that it knows."""
 
     def __init__(self, brokers: str, options: Mapping[str, Any]) -> None:
+        internals.quiet_slow_task_warnings()
         self.brokers = brokers
         self._options = {k: v for k, v in options.items() if v is not None}
 
     def _make(self, kind: Any, suggested: Mapping[str, Any], fixed: Mapping[str, Any]) -> Any:
         settings = {**_DEFAULTS, **suggested, **self._options}
-        known = {name: value for name, value in settings.items() if name in kind.DEFAULT_CONFIG}
+        known = {name: value for name, value in settings.items() if name in _KNOWN[kind]}
         servers = [broker.strip() for broker in self.brokers.split(",")]
         return kind(**{**known, **fixed}, bootstrap_servers=servers)
 
     def admin(self) -> Any:
         """The first client to be made, so its failure is explained in one line."""
-        complaints, logger = _Complaints(), logging.getLogger("kafka")
-        logger.addHandler(complaints)
-        logger.propagate = False
-        try:
-            return self._make(KafkaAdminClient, {}, {})
-        except (errors.KafkaError, OSError, ValueError) as error:
-            cause = complaints.cause(error, self._options.get("security_protocol", "PLAINTEXT"))
-            raise VoltrackError(f"cannot connect to Kafka at {self.brokers}: {cause}") from None
-        finally:
-            logger.removeHandler(complaints)
-            logger.propagate = True
+        with internals.captured_log() as log:
+            try:
+                return self._make(KafkaAdminClient, {}, {})
+            except (errors.KafkaError, OSError, ValueError) as error:
+                cause = log.cause(error, self._options.get("security_protocol", "PLAINTEXT"))
+                raise VoltrackError(f"cannot connect to Kafka at {self.brokers}: {cause}") from None
 
     def consumer(self, suggested: Mapping[str, Any], **fixed: Any) -> Any:
         fixed |= {

@@ -1,28 +1,20 @@
-"""Writing to Kafka, plainly or in transactions."""
+"""The producers: writing to Kafka, plainly or in transactions."""
 
-import contextlib
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
+from voltrack.service.kafka import internals
 from voltrack.service.kafka.connection import Connection, Unavailable, attempting
-from voltrack.service.kafka.consumer import Committed, Partition
+from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
 MAX_RECORD = 5 * 2**20
 # The client's buffer has no limit of its own.
 _MOST_BYTES, _MOST_RECORDS = 2**24, 20_000
 _LONGEST = 900.0  # seconds
-
-
-class Message(NamedTuple):
-    topic: str
-    key: bytes | None
-    value: bytes | None
-    partition: int | None = None
-    headers: list[tuple[str, bytes]] | None = None
 
 
 class InDoubt(Unavailable):
@@ -65,14 +57,9 @@ def _send(producer: Any, messages: Iterable[Message], patience: float) -> None:
     confirm()
 
 
-def _discard(producer: Any) -> None:
-    # `close` first waits for unsent records, and gives up on closing if they time out.
-    producer.flush = lambda timeout: None
-    with contextlib.suppress(errors.KafkaError):
-        producer.close(timeout=0)
+class Producer:
+    """A producer with no transactions."""
 
-
-class Publisher:
     def __init__(self, connection: Connection) -> None:
         with attempting("publish"):
             self._producer = connection.producer({})
@@ -82,11 +69,14 @@ class Publisher:
             _send(self._producer, messages, 60.0)
 
     def close(self) -> None:
-        _discard(self._producer)
+        internals.close_without_flush(self._producer)
 
 
-class Transactions:
-    """After any failure a new producer takes the same id, which aborts what the old one began."""
+class TransactionalProducer:
+    """A transactional producer.
+
+    After any failure a new one takes the same id, which aborts what the old one began.
+    """
 
     def __init__(self, connection: Connection, name: str, timeout: float) -> None:
         self._connection, self._name, self._timeout = connection, name, timeout
@@ -115,7 +105,10 @@ class Transactions:
             raise
 
     def commit(
-        self, messages: Iterable[Message], offsets: Mapping[Partition, Committed], identity: Any
+        self,
+        messages: Iterable[Message],
+        offsets: Mapping[Partition, CommittedOffset],
+        generation: object,
     ) -> None:
         """Write the messages and the offsets, or neither.
 
@@ -130,7 +123,7 @@ class Transactions:
             with attempting("checkpoint"):
                 producer.begin_transaction()
                 _send(producer, messages, timeout)
-                _bounded(timeout, lambda: producer.send_offsets_to_transaction(places, identity))
+                _bounded(timeout, lambda: producer.send_offsets_to_transaction(places, generation))
                 failure = InDoubt
                 _bounded(timeout, producer.commit_transaction)
         except Unavailable as error:
@@ -139,5 +132,5 @@ class Transactions:
 
     def close(self) -> None:
         if self._producer is not None:
-            _discard(self._producer)
+            internals.close_without_flush(self._producer)
             self._producer = None

@@ -2,21 +2,26 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 
 from voltrack.service.kafka.connection import Connection, attempting
+from voltrack.service.kafka.types import Message
 
 
 class TopicFacts(NamedTuple):
+    """A topic's size, and those of its settings that matter here."""
+
     partitions: int
     cleanup_policy: str
     max_message_bytes: int
 
 
 class Topics:
+    """The admin client."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection, self._admin = connection, connection.admin()
 
@@ -61,7 +66,7 @@ class Topics:
 
     def read(
         self, topic: str, partitions: Iterable[int], while_waiting: Callable[[], None]
-    ) -> Iterator[Any]:
+    ) -> Iterator[Message]:
         """All committed records. Waits for the end of each transaction that is open now."""
         ends = {TopicPartition(topic, number): self.end(topic, number) for number in partitions}
         if not (left := {partition: end for partition, end in ends.items() if end > 0}):
@@ -75,7 +80,8 @@ class Topics:
                 while left:
                     while_waiting()
                     for records in reader.poll(100).values():
-                        yield from records
+                        for r in records:
+                            yield Message(topic, r.key, r.value, r.partition, r.headers)
                     for partition in list(left):
                         if (reader.position(partition, 100) or 0) >= left[partition]:
                             reader.pause(partition)

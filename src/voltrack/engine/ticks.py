@@ -1,0 +1,70 @@
+"""The one type for a batch of ticks, whether from a file, a topic or the simulator."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from voltrack.kernels.numeric.jit import Bools, Floats, Ints
+from voltrack.kernels.sampling import NO_TRADE
+
+MAX_SYMBOL = 256  # characters
+
+
+@dataclasses.dataclass(frozen=True)
+class TickBatch:
+    """Ticks by column. Every field but `symbols` has an entry for each tick."""
+
+    symbols: Sequence[str]  # each once; some may have no tick in this batch
+    codes: Ints  # indexes into `symbols`
+    times: Ints  # microseconds since 1970, or NO_TIME
+    values: Floats
+    is_price: Bools  # or else the value is a return
+    trade_ids: Ints  # or NO_TRADE
+    origins: Ints  # the line of the file, or the record's position in its batch
+
+    @classmethod
+    def of(
+        cls,
+        symbols: Sequence[str],
+        codes: Any,
+        times: Any,
+        values: Any,
+        is_price: Any,
+        trade_ids: Any = NO_TRADE,
+        origins: Any = 0,
+    ) -> Self:
+        """A batch in which any column but `values` may be one value for all ticks."""
+        values = np.asarray(values, np.float64)
+        codes, times, is_price, trade_ids, origins = (
+            np.broadcast_to(column, values.shape)
+            for column in (codes, times, is_price, trade_ids, origins)
+        )
+        return cls(symbols, codes, times, values, is_price, trade_ids, origins)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Any) -> Self:
+        """The ticks at a slice, a mask or some positions."""
+        columns = {name: cells[rows] for name, cells in vars(self).items() if name != "symbols"}
+        return dataclasses.replace(self, **columns)
+
+    def symbol_at(self, position: int) -> str:
+        return self.symbols[self.codes[position]]
+
+    def symbols_at(self, rows: Any = slice(None)) -> list[str]:
+        """The symbol of each of these ticks."""
+        return [self.symbols[code] for code in self.codes[rows].tolist()]
+
+    def distinct_symbols(self, rows: Any = slice(None)) -> list[str]:
+        """The symbols of these ticks, each once, in the order of `symbols`."""
+        return list(itertools.compress(self.symbols, np.bincount(self.codes[rows]).tolist()))
+
+
+def factorize(symbols: Sequence[str]) -> tuple[list[str], Ints]:
+    """From a symbol for each tick: the distinct ones as they first appear, and their codes."""
+    index = dict(zip(dict.fromkeys(symbols), itertools.count()))
+    return list(index), np.fromiter(map(index.__getitem__, symbols), np.int64, len(symbols))

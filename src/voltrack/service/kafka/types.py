@@ -1,0 +1,30 @@
+"""The plain values that pass between the service and its Kafka client."""
+
+from typing import NamedTuple
+
+
+class Partition(NamedTuple):
+    """One partition of a topic."""
+
+    topic: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}[{self.number}]"
+
+
+class CommittedOffset(NamedTuple):
+    """A group's offset for a partition, and the note that was stored with it."""
+
+    offset: int
+    note: str
+
+
+class Message(NamedTuple):
+    """A record to write, or one that was read from a topic of ours."""
+
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    partition: int | None = None
+    headers: list[tuple[str, bytes]] | None = None
