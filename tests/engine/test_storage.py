@@ -78,7 +78,7 @@ def assert_whole(old_data, new_data, records):
 
 
 def test_the_live_layout_is_the_frozen_one_of_this_version():
-    """If this fails, see "Changing the state" in docs/development.md."""
+    """If this fails, see "Making a change" in docs/development.md."""
     assert layouts.of_version(storage.VERSION) is layouts.LIVE
 
 
