@@ -19,7 +19,7 @@ from voltrack.kernels.limits import SECOND
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.topics import Topics
-from voltrack.service.kafka.types import Message, Partition
+from voltrack.service.kafka.types import Message, Partition, StoredRecord
 
 log = logging.getLogger(__name__)
 
@@ -46,10 +46,10 @@ class _Recovery:
 
     def __init__(self, state: PartitionState, settings: ServiceSettings) -> None:
         self.state, self._settings = state, settings
-        self.marker: Message | None = None
+        self.marker: StoredRecord | None = None
         self._faults: dict[str, str] = {}
 
-    def add(self, symbol: str | None, record: Message) -> None:
+    def add(self, symbol: str | None, record: StoredRecord) -> None:
         if symbol is None:
             self.marker = None if record.value is None else record
             return
@@ -123,8 +123,8 @@ class StateStore:
             self._read(set(range(size)) - set(usual.values()), missing, while_waiting)
         for partition, job in jobs.items():
             job.finish()
-            found = job.marker.partition if job.marker else None
-            self._state_partitions[partition] = usual[partition] if found is None else found
+            number = job.marker.partition if job.marker else usual[partition]
+            self._state_partitions[partition] = number
         return [job.state for job in jobs.values()]
 
     def _read(

@@ -8,7 +8,7 @@ from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 
 from voltrack.service.kafka.connection import Connection, attempting
-from voltrack.service.kafka.types import Message
+from voltrack.service.kafka.types import StoredRecord
 
 
 class TopicFacts(NamedTuple):
@@ -66,7 +66,7 @@ class Topics:
 
     def read(
         self, topic: str, partitions: Iterable[int], while_waiting: Callable[[], None]
-    ) -> Iterator[Message]:
+    ) -> Iterator[StoredRecord]:
         """All committed records. Waits for the end of each transaction that is open now."""
         ends = {TopicPartition(topic, number): self.end(topic, number) for number in partitions}
         if not (left := {partition: end for partition, end in ends.items() if end > 0}):
@@ -81,7 +81,7 @@ class Topics:
                     while_waiting()
                     for records in reader.poll(100).values():
                         for r in records:
-                            yield Message(topic, r.key, r.value, r.partition, r.headers)
+                            yield StoredRecord(r.key, r.value, r.partition, r.offset, r.headers)
                     for partition in list(left):
                         if (reader.position(partition, 100) or 0) >= left[partition]:
                             reader.pause(partition)

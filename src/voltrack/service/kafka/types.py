@@ -21,10 +21,20 @@ class CommittedOffset(NamedTuple):
 
 
 class Message(NamedTuple):
-    """A record to write, or one that was read from a topic of ours."""
+    """A record to write."""
 
     topic: str
     key: bytes | None
     value: bytes | None
     partition: int | None = None
     headers: list[tuple[str, bytes]] | None = None
+
+
+class StoredRecord(NamedTuple):
+    """A record that was read from a topic of ours."""
+
+    key: bytes | None
+    value: bytes | None
+    partition: int
+    offset: int
+    headers: list[tuple[str, bytes]]
