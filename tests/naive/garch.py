@@ -60,3 +60,17 @@ def gradient(function, theta, step=1e-6):
             for d in step * np.eye(len(theta))
         ]
     )
+
+
+def garch_std_errors(r, theta, w, before):
+    """The same for a GARCH(1, 1), whose derivatives of h are taken numerically."""
+
+    def h(theta):
+        return variances(r, theta[0], [theta[1]], [theta[2]], before)[:-1]
+
+    units = np.array([np.mean(r**2), 1.0, 1.0])
+    x = gradient(lambda scaled: np.log(h(scaled * units)), theta / units)
+    information = (x * w) @ x.T / w.sum()
+    spread = np.average((r**2 / h(theta) - 1) ** 2, weights=w)
+    covariance = np.linalg.inv(information) * spread * (w**2).sum() / w.sum() ** 2
+    return units * np.sqrt(np.diag(covariance))

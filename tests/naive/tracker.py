@@ -1,23 +1,155 @@
-"""One tick of a warm tracker with no timestamps, between refits."""
+"""A slow, obvious tracker, for returns with no timestamps and no long run of zeros.
+
+A refit stops near its optimum, at a point that only the same search would find. So refitted
+parameters are taken from the real tracker, and tested apart. All else is worked out here.
+"""
+
+import math
 
 import numpy as np
 
+from tests.naive import garch, members, risk
+from voltrack import VolatilityTracker
+from voltrack.kernels.ensemble.members import MEMBERS
 
-def step(members, slow, r):
-    """From the members before r: the next weights, and the next forecasts of three of them."""
-    forecasts, weights = np.array([(m.forecast, m.weight) for m in members.values()]).T
-    mixed = weights @ forecasts
-    y = min(r * r, 100 * max(mixed, slow))
-    gradients = np.clip(0.02 * (min(y / mixed, 100) - 1) * (forecasts / mixed - 1), -1, 1)
-    weights = weights * (1 + gradients + gradients**2 / 2)
-    weights = (1 - 1e-4) * weights / weights.sum() + 1e-4 / len(weights)
+SPECS = {spec.name: spec for spec in MEMBERS}
+LEVELS = (0.01, 0.025, 0.05)
+WARM_UP, REFIT_EVERY, BUFFER = 50, 50, 2000
 
-    def garch(name):
-        p = members[name].params
-        return (
-            p["omega"]
-            + (p["alpha_1"] + p.get("gamma_1", 0) * (r < 0)) * y
-            + p["beta_1"] * members[name].forecast
+
+class Tracker:
+    """`model` is a real tracker that has learned the same returns."""
+
+    def __init__(self, returns=()):
+        self.model = VolatilityTracker()
+        self.members, self.weights = {}, {}
+        self.adjusted, self.z = [], []  # returns as the members see them, and standardised
+        self.slow = self.ewma = 0.0
+        self.losses, self.ewma_losses, self.breaches = [], [], dict.fromkeys(LEVELS, 0)
+        for r in returns:
+            self.learn(r)
+
+    def forecasts(self):
+        return {name: max(m.variance(), 1e-4 * self.slow) for name, m in self.members.items()}
+
+    def variance(self):
+        if not self.members:
+            return self.slow
+        return sum(self.weights[name] * h for name, h in self.forecasts().items())
+
+    def path(self, horizon):
+        return sum(
+            self.weights[name] * np.maximum(member.path(horizon), 1e-4 * self.slow)
+            for name, member in self.members.items()
         )
 
-    return weights, {name: garch(name) for name in ("two_step", "leverage", "smooth")}
+    def value_at_risk(self, level):
+        return math.sqrt(self.variance()) * risk.value_at_risk(self.z[-BUFFER:], level)
+
+    def expected_shortfall(self, level):
+        return math.sqrt(self.variance()) * risk.expected_shortfall(self.z[-BUFFER:], level)
+
+    def learn(self, r):
+        self.model.learn_one(r)
+        ticks, adjusted = len(self.adjusted) + 1, r
+        if self.members:
+            self._score(r)
+            limit = 10 * math.sqrt(max(self.variance(), self.slow))
+            adjusted = min(max(r, -limit), limit)
+            self._reweigh(adjusted**2)
+        self.adjusted.append(adjusted)
+        self.slow += max(1 / ticks, 0.001) * (adjusted**2 - self.slow)
+        self.ewma += max(1 / ticks, 0.06) * (r * r - self.ewma)
+        for member in self.members.values():
+            member.learn(adjusted, self.slow)
+        if ticks == WARM_UP:
+            self._end_warm_up()
+        if ticks % REFIT_EVERY == 0:
+            self._refit()
+
+    def _score(self, r):
+        h, recent = self.variance(), np.array(self.z[-BUFFER:])
+        self.losses.append(math.log(h) + r * r / h)
+        self.ewma_losses.append(math.log(self.ewma) + r * r / self.ewma)
+        for level in LEVELS:
+            self.breaches[level] += int(-r > math.sqrt(h) * risk.value_at_risk(recent, level))
+        self.z.append(min(max(r / math.sqrt(h), -10.0), 10.0))
+
+    def _reweigh(self, y):
+        mixed, moved = self.variance(), {}
+        for name, h in self.forecasts().items():
+            g = min(max(0.02 * (min(y / mixed, 100) - 1) * (h / mixed - 1), -1), 1)
+            moved[name] = self.weights[name] * (1 + g + g * g / 2)
+            if self.members[name].learns_scale:
+                memory = min(SPECS[name].window, len(self.losses) + 20)
+                self.members[name].scale *= 1 + (min(y / h, 100) - 1) / memory
+        total, share = sum(moved.values()), 1e-4 / len(moved)
+        self.weights = {name: (1 - 1e-4) * w / total + share for name, w in moved.items()}
+
+    def _end_warm_up(self):
+        r = np.array(self.adjusted)
+        others = np.sort(r**2)[:-1]
+        limit = 10 * math.sqrt(others.sum() / np.count_nonzero(r))
+        r = np.clip(r, -limit, limit)
+        self.adjusted, self.slow = r.tolist(), np.mean(r**2)
+        self.z = np.clip(r / math.sqrt(self.slow), -10, 10).tolist()
+        for name in self.model.members:
+            spec = SPECS[name]
+            is_recursive = name == "recursive"
+            member = members.Recursive(spec.p) if is_recursive else members.Filter(spec, self.slow)
+            for value in self.adjusted:
+                member.learn(value, self.slow)
+            self.members[name], self.weights[name] = member, 1 / len(SPECS)
+
+    def _refit(self):
+        for name, member in self.model.members.items():
+            if SPECS[name].window:
+                self.members[name].refit(member.params)
+        self._refitted_on = list(self.adjusted)
+
+    def _last_fit(self, name):
+        """The window of a member's last refit, its weights, and the parameters."""
+        r = members.modelled(SPECS[name], self._refitted_on)
+        return r, members.window_weights(SPECS[name], len(r)), self.members[name].params
+
+    def lyapunov(self):
+        r, w, p = self._last_fit("two_step")
+        z2 = r**2 / members.filtered(p, r)[:-1]
+        return np.average(np.log(np.maximum(p["alpha_1"] * z2 + p["beta_1"], 1e-12)), weights=w)
+
+    def std_errors(self, name):
+        if name == "recursive":
+            return self.members[name].std_errors
+        r, w, params = self._last_fit(name)
+        errors = garch.garch_std_errors if "beta_1" in params else garch.arch_std_errors
+        theta = np.array(list(params.values()))
+        return dict(zip(params, errors(r, theta, w, np.mean(r[:20] ** 2)), strict=True))
+
+    def figures(self, ticks_per_year):
+        """After warm-up, by the names of the columns of `voltrack track`."""
+        h, lyapunov = self.variance(), self.lyapunov()
+        omega, alpha, beta = self.members["two_step"].params.values()
+        fades = alpha + beta < 1 and lyapunov < 0
+        found = {
+            "next_variance": h,
+            "volatility": math.sqrt(h),
+            "annualized_volatility": math.sqrt(h * ticks_per_year),
+            "variance_10_ticks": self.path(10).sum(),
+            "omega": omega,
+            "alpha": alpha,
+            "beta": beta,
+            "persistence": alpha + beta,
+            "half_life": math.log(0.5, max(alpha + beta, 1e-300)) if fades else math.nan,
+            "long_run_variance": omega / (1 - alpha - beta) if fades else math.nan,
+            "lyapunov": lyapunov,
+            "explosive": float(lyapunov >= 0),
+            "qlike": np.mean(self.losses) if self.losses else math.nan,
+            "ewma_qlike": np.mean(self.ewma_losses) if self.losses else math.nan,
+            "ticks": len(self.adjusted),
+            "ready": 1,
+        }
+        for level, label in zip(LEVELS, ("1pct", "2_5pct", "5pct"), strict=True):
+            found[f"value_at_risk_{label}"] = self.value_at_risk(level)
+            found[f"expected_shortfall_{label}"] = self.expected_shortfall(level)
+            found[f"breaches_{label}"] = self.breaches[level]
+        return found

@@ -5,7 +5,7 @@ import pytest
 from arch import arch_model
 from arch.data import sp500
 
-from tests.naive import garch, least_squares, tracker
+from tests.naive import garch, least_squares, members
 from voltrack import KernelTVARCH, RecursiveTVARCH, TwoStepTVGARCH, VolatilityTracker, offline
 
 RETURNS = offline.simulate(700, 0.2, 0.2, 0.6, seed=3).returns
@@ -69,18 +69,20 @@ def test_flat_weights_agree_with_arch_on_the_sp500(model, p, q):
     )
 
 
-def test_the_trackers_weights_and_filters_between_refits():
-    model = VolatilityTracker()
-    model.track(RETURNS[:600])
-    for r in [*RETURNS[600:640], 80.0]:
-        weights, forecasts = tracker.step(model.members, model._state["slow"][0], r)
-        model.learn_one(r)
-        members = model.members
-        assert [member.weight for member in members.values()] == pytest.approx(weights)
-        assert {name: members[name].forecast for name in forecasts} == pytest.approx(forecasts)
-        assert model.predict_one() == pytest.approx(
-            sum(m.weight * m.forecast for m in members.values())
-        )
+@pytest.mark.parametrize("kernel", ["flat", "epanechnikov"])
+def test_the_errors_of_the_refined_two_step_estimate(kernel):
+    model, r = TwoStepTVGARCH(window=600, kernel=kernel), 0.01 * RETURNS[-600:]
+    model.track(0.01 * RETURNS)
+    w, before = garch.weights(600, 599, 600, kernel), np.mean(r[:20] ** 2)
+    expected = garch.garch_std_errors(r, values(model.params), w, before)
+    np.testing.assert_allclose(values(model.std_errors), expected, 5e-3)
+
+
+def test_the_recursive_path():
+    model = RecursiveTVARCH(3, 0.05)
+    model.track(RETURNS)
+    expected = members.arch_path(model.params, model.predict_one(), RETURNS, 12)
+    np.testing.assert_allclose(model.forecast(12), expected)
 
 
 @pytest.mark.parametrize("seed", range(3))
