@@ -64,3 +64,35 @@ def test_a_late_tick_is_refused_and_an_equal_time_is_not():
 def test_mostly_zero_returns_are_flagged_once():
     outcome = feed(NOW + SECOND * np.arange(600), 100 + np.arange(600) // 5)
     assert (outcome.status == sampling.MOSTLY_ZERO).sum() == 1
+
+
+@pytest.mark.parametrize(("ticks_between", "is_late"), [(0, False), (9, False), (10, True)])
+def test_a_jump_in_time_can_be_undone_by_the_next_ten_ticks_only(ticks_between, is_late):
+    before, after = np.arange(30), 86_400 + np.arange(1 + ticks_between)
+    times = NOW + SECOND * np.concatenate([before, after, [31]])
+    outcome = feed(times, 100 + np.arange(len(times)))
+    assert (outcome.status[1:-1] == sampling.RETURN).all()
+    assert outcome.status[-1] == (sampling.LATE if is_late else sampling.RETURN)
+
+
+def test_a_jump_of_over_ten_years_is_refused_until_a_second_tick_confirms_it():
+    later = NOW + 11 * YEAR
+    outcome = feed([NOW, NOW + SECOND, later, later + SECOND, later + 2 * SECOND], [1, 2, 3, 8, 16])
+    assert outcome.status.tolist()[2:] == [sampling.FUTURE, sampling.RETURN, sampling.RETURN]
+    assert np.exp(outcome.returns) == pytest.approx([2, 4, 2])
+
+
+@pytest.mark.parametrize("bar", [0, 60 * SECOND])
+@pytest.mark.parametrize("lost_before", [9, 10, 11], ids=["first", "second", "last"])
+def test_no_return_spans_lost_records(bar, lost_before):
+    """Three ticks a minute, each 1% up on the last. The price doubles while records are lost."""
+    n, engine = np.arange(24), Engine(ModelSettings(bar=bar))
+    prices = np.exp(0.01 * n) * np.where(n < lost_before, 1, 2)
+    ticks = TickBatch.of(["A"], 0, 20 * SECOND * n, prices, True)
+
+    before = engine.learn(ticks[:lost_before])
+    engine.break_prices()
+    after = engine.learn(ticks[lost_before:])
+
+    expected = [0.03] * 5 if bar else [0.01] * 22  # one fewer than with nothing lost
+    assert [*before.returns, *after.returns] == pytest.approx(expected)
