@@ -1,0 +1,127 @@
+"""Imports point one way, and each outside package's private parts stay in one place."""
+
+import ast
+import importlib.util
+import re
+
+import pytest
+
+from tests.support import needs
+
+SOURCE = needs.ROOT / "src"
+
+# For each package, its parts from the top down. A part imports only those on lower lines.
+LEVELS = {
+    "voltrack": [
+        {"__main__"},
+        {"cli"},
+        {"service", "demo", "report"},
+        {"__init__"},  # the library's public names
+        {"io", "online", "offline", "metrics"},
+        {"engine"},
+        {"arguments"},
+        {"kernels"},
+        {"errors", "terms"},
+    ],
+    "voltrack.kernels": [
+        {"ensemble", "sampling"},
+        {"fitting"},
+        {"limits"},
+        {"numeric"},
+        {"__init__"},
+    ],
+}
+# The only place that may import each of these.
+CONFINED = {
+    "kafka": "voltrack.service.kafka",
+    "kafka.coordinator": "voltrack.service.kafka.internals",
+    "numba": "voltrack.kernels.numeric",
+    "numba.core": "voltrack.kernels.numeric.numba_internals",
+    "llvmlite": "voltrack.kernels.numeric",
+    "click": "voltrack.cli",
+}
+WITHOUT_FLAGS = ("voltrack.engine", "voltrack.kernels")
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*|\bVOLTRACK_[A-Z_]+")
+
+MODULES = {
+    ".".join(path.relative_to(SOURCE).with_suffix("").parts): path.read_text("utf-8")
+    for path in sorted(SOURCE.rglob("*.py"))
+}
+
+
+def is_within(name, package):
+    return f"{name}.".startswith(f"{package}.")
+
+
+def imported(module, text):
+    """The full name of all that a module imports, inside functions too."""
+    package = module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(text)):
+        match node:
+            case ast.Import(names):
+                yield from (alias.name for alias in names)
+            case ast.ImportFrom(source, names, level):
+                source = importlib.util.resolve_name("." * level + (source or ""), package)
+                yield from (f"{source}.{alias.name}" for alias in names)
+            case ast.Call(function, [ast.Constant(str(name)), *_]):
+                if ast.unparse(function).endswith(("import_module", "__import__")):
+                    yield importlib.util.resolve_name(name, package)
+            case ast.Attribute(ast.Name("numba"), name):  # `import numba` brings these along
+                yield f"numba.{name}"
+
+
+def place(name, package):
+    """The part of `package` that holds `name`, and its level. Other names are its `__init__`'s."""
+    levels = {part: i for i, parts in enumerate(LEVELS[package]) for part in parts}
+    part = name.removeprefix(package).lstrip(".").partition(".")[0]
+    return (part, levels[part]) if part in levels else ("__init__", levels["__init__"])
+
+
+def is_allowed(module, name):
+    for package in LEVELS:
+        if is_within(module, package) and is_within(name, package):
+            (part, level), (other, other_level) = place(module, package), place(name, package)
+            if part != other and other_level <= level:
+                return False
+    return all(is_within(module, only) for what, only in CONFINED.items() if is_within(name, what))
+
+
+def faults(module, text):
+    found = [name for name in imported(module, text) if not is_allowed(module, name)]
+    if any(is_within(module, package) for package in WITHOUT_FLAGS):
+        found += FLAG.findall(text)
+    return found
+
+
+@pytest.mark.parametrize("package", LEVELS)
+def test_each_part_has_a_level(package):
+    inside = [name.removeprefix(f"{package}.") for name in MODULES if is_within(name, package)]
+    assert {name.partition(".")[0] for name in inside} == set().union(*LEVELS[package])
+
+
+def test_no_module_breaks_a_rule():
+    assert [(name, fault) for name, text in MODULES.items() for fault in faults(name, text)] == []
+
+
+@pytest.mark.parametrize(
+    ("module", "text"),
+    [
+        ("engine.pool", "import voltrack.online.bank"),
+        ("engine.pool", "def f():\n    from voltrack import offline"),
+        ("engine.pool", "from ..service import status"),
+        ("engine.pool", "from voltrack import VolatilityTracker"),
+        ("engine.pool", "importlib.import_module('voltrack.cli')"),
+        ("engine.pool", "raise StateError(f'pass --rebuild for {symbol}')"),
+        ("online.bank", "from voltrack.io import epochs"),
+        ("demo.market", "from voltrack.service.status import Status"),
+        ("errors", "from voltrack.kernels import limits"),
+        ("kernels.sampling", "from voltrack import arguments"),
+        ("kernels.fitting.qmle", "from voltrack.kernels.ensemble import state"),
+        ("kernels.numeric.__init__", "from ..fitting import qmle"),
+        ("kernels.numeric.simd", "from numba import core"),
+        ("kernels.numeric.simd", "import numba\nnumba.core.cgutils"),
+        ("service.consumer.loop", "from kafka.errors import KafkaError"),
+    ],
+)
+def test_a_broken_rule_is_found(module, text):
+    assert len(faults(f"voltrack.{module}", text)) == 1
