@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,16 @@ def java():
 
 def program(name):
     return shutil.which(name) or _lacking(f"the program {name}")
+
+
+def uv():
+    return shutil.which("uv", path=Path(sys.executable).parent) or program("uv")
+
+
+def commit(name):
+    command = [program("git"), "cat-file", "-e", f"{name}^{{commit}}"]
+    if subprocess.run(command, cwd=ROOT, capture_output=True).returncode:
+        _lacking(f"commit {name} in this clone's history: run git fetch --unshallow")
 
 
 def data(name):
