@@ -1,0 +1,48 @@
+"""Each release, installed from this repository's history with the dependencies that it locked."""
+
+from typing import NamedTuple
+
+from tests.support import installations, needs
+
+
+class Release(NamedTuple):
+    """A release, and where its code defines what it stores."""
+
+    name: str
+    commit: str
+    format_version: int
+    records: dict[str, str]  # each record's dtype, as "module:name"
+    rings: str
+    renamed: dict[str, str]  # fields that have another name in the frozen layout
+
+
+RELEASES = [
+    Release(
+        "1",
+        "9d6f0a515a4e017b608cbb89d05de811c2016e3b",
+        format_version=1,
+        records={
+            "sampler": "voltrack.kernels.gate:GATE",
+            "tracker": "voltrack.kernels.state:TRACKER",
+            "recursion": "voltrack.kernels.recursive:RECURSION",
+            "rolling": "voltrack.kernels.rolling:ROLLING",
+        },
+        rings="voltrack.kernels.state:RINGS",
+        renamed={"sampler.trial": "unconfirmed"},
+    ),
+]
+
+
+def install(release):
+    """Its files, docs included, stay in `source` in the installation's folder."""
+    needs.commit(release.commit)
+
+    def fill(installation):
+        source, archive = installation.folder / "source", installation.folder / "source.tar"
+        source.mkdir()
+        installations.run("git", "archive", "--output", archive, release.commit, cwd=needs.ROOT)
+        installations.run(needs.program("tar"), "-xf", archive, "-C", source)
+        archive.unlink()
+        installation.install("--constraint", source / "requirements.lock", source)
+
+    return installations.cached(f"release-{release.name}", release.commit, fill)
