@@ -65,8 +65,10 @@ def run(
     pool, n = TrackerPool(50, True, 1), len(series.returns)
     slots, summaries = np.full(n, pool.put(series.name)), np.zeros(n, SUMMARY)
     change(pool.view(series.name)[0])
-    variances = pool.learn(slots, series.returns.copy(), series.times.copy(), summaries)
-    return qlike(series.returns, variances), figures(summaries, None)
+    variances, _ = pool.learn(
+        slots, series.returns.copy(), series.times.copy(), summaries=summaries
+    )
+    return qlike(series.returns, variances), figures(summaries)
 
 
 def _without(*names: str) -> Callable[[Any], None]:

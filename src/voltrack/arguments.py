@@ -123,3 +123,27 @@ def many_times(values: Any, count: int) -> Ints:
         i = int(usable.argmin())
         raise InputError(f"ts at position {i} must be {_A_TIME}, not {array[i]}")
     return times.astype(np.int64)
+
+
+def one_range(name: str, value: Any) -> float:
+    """An open, a high or a low. None is missing, as NaN is."""
+    if value is None:
+        return math.nan
+    if math.isnan(number := _real(value)) and not isinstance(value, float | np.floating):
+        raise InputError(f"{name} must be a number, or None if it is missing, not {value!r}")
+    return number
+
+
+def many_ranges(count: int, opens: Any, highs: Any, lows: Any) -> Floats:
+    """A row of three for each return, or no rows if none of the three is given."""
+    columns = {"open_returns": opens, "high_returns": highs, "low_returns": lows}
+    given = {name: values for name, values in columns.items() if values is not None}
+    ranges = np.full((count if given else 0, len(columns)), math.nan)
+    for name, values in given.items():
+        array = np.asarray(values if hasattr(values, "__len__") else list(values))
+        if array.shape != (count,):
+            raise InputError(f"{name} must hold one value for each of the {count} returns")
+        is_plain = array.dtype.kind in "fiu"
+        cells = array if is_plain else [one_range(name, value) for value in array.tolist()]
+        ranges[:, list(columns).index(name)] = cells
+    return ranges

@@ -16,8 +16,8 @@ from voltrack.kernels.limits import DAY, NO_TIME
 
 def columns_of(returns, times=NO_TIME, ticks_per_year=252):
     ticks = TickBatch.of(["A"], 0, times, returns, False)
-    outcome = Engine(ModelSettings()).learn(ticks, summarise=True)
-    return figures(outcome.summaries, ticks_per_year) | {"variance": outcome.variances}
+    outcome = Engine(ModelSettings(ticks_per_year=ticks_per_year)).learn(ticks, summarise=True)
+    return figures(outcome.summaries) | {"variance": outcome.variances}
 
 
 def assert_row(columns, row, expected):
@@ -47,6 +47,7 @@ def test_in_warm_up_there_is_only_the_mean_square_and_what_follows_from_it():
         "annualized_volatility": 20.0,
         "variance_10_ticks": 40.0,
         "ticks": 49,
+        "shocks": 0,
     }
     for name in ("breaches_1pct", "breaches_2_5pct", "breaches_5pct", "explosive", "ready"):
         expected[name] = 0

@@ -24,7 +24,8 @@ class Tracker:
         self.model = VolatilityTracker()
         self.members, self.weights = {}, {}
         self.adjusted, self.z = [], []  # returns as the members see them, and standardised
-        self.slow = self.ewma = 0.0
+        self.slow = self.ewma = self.surge = 0.0
+        self.shocks = []  # the tick of each, and its return if it was a lone one
         self.losses, self.ewma_losses, self.breaches = [], [], dict.fromkeys(LEVELS, 0)
         for r in returns:
             self.learn(r)
@@ -33,12 +34,16 @@ class Tracker:
         return {name: max(m.variance(), 1e-4 * self.slow) for name, m in self.members.items()}
 
     def variance(self):
+        return self._mixed() * (1 + self.surge)
+
+    def _mixed(self):
         if not self.members:
             return self.slow
         return sum(self.weights[name] * h for name, h in self.forecasts().items())
 
     def path(self, horizon):
-        return sum(
+        surges = self.surge / 3.0 ** np.arange(horizon)
+        return (1 + surges) * sum(
             self.weights[name] * np.maximum(member.path(horizon), 1e-4 * self.slow)
             for name, member in self.members.items()
         )
@@ -54,7 +59,10 @@ class Tracker:
         ticks, adjusted = len(self.adjusted) + 1, r
         if self.members:
             self._score(r)
-            limit = 10 * math.sqrt(max(self.variance(), self.slow))
+            limit = 10 * math.sqrt(max(self._mixed(), self.slow))
+            self.surge = self.surge / 3 if self.surge > 1e-3 else 0.0
+            if abs(r) > limit and self._is_kept_from_members(ticks, r):
+                limit = math.sqrt(self._mixed())
             adjusted = min(max(r, -limit), limit)
             self._reweigh(adjusted**2)
         self.adjusted.append(adjusted)
@@ -67,6 +75,13 @@ class Tracker:
         if ticks % REFIT_EVERY == 0:
             self._refit()
 
+    def _is_kept_from_members(self, tick, r):
+        last_tick, last = self.shocks[-1] if self.shocks else (-math.inf, 0.0)
+        is_lone = tick - last_tick > 20
+        self.shocks.append((tick, r * is_lone))
+        self.surge = 10.0 if is_lone else self.surge
+        return is_lone or (tick == last_tick + 1 and abs(r + last) < abs(last) / 2)
+
     def _score(self, r):
         h, recent = self.variance(), np.array(self.z[-BUFFER:])
         self.losses.append(math.log(h) + r * r / h)
@@ -76,7 +91,7 @@ class Tracker:
         self.z.append(min(max(r / math.sqrt(h), -10.0), 10.0))
 
     def _reweigh(self, y):
-        mixed, moved = self.variance(), {}
+        mixed, moved = self._mixed(), {}
         for name, h in self.forecasts().items():
             g = min(max(0.02 * (min(y / mixed, 100) - 1) * (h / mixed - 1), -1), 1)
             moved[name] = self.weights[name] * (1 + g + g * g / 2)
@@ -147,6 +162,7 @@ class Tracker:
             "ewma_qlike": np.mean(self.ewma_losses) if self.losses else math.nan,
             "ticks": len(self.adjusted),
             "ready": 1,
+            "shocks": len(self.shocks),
         }
         for level, label in zip(LEVELS, ("1pct", "2_5pct", "5pct"), strict=True):
             found[f"value_at_risk_{label}"] = self.value_at_risk(level)

@@ -61,6 +61,13 @@ def headline_of(slow):
         "var_breaches_total": {str(level): slow.breaches[level] for level in LEVELS},
         "scored_ticks_total": len(slow.losses),
         "explosive": figures["explosive"],
+        "shocks_total": figures["shocks"],
+        "daily_variance": figures["next_variance"],
+        "daily_annualized_volatility": figures["annualized_volatility"],
+        "daily_value_at_risk": {str(level): slow.value_at_risk(level) for level in LEVELS},
+        "daily_expected_shortfall": {str(p): slow.expected_shortfall(p) for p in LEVELS},
+        "daily_var_breaches_total": {str(level): slow.breaches[level] for level in LEVELS},
+        "scored_days_total": len(slow.losses),
     }
 
 

@@ -41,7 +41,7 @@ def track(file: str, **flags: Any) -> None:
         wiring.progress("tracking", "ticks", len(ticks)) as on_ticks,
     ):
         pieces = outcomes(ticks, settings, wiring.say, on_ticks)
-        _write_out(as_csv(ticks.symbols, pieces, settings.ticks_per_year))
+        _write_out(as_csv(ticks.symbols, pieces))
 
 
 @click.command()

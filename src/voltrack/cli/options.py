@@ -62,10 +62,13 @@ decoding = together(
     _time_unit,
 )
 
+ranges = flag("--ranges/--no-ranges", "Use the opens, highs and lows of bars.", default=True)
+
 model = together(
     flag("--bar", "Sample the last price of each such interval, such as 1m.", type=Duration()),
     flag("--refit-every", "Returns between refits.", type=click.IntRange(1, 10**9), default=50),
     flag("--seasonal/--no-seasonal", "Learn the time of day, and gaps.", default=True),
+    ranges,
     flag("--ticks-per-year", "To annualise with. By default it is observed.", type=Positive()),
 )
 

@@ -137,7 +137,7 @@ def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
 @flag("--ticks-per-record", "More is faster.", type=click.IntRange(1, 1000), default=1)
 @flag("--simulate", "Publish the demo's market until stopped, in place of FILE.", is_flag=True)
 @_rate
-@options.together(options.cluster, options.reading)
+@options.together(options.cluster, options.reading, options.ranges)
 def replay(file: str | None, topic: str, simulate: bool, rate: float | None, **flags: Any) -> None:
     """Publish FILE to Kafka as ticks, keyed by symbol."""
     from voltrack.demo import market, pacing

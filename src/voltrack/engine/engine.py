@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from voltrack.engine import migration, pool, storage
+from voltrack.engine import migration, pool, readings, storage
 from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
 from voltrack.kernels.ensemble.summary import SUMMARY
+from voltrack.kernels.ensemble.tracker import NO_RANGES
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 # Given the symbols that are new in a batch, it gives those that are to be tracked.
 Admit = Callable[[list[str]], list[str]]
 _COUNTS = ("refits", "failures")
+_NONE_GIVEN = np.zeros(0, sampling.RANGE)
 
 
 class Outcome(NamedTuple):
@@ -27,6 +29,7 @@ class Outcome(NamedTuple):
     times: Ints
     returns: Floats
     variances: Floats  # the forecast made before it
+    events: Ints  # bits, such as `tracker.SHOCK`
     summaries: Records  # after it, if they were asked for
 
 
@@ -60,22 +63,28 @@ class Engine:
 
     def learn(self, ticks: TickBatch, summarise: bool = False, admit: Admit = list) -> Outcome:
         """With `summarise`, the outcome has the symbol's figures after each return."""
-        n = len(ticks)
-        status, returns, times = np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
+        n, settings = len(ticks), self.settings
+        given = ticks.ranges if settings.ranges else None
+        has_ranges = given is not None or settings.bar > 0
         columns = (
             np.array(ticks.times, np.int64),
             np.array(ticks.values, np.float64),
             np.array(ticks.is_price, np.bool_),
             np.array(ticks.trade_ids, np.int64),
+            np.array(_NONE_GIVEN if given is None else given, sampling.RANGE),
         )
+        status, returns, times = np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
+        ranges = np.empty((n if has_ranges else 0, 3))
         with self._lock:
-            slots, bar = self._slots_for(ticks, admit), self.settings.bar
-            call(sampling.sample, self._samplers, bar, slots, *columns, status, returns, times)
-            positions = np.flatnonzero(status < sampling.KEPT)
-            returns, times = returns[positions], times[positions]
-            summaries = np.zeros(len(positions) if summarise else 0, SUMMARY)
-            variances = self._trackers.learn(slots[positions], returns, times, summaries)
-        return Outcome(status, positions, times, returns, variances, summaries)
+            slots, sampled = self._slots_for(ticks, admit), (status, returns, times, ranges)
+            call(sampling.sample, self._samplers, settings.bar, slots, *columns, *sampled)
+            at = np.flatnonzero(status < sampling.KEPT)
+            returns, times = returns[at], times[at]
+            ranges = ranges[at] if has_ranges and settings.ranges else NO_RANGES
+            summaries = np.zeros(len(at) if summarise else 0, SUMMARY)
+            variances, events = self._trackers.learn(slots[at], returns, times, ranges, summaries)
+        summaries = readings.complete(summaries, settings.ticks_per_year)
+        return Outcome(status, at, times, returns, variances, events, summaries)
 
     def _slots_for(self, ticks: TickBatch, admit: Admit) -> Ints:
         slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
@@ -107,7 +116,8 @@ class Engine:
         """The figures of those of `symbols` that are here."""
         with self._lock:
             here = list(filter(self.__contains__, symbols))
-            return Snapshot(here, *self._trackers.describe(here))
+            summaries, details = self._trackers.describe(here)
+        return Snapshot(here, readings.complete(summaries, self.settings.ticks_per_year), details)
 
     def copy_of(self, symbol: str) -> Records | None:
         """An array of the symbol's one tracker."""

@@ -11,14 +11,14 @@ from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.numeric.jit import Records
 
 
-def figures(summaries: Records, ticks_per_year: float | None) -> dict[str, NDArray[np.generic]]:
-    """Columns by name, with NaN where there is no figure."""
+def figures(summaries: Records) -> dict[str, NDArray[np.generic]]:
+    """Columns by name, with NaN where there is no figure. New ones go at the end."""
     variance, ready = summaries["variance"], summaries["ready"] > 0
     columns = {
         "next_variance": variance,
         "volatility": np.sqrt(variance),
-        "annualized_volatility": readings.annualized(summaries, ticks_per_year),
-        f"variance_{HORIZON}_ticks": np.cumsum(summaries["path"], axis=1)[:, -1],
+        "annualized_volatility": readings.annualized(summaries),
+        f"variance_{HORIZON}_ticks": readings.horizon_variance(summaries),
     }
     for name in ("value_at_risk", "expected_shortfall", "breaches"):
         for i, level in enumerate(LEVELS):
@@ -34,4 +34,16 @@ def figures(summaries: Records, ticks_per_year: float | None) -> dict[str, NDArr
         "ewma_qlike": readings.mean_loss(summaries, "ewma_loss"),
         "ticks": summaries["ticks"],
         "ready": ready,
+        "daily_variance": summaries["daily_variance"],
+        "daily_value_at_risk_1pct": summaries["daily_value_at_risk"][:, LEVELS.index(0.01)],
+        "daily_expected_shortfall_2_5pct": summaries["daily_expected_shortfall"][
+            :, LEVELS.index(0.025)
+        ],
+        "daily_annualized_volatility": readings.daily_annualized(summaries),
+        f"variance_{HORIZON}_days": summaries["daily_horizon_variance"],
+        "daily_breaches_1pct": summaries["daily_breaches"][:, LEVELS.index(0.01)],
+        "scored_days": summaries["daily_scored"],
+        "daily_qlike": readings.mean_loss(summaries, "daily_loss"),
+        "daily_ewma_qlike": readings.mean_loss(summaries, "daily_ewma_loss"),
+        "shocks": summaries["shocks"],
     }

@@ -17,7 +17,7 @@ from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 _TICKS_PER_THREAD = 256  # below this, waking a thread costs more than it saves
 _PARTS_PER_THREAD = 4  # so that a slow core, or a busy symbol, holds up less of a batch
-_CARRIED_OVER = ("ticks", "refits", "failures", "scored", "loss", "ewma_loss", "breaches")
+_CARRIED_OVER = "ticks refits failures scored loss ewma_loss breaches shocks daily".split()
 
 
 @functools.cache
@@ -29,8 +29,17 @@ if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its thr
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
-def _learn_part(*batch: object) -> None:
-    call(tracker.learn_batch, tracker.workspace(), *batch)
+def _learn_part(*batch: object) -> float:
+    return call(tracker.learn_batch, tracker.workspace(), *batch)
+
+
+def learn_alone(
+    state: Records, returns: Floats, times: Ints, ranges: Floats = tracker.NO_RANGES
+) -> tuple[Floats, float]:
+    """Learn in an array of one tracker. Gives the forecast before each return, and the next."""
+    (slots, events), out = np.zeros((2, len(returns)), np.int64), np.empty(len(returns))
+    batch = state, slots, returns, times, ranges, out, events, tracker.NO_SUMMARIES
+    return out, _learn_part(*batch, 0, 1)
 
 
 class TrackerPool:
@@ -93,18 +102,24 @@ class TrackerPool:
         return readings.describe(self._states, [self._slots[symbol] for symbol in symbols])
 
     def learn(
-        self, slots: Ints, returns: Floats, times: Ints, summaries: Records = tracker.NO_SUMMARIES
-    ) -> Floats:
-        """Learn a batch, and give the forecast made before each tick. See `learn_batch`."""
+        self,
+        slots: Ints,
+        returns: Floats,
+        times: Ints,
+        ranges: Floats = tracker.NO_RANGES,
+        summaries: Records = tracker.NO_SUMMARIES,
+    ) -> tuple[Floats, Ints]:
+        """Learn a batch. Gives each tick's forecast and its events: see `learn_batch`."""
         most = max(len(slots) // _TICKS_PER_THREAD, 1)
         threads = min(self._threads, most)
         parts = min(_PARTS_PER_THREAD * threads, most) if threads > 1 else 1
         outs = np.zeros((threads, len(slots)))  # one each, or threads would share cache lines
-        unclaimed = iter(range(parts))
+        unclaimed, events = iter(range(parts)), np.zeros(len(slots), np.int64)
+        batch = self._states, slots, returns, times, ranges
 
         def work(out: Floats) -> None:
             for part in unclaimed:
-                _learn_part(self._states, slots, returns, times, out, summaries, part, parts)
+                _learn_part(*batch, out, events, summaries, part, parts)
 
         others = [_helpers().submit(work, outs[i]) for i in range(1, threads)]
         try:
@@ -112,7 +127,7 @@ class TrackerPool:
         finally:
             for other in others:
                 other.result()
-        return np.asarray(outs.sum(axis=0))
+        return np.asarray(outs.sum(axis=0)), events
 
 
 def settings_of(state: Records) -> tuple[int, bool]:
@@ -121,14 +136,15 @@ def settings_of(state: Records) -> tuple[int, bool]:
 
 
 def relearned(old: Records, refit_every: int, seasonal: bool) -> Records:
-    """A new tracker that has learned `old`'s buffer, and has its counts."""
+    """A new tracker that has learned `old`'s buffer, and has its counts and its days."""
     state, buffer = new_state(refit_every, seasonal), readings.buffer_of(old[0])
-    slots, out = np.zeros(len(buffer.times), np.int64), np.empty(len(buffer.times))
-    _learn_part(state, slots, buffer.returns, buffer.times, out, tracker.NO_SUMMARIES, 0, 1)
+    learn_alone(state, buffer.returns, buffer.times)
     forgotten = int(old["ticks"][0] - state["ticks"][0])
     for ring in RINGS:
         state[ring][0] = np.roll(state[ring][0], forgotten % BUFFER)
     state["next_refit"] += forgotten
-    for field in _CARRIED_OVER:
-        state[field] = old[field]
+    state["shocks"]["last_tick"] += forgotten
+    for field in set(_CARRIED_OVER).intersection(old.dtype.names or ()):
+        if old.dtype[field] == state.dtype[field]:
+            state[field] = old[field]
     return state

@@ -11,6 +11,8 @@ from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 from voltrack.terms import term_names
 
+_FEWEST_DAYS, _MOST_DAYS = 240, 366  # trading days in a year
+
 
 class Member(NamedTuple):
     """One model in the tracker's mix. Only the papers' three estimators have `std_errors`."""
@@ -53,14 +55,49 @@ def members_of(detail: Any) -> dict[str, Member]:
     return members
 
 
-def annualized(summaries: Records, ticks_per_year: float | None) -> Floats:
-    """Volatility over a year, at the stated number of ticks or else the observed one."""
-    rate = summaries["ticks_per_year"] if ticks_per_year is None else ticks_per_year
-    return np.asarray(np.sqrt(summaries["variance"]) * np.sqrt(rate))
+def complete(summaries: Records, ticks_per_year: float | None) -> Records:
+    """Put in a stated `ticks_per_year`, and the tick's figures as the day's where a tick is a day.
+
+    A tick is a day if the times say so or, where they are not used, if the stated number does.
+    """
+    is_day = summaries["tick_is_day"]
+    if ticks_per_year is not None:
+        summaries["days_per_year"] *= ticks_per_year / summaries["ticks_per_year"]
+        summaries["ticks_per_year"] = ticks_per_year
+        if _FEWEST_DAYS <= ticks_per_year <= _MOST_DAYS:
+            is_day |= ~summaries["uses_time"]
+    if is_day.any():
+        rows = slice(None) if is_day.all() else is_day
+        for field in ("variance", "breaches", "scored", "loss", "ewma_loss"):
+            summaries[f"daily_{field}"][rows] = summaries[field][rows]
+        for field in ("value_at_risk", "expected_shortfall"):
+            summaries[f"daily_{field}"][rows] = once_ready(summaries, field)[rows]
+        summaries["daily_horizon_variance"][rows] = horizon_variance(summaries)[rows]
+        summaries["days_per_year"][rows] = summaries["ticks_per_year"][rows]
+    return summaries
+
+
+def once_ready(summaries: Records, field: str) -> Floats:
+    """A figure by level, with NaN during warm-up."""
+    return np.where(summaries["ready"][:, None] > 0, summaries[field], math.nan)
+
+
+def horizon_variance(summaries: Records) -> Floats:
+    return np.asarray(np.cumsum(summaries["path"], axis=1)[:, -1])
+
+
+def annualized(summaries: Records) -> Floats:
+    """The next tick's volatility, over a year."""
+    return np.asarray(np.sqrt(summaries["variance"]) * np.sqrt(summaries["ticks_per_year"]))
+
+
+def daily_annualized(summaries: Records) -> Floats:
+    """The next day's volatility, over a year."""
+    return np.asarray(np.sqrt(summaries["daily_variance"]) * np.sqrt(summaries["days_per_year"]))
 
 
 def mean_loss(summaries: Records, field: str) -> Floats:
-    scored = summaries["scored"]
+    scored = summaries["daily_scored" if field.startswith("daily") else "scored"]
     return np.where(scored > 0, summaries[field] / np.maximum(scored, 1), math.nan)
 
 

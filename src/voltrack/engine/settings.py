@@ -14,6 +14,7 @@ class ModelSettings:
     seasonal: bool = True
     ticks_per_year: float | None = None
     threads: int = 1
+    ranges: bool = True
 
 
 class SettingsChanged(StateError):

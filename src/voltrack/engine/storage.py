@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from voltrack.errors import StateError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"VLTK"
 _FRONT = struct.Struct("<4sHI")
 _SIZE = struct.Struct("<I")

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from voltrack.kernels.numeric.jit import Bools, Floats, Ints
-from voltrack.kernels.sampling import NO_TRADE
+from voltrack.kernels.numeric.jit import Bools, Floats, Ints, Records
+from voltrack.kernels.sampling import NO_TRADE, RANGE
 
 MAX_SYMBOL = 256  # characters
 
@@ -24,6 +24,7 @@ class TickBatch:
     is_price: Bools  # or else the value is a return
     trade_ids: Ints  # or NO_TRADE
     origins: Ints  # the line of the file, or the record's position in its batch
+    ranges: Records | None = None  # of `sampling.RANGE`, unless no tick has one
 
     @classmethod
     def of(
@@ -35,6 +36,7 @@ class TickBatch:
         is_price: Any,
         trade_ids: Any = NO_TRADE,
         origins: Any = 0,
+        ranges: Records | None = None,
     ) -> Self:
         """A batch in which any column but `values` may be one value for all ticks."""
         values = np.asarray(values, np.float64)
@@ -42,14 +44,15 @@ class TickBatch:
             np.broadcast_to(column, values.shape)
             for column in (codes, times, is_price, trade_ids, origins)
         )
-        return cls(symbols, codes, times, values, is_price, trade_ids, origins)
+        return cls(symbols, codes, times, values, is_price, trade_ids, origins, ranges)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: Any) -> Self:
         """The ticks at a slice, a mask or some positions."""
-        columns = {name: cells[rows] for name, cells in vars(self).items() if name != "symbols"}
+        names = [name for name, cells in vars(self).items() if isinstance(cells, np.ndarray)]
+        columns = {name: getattr(self, name)[rows] for name in names}
         return dataclasses.replace(self, **columns)
 
     def symbol_at(self, position: int) -> str:
@@ -62,6 +65,13 @@ class TickBatch:
     def distinct_symbols(self, rows: Any = slice(None)) -> list[str]:
         """The symbols of these ticks, each once, in the order of `symbols`."""
         return list(itertools.compress(self.symbols, np.bincount(self.codes[rows]).tolist()))
+
+
+def ranges_of(opens: Any, highs: Any, lows: Any, is_price: Any) -> Records:
+    """The `ranges` of a batch: prices, or else returns from the close before."""
+    ranges = np.zeros(len(highs), RANGE)
+    ranges["open"], ranges["high"], ranges["low"], ranges["is_price"] = opens, highs, lows, is_price
+    return ranges
 
 
 def factorize(symbols: Sequence[str]) -> tuple[list[str], Ints]:

@@ -1,5 +1,30 @@
 """Advice about a feed, which the commands and the service give in the same words."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from voltrack.engine.engine import Outcome
+from voltrack.engine.ticks import TickBatch
+from voltrack.io import epochs
+from voltrack.kernels.ensemble.tracker import SHOCK
+
 MOSTLY_ZERO = (
     "most returns of %r are zero. If these are raw trades, sample them with --bar, as in --bar 1m"
 )
+
+
+def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
+    """For each shock: the position of the tick that gave it, and a line to log."""
+    for i in np.flatnonzero(outcome.events & SHOCK).tolist():
+        position, (time,) = int(outcome.positions[i]), epochs.to_text(outcome.times[i : i + 1])
+        what = f"the return {outcome.returns[i]:.3g} of {ticks.symbol_at(position)!r}"
+        what += f" at {time}" if time else ""
+        size = abs(outcome.returns[i]) / outcome.variances[i] ** 0.5
+        yield (
+            position,
+            (
+                f"{what} is a shock of {size:,.0f} standard deviations, "
+                "and may be a wrong print or a split. Its effect on the forecasts is limited"
+            ),
+        )

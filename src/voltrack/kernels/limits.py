@@ -8,10 +8,13 @@ MIN_VARIANCE = 1e-300
 # A forecast never falls below this share of the slow mean square, whatever a fit says.
 FLOOR = 1e-4
 SLOW_RATE = 0.001
+ROUNDING = 1e-6  # of a bar's range: a smaller difference between two of its prices is none
+RISKMETRICS = 0.94  # the decay of the EWMA that forecasts are compared with
 
 # Times are microseconds since 1970, in UTC.
 SECOND = 1_000_000
-HOUR = 3600 * SECOND
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 YEAR = 31_557_600 * SECOND
 NO_TIME = -(2**63)

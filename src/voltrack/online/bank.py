@@ -47,13 +47,23 @@ class TrackerBank:
         self._threads = threads
         self._pool = TrackerPool(refit_every, seasonal, threads)
 
-    def track(self, symbols: Iterable[str], returns: Any, ts: Any = None) -> Floats:
+    def track(
+        self,
+        symbols: Iterable[str],
+        returns: Any,
+        ts: Any = None,
+        open_returns: Any = None,
+        high_returns: Any = None,
+        low_returns: Any = None,
+    ) -> Floats:
         """Learn returns[i] for symbols[i], and give the forecast that was made before each.
 
-        If any tick cannot be used, none is learned.
+        The other arguments are as for `VolatilityTracker.track`. If any tick cannot be used, none
+        is learned.
         """
         values = arguments.many_returns(returns)
         times = arguments.many_times(ts, len(values))
+        ranges = arguments.many_ranges(len(values), open_returns, high_returns, low_returns)
         names = symbols.tolist() if hasattr(symbols, "tolist") else list(symbols)
         if isinstance(symbols, str) or len(names) != len(values):
             raise InputError(f"symbols must hold one name for each of the {len(values)} returns")
@@ -64,7 +74,7 @@ class TrackerBank:
         if (slots < 0).any():
             self._admit(names)
             slots = self._pool.slots_of(names)
-        return self._pool.learn(slots, values, times)
+        return self._pool.learn(slots, values, times, ranges)[0]
 
     def _admit(self, names: list[Any]) -> None:
         for name in names:

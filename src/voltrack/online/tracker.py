@@ -1,20 +1,23 @@
 """The default estimator."""
 
 import math
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from voltrack import arguments
-from voltrack.engine import migration, readings
+from voltrack.engine import migration, pool, readings
 from voltrack.engine.readings import Member
 from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import InputError
-from voltrack.kernels.ensemble import summary, tail, tracker
+from voltrack.kernels.ensemble import daily_risk, summary, tail, tracker
 from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.limits import MAX_RETURN, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call, entry_point
 from voltrack.online.base import Estimator
+
+_NO_RANGE = (math.nan,) * 3
+_MOST_DAYS = 366
 
 
 def _time_in(x: Any) -> int:
@@ -22,6 +25,13 @@ def _time_in(x: Any) -> int:
         return arguments.one_time(x.get("ts"))
     except AttributeError:
         raise InputError(f'x must be a dict such as {{"ts": time}}, not {x!r}') from None
+
+
+def _range_in(x: Any) -> list[float]:
+    names = ("open_return", "high_return", "low_return")
+    return [
+        v if type(v := x.get(name)) is float else arguments.one_range(name, v) for name in names
+    ]
 
 
 def _if_known(value: Any) -> float | None:
@@ -33,7 +43,8 @@ class VolatilityTracker(Estimator):
 
     Three are the recursive, kernel and two-step estimators. The others add leverage, heavy tails
     and shorter and longer memories. Given timestamps, it also learns the time of day, and what a
-    night or a weekend does. The defaults suit any asset, frequency and unit.
+    night or a weekend does, and it forecasts whole trading days. Given bars' ranges, it uses
+    those too. The defaults suit any asset, frequency and unit.
 
     Parameters
     ----------
@@ -42,7 +53,8 @@ class VolatilityTracker(Estimator):
     seasonal
         Whether timestamps may change the forecast.
     ticks_per_year
-        For `annualized_volatility`. By default it is observed from the timestamps.
+        For annualising. By default it is observed from the timestamps. With none, a number from
+        240 to 366 says that each return is a day's.
 
     Examples
     --------
@@ -70,21 +82,46 @@ class VolatilityTracker(Estimator):
             arguments.between("ticks_per_year", self.ticks_per_year, 0.0, math.inf)
         every = arguments.whole("refit_every", self.refit_every, 1)
         self._state, self._next = new_state(every, arguments.flag("seasonal", self.seasonal)), 0.0
-        self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0)
+        self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, *_NO_RANGE)
         self._predict = entry_point(tracker.predict, self._state, 0)
 
     def learn_one(self, x: Any = None, y: Any = None) -> None:
+        """Learn one return: `learn_one(r)`, `learn_one(y=r)` or `learn_one(x, r)`.
+
+        `x` may hold "ts", and the bar's "open_return", "high_return" and "low_return", each
+        measured from the close before, in the unit of the return.
+        """
+        time, opening, high, low = NO_TIME, math.nan, math.nan, math.nan
         if y is None:
-            y, time = x, NO_TIME
-        else:
-            time = _time_in(x) if x else NO_TIME
+            y = x
+        elif x:
+            time = _time_in(x)
+            if "high_return" in x:
+                opening, high, low = _range_in(x)
         if not (isinstance(y, float) and -MAX_RETURN <= y <= MAX_RETURN):
             y = arguments.one_return(y)
-        following = self._learn(self._state, y, time)
+        following = self._learn(self._state, y, time, opening, high, low)
         if following == tracker.DUE:
-            self._learn_batch(np.array([y]), np.array([time]))
+            self._learn_batch(np.array([y]), np.array([time]), np.array([[opening, high, low]]))
         else:
             self._next = following
+
+    def track(
+        self,
+        returns: Any,
+        ts: Any = None,
+        open_returns: Any = None,
+        high_returns: Any = None,
+        low_returns: Any = None,
+    ) -> Floats:
+        """Learn many returns, and give the forecast that was made before each.
+
+        Opens, highs and lows are measured from the close before, and NaN stands for a missing one.
+        If any return or time cannot be used, none is learned.
+        """
+        values = arguments.many_returns(returns)
+        ranges = arguments.many_ranges(len(values), open_returns, high_returns, low_returns)
+        return self._learn_batch(values, arguments.many_times(ts, len(values)), ranges)
 
     def predict_one(self, x: Any = None) -> float:
         """The variance of the next return: at `x["ts"]`, or else after the usual spacing."""
@@ -92,13 +129,35 @@ class VolatilityTracker(Estimator):
             return self._predict(self._state, time)
         return self._next
 
-    def value_at_risk(self, level: float = 0.01) -> float:
-        """The loss, as a positive number, that the next return passes with probability `level`."""
-        return self._risk(level)[0]
+    def forecast_days(self, horizon: int) -> list[float] | None:
+        """The variances of each of the next `horizon` whole trading days, with their nights.
 
-    def expected_shortfall(self, level: float = 0.01) -> float:
-        """The mean loss when `value_at_risk(level)` is passed."""
-        return self._risk(level)[1]
+        It is None until a whole day has been seen. On daily returns it is `forecast(horizon)`.
+        """
+        horizon, row = arguments.whole("horizon", horizon, 1, 10**6), self._summary()[0]
+        if math.isnan(row["daily_variance"]):
+            return None
+        return self._path(summary.path if row["tick_is_day"] else summary.daily_path, horizon)
+
+    @overload
+    def value_at_risk(self, level: float = 0.01, days: None = None) -> float: ...
+    @overload
+    def value_at_risk(self, level: float = 0.01, days: int = ...) -> float | None: ...
+    def value_at_risk(self, level: float = 0.01, days: int | None = None) -> float | None:
+        """The loss, as a positive number, that is passed with probability `level`.
+
+        It is that of the next return, or of the sum of the next `days` trading days. With `days`
+        it is None until a whole day has been seen.
+        """
+        return _if_known(self._risk(level, days)[0])
+
+    @overload
+    def expected_shortfall(self, level: float = 0.01, days: None = None) -> float: ...
+    @overload
+    def expected_shortfall(self, level: float = 0.01, days: int = ...) -> float | None: ...
+    def expected_shortfall(self, level: float = 0.01, days: int | None = None) -> float | None:
+        """The mean loss when `value_at_risk(level, days)` is passed."""
+        return _if_known(self._risk(level, days)[1])
 
     @property
     def members(self) -> dict[str, Member]:
@@ -120,8 +179,13 @@ class VolatilityTracker(Estimator):
 
     @property
     def annualized_volatility(self) -> float | None:
-        """None if `ticks_per_year` is neither stated nor seen in timestamps."""
-        return _if_known(readings.annualized(self._summary(), self.ticks_per_year)[0])
+        """The next return's, over a year. None if no `ticks_per_year` is stated or observed."""
+        return _if_known(readings.annualized(self._summary())[0])
+
+    @property
+    def daily_annualized_volatility(self) -> float | None:
+        """The next trading day's, over a year. None until a whole day has been seen."""
+        return _if_known(readings.daily_annualized(self._summary())[0])
 
     @property
     def persistence(self) -> float | None:
@@ -150,13 +214,17 @@ class VolatilityTracker(Estimator):
     @property
     def backtest(self) -> dict[str, Any]:
         """Since warm-up: `ticks`, mean `qlike` and `ewma_qlike`, and VaR `breaches` by level."""
-        rows = self._summary()
-        return {
-            "ticks": int(rows["scored"][0]),
-            "qlike": _if_known(readings.mean_loss(rows, "loss")[0]),
-            "ewma_qlike": _if_known(readings.mean_loss(rows, "ewma_loss")[0]),
-            "breaches": dict(zip(tail.LEVELS, rows["breaches"][0].tolist(), strict=True)),
-        }
+        return self._backtest("ticks", "")
+
+    @property
+    def daily_backtest(self) -> dict[str, Any]:
+        """The same for whole days' returns, with `days` in place of `ticks`."""
+        return self._backtest("days", "daily_")
+
+    @property
+    def shocks(self) -> int:
+        """How many returns were so large that they look like a wrong print or a split."""
+        return int(self._state["shocks"]["count"][0])
 
     @property
     def failed_refits(self) -> int:
@@ -164,30 +232,47 @@ class VolatilityTracker(Estimator):
         return int(self._state["failures"][0])
 
     def _summary(self) -> Records:
-        return readings.describe(self._state, [0])[0]
+        return readings.complete(readings.describe(self._state, [0])[0], self.ticks_per_year)
 
-    def _risk(self, level: float) -> tuple[float, float]:
+    def _backtest(self, count: str, prefix: str) -> dict[str, Any]:
+        rows = self._summary()
+        return {
+            count: int(rows[f"{prefix}scored"][0]),
+            "qlike": _if_known(readings.mean_loss(rows, f"{prefix}loss")[0]),
+            "ewma_qlike": _if_known(readings.mean_loss(rows, f"{prefix}ewma_loss")[0]),
+            "breaches": dict(zip(tail.LEVELS, rows[f"{prefix}breaches"][0].tolist(), strict=True)),
+        }
+
+    def _risk(self, level: float, days: int | None) -> tuple[float, float]:
         level = arguments.between("level (the chance of a breach, such as 0.01)", level, 0.0, 0.5)
-        state = self._state[0]
-        count, ordered = int(state["tail"]["count"]), state["tail"]["lowest"]
+        part, of_unit_variance, variance = self._state[0], tail.risk, self._next
+        if days is not None:
+            variance = sum(
+                self.forecast_days(arguments.whole("days", days, 1, _MOST_DAYS)) or [math.nan]
+            )
+            if not self._summary()["tick_is_day"][0]:
+                part, of_unit_variance = part["daily"]["risk"], daily_risk.risk
+        count, ordered = int(part["tail"]["count"]), part["tail"]["lowest"]
         if level > max(tail.LEVELS):
-            ordered = np.sort(state["standardised"][:count])
-        loss, shortfall = call(tail.risk, ordered, count, level)
-        return loss * math.sqrt(self._next), shortfall * math.sqrt(self._next)
+            ordered = np.sort(part["standardised"][:count])
+        loss, shortfall = call(of_unit_variance, ordered, count, level)
+        return loss * math.sqrt(variance), shortfall * math.sqrt(variance)
 
     def _track(self, returns: Floats, ts: Any) -> Floats:
-        return self._learn_batch(returns, arguments.many_times(ts, len(returns)))
+        return self.track(returns, ts)
 
-    def _learn_batch(self, returns: Floats, times: Ints) -> Floats:
-        out, slots = np.empty(len(returns)), np.zeros(len(returns), np.int64)
+    def _learn_batch(self, returns: Floats, times: Ints, ranges: Floats) -> Floats:
+        out, following = pool.learn_alone(self._state, returns, times, ranges)
         if len(returns):
-            batch = (self._state, slots, returns, times, out, tracker.NO_SUMMARIES, 0, 1)
-            self._next = call(tracker.learn_batch, tracker.workspace(), *batch)
+            self._next = following
         return out
 
     def _forecast(self, horizon: int) -> list[float]:
+        return self._path(summary.path, horizon)
+
+    def _path(self, kernel: Any, horizon: int) -> list[float]:
         out = np.empty(horizon)
-        call(summary.path, self._state, out)
+        call(kernel, self._state, out)
         return list(out.tolist())
 
     def _body(self) -> list[Bytes]:

@@ -17,6 +17,7 @@ from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 
 _PIECE = 50_000
+_MOST_NAMED = 10  # shocks
 _WHY = {
     sampling.LATE: "is older than the tick before",
     sampling.FUTURE: "is over ten years after the tick before",
@@ -33,27 +34,30 @@ def outcomes(
     """For each piece: the symbol of each return, as its code in `ticks`, and the rest."""
     if settings.bar and (ticks.times == NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
-    engine, skipped = Engine(settings), collections.Counter[int]()
+    engine, skipped, shocks = Engine(settings), collections.Counter[int](), 0
     for start in range(0, len(ticks), _PIECE):
         piece = ticks[start : start + _PIECE]
         outcome = engine.learn(piece, summarise=True)
         for symbol in piece.symbols_at(outcome.status == sampling.MOSTLY_ZERO):
             warn(advice.MOSTLY_ZERO % symbol)
+        for position, line in advice.shocks(piece, outcome):
+            if (shocks := shocks + 1) <= _MOST_NAMED:
+                warn(f"line {piece.origins[position]}: {line}")
         for i in np.flatnonzero(outcome.status > sampling.DUPLICATE):
             skipped[status := int(outcome.status[i])] += 1
             if skipped[status] == 1:
                 warn(f"line {piece.origins[i]}: skipped a tick that {_WHY[status]}")
         on_ticks(len(piece))
         yield piece.codes[outcome.positions], outcome
+    if shocks > _MOST_NAMED:
+        warn(f"{shocks} returns in all look like a wrong print or a split")
     for status, count in skipped.items():
         if count > 1:
             warn(f"skipped {count} ticks in all, each of which {_WHY[status]}")
 
 
-def as_csv(
-    symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]], ticks_per_year: float | None
-) -> Iterator[bytes]:
+def as_csv(symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]]) -> Iterator[bytes]:
     for number, (codes, outcome) in enumerate(pieces):
         columns = {"return": outcome.returns, "variance": outcome.variances}
-        rest = figures(outcome.summaries, ticks_per_year)
+        rest = figures(outcome.summaries)
         yield writer.to_csv(outcome.times, symbols, codes, {**columns, **rest}, header=number == 0)

@@ -66,5 +66,7 @@ class Status:
         self.ignored += int(np.count_nonzero(outcome.status == sampling.DUPLICATE))
         for symbol in ticks.symbols_at(outcome.status == sampling.MOSTLY_ZERO):
             log.warning(advice.MOSTLY_ZERO, symbol)
+        for _, line in advice.shocks(ticks, outcome):
+            log.warning("%s", line)
         refused = np.flatnonzero(outcome.status > sampling.DUPLICATE).tolist()
         return [(position, sampling.REASONS[outcome.status[position]]) for position in refused]

@@ -1,15 +1,19 @@
 """The clock: what timestamps say about a return's variance: the time of day, and gaps.
 
-The variance is a base forecast times a factor. Each 15-minute slot of the UTC day has a factor,
-and so has each length of gap. All are 1 when ticks are six hours or more apart.
+The variance is a base forecast times a factor. Each 15-minute slot of the local day has a factor,
+which `fine_slots` refines, and so has each length of gap. All are 1 when ticks are six hours or
+more apart.
 """
 
 import math
 
 import numpy as np
 
-from voltrack.kernels.limits import DAY, HOUR, NO_TIME, SECOND, YEAR
-from voltrack.kernels.numeric.jit import Record, inlined, inner
+from voltrack.kernels.ensemble import fine_slots, summer_time
+from voltrack.kernels.ensemble.fine_slots import FINE_SLOTS
+from voltrack.kernels.ensemble.summer_time import SUMMER_TIME
+from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME, SECOND, YEAR
+from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 
 SLOTS = 96
 _RECENT = 32  # spacings whose median is the usual one
@@ -36,17 +40,32 @@ CLOCK = np.dtype(
         ("factor", "<f8", SLOTS),
         ("mean", "<f8", SLOTS),
         ("visits", "<f8", SLOTS),
+        ("summer", SUMMER_TIME),
+        ("fine", FINE_SLOTS),
     ]
 )
 
 
-@inlined
-def _slot_of(time: int) -> int:
-    return time % DAY // (DAY // SLOTS)
+def start(clocks: Records, seasonal: bool) -> None:
+    clocks["use_slots"] = clocks["use_gaps"] = seasonal
+    clocks["time"], clocks["factor"] = NO_TIME, 1.0
+    summer_time.start(clocks["summer"])
+    fine_slots.start(clocks["fine"])
 
 
 @inlined
-def _is_intraday(clock: Record, time: int) -> bool:
+def _slot_of(local_time: int) -> int:
+    return local_time % DAY // (DAY // SLOTS)
+
+
+@inlined
+def _time_of_day_factor(clock: Record, local_time: int) -> float:
+    fine = fine_slots.factor(clock.fine, fine_slots.slot_of(local_time))
+    return float(clock.factor[_slot_of(local_time)] * fine)
+
+
+@inlined
+def is_intraday(clock: Record, time: int) -> bool:
     return bool(time != NO_TIME and clock.time != NO_TIME and 0 < clock.usual < _DAILY)
 
 
@@ -60,13 +79,19 @@ def _gap_kind(clock: Record, time: int) -> int:
 
 
 @inlined
+def is_night(clock: Record, time: int) -> bool:
+    """Whether the market was shut until `time`, for a night or longer."""
+    return bool(time - clock.time >= max(4 * HOUR, 3 * clock.usual // 2))
+
+
+@inlined
 def factor_at(clock: Record, time: int) -> float:
     """The factor of the next return, if it comes at `time`."""
-    if not _is_intraday(clock, time):
+    if not is_intraday(clock, time):
         return 1.0
     kind = _gap_kind(clock, time)
     if kind < 0:
-        return float(clock.factor[_slot_of(time)])
+        return _time_of_day_factor(clock, time + clock.summer.shift)
     # Variance grows more slowly than time while a market is shut. The guess counts as one gap.
     guess, count = math.sqrt(min(time - clock.time, 3 * DAY) / clock.usual), clock.gap_count[kind]
     return float(max((count * clock.gap_mean[kind] + guess) / (count + 1.0), 1.0))
@@ -75,9 +100,9 @@ def factor_at(clock: Record, time: int) -> float:
 @inlined
 def factor_ahead(clock: Record, steps: int) -> float:
     """The factor `steps` returns from now, if they come at the usual spacing."""
-    if not _is_intraday(clock, clock.time):
+    if not is_intraday(clock, clock.time):
         return 1.0
-    return float(clock.factor[_slot_of(clock.time + steps * clock.usual)])
+    return _time_of_day_factor(clock, clock.time + steps * clock.usual + clock.summer.shift)
 
 
 @inlined
@@ -122,22 +147,37 @@ def _end_visit(clock: Record) -> None:
         _shrink(clock)
 
 
+@inner
+def _test_summer_time(clock: Record, time: int, ratio: float) -> None:
+    """Weigh a return under both shifts, by Laplace's likelihood, which outliers sway little."""
+    summer, size = clock.summer, min(math.sqrt(2.0 * ratio), 5.0)
+    here = math.sqrt(_time_of_day_factor(clock, time + summer.shift))
+    there = math.sqrt(_time_of_day_factor(clock, time + summer.other_shift))
+    share = min(clock.usual / (5.0 * MINUTE), 1.0)  # close ticks are far from independent
+    summer_time.weigh(summer, share * (math.log(here / there) + size / here - size / there))
+
+
 @inlined
-def learn_pattern(clock: Record, time: int, to_base: float, to_level: float) -> None:
-    """Learn from a squared return, given over the base forecast and over a slower level."""
-    if not _is_intraday(clock, time):
+def learn_pattern(clock: Record, time: int, y: float, base: float, slow: float) -> None:
+    """Learn from a squared return, its forecast before the factor, and a slower level."""
+    if not is_intraday(clock, time):
         return
     kind = _gap_kind(clock, time)
     if kind >= 0:
         clock.gap_count[kind] = min(clock.gap_count[kind] + 1.0, _GAP_MEMORY)
-        clock.gap_mean[kind] += (to_base - clock.gap_mean[kind]) / clock.gap_count[kind]
+        clock.gap_mean[kind] += (y / base - clock.gap_mean[kind]) / clock.gap_count[kind]
     elif clock.use_slots:
-        if _slot_of(time) != clock.slot and clock.visit_count > 0.0:
+        local_time = time + clock.summer.shift
+        slot = _slot_of(local_time)
+        fine_slots.learn(clock.fine, fine_slots.slot_of(local_time), y / base / clock.factor[slot])
+        if slot != clock.slot and clock.visit_count > 0.0:
             _end_visit(clock)
-        clock.slot = _slot_of(time)
         # The base forecast follows part of the pattern itself, which would hide that part.
-        clock.visit_sum += math.sqrt(to_base * to_level)
+        ratio = math.sqrt(y / base * (y / slow))
+        clock.slot, clock.visit_sum = slot, clock.visit_sum + ratio
         clock.visit_count += 1.0
+        if time < clock.summer.test_end:
+            _test_summer_time(clock, time, ratio)
 
 
 @inner
@@ -156,6 +196,11 @@ def _median(clock: Record) -> int:
 @inlined
 def advance(clock: Record, time: int) -> float:
     """Move to `time`. Returns the seconds that passed, or NaN if either end has no time."""
+    if is_intraday(clock, time):
+        if not clock.time <= time < clock.summer.next_change:
+            summer_time.follow_calendars(clock.summer, clock.time, time)
+        if is_night(clock, time):
+            summer_time.note_open(clock.summer, time)
     before, clock.time = clock.time, time
     if time == NO_TIME or before == NO_TIME:
         return math.nan

@@ -6,7 +6,10 @@ a field, needs a new format version: see `voltrack.engine.layouts`.
 
 import numpy as np
 
+from voltrack.kernels.ensemble import clock, correction, daily
 from voltrack.kernels.ensemble.clock import CLOCK
+from voltrack.kernels.ensemble.correction import CORRECTION
+from voltrack.kernels.ensemble.daily import DAILY
 from voltrack.kernels.ensemble.members import (
     BUFFER,
     COUNT,
@@ -16,9 +19,10 @@ from voltrack.kernels.ensemble.members import (
     SQUARED,
     WITH_CURVES,
 )
+from voltrack.kernels.ensemble.shocks import SHOCKS
 from voltrack.kernels.ensemble.tail import LEVELS, TAIL
 from voltrack.kernels.fitting.recursive import RECURSION
-from voltrack.kernels.limits import NO_TIME, WARM_UP
+from voltrack.kernels.limits import WARM_UP
 from voltrack.kernels.numeric.jit import Records
 
 # The fields that have a row for each of these members.
@@ -36,7 +40,7 @@ TRACKER = np.dtype(
         ("ready", "<i8"),
         ("refits", "<i8"),
         ("failures", "<i8"),
-        ("base", "<f8"),  # the forecast before the clock's factor
+        ("base", "<f8"),  # the members' mix, before the correction and the clock's factor
         ("slow", "<f8"),  # mean square
         ("ewma", "<f8"),  # RiskMetrics' forecast, as a yardstick
         ("scored", "<i8"),  # returns since warm-up, and the sums over them
@@ -59,6 +63,9 @@ TRACKER = np.dtype(
         ("errors", "<f8", (len(WITH_CURVES), LAGS + 1)),  # the recursive member's row is scratch
         ("tail", TAIL),
         ("clock", CLOCK),
+        ("correction", CORRECTION),
+        ("shocks", SHOCKS),
+        ("daily", DAILY),
         # Return number t is at t % BUFFER in each ring.
         ("returns", "<f8", BUFFER),
         ("multipliers", "<f4", BUFFER),  # the members learn from return * multiplier
@@ -77,7 +84,7 @@ def new_state(refit_every: int, seasonal: bool) -> Records:
     state["calibration"] = np.where(SQUARED, 1.0, 1.8)
     state["recursion"]["step"], state["recursion"]["normalize"] = 0.01, True
     state["theta"][0, RECURSIVE, 0] = 1.0
-    clock = state["clock"]
-    clock["use_slots"] = clock["use_gaps"] = seasonal
-    clock["time"], clock["factor"] = NO_TIME, 1.0
+    clock.start(state["clock"], seasonal)
+    correction.start(state["correction"])
+    daily.start(state["daily"])
     return state

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, tail
+from voltrack.kernels.ensemble import clock, daily, shocks, tail, trading_days
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.members import COUNT, LAGS, RECURSIVE, TWO_STEP
 from voltrack.kernels.ensemble.mixture import to_variance
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.fitting import recursive
-from voltrack.kernels.limits import FLOOR, MIN_VARIANCE
+from voltrack.kernels.limits import DAY, FLOOR, MIN_VARIANCE
 from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, inner, kernel
 
-HORIZON = 10
+HORIZON = 10  # in ticks, and in days
+_CORRECTION_FADE = 0.98  # from one return of a path to the next
 
 # NaN stands for a figure that does not exist yet, or does not exist for this fit.
 SUMMARY = np.dtype(
@@ -37,6 +38,18 @@ SUMMARY = np.dtype(
         ("half_life", "f8"),
         ("long_run_variance", "f8"),
         ("lyapunov", "f8"),
+        ("shocks", "i8"),
+        ("uses_time", "?"),
+        ("tick_is_day", "?"),  # then `engine.readings` fills the rest from the figures above
+        ("daily_variance", "f8"),
+        ("daily_horizon_variance", "f8"),
+        ("days_per_year", "f8"),
+        ("daily_value_at_risk", "f8", len(LEVELS)),
+        ("daily_expected_shortfall", "f8", len(LEVELS)),
+        ("daily_breaches", "i8", len(LEVELS)),
+        ("daily_scored", "i8"),
+        ("daily_loss", "f8"),
+        ("daily_ewma_loss", "f8"),
     ]
 )
 DETAIL = np.dtype(
@@ -47,6 +60,12 @@ DETAIL = np.dtype(
         ("errors", "f8", (COUNT, LAGS + 1)),  # NaN for a member with no curves
     ]
 )
+
+
+@inlined
+def adjustment(state: Record) -> float:
+    """What the members' mix is multiplied by, besides the clock's factor."""
+    return float(state.correction.value * (1.0 + state.shocks.surge))
 
 
 @inlined
@@ -95,8 +114,34 @@ def _fill_path(state: Record, out: Floats) -> None:
                 _add_arch_path(state, member, floor, out)
             else:
                 _add_garch_path(state, member, floor, out)
-    for step in range(len(out)):
-        out[step] *= clock.factor_ahead(state.clock, step + 1)
+    out[0] = out[0] * adjustment(state) * clock.factor_ahead(state.clock, 1)
+    excess, surge = state.correction.value - 1.0, state.shocks.surge
+    for step in range(1, len(out)):
+        excess, surge = _CORRECTION_FADE * excess, shocks.FADE * surge
+        out[step] *= (1.0 + excess) * (1.0 + surge) * clock.factor_ahead(state.clock, step + 1)
+
+
+@inlined
+def _summarise_day(state: Record, out: Record) -> None:
+    day, risk, usual = state.daily, state.daily.risk, state.clock.usual
+    out.uses_time = state.clock.use_gaps != 0 and usual > 0
+    out.tick_is_day = trading_days.SHORTEST_DAY <= usual <= 3 * DAY // 2
+    variance, level = daily.forecast(day)
+    if usual >= trading_days.SHORTEST_DAY:
+        variance = math.nan
+    out.daily_variance, out.daily_horizon_variance, volatility = variance, 0.0, math.sqrt(variance)
+    out.days_per_year = math.nan
+    if not math.isnan(variance):
+        out.days_per_year = trading_days.per_year(day.calendar)
+        out.ticks_per_year = day.usual_ticks * out.days_per_year
+    for _ in range(HORIZON):
+        out.daily_horizon_variance += variance
+        variance = daily.following(variance, level)
+    for i in range(len(LEVELS)):
+        out.daily_value_at_risk[i] = volatility * risk.value_at_risk[i]
+        out.daily_expected_shortfall[i] = volatility * risk.expected_shortfall[i]
+        out.daily_breaches[i] = risk.breaches[i]
+    out.daily_scored, out.daily_loss, out.daily_ewma_loss = risk.scored, risk.loss, risk.ewma_loss
 
 
 @inner
@@ -110,6 +155,8 @@ def summarise(state: Record, out: Record) -> None:
         out.expected_shortfall[i] = volatility * tail.mean_loss(lowest, count, LEVELS[i])
         out.breaches[i] = state.breaches[i]
     out.scored, out.loss, out.ewma_loss = state.scored, state.loss, state.ewma_loss
+    out.shocks = state.shocks.count
+    _summarise_day(state, out)
 
     omega, alpha, beta = (
         state.theta[TWO_STEP, 0],
@@ -132,7 +179,7 @@ def describe(states: Records, slots: Ints, summaries: Records, details: Records)
         state: Record = states[slots[row]]
         out: Record = details[row]
         summarise(state, summaries[row])
-        factor = clock.factor_ahead(state.clock, 1)
+        factor = adjustment(state) * clock.factor_ahead(state.clock, 1)
         for member in range(COUNT):
             out.weights[member] = state.weights[member]
             out.forecasts[member] = factor * (
@@ -150,3 +197,11 @@ def describe(states: Records, slots: Ints, summaries: Records, details: Records)
 @kernel
 def path(states: Records, out: Floats) -> None:
     _fill_path(states[0], out)
+
+
+@kernel
+def daily_path(states: Records, out: Floats) -> None:
+    """The variances of the next days, from intraday returns."""
+    variance, level = daily.forecast(states[0].daily)
+    for step in range(len(out)):
+        out[step], variance = variance, daily.following(variance, level)

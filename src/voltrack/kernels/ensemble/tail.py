@@ -1,5 +1,7 @@
 """Quantiles of the recent standardised returns, from their lowest few, kept sorted."""
 
+import math
+
 import numpy as np
 
 from voltrack.kernels.numeric.jit import Floats, Record, inlined, inner, kernel_with_gil
@@ -11,6 +13,12 @@ TAIL = np.dtype([("count", "<i8"), ("kept", "<i8"), ("lowest", "<f4", _ROOM)])
 
 # Beyond the worst return seen, the tail is taken to fall like loss ** -4.
 _POWER = 0.25
+_MAX_Z = 10.0  # so that one wrong print cannot rule the expected shortfall for a whole buffer
+
+
+@inlined
+def standardise(r: float, variance: float) -> float:
+    return min(max(r / math.sqrt(variance), -_MAX_Z), _MAX_Z)
 
 
 @inlined

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, mixture, tail
+from voltrack.kernels.ensemble import clock, correction, daily, mixture, shocks, tail
 from voltrack.kernels.ensemble.members import BUFFER
-from voltrack.kernels.ensemble.summary import SUMMARY, summarise
+from voltrack.kernels.ensemble.summary import SUMMARY, adjustment, summarise
 from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
 from voltrack.kernels.fitting.refit import next_due
 from voltrack.kernels.fitting.workspace import Workspace, borrow
-from voltrack.kernels.limits import MIN_VARIANCE, WARM_UP, slow_mean, square
+from voltrack.kernels.limits import MIN_VARIANCE, NO_TIME, RISKMETRICS, WARM_UP, slow_mean, square
 from voltrack.kernels.numeric.jit import (
     Floats,
     Ints,
@@ -24,18 +25,13 @@ from voltrack.kernels.numeric.jit import (
 
 DUE = -1.0
 NO_SUMMARIES = np.zeros(0, SUMMARY)
-_RISKMETRICS = 0.94
-_MAX_Z = 10.0  # so that one wrong print cannot rule the expected shortfall for a whole buffer
+NO_RANGES = np.zeros((0, 3))
+SHOCK = 1  # as an event
 
 
 def workspace() -> Workspace:
     """This thread's scratch memory for `learn_batch`."""
     return borrow(BUFFER, 10)
-
-
-@inlined
-def _standardise(r: float, variance: float) -> float:
-    return min(max(r / math.sqrt(variance), -_MAX_Z), _MAX_Z)
 
 
 @inlined
@@ -50,34 +46,52 @@ def _score(state: Record, r: float, variance: float) -> None:
             state.breaches[i] += 1
 
 
+@inlined
+def _learn_time(state: Record, r: float, time: int, is_shock: bool) -> float:
+    """Add r to its day, and move the clock on. Returns the seconds that passed."""
+    timing = state.clock
+    after_night = time != NO_TIME and timing.time != NO_TIME and clock.is_night(timing, time)
+    spacing = clock.advance(timing, time)
+    if time != NO_TIME and timing.usual < SHORTEST_DAY:
+        is_long = timing.usual >= daily.INTERVAL
+        daily.learn(state.daily, r, time, timing.summer.shift, after_night, is_long, is_shock)
+    return spacing
+
+
 @inner
-def _step(state: Record, r: float, time: int) -> float:
-    """Learn r, short of any refit. Returns the forecast that was made for it."""
+def _step(state: Record, r: float, size: float, time: int) -> float:
+    """Learn r and the size of its range, short of any refit. Returns the forecast made for it."""
     position, y = state.ticks % BUFFER, square(r)
     state.ticks += 1
     state.zeros = state.zeros + 1 if r == 0.0 else 0
     state.returns[position] = r
-    factor = clock.factor_at(state.clock, time)
-    variance = state.base * factor
+    factor, is_intraday = clock.factor_at(state.clock, time), clock.is_intraday(state.clock, time)
+    mixed, corrected = state.base, state.base * adjustment(state)
+    variance = corrected * factor
 
-    ceiling = math.inf
+    ceiling, is_shock = math.inf, False
     if state.ready:
         _score(state, r, variance)
-        tail.replace(state.tail, state.standardised, position, _standardise(r, variance))
-        ceiling = state.ceiling * max(state.base, state.slow)
-        seen = min(y, ceiling * factor)
-        clock.learn_pattern(state.clock, time, seen / state.base, seen / state.slow)
-    state.spacings[position] = clock.advance(state.clock, time)
+        tail.replace(state.tail, state.standardised, position, tail.standardise(r, variance))
+        ceiling = state.ceiling * max(mixed, state.slow)
+        shocks.fade(state.shocks)
+        is_shock = shocks.is_shock(y, ceiling * factor, is_intraday * state.daily.risk.variance)
+        if is_shock and shocks.record(state.shocks, r, state.ticks, is_intraday):
+            ceiling, size = mixed, math.nan
+        clock.learn_pattern(state.clock, time, min(y, ceiling * factor), corrected, state.slow)
+    state.spacings[position] = _learn_time(state, r, time, is_shock)
 
     shrink = ceiling / y if y > ceiling * factor else 1.0 / factor
     state.multipliers[position] = math.sqrt(shrink)
     adjusted = r * state.multipliers[position]
     state.slow = slow_mean(state.slow, square(adjusted), state.ticks, state.zeros)
-    state.ewma += max(1.0 - _RISKMETRICS, 1.0 / state.ticks) * (y - state.ewma)
+    state.ewma += max(1.0 - RISKMETRICS, 1.0 / state.ticks) * (y - state.ewma)
     if state.ready:
         mixture.reweigh(state, square(adjusted))
         mixture.advance(state, adjusted)
         mixture.mix(state)
+        always, size = is_intraday and state.clock.use_slots != 0, size / math.sqrt(factor)
+        correction.learn(state.correction, adjusted, size, mixed, state.base, always)
     else:
         state.base = state.slow
     return float(variance)
@@ -101,7 +115,7 @@ def _end_warm_up(state: Record) -> None:
     for age in range(n, 0, -1):
         t = (state.ticks - age) % BUFFER
         mixture.advance(state, returns[t] * multipliers[t])
-        state.standardised[t] = _standardise(returns[t] * multipliers[t], state.slow)
+        state.standardised[t] = tail.standardise(returns[t] * multipliers[t], state.slow)
     tail.rescan(state.tail, state.standardised, n)
     state.ready = True
 
@@ -110,17 +124,19 @@ def _end_warm_up(state: Record) -> None:
 def predict(states: Records, time: int) -> float:
     """The forecast for a return at `time`."""
     state: Record = states[0]
-    return float(state.base * clock.factor_at(state.clock, time))
+    return float(state.base * adjustment(state) * clock.factor_at(state.clock, time))
 
 
 @kernel_with_gil
-def learn_one(states: Records, r: float, time: int) -> float:
+def learn_one(
+    states: Records, r: float, time: int, opening: float, high: float, low: float
+) -> float:
     """Learn r and return the next forecast; or do nothing and return DUE, if a refit is."""
     state: Record = states[0]
     if state.ticks + 1 >= state.next_refit:
         return DUE
-    _step(state, r, time)
-    return float(state.base * clock.factor_ahead(state.clock, 1))
+    _step(state, r, correction.range_size(r, opening, high, low), time)
+    return float(state.base * adjustment(state) * clock.factor_ahead(state.clock, 1))
 
 
 @kernel
@@ -130,12 +146,17 @@ def learn_batch(
     slots: Ints,
     returns: Floats,
     times: Ints,
+    ranges: Floats,
     out: Floats,
+    events: Ints,
     summaries: Records,
     part: int,
     parts: int,
 ) -> float:
     """Learn returns[t] in states[slots[t]], with the forecast that was made into out[t].
+
+    Unless `ranges` is empty, row t holds the open, high and low, from the close before. A bit is
+    set in events[t] for each event at that tick.
 
     Only slots that leave the remainder `part` by `parts` are served, so that threads can share
     a batch. Unless `summaries` is empty, row t gets the tracker's figures after tick t. Returns
@@ -146,13 +167,18 @@ def learn_batch(
         if parts > 1 and slots[t] % parts != part:
             continue
         state: Record = states[slots[t]]
-        out[t] = _step(state, returns[t], times[t])
+        size = math.nan
+        if len(ranges):
+            size = correction.range_size(returns[t], ranges[t, 0], ranges[t, 1], ranges[t, 2])
+        out[t] = _step(state, returns[t], size, times[t])
+        if state.shocks.last_tick == state.ticks:
+            events[t] |= SHOCK
         if state.ticks >= state.next_refit and state.slow > 0.0:
             if not state.ready:
                 _end_warm_up(state)
             state.next_refit = next_due(state.ticks, state.refit_every)
             mixture.refit_all(work, state)
-        following = state.base * clock.factor_ahead(state.clock, 1)
+        following = state.base * adjustment(state) * clock.factor_ahead(state.clock, 1)
         if len(summaries):
             summarise(state, summaries[t])
     return following

@@ -64,7 +64,7 @@ class ConsumerLoop:
         self._topics = Topics(connection)
         size = _check_topics(self._topics, settings)
         self._store = StateStore(self._topics, registry.settings, settings, size)
-        outputs = Outputs(self._topics, settings, size, registry.settings.ticks_per_year)
+        outputs = Outputs(self._topics, settings, size)
         self._producer = producer_for(connection, settings)
         self._checkpointer = Checkpointer(self._producer, self._store, outputs, status)
         self._processor = RecordProcessor(decoder, registry, outputs, status)

@@ -23,11 +23,9 @@ _HEADROOM = 4096  # for headers, and Kafka's own framing
 class Outputs:
     """The maker of forecasts and dead letters, for whichever of the two topics is wanted."""
 
-    def __init__(
-        self, topics: Topics, settings: ServiceSettings, size: int, ticks_per_year: float | None
-    ) -> None:
+    def __init__(self, topics: Topics, settings: ServiceSettings, size: int) -> None:
         """Create the topics, with `size` partitions, if they are wanted and missing."""
-        self._ticks_per_year, self._forecasts = ticks_per_year, settings.forecast_topic
+        self._forecasts = settings.forecast_topic
         self._dead_letters, self._room = settings.dead_letter_topic, 0
         self.every_tick = settings.forecast_every_tick
         if self._forecasts:
@@ -54,7 +52,7 @@ class Outputs:
     def _messages(
         self, symbols: list[str], summaries: Records, first: dict[str, Any]
     ) -> list[Message]:
-        columns = first | figures(summaries, self._ticks_per_year)
+        columns = first | figures(summaries)
         names, topic = ["symbol", "ts", *columns], self._forecasts or ""
         cells = [
             symbols,

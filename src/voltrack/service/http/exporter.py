@@ -63,16 +63,43 @@ def _progress(rows: Any) -> Iterator[Series]:
     yield "ready", "1 once the symbol's warm-up is over.", rows["ready"]
 
 
-def _headline(rows: Any, per_year: float | None) -> Iterator[Series]:
+def _headline(rows: Any) -> Iterator[Series]:
     yield "variance", "Forecast variance of the next return.", rows["variance"]
     yield "volatility", "Root of the forecast variance.", np.sqrt(rows["variance"])
-    yield "annualized_volatility", "Volatility over a year.", readings.annualized(rows, per_year)
+    yield "annualized_volatility", "Volatility over a year.", readings.annualized(rows)
     yield "value_at_risk", "Loss passed with this probability.", _by_level(rows["value_at_risk"])
     shortfall = _by_level(rows["expected_shortfall"])
     yield "expected_shortfall", "Mean loss beyond the value at risk.", shortfall
     yield "var_breaches_total", "Losses beyond the value at risk.", _by_level(rows["breaches"])
     yield "scored_ticks_total", "Returns since warm-up.", rows["scored"]
     yield "explosive", "1 if the Lyapunov exponent is not negative.", rows["lyapunov"] >= 0.0
+    yield "shocks_total", "Returns that look like a wrong print or a split.", rows["shocks"]
+
+
+def _daily(rows: Any, in_full: bool) -> Iterator[Series]:
+    yield "daily_variance", "Forecast variance of the next trading day.", rows["daily_variance"]
+    annual = readings.daily_annualized(rows)
+    yield "daily_annualized_volatility", "The next day's volatility, over a year.", annual
+    for name, field, text in (
+        (
+            "daily_value_at_risk",
+            "daily_value_at_risk",
+            "A day's loss passed with this probability.",
+        ),
+        ("daily_expected_shortfall", "daily_expected_shortfall", "A day's mean loss beyond that."),
+        ("daily_var_breaches_total", "daily_breaches", "Days' losses beyond the value at risk."),
+    ):
+        yield name, text, _by_level(rows[field])
+    yield "scored_days_total", "Whole days that had a forecast.", rows["daily_scored"]
+    if in_full:
+        ahead = [({"horizon": str(HORIZON)}, rows["daily_horizon_variance"])]
+        yield "daily_horizon_variance", "Forecast variance of the sum of the next days.", ahead
+        yield "daily_qlike", "Mean QLIKE of days' returns.", _losses(rows, "daily_")
+
+
+def _losses(rows: Any, prefix: str) -> Columns:
+    fields = {"tracker": f"{prefix}loss", "ewma": f"{prefix}ewma_loss"}
+    return [({"model": name}, readings.mean_loss(rows, field)) for name, field in fields.items()]
 
 
 def _in_full(rows: Any, details: Any) -> Iterator[Series]:
@@ -82,15 +109,13 @@ def _in_full(rows: Any, details: Any) -> Iterator[Series]:
         yield f"{name}_std_error", f"Standard error of the {name}.", errors
     weights = [({"model": m.name}, details["weights"][:, i]) for i, m in enumerate(MEMBERS)]
     yield "member_weight", "A model's share of the forecast.", weights
-    ahead = [({"horizon": str(HORIZON)}, np.cumsum(rows["path"], axis=1)[:, -1])]
+    ahead = [({"horizon": str(HORIZON)}, readings.horizon_variance(rows))]
     yield "horizon_variance", "Forecast variance of the sum of the next returns.", ahead
     yield "persistence", "alpha + beta of the two-step estimator.", rows["persistence"]
     yield "half_life_ticks", "Ticks until half of a shock is gone.", rows["half_life"]
     yield "long_run_variance", "omega / (1 - persistence).", rows["long_run_variance"]
     yield "lyapunov_exponent", "E log(alpha z^2 + beta).", rows["lyapunov"]
-    fields = {"tracker": "loss", "ewma": "ewma_loss"}
-    losses = [({"model": name}, readings.mean_loss(rows, field)) for name, field in fields.items()]
-    yield "qlike", "Mean QLIKE since warm-up. Lower is better.", losses
+    yield "qlike", "Mean QLIKE since warm-up. Lower is better.", _losses(rows, "")
 
 
 class Exporter(Collector):
@@ -133,10 +158,12 @@ class Exporter(Collector):
 
     def _of_symbols(self, snapshot: Snapshot) -> Iterator[str]:
         yield as_text(snapshot.symbols, _progress(snapshot.summaries))
+        dated = np.flatnonzero(snapshot.summaries["daily_variance"] > 0.0)
+        daily = _daily(snapshot.summaries[dated], not self._settings.headline)
+        yield as_text([snapshot.symbols[i] for i in dated], daily)
         ready = np.flatnonzero(snapshot.summaries["ready"])
         symbols, rows = [snapshot.symbols[i] for i in ready], snapshot.summaries[ready]
-        per_year = self._registry.settings.ticks_per_year
-        yield as_text(symbols, _headline(rows, per_year))
+        yield as_text(symbols, _headline(rows))
         if not self._settings.headline:
             yield as_text(symbols, _in_full(rows, snapshot.details[ready]))
 

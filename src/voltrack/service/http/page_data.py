@@ -76,14 +76,11 @@ class PageData:
         self._lock = threading.Lock()
         self._curves: collections.OrderedDict[str, list[_Point]] = collections.OrderedDict()
 
-    def _figures(self, summaries: Records) -> dict[str, Any]:
-        return figures(summaries, self._registry.settings.ticks_per_year)
-
     def listing(self, search: str, order: str, descending: bool) -> dict[str, Any]:
         everything = snapshots.symbols(self._registry)
         matching = [symbol for symbol in everything if search.casefold() in symbol.casefold()]
         found = snapshots.figures_of(self._registry, matching)
-        columns, rows = self._figures(found.summaries), np.arange(len(found.symbols))
+        columns, rows = figures(found.summaries), np.arange(len(found.symbols))
         if order in _COLUMNS:
             keys = columns[order].astype(float)
             rows = np.argsort(-keys if descending else keys, kind="stable")
@@ -119,7 +116,9 @@ class PageData:
         if (recorded := self.record(symbol)) is None:
             return None
         state, points = recorded
-        summaries, details = readings.describe(state, [0])
+        _, summaries, details = snapshots.figures_of(self._registry, [symbol])
+        if not len(summaries):
+            return None
         buffer, last = readings.buffer_of(state[0]), slice(-_RETURNS, None)
         ticks = np.arange(1 - len(buffer.returns), 1)[last] + int(state["ticks"][0])
         curve_ticks = np.array([point.tick for point in points], np.int64)
@@ -137,7 +136,7 @@ class PageData:
         }
         return {
             "symbol": symbol,
-            "figures": {name: cells[0].item() for name, cells in self._figures(summaries).items()},
+            "figures": {name: cells[0].item() for name, cells in figures(summaries).items()},
             "scored": int(summaries["scored"][0]),
             "weights": {n: m.weight for n, m in readings.members_of(details[0]).items()},
             "returns": {

@@ -1,0 +1,250 @@
+"""The variance of the next whole trading day, forecast from intraday returns.
+
+Returns are summed over 5-minute intervals, so the spacing of the ticks and their bid-ask bounce
+matter little. The sum of a day's squared intervals, with its night, is its realised variance. The
+forecast is a slow average of past days' realised volatility, corrected by a regression on faster
+averages, on the last few hours and on recent falls. The day under way counts as far as it has come.
+"""
+
+import math
+
+import numpy as np
+
+from voltrack.kernels.ensemble import daily_risk, trading_days
+from voltrack.kernels.ensemble.daily_risk import DAILY_RISK
+from voltrack.kernels.ensemble.trading_days import NEXT_DAY, RESTART, TRADING_DAYS
+from voltrack.kernels.fitting import regression
+from voltrack.kernels.fitting.regression import REGRESSION
+from voltrack.kernels.limits import DAY, HOUR, MAX_RETURN, MIN_VARIANCE, MINUTE
+from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
+
+INTERVAL = 5 * MINUTE
+_NIGHT = 24  # the row after the hours'
+_RATES = (0.3, 0.07, 0.012)  # a day. The last gives the regression's baseline
+_RECENT_RATE, _FALLS_RATE, _USUAL_RATE, _SHARE_RATE = 4.0, 0.2, 0.05, 0.02
+_PRIOR_WEIGHTS = (0.0, 0.25, 0.5, 0.1, 0.4, 0.0)
+_PRIOR_VARIANCE, _DRIFT = 0.05, 1e-4
+_MEAN_ABSOLUTE, _MEAN_FALL = 0.75, 0.4  # of a return of variance 1, and of its negative part
+_LARGEST_RATIO = 10.0
+_PERSISTENCE = 0.95  # of the forecast's distance from its long-run level, from day to day
+
+_TODAY = ("ticks", "intervals", "progress", "sum", "squares", "clipped_squares", "products")
+DAILY = np.dtype(
+    [
+        ("calendar", TRADING_DAYS),
+        # The interval under way.
+        ("interval", "<i8"),
+        ("row", "<i8"),
+        ("is_open", "<i8"),
+        ("has_shock", "<i8"),
+        ("pending", "<f8"),
+        ("previous", "<f8"),  # the interval before, clipped
+        # The day under way. `progress` is the share of a day's variance that is usual by now.
+        ("today", [(name, "<f8") for name in _TODAY]),
+        ("hour_squares", "<f8", _NIGHT + 1),
+        ("hour_intervals", "<f4", _NIGHT + 1),
+        ("expected", "<f8"),  # its realised variance, as forecast at its start
+        ("recent", "<f8"),  # a day's standard deviation, at the pace of the last few hours
+        # Whole days.
+        ("days", "<f8"),
+        ("was_partial", "<i8"),  # the day before
+        ("averages", "<f8", len(_RATES)),  # of realised volatility
+        ("long_run", "<f8"),  # a slow average of realised variance
+        ("falls", "<f8"),
+        ("autocorrelation", "<f8"),  # of neighbouring intervals
+        ("usual_ticks", "<f8"),
+        ("usual_intervals", "<f8"),
+        ("usual_progress", "<f8"),
+        ("shares", "<f4", _NIGHT + 1),  # of a day's variance, for one interval in each local hour
+        ("share_days", "<f4", _NIGHT + 1),
+        ("regression", REGRESSION),
+        ("risk", DAILY_RISK),
+    ]
+)
+
+
+def start(models: Records) -> None:
+    trading_days.start(models["calendar"])
+    models["falls"], models["usual_progress"] = _MEAN_FALL, 1.0
+    regression.set_prior(models["regression"], _PRIOR_WEIGHTS, _PRIOR_VARIANCE)
+
+
+@inlined
+def _share(day: Record) -> float:
+    """The usual share of a day's variance in the interval under way."""
+    seen = day.share_days[day.row]
+    return float((seen * day.shares[day.row] + 1.0 / day.usual_intervals) / (seen + 1.0))
+
+
+@inlined
+def _clipped(day: Record) -> float:
+    """The interval's return, cut to two of a day's standard deviations, or five of its own.
+
+    A shock is cut to half of that.
+    """
+    if day.days == 0.0:
+        return float(day.pending)
+    limit = math.sqrt(day.expected * max(4.0, 25.0 * _share(day))) / (1.0 + day.has_shock)
+    return float(min(max(day.pending, -limit), limit))
+
+
+@inlined
+def _recent_after(day: Record, r: float) -> float:
+    root = math.sqrt(_share(day))
+    rate = min(_RECENT_RATE * root / math.sqrt(day.usual_intervals), 0.2)
+    return float(day.recent + rate * (abs(r) / (root * _MEAN_ABSOLUTE) - day.recent))
+
+
+@inlined
+def _features(day: Record) -> tuple[float, float, float, float, float]:
+    """The baseline and the features now, with the interval and the day that are under way."""
+    today, recent = day.today, day.recent
+    squares, progress, total = today.clipped_squares, today.progress, today.sum
+    if day.is_open:
+        r = _clipped(day)
+        squares, total = squares + r * r, total + day.pending
+        recent = max(recent, _recent_after(day, r))
+    progress = min(progress / day.usual_progress, 1.0)
+    fast, middle, slow = day.averages[0], day.averages[1], day.averages[2]
+    change = math.sqrt(squares + (1.0 - progress) * fast * fast) - fast
+    towards, young = fast + change, 1.0 / (day.days + 1.0)
+    fast += max(_RATES[0], young) * change
+    middle += max(_RATES[1], young) * progress * (towards - middle)
+    slow += max(_RATES[2], young) * progress * (towards - slow)
+    fall = min(max(-total / math.sqrt(day.expected), 0.0), 4.0)
+    falls = day.falls + _FALLS_RATE * (fall - math.sqrt(progress) * day.falls)
+    return (
+        max(slow * slow, MIN_VARIANCE),
+        2.0 * regression.log_ratio(recent, slow),
+        2.0 * regression.log_ratio(fast, slow),
+        2.0 * regression.log_ratio(middle, slow),
+        falls - _MEAN_FALL,
+    )
+
+
+@inlined
+def _without_bounce(day: Record) -> float:
+    """The share of the realised variance that is left, once intervals have undone each other.
+
+    That is 1 + 2 rho, where rho is their autocorrelation, if it is clearly below zero.
+    """
+    rho = min(day.autocorrelation, 0.0)
+    doubt = 0.07 + 1.0 / math.sqrt(min(day.days, 1.0 / _RATES[2]) * day.usual_intervals)
+    return float(max(1.0 + 2.0 * rho * rho**4 / (rho**4 + doubt**4), 0.05))
+
+
+@inlined
+def following(variance: float, long_run: float) -> float:
+    """The forecast for a day later. The first day's takes this step too, as a calm can end."""
+    return long_run + _PERSISTENCE * (variance - long_run)
+
+
+@inner
+def forecast(day: Record) -> tuple[float, float]:
+    """The variance of the next day, and the level that later days return to. NaN at first."""
+    if day.days == 0.0:
+        return math.nan, math.nan
+    baseline, recent, fast, middle, falls = _features(day)
+    w, share = day.regression.weights, _without_bounce(day)
+    exponent = w[0] + w[1] * recent + w[2] * fast + w[3] * middle + w[4] * falls
+    variance = following(baseline * regression.multiplier(exponent), day.long_run)
+    return share * variance, share * day.long_run
+
+
+@inner
+def _end_interval(day: Record) -> None:
+    today, r = day.today, _clipped(day)
+    today.intervals += 1.0
+    today.sum = min(max(today.sum + day.pending, -MAX_RETURN), MAX_RETURN)
+    today.squares += r * r if day.has_shock else day.pending * day.pending
+    today.clipped_squares += r * r
+    today.products += r * day.previous
+    day.hour_squares[day.row] += r * r
+    day.hour_intervals[day.row] += 1.0
+    if day.days:
+        today.progress += _share(day)
+        day.recent = _recent_after(day, r)
+    day.previous, day.pending, day.is_open, day.has_shock = r, 0.0, False, False
+
+
+@inner
+def _learn_day(day: Record) -> None:
+    today, volatility = day.today, math.sqrt(day.today.clipped_squares)
+    if day.days:
+        ratio = min(today.squares / day.expected, _LARGEST_RATIO)
+        regression.update(day.regression, ratio, _PRIOR_VARIANCE, _DRIFT)
+        fall = min(max(-today.sum / math.sqrt(day.expected), 0.0), 4.0)
+        day.falls += _FALLS_RATE * (fall - day.falls)
+        day.usual_progress += max(_RATES[0], 1.0 / day.days) * (today.progress - day.usual_progress)
+    else:
+        day.recent = volatility
+    daily_risk.learn(day.risk, today.sum, today.clipped_squares)
+    day.days += 1.0
+    young = 1.0 / day.days
+    for k in range(len(_RATES)):
+        day.averages[k] += max(_RATES[k], young) * (volatility - day.averages[k])
+    day.long_run += max(_RATES[2], young) * (today.clipped_squares - day.long_run)
+    rho = today.products / today.clipped_squares
+    day.autocorrelation += max(_RATES[2], young) * (rho - day.autocorrelation)
+    day.usual_ticks += max(_USUAL_RATE, young) * (today.ticks - day.usual_ticks)
+    day.usual_intervals += max(_USUAL_RATE, young) * (today.intervals - day.usual_intervals)
+    for row in range(_NIGHT + 1):
+        if day.hour_intervals[row]:
+            share = day.hour_squares[row] / today.clipped_squares / day.hour_intervals[row]
+            day.share_days[row] = min(day.share_days[row] + 1.0, 1.0 / _SHARE_RATE)
+            day.shares[row] += (share - day.shares[row]) / day.share_days[row]
+
+
+@inner
+def _start_day(day: Record) -> None:
+    today = day.today
+    today.ticks = today.intervals = today.progress = today.sum = 0.0
+    today.squares = today.clipped_squares = today.products = 0.0
+    for row in range(_NIGHT + 1):
+        day.hour_squares[row] = day.hour_intervals[row] = 0.0
+    if day.days:
+        model = day.regression
+        x, day.expected = model.features, max(day.expected, MIN_VARIANCE)
+        baseline, x[1], x[2], x[3], x[4] = _features(day)
+        x[0] = 1.0
+        variance = baseline * regression.multiplier(regression.exponent(model))
+        day.expected = following(variance, day.long_run)
+        day.risk.variance = day.expected * _without_bounce(day)
+
+
+@inner
+def _change_day(day: Record, kind: int, time: int, after_night: bool) -> None:
+    """A day with under half of its usual variance's worth of trading is left out, but not two."""
+    if kind == RESTART:
+        day.calendar.start = time
+    else:
+        is_partial = day.days > 0.0 and day.today.progress < 0.5 * day.usual_progress
+        day.was_partial = is_partial and not day.was_partial
+        if not day.was_partial and day.today.clipped_squares > MIN_VARIANCE:
+            _learn_day(day)
+        trading_days.start_next(day.calendar, time, after_night, not day.was_partial)
+    _start_day(day)
+
+
+@inlined
+def learn(
+    day: Record, r: float, time: int, shift: int, after_night: bool, is_long: bool, is_shock: bool
+) -> None:
+    """Learn a return at `time`, which is `shift` behind local time.
+
+    With `is_long`, ticks are an interval or more apart, and so each ends its own.
+    """
+    interval, kind = (time - 1) // INTERVAL, trading_days.boundary(day.calendar, time, after_night)
+    is_new_day = kind == NEXT_DAY or kind == RESTART
+    if day.is_open and (interval != day.interval or is_new_day):
+        _end_interval(day)
+    if is_new_day:
+        _change_day(day, kind, time, after_night)
+    if not day.is_open:
+        day.row = _NIGHT if after_night else (time + shift - 1) % DAY // HOUR
+        day.interval, day.is_open = interval, True
+    day.today.ticks += 1.0
+    day.pending = min(max(day.pending + r, -MAX_RETURN), MAX_RETURN)
+    day.has_shock = day.has_shock or is_shock
+    if is_long:
+        _end_interval(day)
