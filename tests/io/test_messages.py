@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -160,5 +161,5 @@ def test_how_records_are_batched_cannot_matter(values, unit):
     decoder, records = Decoder(MessageFormat(time_unit=unit)), batch_of(map(record, values))
     fast, slow = decoder.decode(records), decoder.decode_singly(records)
     for name, column in vars(fast.ticks).items():
-        assert list(column) == list(getattr(slow.ticks, name))
+        np.testing.assert_array_equal(column, getattr(slow.ticks, name))
     assert (list(fast.rejected), fast.ignored) == (slow.rejected, slow.ignored)

@@ -1,6 +1,7 @@
 """`voltrack replay`: ticks onto a Kafka topic, keyed by symbol."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ import msgspec
 from voltrack.engine.ticks import TickBatch
 from voltrack.io import epochs
 from voltrack.io.messages.decoder import UNTIMED
+from voltrack.io.messages.ranges import PRICE_FIELDS, RETURN_FIELDS
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.producer import Producer
@@ -24,6 +26,18 @@ def _stamps(times: Ints) -> list[Any]:
     return [text or UNTIMED for text in epochs.to_text(times)]
 
 
+def _as_fields(batch: TickBatch) -> list[dict[str, Any]]:
+    columns = zip(_stamps(batch.times), batch.is_price.tolist(), batch.values.tolist(), strict=True)
+    ticks = [
+        {"ts": ts, "price" if is_price else "return": value} for ts, is_price, value in columns
+    ]
+    if batch.ranges is not None:
+        for tick, (*cells, is_price) in zip(ticks, batch.ranges.tolist(), strict=True):
+            fields = zip(PRICE_FIELDS if is_price else RETURN_FIELDS, cells, strict=True)
+            tick.update((name, cell) for name, cell in fields if math.isfinite(cell))
+    return ticks
+
+
 def _messages(batches: Iterable[TickBatch], topic: str, size: int) -> Iterator[Message]:
     waiting: dict[str, list[dict[str, Any]]] = {}
 
@@ -32,10 +46,8 @@ def _messages(batches: Iterable[TickBatch], topic: str, size: int) -> Iterator[M
         return Message(topic, symbol.encode(), msgspec.json.encode(ticks if size > 1 else ticks[0]))
 
     for batch in batches:
-        columns = _stamps(batch.times), batch.values.tolist(), batch.is_price.tolist()
-        for symbol, time, value, is_price in zip(batch.symbols_at(), *columns, strict=True):
-            field = "price" if is_price else "return"
-            waiting.setdefault(symbol, []).append({"symbol": symbol, "ts": time, field: value})
+        for symbol, tick in zip(batch.symbols_at(), _as_fields(batch), strict=True):
+            waiting.setdefault(symbol, []).append({"symbol": symbol, **tick})
             if len(waiting[symbol]) == size:
                 yield message(symbol)
     yield from map(message, list(waiting))

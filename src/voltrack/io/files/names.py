@@ -87,3 +87,30 @@ def symbol_in(name: str) -> str:
     fields = ADJUSTED | CLOSE | PRICE | RETURN | {"log"}
     rest = re.sub(r"[^\W_]{3,}", lambda m: "" if "".join(words(m[0])) in fields else m[0], name)
     return rest.strip(" ._-:/()',") or name
+
+
+_FIELDS = {
+    "open": _set(
+        "open opening o pxopen eröffnung eröffnungskurs erster ouverture apertura abertura otwarcie"
+    ),
+    "high": _set("high h pxhigh max hoch höchstkurs haut máximo máxima massimo najwyższy"),
+    "low": _set("low l pxlow min tief tiefstkurs bas mínimo mínima minimo najniższy"),
+    "close": CLOSE | PRICE - {"price", "px", "kurs", "cours"},
+}
+
+
+def bar_field(name: str) -> tuple[str | None, bool, list[str]]:
+    """Which of a bar's four a column is named as, whether as adjusted, and its other words."""
+    parts = words(name)
+    if len(parts) == 1 and parts[0].startswith("adj") and len(parts[0]) > 3:
+        parts = ["adj", parts[0].removeprefix("adjusted").removeprefix("adj")]
+    # A single letter is a field only if it is the whole name: C is a ticker too.
+    found = [
+        f
+        for f, known in _FIELDS.items()
+        for w in parts
+        if w in known and (len(w) > 1 or len(parts) == 1)
+    ]
+    spent = ADJUSTED.union(PRICE, *_FIELDS.values(), ["", "plus"])
+    rest = [w for w in parts if w not in spent or len(w) == 1 < len(parts)]
+    return (found[0] if found else None), not ADJUSTED.isdisjoint(parts), rest

@@ -20,3 +20,4 @@ class FileFormat:
     date_order: str | None = None  # "dmy", "mdy" or "ymd"
     time_unit: str | None = None
     timezone: str | None = None
+    ranges: bool = True

@@ -8,7 +8,7 @@ import numpy as np
 
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.io.files import mixed_series, series
+from voltrack.io.files import mixed_series, ranges, series
 from voltrack.io.files.layout import Layout, choose_layout, label
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.scan import Observations, observe
@@ -43,9 +43,11 @@ def _contents(
         kind = series.decide_kind(samples, layout.kind, where)
     whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
     whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
-    notes = "; ".join([f"{len(values)} {kind} of {whose} from {where}", *seen.notes])
+    is_price = kind == "prices"
+    bars, of_bars = ranges.read(table, layout, seen, is_price) if options.ranges else (None, [])
+    notes = "; ".join([f"{len(values)} {kind} of {whose} from {where}", *seen.notes, *of_bars])
     lines, warnings = seen.lines[seen.rows], seen.warnings + mixed_series.overlaps(seen)
-    ticks = TickBatch.of(names, symbols, seen.times, values, kind == "prices", origins=lines)
+    ticks = TickBatch.of(names, symbols, seen.times, values, is_price, origins=lines, ranges=bars)
     return FileContents(ticks, notes, warnings)
 
 
@@ -84,6 +86,6 @@ def read_file(
                     layout = layout._replace(symbol=column)
                     seen = observe(table, layout, options, path, on_rows)
                     mixed_series.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
-        return _without_impossible(_contents(seen, table, layout, options))
+            return _without_impossible(_contents(seen, table, layout, options))
     except InputError as error:
         raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None

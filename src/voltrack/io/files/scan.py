@@ -34,6 +34,16 @@ class Observations:
     lines: Ints  # for each of the table's rows, its place in the file
     notes: list[str]  # what was chosen
     warnings: list[str]  # what was skipped
+    decimal: str
+    columns: Array  # in a wide table, which of the layout's value columns each symbol is
+
+    def by_column(self, width: int) -> list[Any]:
+        """For each of the layout's value columns, an index of the observations from it."""
+        if width == 1:
+            return [slice(None)]
+        sources = self.columns[self.symbols]
+        order = np.argsort(sources, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(sources, minlength=width))[:-1])
 
     @functools.cached_property
     def shared(self) -> tuple[Array, Array]:
@@ -261,7 +271,16 @@ def _assemble(scan: _Scan, path: str) -> Observations:
         )
 
     return Observations(
-        names, symbols, times, values, rows, np.concatenate(scan.lines), notes, warnings
+        names,
+        symbols,
+        times,
+        values,
+        rows,
+        np.concatenate(scan.lines),
+        notes,
+        warnings,
+        decimal,
+        present,
     )
 
 

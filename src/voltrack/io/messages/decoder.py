@@ -14,6 +14,7 @@ import numpy as np
 
 from voltrack.engine.ticks import MAX_SYMBOL, TickBatch, factorize
 from voltrack.io import epochs
+from voltrack.io.messages import ranges
 from voltrack.io.messages.presets import PRESETS
 from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.limits import MAX_RETURN, NO_TIME
@@ -47,8 +48,8 @@ _IRREGULAR = (
     msgspec.MsgspecError,
 )
 
-# Position of the record, symbol, time, value, whether that is a price, and trade id.
-Tick = tuple[int, str, int, float, bool, int]
+# Position of the record, symbol, time, value, whether that is a price, trade id, and range.
+Tick = tuple[int, str, int, float, bool, int, ranges.Range]
 
 
 @dataclass(frozen=True)
@@ -206,7 +207,12 @@ class Decoder:
         else:
             sources = map(records.timestamps.__getitem__, positions.tolist())
             times = np.fromiter(map(self._time, cells, sources), np.int64, len(cells))
-        return Decoded(TickBatch.of(names, codes, times, values, is_price, origins=positions))
+        bars = None
+        if not ranges.HIGHS.isdisjoint(set().union(*items)):
+            bars = ranges.as_column(list(map(ranges.of_message, items)))
+        return Decoded(
+            TickBatch.of(names, codes, times, values, is_price, origins=positions, ranges=bars)
+        )
 
     def decode_singly(self, records: RecordBatch) -> Decoded:
         ticks: list[Tick] = []
@@ -225,8 +231,8 @@ class Decoder:
                 except _Rejected as reason:
                     rejected.append((position, str(reason)))
             ignored += before == len(ticks) + len(rejected)
-        positions, symbols, times, values, is_price, trades = (
-            zip(*ticks, strict=True) if ticks else [()] * 6
+        positions, symbols, times, values, is_price, trades, bars = (
+            zip(*ticks, strict=True) if ticks else [()] * 7
         )
         batch = TickBatch(
             *factorize(symbols),
@@ -235,29 +241,30 @@ class Decoder:
             np.array(is_price, np.bool_),
             np.array(trades, np.int64),
             np.array(positions, np.int64),
+            ranges.as_column(bars),
         )
         return Decoded(batch, rejected, ignored)
 
     def _quotes(self, message: Any, symbol: Any = None, time: Any = None) -> list[tuple[Any, ...]]:
-        """(symbol, time, value, trade id, is_price). An envelope lends its symbol and time."""
+        """(symbol, time, value, trade id, is_price, range). An envelope lends symbol and time."""
         layout = self._layout
         is_row = isinstance(message, list) and message and not isinstance(message[0], dict | list)
         if isinstance(message, list) and not is_row:
             return [quote for item in message for quote in self._quotes(item, symbol, time)]
         if self._preset and isinstance(message, dict):
-            return [(*quote, True) for quote in self._preset(message)]
+            return [(*p[:4], True, ranges.of_cells(p.bar, True)) for p in self._preset(message)]
         if (own := _field(message, layout.symbol_field)) is not None:
             symbol = own
         if (own := _field(message, layout.time_field)) is not None:
             time = own
         if (value := _field(message, layout.return_field)) is not None:
-            return [(symbol, time, value, None, False)]
+            return [(symbol, time, value, None, False, ranges.of_message(message))]
         value = _field(message, layout.price_field)
         if value is None and isinstance(
             inner := _field(message, layout.envelope_field), dict | list
         ):
             return self._quotes(inner, symbol, time)
-        return [(symbol, time, value, None, True)]
+        return [(symbol, time, value, None, True, ranges.of_message(message))]
 
     def _tick(
         self,
@@ -268,11 +275,20 @@ class Decoder:
         value: Any,
         trade: Any,
         price: bool,
+        bar: ranges.Range,
     ) -> Tick:
         number = _value(value, price)
         trade = trade if type(trade) is int and 0 <= trade < 2**63 else NO_TRADE
         name = _symbol(symbol, records.keys[position])
-        return position, name, self._time(time, records.timestamps[position]), number, price, trade
+        return (
+            position,
+            name,
+            self._time(time, records.timestamps[position]),
+            number,
+            price,
+            trade,
+            bar,
+        )
 
     def _time(self, time: Any, timestamp: int | None) -> int:
         try:
