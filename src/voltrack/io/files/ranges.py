@@ -63,14 +63,15 @@ def read(
     table: Table, layout: Layout, seen: Observations, is_price: bool
 ) -> tuple[Records | None, list[str]]:
     """The range of each observation, if any series has ranges, and a note on where they are."""
-    bars = [_find(table, column, is_price, seen.decimal) for column in layout.values]
+    decimal = layout.decimal or seen.decimal
+    bars = [_find(table, column, is_price, decimal) for column in layout.values]
     if not (found := list(filter(None, bars))):
         return None, []
     wanted = sorted({i for bar in found for i in bar if i is not None})
     parts: dict[int, list[Floats]] = {i: [] for i in wanted}
     for chunk in table.chunks(wanted):
         for i in wanted:
-            parts[i].append(_numbers(chunk.cells[i], seen.decimal))
+            parts[i].append(_numbers(chunk.cells[i], decimal))
     columns = {i: np.concatenate(parts.pop(i)) for i in wanted}
 
     missing = np.broadcast_to(np.nan, seen.values.shape)

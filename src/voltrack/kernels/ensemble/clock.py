@@ -60,8 +60,8 @@ def _slot_of(local_time: int) -> int:
 
 @inlined
 def _time_of_day_factor(clock: Record, local_time: int) -> float:
-    fine = fine_slots.factor(clock.fine, fine_slots.slot_of(local_time))
-    return float(clock.factor[_slot_of(local_time)] * fine)
+    coarse = clock.factor[_slot_of(local_time)]
+    return fine_slots.factor(clock.fine, fine_slots.slot_of(local_time), coarse)
 
 
 @inlined
@@ -169,7 +169,7 @@ def learn_pattern(clock: Record, time: int, y: float, base: float, slow: float) 
     elif clock.use_slots:
         local_time = time + clock.summer.shift
         slot = _slot_of(local_time)
-        fine_slots.learn(clock.fine, fine_slots.slot_of(local_time), y / base / clock.factor[slot])
+        fine_slots.learn(clock.fine, fine_slots.slot_of(local_time), clock.factor[slot], y / base)
         if slot != clock.slot and clock.visit_count > 0.0:
             _end_visit(clock)
         # The base forecast follows part of the pattern itself, which would hide that part.

@@ -22,7 +22,7 @@ INTERVAL = 5 * MINUTE
 _NIGHT = 24  # the row after the hours'
 _RATES = (0.3, 0.07, 0.012)  # a day. The last gives the regression's baseline
 _RECENT_RATE, _FALLS_RATE, _USUAL_RATE, _SHARE_RATE = 4.0, 0.2, 0.05, 0.02
-_PRIOR_WEIGHTS = (0.0, 0.25, 0.5, 0.1, 0.4, 0.0)
+_PRIOR_WEIGHTS = (0.0, 0.25, 0.5, 0.1, 0.3, 0.0)
 _PRIOR_VARIANCE, _DRIFT = 0.05, 1e-4
 _MEAN_ABSOLUTE, _MEAN_FALL = 0.75, 0.4  # of a return of variance 1, and of its negative part
 _LARGEST_RATIO = 10.0
@@ -41,13 +41,14 @@ DAILY = np.dtype(
         ("previous", "<f8"),  # the interval before, clipped
         # The day under way. `progress` is the share of a day's variance that is usual by now.
         ("today", [(name, "<f8") for name in _TODAY]),
+        ("largest", "<f8", 2),  # its two largest squared intervals
         ("hour_squares", "<f8", _NIGHT + 1),
         ("hour_intervals", "<f4", _NIGHT + 1),
         ("expected", "<f8"),  # its realised variance, as forecast at its start
         ("recent", "<f8"),  # a day's standard deviation, at the pace of the last few hours
         # Whole days.
         ("days", "<f8"),
-        ("was_partial", "<i8"),  # the day before
+        ("was_left_out", "<i8"),  # the day before
         ("averages", "<f8", len(_RATES)),  # of realised volatility
         ("long_run", "<f8"),  # a slow average of realised variance
         ("falls", "<f8"),
@@ -129,7 +130,7 @@ def _without_bounce(day: Record) -> float:
     That is 1 + 2 rho, where rho is their autocorrelation, if it is clearly below zero.
     """
     rho = min(day.autocorrelation, 0.0)
-    doubt = 0.07 + 1.0 / math.sqrt(min(day.days, 1.0 / _RATES[2]) * day.usual_intervals)
+    doubt = 0.05 + 2.0 / math.sqrt(min(day.days, 1.0 / _RATES[2]) * day.usual_intervals)
     return float(max(1.0 + 2.0 * rho * rho**4 / (rho**4 + doubt**4), 0.05))
 
 
@@ -159,6 +160,8 @@ def _end_interval(day: Record) -> None:
     today.squares += r * r if day.has_shock else day.pending * day.pending
     today.clipped_squares += r * r
     today.products += r * day.previous
+    day.largest[1] = max(day.largest[1], min(day.largest[0], r * r))
+    day.largest[0] = max(day.largest[0], r * r)
     day.hour_squares[day.row] += r * r
     day.hour_intervals[day.row] += 1.0
     if day.days:
@@ -184,7 +187,7 @@ def _learn_day(day: Record) -> None:
     for k in range(len(_RATES)):
         day.averages[k] += max(_RATES[k], young) * (volatility - day.averages[k])
     day.long_run += max(_RATES[2], young) * (today.clipped_squares - day.long_run)
-    rho = today.products / today.clipped_squares
+    rho = min(max(today.products / today.clipped_squares, -1.0), 1.0)
     day.autocorrelation += max(_RATES[2], young) * (rho - day.autocorrelation)
     day.usual_ticks += max(_USUAL_RATE, young) * (today.ticks - day.usual_ticks)
     day.usual_intervals += max(_USUAL_RATE, young) * (today.intervals - day.usual_intervals)
@@ -199,7 +202,7 @@ def _learn_day(day: Record) -> None:
 def _start_day(day: Record) -> None:
     today = day.today
     today.ticks = today.intervals = today.progress = today.sum = 0.0
-    today.squares = today.clipped_squares = today.products = 0.0
+    today.squares = today.clipped_squares = today.products = day.largest[0] = day.largest[1] = 0.0
     for row in range(_NIGHT + 1):
         day.hour_squares[row] = day.hour_intervals[row] = 0.0
     if day.days:
@@ -212,17 +215,29 @@ def _start_day(day: Record) -> None:
         day.risk.variance = day.expected * _without_bounce(day)
 
 
+@inlined
+def _is_unusable(day: Record) -> bool:
+    """Whether the day had under half of the usual trading or, if it is the first, a shock.
+
+    Nothing could clip the first day's intervals, so a wrong print shows as two that dwarf the rest.
+    """
+    today, largest = day.today, day.largest[0] + day.largest[1]
+    if day.days:
+        return bool(today.progress < 0.5 * day.usual_progress)
+    limit = max(3.0, 200.0 / max(today.intervals, 1.0)) * (today.clipped_squares - largest)
+    return bool(today.intervals > 4.0 and largest > limit)
+
+
 @inner
 def _change_day(day: Record, kind: int, time: int, after_night: bool) -> None:
-    """A day with under half of its usual variance's worth of trading is left out, but not two."""
+    """An unusable day is left out, but not two in a row: then that is how the market is."""
     if kind == RESTART:
         day.calendar.start = time
     else:
-        is_partial = day.days > 0.0 and day.today.progress < 0.5 * day.usual_progress
-        day.was_partial = is_partial and not day.was_partial
-        if not day.was_partial and day.today.clipped_squares > MIN_VARIANCE:
+        day.was_left_out = _is_unusable(day) and not day.was_left_out
+        if not day.was_left_out and day.today.clipped_squares > MIN_VARIANCE:
             _learn_day(day)
-        trading_days.start_next(day.calendar, time, after_night, not day.was_partial)
+        trading_days.start_next(day.calendar, time, after_night)
     _start_day(day)
 
 

@@ -1,7 +1,7 @@
-"""A factor for each 5 minutes of the day, for what the clock's 15-minute factors leave over.
+"""A factor for each 5 minutes of the day, which refines the clock's 15-minute factors.
 
-Most are shrunk to nearly 1. One that stands out from the noise, such as the open or the time of
-scheduled news, is believed.
+Most slots are shrunk nearly all the way to the coarse factor. One that stands out from the noise,
+such as the open or the time of scheduled news, keeps its own.
 """
 
 import numpy as np
@@ -16,11 +16,12 @@ _STANDS_OUT = 3.0  # standard errors
 
 FINE_SLOTS = np.dtype(
     [
-        ("slot", "<i8"),  # the visit under way
+        ("slot", "<i8"),  # the visit under way, and its coarse factor
+        ("coarse", "<f8"),
         ("visit_sum", "<f8"),
         ("visit_count", "<f8"),
         ("revisits", "<f8"),
-        ("signal", "<f8"),  # the variance of the slots' true factors
+        ("signal", "<f8"),  # the variance of the slots' true factors over the coarse ones
         ("noise", "<f8"),  # the variance of one visit about its slot's factor
         ("mean", "<f4", SLOTS),
         ("visits", "u1", SLOTS),
@@ -29,7 +30,7 @@ FINE_SLOTS = np.dtype(
 
 
 def start(slots: Records) -> None:
-    slots["mean"], slots["noise"] = 1.0, 2.0
+    slots["noise"] = 2.0
 
 
 @inlined
@@ -39,27 +40,31 @@ def slot_of(local_time: int) -> int:
 
 
 @inlined
-def _distance(mean: float) -> float:
-    """About log(mean), and never beyond 2."""
-    return 2.0 * (mean - 1.0) / (mean + 1.0)
+def _distance(ratio: float) -> float:
+    """About log(ratio), and never beyond 2."""
+    return 2.0 * (ratio - 1.0) / (ratio + 1.0)
 
 
 @inlined
-def factor(slots: Record, slot: int) -> float:
-    mean, error = np.float64(slots.mean[slot]), slots.noise / max(slots.visits[slot], 1)
-    spread = max(slots.signal, 0.0) + max(_distance(mean) ** 2 - _STANDS_OUT**2 * error, 0.0)
-    return float(max(1.0 + (mean - 1.0) * spread / (spread + error), 0.01))
+def factor(slots: Record, slot: int, coarse: float) -> float:
+    visits = slots.visits[slot]
+    if visits == 0:
+        return coarse
+    ratio, error = np.float64(slots.mean[slot]) / coarse, slots.noise / visits
+    spread = max(slots.signal, 0.0) + max(_distance(ratio) ** 2 - _STANDS_OUT**2 * error, 0.0)
+    return float(coarse * max(1.0 + (ratio - 1.0) * spread / (spread + error), 0.01))
 
 
 @inner
 def _end_visit(slots: Record) -> None:
-    slot, value = slots.slot, slots.visit_sum / slots.visit_count
+    slot, coarse, value = slots.slot, slots.coarse, slots.visit_sum / slots.visit_count
     mean, visits = np.float64(slots.mean[slot]), slots.visits[slot]
+    expected = factor(slots, slot, coarse)
+    value = min(value, _LARGEST_RATIO * expected)
     if visits:
         slots.revisits = min(slots.revisits + 1.0, 10.0 * SLOTS)
-        rate, expected = 1.0 / (slots.revisits + SLOTS), factor(slots, slot)
-        slots.signal += rate * (_distance(mean) * (value - 1.0) - slots.signal)
-        surprise = min(value / expected, _LARGEST_RATIO) - 1.0
+        rate, surprise = 1.0 / (slots.revisits + SLOTS), value / expected - 1.0
+        slots.signal += rate * (_distance(mean / coarse) * (value / coarse - 1.0) - slots.signal)
         slots.noise = max(slots.noise + rate * (surprise * surprise - slots.noise), 0.01)
     slots.visits[slot] = min(visits + 1, _MEMORY)
     slots.mean[slot] = mean + (value - mean) / slots.visits[slot]
@@ -67,10 +72,10 @@ def _end_visit(slots: Record) -> None:
 
 
 @inlined
-def learn(slots: Record, slot: int, ratio: float) -> None:
-    """Learn from a squared return over its forecast, as that was without this factor."""
+def learn(slots: Record, slot: int, coarse: float, ratio: float) -> None:
+    """Learn from a squared return over its forecast, as that was before any factor."""
     if slot != slots.slot and slots.visit_count > 0.0:
         _end_visit(slots)
-    slots.slot = slot
-    slots.visit_sum += min(ratio, _LARGEST_RATIO * factor(slots, slot))
+    slots.slot, slots.coarse = slot, coarse
+    slots.visit_sum += ratio
     slots.visit_count += 1.0

@@ -43,18 +43,16 @@ def boundary(days: Record, time: int, after_night: bool) -> int:
 
 
 @inner
-def start_next(days: Record, time: int, after_night: bool, was_whole: bool) -> None:
+def start_next(days: Record, time: int, after_night: bool) -> None:
     """Start the day that the return at `time` belongs to."""
     start = time if after_night else time - (time - days.start) % DAY
     passed = max((start - days.start + DAY // 2) // DAY, 1)
     if passed > _LONGEST_CLOSURE:
         days.elapsed += passed % 7 if days.elapsed >= 7 else 1
     else:
-        # Part of a day, before a weekend, is the end of the day before it.
         for i in range(passed):
             rate = 1.0 / min(days.elapsed // 7 + 1.0, _WEEKS)
-            traded = 1.0 if i == 0 and (was_whole or passed == 1) else 0.0
-            days.traded[days.elapsed % 7] += rate * (traded - days.traded[days.elapsed % 7])
+            days.traded[days.elapsed % 7] += rate * ((i == 0) - days.traded[days.elapsed % 7])
             days.elapsed += 1
     days.start, days.has_nights = start, days.has_nights or after_night
 
