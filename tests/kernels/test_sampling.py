@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
-from voltrack.engine.ticks import TickBatch
+from voltrack.engine.ticks import TickBatch, ranges_of
 from voltrack.kernels import sampling
 from voltrack.kernels.limits import DAY, SECOND, YEAR
 
@@ -96,3 +96,38 @@ def test_no_return_spans_lost_records(bar, lost_before):
 
     expected = [0.03] * 5 if bar else [0.01] * 22  # one fewer than with nothing lost
     assert [*before.returns, *after.returns] == pytest.approx(expected)
+
+
+def last_state(times, values, is_price=True, given=None, **settings):
+    engine = Engine(ModelSettings(**settings))
+    engine.learn(TickBatch.of(["A"], 0, times, values, is_price, ranges=given))
+    state = engine.copy_of("A")[0]
+    return [state["base"], state["correction"]["value"], *state["correction"]["averages"]]
+
+
+PATH = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 1e-4, 300 * 60))).reshape(-1, 60)
+TIMES = (NOW // (60 * SECOND) * 60 + np.arange(PATH.size)) * SECOND
+
+
+def as_bars(paths):
+    return ranges_of(paths[:, 0], paths.max(axis=1), paths.min(axis=1), True)
+
+
+def test_each_way_to_give_a_bars_path_comes_to_the_same():
+    closes, ends, minute = PATH[:-1, -1], TIMES[::60][1:], {"bar": 60 * SECOND}
+    fields = [as_bars(PATH[1:-1])[name] for name in ("open", "high", "low")]
+    as_returns = ranges_of(*(np.log(field / closes[:-1]) for field in fields), False)
+    expected = pytest.approx(
+        last_state(ends[1:], np.diff(np.log(closes)), False, as_returns), 1e-6, 0
+    )
+    tens = PATH.reshape(-1, 10)
+
+    assert last_state(ends, closes, True, as_bars(PATH[:-1])) == expected
+    assert last_state(ends, closes, True, np.append(as_returns[:1], as_returns)) == expected
+    assert last_state(TIMES, PATH.ravel(), **minute) == expected
+    assert last_state(TIMES[60:], np.diff(np.log(PATH.ravel()))[59:], False, **minute) == expected
+    assert last_state(TIMES[::10], tens[:, -1], True, as_bars(tens), **minute) == expected
+    plain = last_state(ends, closes)
+    assert plain != expected
+    assert last_state(ends, closes, True, as_bars(PATH[:-1]), ranges=False) == plain
+    assert last_state(TIMES, PATH.ravel(), ranges=False, **minute) == plain

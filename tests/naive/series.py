@@ -8,7 +8,8 @@ from voltrack import offline
 
 def _with_wrong_prints():
     returns = offline.simulate(430, 0.1, 0.1, 0.8, seed=2).returns
-    returns[[20, 170, 310]] = -300.0, 60.0, -45.0
+    # One in warm-up, one that is undone at once, and one with a second shock soon after.
+    returns[[20, 170, 171, 310, 315]] = -300.0, 60.0, -60.0, -45.0, 30.0
     return returns
 
 

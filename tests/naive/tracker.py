@@ -31,6 +31,9 @@ class Tracker:
             self.learn(r)
 
     def forecasts(self):
+        return {name: h * (1 + self.surge) for name, h in self._own_forecasts().items()}
+
+    def _own_forecasts(self):
         return {name: max(m.variance(), 1e-4 * self.slow) for name, m in self.members.items()}
 
     def variance(self):
@@ -39,7 +42,7 @@ class Tracker:
     def _mixed(self):
         if not self.members:
             return self.slow
-        return sum(self.weights[name] * h for name, h in self.forecasts().items())
+        return sum(self.weights[name] * h for name, h in self._own_forecasts().items())
 
     def path(self, horizon):
         surges = self.surge / 3.0 ** np.arange(horizon)
@@ -92,7 +95,7 @@ class Tracker:
 
     def _reweigh(self, y):
         mixed, moved = self._mixed(), {}
-        for name, h in self.forecasts().items():
+        for name, h in self._own_forecasts().items():
             g = min(max(0.02 * (min(y / mixed, 100) - 1) * (h / mixed - 1), -1), 1)
             moved[name] = self.weights[name] * (1 + g + g * g / 2)
             if self.members[name].learns_scale:

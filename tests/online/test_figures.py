@@ -50,7 +50,8 @@ def test_the_properties(series):
     for name in ("persistence", "half_life", "long_run_variance", "lyapunov"):
         value = None if math.isnan(expected[name]) else pytest.approx(expected[name], 1e-5, 0)
         assert getattr(model, name) == value, name
-    assert model.is_explosive == (series == "explosive") == expected["explosive"]
+    assert model.is_explosive == expected["explosive"] and model.shocks == expected["shocks"]
+    assert series == "wrong_prints" or model.is_explosive == (series == "explosive")
     assert model.backtest["ticks"] == len(SERIES[series]) - 50
     assert model.backtest["breaches"] == slow.breaches
     for name in ("qlike", "ewma_qlike"):

@@ -1,0 +1,13 @@
+import numpy as np
+
+from voltrack.engine.engine import Engine
+from voltrack.engine.figures import figures
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
+
+
+def columns_of(seconds, returns, **settings):
+    """What `voltrack track` gives for these returns."""
+    ticks = TickBatch.of(["A"], 0, np.rint(1e6 * seconds).astype(np.int64), returns, False)
+    outcome = Engine(ModelSettings(**settings)).learn(ticks, summarise=True)
+    return figures(outcome.summaries) | {"variance": outcome.variances}
