@@ -96,3 +96,13 @@ def test_no_return_spans_lost_records(bar, lost_before):
 
     expected = [0.03] * 5 if bar else [0.01] * 22  # one fewer than with nothing lost
     assert [*before.returns, *after.returns] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("returns", "flagged"),
+    [([0, 0, 1] * 60, [99]), ([1, 0] * 90, []), ([1] * 70 + [0] * 110, [140])],
+    ids=["two_thirds", "half", "late"],
+)
+def test_zeros_are_flagged_when_they_are_over_half_of_at_least_100_returns(returns, flagged):
+    outcome = feed(NOW + SECOND * np.arange(180), returns, is_price=False)
+    assert np.flatnonzero(outcome.status == sampling.MOSTLY_ZERO).tolist() == flagged
