@@ -63,6 +63,13 @@ def test_the_path_follows_the_time_of_day(seed):
     assert np.count_nonzero((path > 3 * np.median(path)) != (truth == BUSY)) <= 6
 
 
+def test_the_path_jumps_at_the_first_busy_tick_and_drops_after_the_last(seed):
+    model, now = trained_until(9, seed)
+    steps = np.diff(np.log(model.forecast(288)))
+    truth = np.diff(variance_at(now + 300 * np.arange(1, 289)))
+    assert (steps.argmax(), steps.argmin()) == (truth.argmax(), truth.argmin())
+
+
 def test_the_members_forecasts_are_for_the_time_of_day(seed):
     model, _ = trained_until(15, seed)
     forecasts = [member.forecast for member in model.members.values()]
