@@ -131,3 +131,13 @@ def test_each_way_to_give_a_bars_path_comes_to_the_same():
     assert plain != expected
     assert last_state(ends, closes, True, as_bars(PATH[:-1]), ranges=False) == plain
     assert last_state(TIMES, PATH.ravel(), ranges=False, **minute) == plain
+
+
+@pytest.mark.parametrize(
+    ("returns", "flagged"),
+    [([0, 0, 1] * 60, [99]), ([1, 0] * 90, []), ([1] * 70 + [0] * 110, [140])],
+    ids=["two_thirds", "half", "late"],
+)
+def test_zeros_are_flagged_when_they_are_over_half_of_at_least_100_returns(returns, flagged):
+    outcome = feed(NOW + SECOND * np.arange(180), returns, is_price=False)
+    assert np.flatnonzero(outcome.status == sampling.MOSTLY_ZERO).tolist() == flagged
