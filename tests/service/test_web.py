@@ -6,6 +6,7 @@ import urllib.parse
 import numpy as np
 import pytest
 
+from tests.support import needs
 from tests.support.process import Metrics, fetch
 from voltrack import offline
 from voltrack.engine.engine import Engine
@@ -74,6 +75,17 @@ def test_the_cap_the_filter_and_the_headline_series():
     assert metrics.by("symbol", "intercept") == {}
 
 
+def test_the_manual_counts_a_symbols_series():
+    registry, later = registry_of(A=2500), TIMES[-1] + TIMES - TIMES[0] + 60_000_000
+    registry.engines()[0].learn(TickBatch.of(["A"], 0, later, RETURNS, False))
+    headline, full = (
+        sum("symbol" in sample.labels for sample in scrape(registry, headline=only).samples)
+        for only in (True, False)
+    )
+    manual = (needs.ROOT / "docs" / "metrics.md").read_text("utf-8")
+    assert f"up to {headline} headline series, and {full} in full" in manual
+
+
 @pytest.mark.parametrize("symbol", ["=1+1", "<b>", 'a"b\\', "a\nb", "'=x", "é,€"])
 def test_a_symbol_stays_text_and_its_buffer_reads_back(symbol, tmp_path):
     registry = registry_of(**{symbol: 2500})
@@ -105,3 +117,28 @@ def test_curves_rebuilt_from_the_buffer_are_marked_and_end_at_the_live_value():
     live = scrape(registry).by("term", "coefficient", model="two_step")
     assert curves["relearned"] == len(curves["tick"]) - 1 > 20
     assert curves["models"]["two_step"]["beta_1"]["value"][-1] == live["beta_1"]
+
+
+def test_volatilities_are_recorded_as_published_and_never_rebuilt():
+    registry = registry_of(A=1900)
+    page_data, published = PageData(registry), []
+    for start in range(1900, 2500, 100):
+        part = slice(start, start + 100)
+        registry.engines()[0].learn(TickBatch.of(["A"], 0, TIMES[part], RETURNS[part], False))
+        curves, metrics = page_data.detail("A")["curves"], scrape(registry)
+        published.append([metrics.total(f"{of}annualized_volatility") for of in ("daily_", "")])
+    recorded = np.transpose([curves["annualized"]["day"], curves["annualized"]["tick"]])
+    assert recorded[-6:].tolist() == published and np.min(published) > 0.0
+    assert len(recorded) > 50 and np.isnan(recorded[:-6]).all()
+
+
+@pytest.mark.parametrize("descending", [False, True])
+def test_symbols_with_no_day_come_last_in_the_order_of_their_ticks_figure(descending):
+    registry = registry_of()
+    sizes = {"A": (2500, 2), "B": (2500, 1), "C": (99, 9), "D": (99, 0.1)}
+    for symbol, (n, scale) in sizes.items():
+        registry.engines()[0].learn(
+            TickBatch.of([symbol], 0, TIMES[:n], scale * RETURNS[:n], False)
+        )
+    rows = PageData(registry).listing("", "daily_annualized_volatility", descending)["rows"]
+    assert "".join(row["symbol"] for row in rows) == ("ABCD" if descending else "BADC")

@@ -1,21 +1,27 @@
 """The data behind the live page.
 
 Trackers keep no history of their parameters. It is recorded here, for the few symbols being looked
-at, and starts from the buffer learned again by a new tracker.
+at, and starts from the buffer learned again by a new tracker. The history of the volatilities is
+only ever recorded: that tracker would lack the months of days, and the ranges.
 """
 
 import collections
+import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from voltrack.engine import readings
+from voltrack.engine.engine import Snapshot
 from voltrack.engine.figures import figures
 from voltrack.engine.pool import TrackerPool, settings_of
 from voltrack.io import epochs
 from voltrack.kernels.ensemble.members import BUFFER, WITH_CURVES
+from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
+from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records
 from voltrack.service.http import snapshots
 from voltrack.service.registry import Registry
@@ -25,26 +31,43 @@ WATCHED = 50  # symbols
 _POINTS, _SPACING = 300, 25  # on a curve, and the fewest ticks between them
 _RETURNS = 400
 _LISTED = 200
-_COLUMNS = ("volatility", "annualized_volatility", "value_at_risk_1pct", "ticks", "ready")
+_COLUMNS = (
+    "daily_annualized_volatility",
+    "daily_value_at_risk_1pct",
+    "volatility",
+    "annualized_volatility",
+    "value_at_risk_1pct",
+    "ticks",
+    "ready",
+)
 
-# A symbol's true "volatility", "omega", "alpha_1" and "beta_1" at these tick numbers.
+# A symbol's true "volatility" at these tick numbers, and those that it has of "omega", "alpha_1",
+# "beta_1" and "daily_annualized_volatility".
 Truth = Callable[[str, Ints], dict[str, Floats]]
 
 
 class _Point(NamedTuple):
-    """The members' parameters at one tick."""
+    """The members' parameters at one tick, and the annualised volatilities if they were seen."""
 
     tick: int
     time: int
     theta: Floats
     errors: Floats
     relearned: bool
+    of_day: float = math.nan
+    of_tick: float = math.nan
 
 
-def _point(state: Records, skipped: int = 0, relearned: bool = False) -> _Point:
-    summary, detail = (rows[0] for rows in readings.describe(state, [0]))
-    tick, time = int(summary["ticks"]) + skipped, int(summary["time"])
-    return _Point(tick, time, detail["theta"], detail["errors"], relearned)
+def _point(summaries: Records, details: Records, skipped: int = 0) -> _Point:
+    tick, time = int(summaries["ticks"][0]) + skipped, int(summaries["time"][0])
+    return _Point(tick, time, details["theta"][0], details["errors"][0], skipped > 0)
+
+
+def _live_point(now: Snapshot) -> _Point:
+    return _point(now.summaries, now.details)._replace(
+        of_day=readings.daily_annualized(now.summaries).item(),
+        of_tick=readings.annualized(now.summaries).item(),
+    )
 
 
 def _relearn(state: Records) -> list[_Point]:
@@ -56,7 +79,7 @@ def _relearn(state: Records) -> list[_Point]:
         pool.learn(np.full(_SPACING, slot), buffer.returns[part], buffer.times[part])
         # Early fits on a cut buffer are far noisier than the live tracker's were.
         if pool.view("")["ready"][0] and (not skipped or start >= BUFFER // 4):
-            points.append(_point(pool.view(""), skipped, relearned=skipped > 0))
+            points.append(_point(*pool.describe([""]), skipped))
     return points
 
 
@@ -68,11 +91,34 @@ def _volatilities(buffer: readings.Buffer) -> Floats:
     return np.asarray(ratio[latest])
 
 
-class PageData:
-    """The answers to the page's requests, and the recorded curves of the symbols being watched."""
+def _kind_of_day(state: Any, summary: Any) -> str:
+    """Where the day's figures come from, or why there are none."""
+    if summary["tick_is_day"]:
+        return "tick"
+    if summary["daily_variance"] > 0.0:
+        return "forecast"
+    if summary["ticks"] and summary["time"] == NO_TIME:
+        return "untimed"
+    return "sparse" if state["clock"]["usual"] >= SHORTEST_DAY else "waiting"
 
-    def __init__(self, registry: Registry, truth: Truth | None = None) -> None:
-        self._registry, self._truth = registry, truth
+
+def _listed(values: Floats | None) -> list[float] | None:
+    return None if values is None else list(values.tolist())
+
+
+class PageData:
+    """The answers to the page's requests, and the recorded curves of the symbols being watched.
+
+    The demo gives `truths` by symbol, and a symbol `with_sessions` for the page to point to.
+    """
+
+    def __init__(
+        self,
+        registry: Registry,
+        truths: Mapping[str, Truth] | None = None,
+        with_sessions: str | None = None,
+    ) -> None:
+        self._registry, self._truths, self._with_sessions = registry, truths or {}, with_sessions
         self._lock = threading.Lock()
         self._curves: collections.OrderedDict[str, list[_Point]] = collections.OrderedDict()
 
@@ -82,61 +128,66 @@ class PageData:
         found = snapshots.figures_of(self._registry, matching)
         columns, rows = figures(found.summaries), np.arange(len(found.symbols))
         if order in _COLUMNS:
-            keys = columns[order].astype(float)
-            rows = np.argsort(-keys if descending else keys, kind="stable")
+            # Symbols that lack a day's figure come last, in the order of the tick's.
+            keys = np.array([columns[order.removeprefix("daily_")], columns[order]], float)
+            rows = np.lexsort(-keys if descending else keys)
         elif descending:
             rows = rows[::-1]
         return {
             "total": len(everything),
             "found": len(rows),
+            "with_sessions": self._with_sessions if self._with_sessions in everything else None,
             "rows": [
                 {"symbol": found.symbols[i]} | {name: columns[name][i].item() for name in _COLUMNS}
                 for i in rows[:_LISTED]
             ],
         }
 
-    def record(self, symbol: str) -> tuple[Records, list[_Point]] | None:
-        """Add the present parameters to a symbol's curves. Gives its state, and the curves."""
+    def record(self, symbol: str) -> tuple[Records, Snapshot, list[_Point]] | None:
+        """Add the present to a symbol's curves. Gives its state, its figures and the curves."""
         with self._lock:
-            if (state := snapshots.tracker_of(self._registry, symbol)) is None:
+            state = snapshots.tracker_of(self._registry, symbol)
+            found = snapshots.figures_of(self._registry, [symbol])
+            if state is None or not found.symbols:
                 return None
-            points, now = self._curves.pop(symbol, []), _point(state)
+            points, now = self._curves.pop(symbol, []), _live_point(found)
             if not points or not 0 <= now.tick - points[-1].tick <= BUFFER // 2:
                 points = _relearn(state)
             if not state["ready"][0]:
-                return state, []
+                return state, found, []
             curves = points if points and points[-1].tick == now.tick else [*points, now]
             is_due = not points or now.tick - points[-1].tick >= _SPACING
             self._curves[symbol] = curves[-_POINTS:] if is_due else points
             if len(self._curves) > WATCHED:
                 self._curves.popitem(last=False)
-            return state, curves
+            return state, found, curves
 
     def detail(self, symbol: str) -> dict[str, Any] | None:
         if (recorded := self.record(symbol)) is None:
             return None
-        state, points = recorded
-        _, summaries, details = snapshots.figures_of(self._registry, [symbol])
-        if not len(summaries):
-            return None
+        state, (_, summaries, details), points = recorded
         buffer, last = readings.buffer_of(state[0]), slice(-_RETURNS, None)
         ticks = np.arange(1 - len(buffer.returns), 1)[last] + int(state["ticks"][0])
         curve_ticks = np.array([point.tick for point in points], np.int64)
-        truth = self._truth(symbol, curve_ticks) if self._truth else {}
+        truth_at: Truth = self._truths.get(symbol, lambda symbol, ticks: {})
+        truth = truth_at(symbol, curve_ticks)
         models = {
             member.name: {
                 term: {
                     "value": [float(point.theta[m, i]) for point in points],
                     "error": [float(point.errors[m, i]) for point in points],
-                    "truth": truth[term].tolist() if truth and member.q else None,
+                    "truth": _listed(truth.get(term)) if member.q else None,
                 }
                 for i, term in enumerate(term_names(member.p, member.q))
             }
             for m, member in WITH_CURVES
         }
+        shortfall = summaries["daily_expected_shortfall"][:, LEVELS.index(0.01)]
+        columns = figures(summaries) | {"daily_expected_shortfall_1pct": shortfall}
         return {
             "symbol": symbol,
-            "figures": {name: cells[0].item() for name, cells in figures(summaries).items()},
+            "figures": {name: cells[0].item() for name, cells in columns.items()},
+            "day": _kind_of_day(state[0], summaries[0]),
             "scored": int(summaries["scored"][0]),
             "weights": {n: m.weight for n, m in readings.members_of(details[0]).items()},
             "returns": {
@@ -144,12 +195,17 @@ class PageData:
                 "time": epochs.to_text(buffer.times[last]),
                 "value": buffer.returns[last].tolist(),
                 "volatility": _volatilities(buffer)[last].tolist(),
-                "truth": self._truth(symbol, ticks)["volatility"].tolist() if self._truth else None,
+                "truth": _listed(truth_at(symbol, ticks).get("volatility")),
             },
             "curves": {
                 "tick": curve_ticks.tolist(),
                 "time": epochs.to_text(np.array([point.time for point in points], np.int64)),
                 "relearned": sum(point.relearned for point in points),
                 "models": models,
+                "annualized": {
+                    "day": [point.of_day for point in points],
+                    "tick": [point.of_tick for point in points],
+                    "truth": _listed(truth.get("daily_annualized_volatility")),
+                },
             },
         }

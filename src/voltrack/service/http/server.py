@@ -32,6 +32,8 @@ _PAGE = {
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
     "/chart.js": ("chart.js", "text/javascript"),
+    "/figures.js": ("figures.js", "text/javascript"),
+    "/text.js": ("text.js", "text/javascript"),
 }
 _HEADERS = {
     "Cache-Control": "no-store",

@@ -1,8 +1,10 @@
 // Polls the service once a second. A symbol is someone's text, and only ever goes into textContent.
 
 import { draw } from "./chart.js";
+import { showFigures } from "./figures.js";
+import { $, element, percent, short } from "./text.js";
 
-const $ = (id) => document.getElementById(id);
+const headings = document.querySelectorAll("th[data-order]");
 const view = { order: "symbol", descending: false, request: 0 };
 const TERMS = {
   omega: "ω, the intercept",
@@ -12,14 +14,11 @@ const TERMS = {
 
 const chosen = () => new URLSearchParams(location.hash.slice(1)).get("symbol");
 const linkTo = (symbol) => `#${new URLSearchParams({ symbol })}`;
-const short = (v) => (v && Math.abs(v) < 0.001 ? v.toExponential(1) : `${+v.toPrecision(3)}`);
-const percent = (v) => (v === null ? "–" : `${Math.abs(v) >= 1 ? Math.round(100 * v) : (100 * v).toPrecision(3)}%`);
-const known = (values) => values.filter((v) => v !== null);
+const roundPercent = (v) => `${short(100 * v)}%`;
 
-function element(tag, ...children) {
-  const node = document.createElement(tag);
-  node.append(...children);
-  return node;
+function quantile(values, share) {
+  const known = values.filter((v) => v !== null).sort((a, b) => a - b);
+  return known[Math.floor(share * known.length)] ?? 0;
 }
 
 async function get(route, query) {
@@ -27,63 +26,67 @@ async function get(route, query) {
   return response.json();
 }
 
-function showList({ rows, found, total, waiting }) {
+function showList({ rows, found, total, waiting, with_sessions }) {
   const body = $("symbols");
   while (body.rows.length > rows.length) body.deleteRow(-1);
   rows.forEach((row, i) => {
     // Rows are reused, so that an update does not take away the keyboard's focus.
-    const blank = () => element("tr", element("td", element("button")), ...[1, 2, 3].map(() => element("td")));
+    const blank = () => element("tr", element("td", element("button")), ...[1, 2, 3, 4, 5].map(() => element("td")));
     const line = body.rows[i] ?? body.appendChild(blank());
     line.cells[0].firstChild.textContent = row.symbol;
-    line.cells[1].textContent = row.ready ? percent(row.annualized_volatility) : "warming up";
-    line.cells[2].textContent = percent(row.value_at_risk_1pct);
-    line.cells[3].textContent = row.ticks.toLocaleString("en");
+    line.cells[1].textContent = percent(row.daily_annualized_volatility);
+    line.cells[2].textContent = percent(row.daily_value_at_risk_1pct);
+    line.cells[3].textContent = row.ready ? percent(row.annualized_volatility) : "warming up";
+    line.cells[4].textContent = percent(row.value_at_risk_1pct);
+    line.cells[5].textContent = row.ticks.toLocaleString("en");
     line.classList.toggle("chosen", row.symbol === chosen());
     line.onclick = () => (location.hash = linkTo(row.symbol));
   });
   const more = found > rows.length ? " Search for the others." : "";
   $("count").textContent = total ? `${rows.length} of ${total} symbols.${more}` : "No ticks yet.";
   $("trouble").textContent = waiting ? `The service is ${waiting}.` : "";
-  for (const heading of document.querySelectorAll("th")) {
+  $("sessions").hidden = with_sessions === null || with_sessions === chosen();
+  if (with_sessions !== null) {
+    Object.assign($("sessions").firstElementChild, { textContent: with_sessions, href: linkTo(with_sessions) });
+  }
+  for (const heading of headings) {
     const direction = view.descending ? "descending" : "ascending";
     heading.ariaSort = heading.dataset.order === view.order ? direction : null;
   }
 }
 
-function showFigures({ figures: f, scored }) {
-  const gain = f.ewma_qlike - f.qlike;
-  const fading = f.half_life === null ? "shocks do not fade" : `half-life ${short(f.half_life)} ticks`;
-  const cards = [
-    ["Annualised volatility", percent(f.annualized_volatility), `${percent(f.volatility)} for the next tick`],
-    ["1% VaR, next tick", percent(f.value_at_risk_1pct), `mean loss beyond: ${percent(f.expected_shortfall_1pct)}`],
-    ["VaR breached", percent(scored ? f.breaches_1pct / scored : null), `${f.breaches_1pct} times; the aim is 1%`],
-    ["Persistence, α + β", f.persistence?.toFixed(3) ?? "–", f.explosive ? "explosive regime" : f.ready ? fading : ""],
-    ["Against an EWMA", scored ? (gain > 0 ? "better" : "worse") : "–", scored ? `by ${short(Math.abs(gain))} in QLIKE` : ""],
+function showVolatility({ tick, time, annualized }) {
+  const seen = (values) => values.filter((_, i) => annualized.day[i] !== null);
+  const [ofDay, ofTick, truth] = [annualized.day, annualized.tick, annualized.truth ?? []].map(seen);
+  // The tick's highest few, at an open or after a jump, may run off the chart.
+  const high = 1.1 * Math.max(...ofDay, ...truth, quantile(ofTick, 0.98));
+  const layers = [
+    { style: "faint", values: ofTick },
+    { style: "truth", values: truth },
+    { style: "line", values: ofDay },
   ];
-  $("figures").replaceChildren(
-    ...cards.map(([name, value, note]) => element("div", element("dt", name), element("dd", value, element("small", note)))),
-  );
-  $("figures").children[3].classList.toggle("warning", f.explosive);
+  draw($("volatility"), { ticks: seen(tick), times: seen(time), layers, range: [0, high], format: roundPercent });
 }
 
 function showReturns({ tick, time, value, volatility, truth }) {
   const times = (factor, values) => values.map((v) => (v === null ? null : factor * v));
   const outside = value.map((r, i) => volatility[i] !== null && Math.abs(r) > 2 * volatility[i]);
-  const reach = 1.05 * Math.max(...value.map(Math.abs), ...known(times(2, volatility)));
+  // The band of a night is many times a minute's, and may run off the chart.
+  const reach = 1.05 * Math.max(...value.map(Math.abs), 2 * quantile(volatility, 0.99));
   const layers = [
     { style: "band", values: times(2, volatility), below: times(-2, volatility) },
     ...(truth ? [2, -2].map((factor) => ({ style: "truth", values: times(factor, truth) })) : []),
     { style: "dots", values: value.map((r, i) => (outside[i] ? null : r)) },
     { style: "dots outside", values: value.map((r, i) => (outside[i] ? r : null)) },
   ];
-  const format = (v) => `${short(100 * v)}%`;
-  draw($("returns"), { ticks: tick, times: time, layers, range: [-reach, reach], format });
+  draw($("returns"), { ticks: tick, times: time, layers, range: [-reach, reach], format: roundPercent });
 }
 
 function showCurves({ tick, time, relearned, models }) {
   const terms = Object.entries(models[$("model").value]);
   const charts = terms.map(() => document.createElementNS($("returns").namespaceURI, "svg"));
   $("relearned").hidden = !relearned;
+  $("true-curves").hidden = !terms.some(([, { truth }]) => truth);
   $("curves").replaceChildren(
     ...terms.map(([term, { value }], i) => {
       const name = TERMS[term] ?? `α, the reaction to the return ${term.at(-1)} ticks back`;
@@ -94,8 +97,7 @@ function showCurves({ tick, time, relearned, models }) {
   terms.forEach(([, { value, error, truth }], i) => {
     const edge = (sign) => value.map((v, j) => (error[j] === null ? null : v + 2 * sign * error[j]));
     // The widest few bands, from the first fits, may run off the chart.
-    const tops = known(edge(1)).sort((a, b) => a - b);
-    const high = 1.1 * Math.max(...value, ...(truth ?? []), tops[Math.floor(0.95 * tops.length)] ?? 0);
+    const high = 1.1 * Math.max(...value, ...(truth ?? []), quantile(edge(1), 0.95));
     const layers = [
       { style: "band", values: edge(1), below: edge(-1) },
       { style: "truth", values: truth ?? [] },
@@ -116,6 +118,8 @@ function showDetail(detail) {
   $("when").textContent = detail.figures.ready ? when : `Warming up. ${when}`;
   $("buffer").href = `buffer.csv?${new URLSearchParams({ symbol: detail.symbol })}`;
   showFigures(detail);
+  $("history").hidden = detail.day !== "forecast";
+  if (detail.day === "forecast") showVolatility(detail.curves);
   showReturns(detail.returns);
   showCurves(detail.curves);
   $("weights").replaceChildren(
@@ -144,7 +148,7 @@ async function refresh() {
   if (!detail && chosen() !== null) $("trouble").append(` This instance does not track ${chosen()}.`);
 }
 
-for (const heading of document.querySelectorAll("th")) {
+for (const heading of headings) {
   heading.onclick = () => {
     const order = heading.dataset.order;
     view.descending = order === view.order ? !view.descending : order !== "symbol";
