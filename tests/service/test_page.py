@@ -1,11 +1,30 @@
 """The live page, in real Chromium."""
 
+import re
+
+import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import chromium
-from tests.support.cluster import make_ticks, write_csv
+from tests.support.cluster import START, make_ticks, write_csv
 
 expect.set_options(timeout=30_000)
+
+
+def cards(page, row):
+    """Each card's value and note, by its name."""
+    texts = page.locator(f"#{row}-figures div").all_inner_texts()
+    return {name: rest for name, *rest in map(str.splitlines, texts)}
+
+
+def number(text):
+    return pytest.approx(float(re.search(r"([\d.]+)%", text)[1]) / 100, rel=0.006)
+
+
+def choose(page, symbol):
+    page.locator("#symbols").get_by_text(symbol, exact=True).click()
+    expect(page.locator("#name")).to_have_text(symbol)
 
 
 def test_the_demos_curves_are_drawn_beside_the_truth_and_advance(processes):
@@ -37,8 +56,75 @@ def test_any_symbol_shows_as_text_even_while_warming_up(processes, tmp_path):
     demo = processes.voltrack("demo", write_csv(tmp_path / "odd.csv", ticks)).learned(398)
     with chromium(demo.url) as page:
         for name in [*names.values(), "lone"]:
-            page.locator("#symbols").get_by_text(name, exact=True).click()
-            expect(page.locator("#name")).to_have_text(name)
+            choose(page, name)
             assert demo.get("/" + page.get_attribute("#buffer", "href"))[0] == 200
         expect(page.locator("#when")).to_contain_text("Warming up")
         assert page.locator("script").count() == 1 and page.locator("img").count() == 0
+
+
+def test_the_demo_leads_to_sessions_where_the_tick_swings_and_the_day_does_not(processes):
+    demo = processes.voltrack("demo").ready()
+    demo.wait_for(lambda: demo.ticks().get("SIM-FX", 0) > 6000, "the history")
+    assert f"{demo.url}/#symbol=SIM-STOCK-A" in demo.log
+    assert demo.metrics().total("tick_age_seconds") < 300
+    with chromium(demo.url) as page:
+        expect(page.locator("#day-note")).to_contain_text("Each tick is a day")
+        expect(page.locator("#next-tick")).to_be_hidden()
+        page.click("#sessions a")
+        expect(page.locator("#name")).to_have_text("SIM-STOCK-A")
+        lines = [page.locator(f"#volatility path.{style}") for style in ("line", "faint", "truth")]
+        expect(lines[0]).not_to_have_attribute("d", lines[0].get_attribute("d"))
+        day, tick, truth = (
+            np.array(re.findall(r",([\d.]+)", line.get_attribute("d")), float) for line in lines
+        )
+        assert len(day) > 200 and tick.std() > 2 * day.std()
+        assert abs(day - truth).mean() < 0.5 * abs(tick - truth).mean()
+    demo.stop()
+
+
+def test_the_figures_are_those_of_the_metrics_and_an_absent_day_is_explained(processes, tmp_path):
+    minutes, ticks = {"S0": 30, "S1": 1, "S2": 7 * 1440}, make_ticks(3, 900)
+    for tick in ticks:
+        tick["ts"] = START + minutes[tick["symbol"]] * (tick["ts"] - START)
+    for tick in ticks[1500::3]:
+        tick["price"] /= 2  # a split
+    demo = processes.voltrack("demo", write_csv(tmp_path / "in.csv", ticks)).learned(2697)
+    metrics = demo.metrics()
+
+    def of(name, symbol="S0", **labels):
+        return metrics.by("symbol", name, **labels)[symbol]
+
+    with chromium(demo.url) as page:
+        choose(page, "S0")
+        listed = page.locator("#symbols tr").first.locator("td").all_inner_texts()
+        for unit, prefix, cells in (("day", "daily_", listed[1:3]), ("tick", "", listed[3:5])):
+            annual, risk, breached, skill, _ = cards(page, unit).values()
+            assert of(f"{prefix}annualized_volatility") == number(annual[0]) == number(cells[0])
+            assert of(f"{prefix}variance") ** 0.5 == number(annual[1])
+            assert of(f"{prefix}value_at_risk", level="0.01") == number(risk[0]) == number(cells[1])
+            assert of(f"{prefix}expected_shortfall", level="0.01") == number(risk[1])
+            count = of(f"{prefix}var_breaches_total", level="0.01")
+            scored = of(f"scored_{unit}s_total")
+            assert count / scored == number(breached[0])
+            assert breached[1] == f"{count:.0f} of {scored:.0f} {unit}s"
+            gain = of(f"{prefix}qlike", model="ewma") - of(f"{prefix}qlike", model="tracker")
+            assert skill[0] == ("better" if gain > 0 else "worse")
+            assert float(skill[1].split()[1]) == pytest.approx(abs(gain), rel=0.05)
+        assert cards(page, "day")["Shocks"][0] == "1"
+
+        for symbol, why in (("S1", "No whole trading day"), ("S2", "more than a day apart")):
+            choose(page, symbol)
+            assert why in page.inner_text("#day-note") and cards(page, "day") == {}
+            annual = cards(page, "tick")["Annualised volatility"][0]
+            assert of("annualized_volatility", symbol) == number(annual)
+        expect(page.locator("#sessions")).to_be_hidden()
+
+
+def test_ticks_with_no_timestamps_have_no_day(processes, tmp_path):
+    prices = [str(tick["price"]) for tick in make_ticks(1, 200)]
+    (tmp_path / "A.csv").write_text("\n".join(["price", *prices]))
+    demo = processes.voltrack("demo", tmp_path / "A.csv").learned(199)
+    with chromium(demo.url) as page:
+        expect(page.locator("#day-note")).to_contain_text("no timestamps")
+        risk = demo.metrics().total("value_at_risk", level="0.01")
+        assert risk == number(cards(page, "tick")["1% VaR, one tick"][0])

@@ -1,10 +1,11 @@
 """The commands that deal in live streams."""
 
 import contextlib
+import dataclasses
 import logging
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,6 +16,7 @@ from voltrack.cli.values import Duration, Positive
 from voltrack.errors import InputError
 
 if TYPE_CHECKING:
+    from voltrack.engine.ticks import TickBatch
     from voltrack.service.http.page_data import PageData
     from voltrack.service.registry import Registry
     from voltrack.service.status import Status
@@ -67,7 +69,7 @@ def _shown(
 @options.together(options.showing, options.model, options.capacity, options.reading)
 def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
-    from voltrack.demo import market, pacing
+    from voltrack.demo import market, pacing, sessions
     from voltrack.service import logs, standalone
     from voltrack.service.http.page_data import PageData
     from voltrack.service.registry import Registry
@@ -75,20 +77,35 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
 
     logs.set_up(flags["log_format"] == "json")
     ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None
-    stop, simulated = _stop_on_signals(), market.Market()
+    stop, model = _stop_on_signals(), wiring.model(flags)
+    registry, status = Registry(model, flags["max_symbols"]), Status()
+    rounds: Iterator[Sequence[TickBatch]]
     if ticks:
-        batches = pacing.from_file(ticks, rate, stop)
+        settings, page_data = [model], PageData(registry)
+        rounds = ([batch] for batch in pacing.from_file(ticks, rate, stop))
     else:
-        batches = pacing.from_market(simulated, rate or _SIMULATED_RATE, stop)
-        flags["seasonal"] = False
-        flags["ticks_per_year"] = flags["ticks_per_year"] or market.TICKS_PER_YEAR
-    registry, status = Registry(wiring.model(flags), flags["max_symbols"]), Status()
-    page_data = PageData(registry, None if ticks or flags["bar"] else simulated.truth)
+        daily, intraday = market.Market(), sessions.SessionMarket()
+        per_year = model.ticks_per_year or market.TICKS_PER_YEAR
+        settings = [dataclasses.replace(model, seasonal=False, ticks_per_year=per_year)]
+        batches = pacing.from_market(daily, rate or _SIMULATED_RATE, stop)
+        if flags["max_symbols"] >= len(market.SYMBOLS + sessions.SYMBOLS):
+            settings.append(dataclasses.replace(model, ticks_per_year=None))
+            rounds = pacing.with_sessions(batches, intraday)
+        else:
+            rounds = ([batch] for batch in batches)
+        truths = dict.fromkeys(market.SYMBOLS, daily.truth)
+        truths |= dict.fromkeys(sessions.SYMBOLS, intraday.truth)
+        page_data = PageData(registry, None if model.bar else truths, sessions.SYMBOLS[0])
     with _shown(registry, status, page_data, flags) as url:
         click.echo(
             f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
         )
-        standalone.run(batches, registry, status, page_data, stop)
+        if len(settings) > 1:
+            click.echo(
+                f"For a market with sessions, where the day's volatility is not the tick's, open "
+                f"{url}/#symbol={sessions.SYMBOLS[0]}"
+            )
+        standalone.run(settings, rounds, registry, status, page_data, stop)
 
 
 @click.command()
@@ -135,7 +152,9 @@ def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
 @flag("--topic", "It is created if it is missing.", required=True)
 @flag("--partitions", "For a topic that is created.", type=click.IntRange(1), default=6)
 @flag("--ticks-per-record", "More is faster.", type=click.IntRange(1, 1000), default=1)
-@flag("--simulate", "Publish the demo's market until stopped, in place of FILE.", is_flag=True)
+@flag(
+    "--simulate", "Publish the demo's daily market until stopped, in place of FILE.", is_flag=True
+)
 @_rate
 @options.together(options.cluster, options.reading, options.ranges)
 def replay(file: str | None, topic: str, simulate: bool, rate: float | None, **flags: Any) -> None:

@@ -1,1 +1,1 @@
-"""The simulated market, and the pacing of ticks in real time."""
+"""The simulated markets, and the pacing of ticks in real time."""

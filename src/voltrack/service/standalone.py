@@ -2,9 +2,10 @@
 
 import logging
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from voltrack.engine.engine import Engine
+from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.service.http.page_data import WATCHED, PageData
 from voltrack.service.registry import Registry
@@ -14,25 +15,36 @@ log = logging.getLogger(__name__)
 
 
 def run(
-    batches: Iterable[TickBatch],
+    settings: Sequence[ModelSettings],
+    rounds: Iterable[Sequence[TickBatch]],
     registry: Registry,
     status: Status,
     page_data: PageData,
     stop: threading.Event,
 ) -> None:
-    """Learn the batches, and then wait until told to stop."""
-    engine = Engine(registry.settings)
-    registry.add("demo", engine)
+    """Learn the rounds, and then wait until told to stop.
+
+    There is an engine for each of `settings`, and a round has a batch for each engine.
+    """
+    engines = [Engine(one) for one in settings]
+    for number, engine in enumerate(engines):
+        registry.add(number, engine)
     status.not_ready = None
-    for ticks in batches:
+    for batches in rounds:
         status.beat()
-        status.records += len(ticks)
-        for position, reason in status.count(ticks, engine.learn(ticks, admit=registry.admit)):
-            status.rejected[reason] += 1
-            log.warning("rejected a tick of %r: %s", ticks.symbol_at(position), reason)
-        if len(engine) <= WATCHED:
-            for symbol in ticks.distinct_symbols():
-                page_data.record(symbol)
+        learned = [
+            (ticks, engine.learn(ticks, admit=registry.admit))
+            for engine, ticks in zip(engines, batches, strict=True)
+        ]
+        for ticks, outcome in reversed(learned):  # so that the tick age is the first engine's
+            status.records += len(ticks)
+            for position, reason in status.count(ticks, outcome):
+                status.rejected[reason] += 1
+                log.warning("rejected a tick of %r: %s", ticks.symbol_at(position), reason)
+        if len(registry) <= WATCHED:
+            for ticks in batches:
+                for symbol in ticks.distinct_symbols():
+                    page_data.record(symbol)
     if not stop.is_set():
         log.info("learned all %d returns; the page stays up until Ctrl-C", status.learned)
     while not stop.wait(1.0):

@@ -1,0 +1,89 @@
+"""A simulated market with sessions: 1-minute bars on weekdays, busiest at the open and close."""
+
+import numpy as np
+
+from voltrack.engine.ticks import TickBatch, ranges_of
+from voltrack.kernels.limits import DAY, MINUTE, YEAR
+from voltrack.kernels.numeric.jit import Floats, Ints
+
+SYMBOLS = ("SIM-STOCK-A", "SIM-STOCK-B")
+BARS = 390  # in a session
+# A Monday, long ago, so that the market can run faster than the clock for hours.
+_FIRST_OPEN = int(np.datetime64("2015-01-05T14:30", "us").astype(np.int64))
+_DAYS_PER_YEAR = 5 / 7 * YEAR / DAY
+_VOLATILITY = np.array([0.015, 0.025])  # of a usual day
+_PERSISTENCE, _SURPRISE = 0.97, 0.07  # of the log of a day's volatility
+_NIGHT = 0.2  # its share of a day's variance
+_FADING = 0.07 * 0.97 ** np.arange(100)  # how news moves the log volatility of the next bars
+
+
+def _pattern() -> Floats:
+    """Each bar's share of a day's variance, without the night."""
+    minutes = np.arange(BARS)
+    shape = 1.0 + 8.0 * np.exp(-minutes / 30.0) + 3.0 * np.exp(-minutes[::-1] / 30.0)
+    return np.asarray((1.0 - _NIGHT) * shape / shape.sum())
+
+
+_IN_SESSION = _pattern()
+_BEFORE_OPEN = np.where(np.arange(BARS) == 0, _NIGHT, 0.0)
+
+
+def _ends(bars: Ints) -> Ints:
+    """When each of these bars ends. The first is number 0."""
+    days, minutes = np.divmod(bars, BARS)
+    return np.asarray(_FIRST_OPEN + (days + 2 * (days // 5)) * DAY + (minutes + 1) * MINUTE)
+
+
+class SessionMarket:
+    """The symbols with sessions, which advance together. Each day has a volatility of its own."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.bars, self._seed = 0, seed
+        self._generator = np.random.default_rng(seed)
+        self._levels = np.zeros((1, len(SYMBOLS)))  # a row a day: log volatility over the usual
+
+    def advance(self, count: int, now: int) -> TickBatch:
+        """The next `count` bars of each symbol, less those that would end after `now`."""
+        bars = self.bars + np.arange(count)
+        bars = bars[_ends(bars) <= now]
+        self.bars += len(bars)
+        while len(self._levels) <= self.bars // BARS:
+            surprise = _SURPRISE * self._generator.standard_normal(len(SYMBOLS))
+            self._levels = np.vstack([self._levels, _PERSISTENCE * self._levels[-1] + surprise])
+
+        daily, minutes = self._daily_volatility(bars), bars[:, None] % BARS
+        variance = daily**2 * self._shares(bars)
+        night, move = self._generator.standard_normal((2, *daily.shape))
+        opens, move = night * daily * np.sqrt(_BEFORE_OPEN[minutes]), move * np.sqrt(variance)
+        # The extremes of a Brownian bridge from the open to the close.
+        draws = self._generator.standard_exponential((2, *daily.shape))
+        up, down = np.sqrt(move**2 + 2.0 * variance * draws)
+        highs, lows = opens + (move + up) / 2.0, opens + (move - down) / 2.0
+
+        ranges = ranges_of(opens.ravel(), highs.ravel(), lows.ravel(), False)
+        codes, times = np.tile(range(len(SYMBOLS)), len(bars)), _ends(bars).repeat(len(SYMBOLS))
+        return TickBatch.of(SYMBOLS, codes, times, (opens + move).ravel(), False, ranges=ranges)
+
+    def _daily_volatility(self, bars: Ints) -> Floats:
+        return np.asarray(_VOLATILITY * np.exp(self._levels[bars // BARS]))
+
+    def _shares(self, bars: Ints) -> Floats:
+        """Each bar's share of its day's variance: the pattern, times bursts whose mean is 1."""
+        days, rows = np.unique(bars // BARS, return_inverse=True)
+        bursts = np.empty((len(days), BARS, len(SYMBOLS)))
+        for row, day in enumerate(days):  # drawn again when asked for, so that none is kept
+            generator = np.random.default_rng([self._seed, day, 1])
+            for column in range(len(SYMBOLS)):
+                news = generator.standard_normal(BARS + len(_FADING) - 1)
+                bursts[row, :, column] = np.convolve(news, _FADING, "valid")
+        factors = np.exp(2.0 * (bursts[rows, bars % BARS] - _FADING @ _FADING))
+        return np.asarray(_IN_SESSION[bars % BARS, None] * factors)
+
+    def truth(self, symbol: str, ticks: Ints) -> dict[str, Floats]:
+        """The true volatility of these ticks, which count from 1, and of their days."""
+        bars, column = ticks - 1, SYMBOLS.index(symbol)
+        daily, shares = self._daily_volatility(bars)[:, column], self._shares(bars)[:, column]
+        return {
+            "volatility": daily * np.sqrt(shares + _BEFORE_OPEN[bars % BARS]),
+            "daily_annualized_volatility": daily * np.sqrt(_DAYS_PER_YEAR),
+        }
