@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from voltrack import offline
+from voltrack.engine.figures import figures
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
@@ -17,6 +18,7 @@ from voltrack.kernels.numeric.jit import Floats, Ints
 from voltrack.offline.constancy import usual_bandwidth
 from voltrack.offline.coverage import kupiec
 from voltrack.offline.sample import check
+from voltrack.report.days import SCORED, scored_days
 from voltrack.report.track import outcomes
 
 FITTED = 20_000  # the newest returns, which the fits and tests use
@@ -40,18 +42,29 @@ _STUDIES: dict[str, Callable[[Floats, int], Any]] = {
 STEPS = len(_STUDIES)
 
 _ROW = np.dtype(
-    [(name, "i8") for name in ("symbol", "time", "ready")]
-    + [(name, "f8") for name in ("return", "variance", "next_risk", "gain")]
+    [(name, "i8") for name in ("symbol", "position", "time", "ready", "days")]
+    + [(name, "f8") for name in ("return", "variance", "next_risk", "gain", "daily_gain")]
+)
+_NEXT_DAY = (
+    "daily_variance",
+    "daily_annualized_volatility",
+    "daily_value_at_risk_1pct",
+    "daily_expected_shortfall_2_5pct",
 )
 
 
 @dataclass
 class Finding:
-    """One symbol. `rows` holds a `_ROW` for each return, and `last` the tracker's last summary."""
+    """One symbol. `rows` holds a `_ROW` for each return, and `last` the tracker's last summary.
+
+    `days` has a row of `SCORED` for each day that was made from intraday returns.
+    """
 
     symbol: str
     rows: Any
     last: Any
+    is_from_prices: bool  # so its returns are known to be decimal
+    days: Any = dataclasses.field(default_factory=lambda: np.zeros(0, SCORED))
     studies: dict[str, Any] = dataclasses.field(default_factory=dict)
     refusals: dict[str, str] = dataclasses.field(default_factory=dict)
 
@@ -60,12 +73,30 @@ class Finding:
         return np.asarray(self.rows["time"][-FITTED:])
 
     @property
-    def value_at_risk(self) -> Floats:
-        """At 1%, as forecast at the tick before. NaN during warm-up."""
-        return np.append(np.nan, np.where(self.rows["ready"], self.rows["next_risk"], np.nan)[:-1])
+    def returns(self) -> Any:
+        """A row of `SCORED` for each return. Its value at risk is at 1%, and NaN during warm-up."""
+        rows = self.rows
+        risk = np.append(np.nan, np.where(rows["ready"], rows["next_risk"], np.nan)[:-1])
+        columns = [rows["time"], rows["return"], rows["variance"], risk, rows["gain"]]
+        return np.rec.fromarrays(columns, dtype=SCORED)
+
+    def next_day(self) -> dict[str, float]:
+        """By the names of `track`'s columns, with NaN where there is no figure."""
+        columns = figures(np.array([self.last]))
+        return {name: columns[name].item() for name in _NEXT_DAY}
 
     def backtest(self) -> dict[str, Any]:
-        last, n = self.last, max(int(self.last["scored"]), 1)
+        return {"returns": int(self.last["scored"]), **self._scores("")}
+
+    def daily_backtest(self) -> dict[str, Any] | None:
+        days = int(self.last["daily_scored"])
+        return {"days": days, **self._scores("daily_")} if days else None
+
+    def _scores(self, prefix: str) -> dict[str, Any]:
+        scored, counts, loss, ewma_loss = (
+            self.last[prefix + name] for name in ("scored", "breaches", "loss", "ewma_loss")
+        )
+        n = max(int(scored), 1)
         breaches = [
             {
                 "level": level,
@@ -73,10 +104,9 @@ class Finding:
                 "rate": count / n,
                 "pvalue": kupiec(count, n, level),
             }
-            for level, count in zip(LEVELS, last["breaches"].tolist(), strict=True)
+            for level, count in zip(LEVELS, counts.tolist(), strict=True)
         ]
-        losses = {"qlike": last["loss"] / n, "ewma_qlike": last["ewma_loss"] / n}
-        return {"returns": int(last["scored"]), **losses, "value_at_risk": breaches}
+        return {"qlike": loss / n, "ewma_qlike": ewma_loss / n, "value_at_risk": breaches}
 
 
 @dataclass
@@ -91,18 +121,22 @@ class Findings:
 def _tracked(
     ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
 ) -> list[Finding]:
-    pieces = []
+    pieces, start = [], 0
     last: dict[int, Any] = {}
     for symbols, outcome in outcomes(ticks, settings, warn, lambda _: None):
         after = outcome.summaries
-        columns = [symbols, outcome.times, after["ready"], outcome.returns, outcome.variances]
-        columns += [after["value_at_risk"][:, 0], after["ewma_loss"] - after["loss"]]
+        days = np.where(after["tick_is_day"], 0, after["daily_scored"])
+        columns = [symbols, start + outcome.positions, outcome.times, after["ready"], days]
+        columns += [outcome.returns, outcome.variances, after["value_at_risk"][:, 0]]
+        columns += [after[f"{of}ewma_loss"] - after[f"{of}loss"] for of in ("", "daily_")]
+        start += len(outcome.status)
         pieces.append(np.rec.fromarrays(columns, dtype=_ROW))
         newest = dict(zip(symbols.tolist(), range(len(symbols)), strict=True))
         last |= {code: after[i].copy() for code, i in newest.items()}
     rows = np.concatenate(pieces)
+    is_from_prices = bool(ticks.is_price.all())
     return [
-        Finding(name, rows[rows["symbol"] == code], last.get(code))
+        Finding(name, rows[rows["symbol"] == code], last.get(code), is_from_prices)
         for code, name in enumerate(ticks.symbols)
     ]
 
@@ -124,7 +158,7 @@ def analyse(
         findings.warnings.append(line)
         tell(line)
 
-    for finding in _tracked(ticks, settings, warn):
+    for code, finding in enumerate(_tracked(ticks, settings, warn)):
         returns = finding.rows["return"][-FITTED:]
         try:
             check(returns, _FEWEST_PARAMETERS)
@@ -134,6 +168,7 @@ def analyse(
             warn(f"left out {finding.symbol!r}: {error}")
             on_steps(STEPS)
             continue
+        finding.days = scored_days(ticks, settings, code, finding.rows)
         for name, study in _STUDIES.items():
             try:
                 finding.studies[name] = study(returns, seed)

@@ -76,39 +76,66 @@ def _estimates(fit: Any) -> str:
 
 
 def _summary(finding: Finding) -> Iterator[str]:
-    backtest, studies = finding.backtest(), finding.studies
-    risk = backtest["value_at_risk"][0]
-    yield f"The forecast volatility of the next return is {finding.last['variance'] ** 0.5:.3g}."
-    yield sentences.skill(backtest)
-    yield f"The 1% VaR was breached on {risk['rate']:.2%} of them. {sentences.breaches(risk)}"
+    last, studies, is_decimal = finding.last, finding.studies, finding.is_from_prices
+    if last["daily_variance"] > 0.0:
+        yield from sentences.next_day(finding.next_day(), is_decimal)
+    else:
+        yield sentences.why_no_day(finding.rows["time"])
+    if daily := finding.daily_backtest():
+        yield sentences.record(daily, "day")
+    if not last["tick_is_day"]:
+        volatility = sentences.amount(last["variance"] ** 0.5, is_decimal)
+        record = sentences.record(finding.backtest(), "return")
+        yield f"The forecast volatility of the next return is {volatility}. {record}"
+    if last["shocks"]:
+        yield sentences.shocks(int(last["shocks"]))
     if "atv_garch" in studies:
         yield sentences.transitions(studies["atv_garch"], finding.fitted_times)
     if "stationarity" in studies:
         yield sentences.stationarity(studies["stationarity"])
 
 
-def _backtest(finding: Finding) -> Iterator[str]:
-    backtest = finding.backtest()
-    yield _tag("h2", "Forecasts and backtest")
+def _backtests(finding: Finding) -> Iterator[str]:
+    """The day's, and then the tick's if that is another."""
+    is_same = finding.last["tick_is_day"]
+    if daily := finding.daily_backtest():
+        yield _tag("h2", "The next day: forecasts and backtest")
+        if not is_same:
+            yield _note(
+                "A day is a whole trading day with its night, and is forecast at its start. "
+                "The first day, the last, and a day with little trading are not scored."
+            )
+        yield from _backtest(daily, finding.returns if is_same else finding.days, "day")
+    if not is_same:
+        yield _tag("h2", "The next return: forecasts and backtest")
+        yield from _backtest(finding.backtest(), finding.returns, "return")
+
+
+def _backtest(backtest: dict[str, Any], scored: Any, noun: str) -> Iterator[str]:
+    has_charts, dot = len(scored) > 1, "a day's return" if noun == "day" else "return"
     yield _note(
         "Each forecast was made from earlier returns only. Values are in the returns' units."
     )
-    yield _picture(plots.returns(finding), "Returns, the forecast band and breaches of the VaR")
+    if has_charts:
+        text = f"Each {noun}, its forecast band and breaches of the VaR"
+        yield _picture(plots.returns(scored, dot), text)
     rows = (
         (
             f"{100 * r['level']:g}%",
             r["breaches"],
             f"{r['rate']:.2%}",
             pvalue(r["pvalue"]),
-            sentences.breaches(r),
+            sentences.breaches(r, backtest[f"{noun}s"]),
         )
         for r in backtest["value_at_risk"]
     )
     yield _table(("VaR", "Breaches", "Rate", "Kupiec's p", "Meaning"), rows)
-    yield _picture(plots.gain(finding), "The tracker's summed gain over an EWMA")
+    rival = sentences.RIVALS[noun]
+    if has_charts:
+        yield _picture(plots.gain(scored), f"The tracker's summed gain over {rival}")
     yield _note(
         f"Mean QLIKE is {backtest['qlike']:.4f} for the tracker, and {backtest['ewma_qlike']:.4f} "
-        "for an EWMA with decay 0.94. Lower is better."
+        f"for {rival} with decay 0.94. Lower is better."
     )
 
 
@@ -185,7 +212,7 @@ def _symbol(finding: Finding) -> Iterator[str]:
     yield "<ul>" + "".join(_tag("li", line) for line in _summary(finding)) + "</ul>"
     for name, reason in finding.refusals.items():
         yield _tag("p", f"Left out, {name.replace('_', ' ')}: {reason}.")
-    yield from _backtest(finding)
+    yield from _backtests(finding)
     yield from _curves(finding)
     if fit := finding.studies.get("atv_garch"):
         yield from _shifts(finding, fit)

@@ -13,7 +13,6 @@ from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.curves import Curves
-from voltrack.report.analysis import Finding
 
 SYMBOLS = {"omega": "ω", "alpha_1": "α", "beta_1": "β"}
 _BLUE, _BAND, _PALE, _RED, _ORANGE, _GREY = (
@@ -57,8 +56,9 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
 
 
-def returns(finding: Finding) -> str:
-    rows, risk = finding.rows, finding.value_at_risk
+def returns(rows: Any, noun: str) -> str:
+    """Rows of `days.SCORED`. `noun` says what a dot is."""
+    risk, size = rows["value_at_risk"], 1.8 if len(rows) > 1000 else 3.0
     figure, (axes,), x = _panels(1, 3.2, rows["time"])
     some = slice(None, None, -(-len(rows) // _MOST_POINTS))
     band, hit = 2.0 * np.sqrt(rows["variance"][some]), -rows["return"] > risk
@@ -66,18 +66,20 @@ def returns(finding: Finding) -> str:
     axes.fill_between(
         x[some], -band, band, color=_BAND, label="±2 forecast standard deviations", **style
     )
-    axes.plot(x[some], rows["return"][some], ".", color=_GREY, ms=1.8, label="return", **style)
+    axes.plot(x[some], rows["return"][some], ".", color=_GREY, ms=size, label=noun, **style)
     axes.plot(x[some], -risk[some], color=_BLUE, lw=0.7, label="1% VaR", rasterized=True)
-    axes.plot(x[hit], rows["return"][hit], "o", color=_RED, ms=3.5, label="VaR breach", **style)
+    axes.plot(
+        x[hit], rows["return"][hit], "o", color=_RED, ms=size + 1.7, label="VaR breach", **style
+    )
     return _image(figure)
 
 
-def gain(finding: Finding) -> str:
-    figure, (axes,), x = _panels(1, 1.9, finding.rows["time"])
+def gain(rows: Any) -> str:
+    figure, (axes,), x = _panels(1, 1.9, rows["time"])
     some = slice(None, None, -(-len(x) // 2000))
     axes.axhline(0.0, color=_GREY, lw=0.6)
     label = "QLIKE saved against the EWMA, summed: rising is better"
-    axes.plot(x[some], finding.rows["gain"][some], color=_BLUE, label=label)
+    axes.plot(x[some], rows["gain"][some], color=_BLUE, label=label)
     return _image(figure)
 
 

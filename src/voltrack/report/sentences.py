@@ -2,13 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from voltrack.io import epochs
+from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
+from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.constancy import ConstancyTest
 from voltrack.offline.stationarity import StationarityTest
 
 SIGNIFICANCE = 0.05
+RIVALS = {"day": "a daily EWMA", "return": "an EWMA"}
 _MEANINGS = {
     "omega": "the base level of the variance",
     "alpha_1": "the reaction to a large return",
@@ -65,17 +70,57 @@ def stationarity(test: StationarityTest) -> str:
     return verdict + " There is no finite long-run variance." * (test.long_run_variance is None)
 
 
-def skill(backtest: dict[str, Any]) -> str:
-    gain = backtest["ewma_qlike"] - backtest["qlike"]
+def amount(value: float, is_decimal: bool) -> str:
+    """As a percentage if the unit is known, and otherwise in the unit of the returns."""
+    return f"{float(f'{100 * value:.3g}'):g}%" if is_decimal else f"{value:.3g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def next_day(figures: dict[str, float], is_decimal: bool) -> list[str]:
+    text = {name: amount(value, is_decimal) for name, value in figures.items()}
+    return [
+        f"The next day's volatility is {text['daily_annualized_volatility']} annualised, or "
+        f"{amount(figures['daily_variance'] ** 0.5, is_decimal)} in the day.",
+        f"Its 1% VaR is a loss of {text['daily_value_at_risk_1pct']}, and its 2.5% expected "
+        f"shortfall {text['daily_expected_shortfall_2_5pct']}.",
+    ]
+
+
+def why_no_day(times: Ints) -> str:
+    if times[-1] == NO_TIME:
+        return (
+            "There is no forecast for a day, as the returns have no timestamps. If each is a "
+            "day's, give --ticks-per-year 252."
+        )
+    if np.median(np.diff(times[-30:])) >= SHORTEST_DAY:
+        return "There is no forecast for a day, as the returns are more than a day apart."
+    return "There is no forecast for a day, as no whole trading day has been seen."
+
+
+def shocks(count: int) -> str:
+    verb = "looks" if count == 1 else "look"
+    return f"{counted(count, 'return')} {verb} like a wrong print or a split."
+
+
+def record(backtest: dict[str, Any], noun: str) -> str:
+    """`noun` is "day" or "return"."""
+    gain, risk = backtest["ewma_qlike"] - backtest["qlike"], backtest["value_at_risk"][0]
+    count = backtest[f"{noun}s"]
     return (
-        f"Over {backtest['returns']:,} returns, the tracker forecast "
-        f"{'better' if gain > 0 else 'worse'} than an EWMA, by {abs(gain):.3g} in mean QLIKE."
+        f"Over {counted(count, noun)}, the tracker forecast "
+        f"{'better' if gain > 0 else 'worse'} than {RIVALS[noun]}, by {abs(gain):.3g} in mean "
+        f"QLIKE. The 1% VaR was breached on {risk['rate']:.2%} of them. {breaches(risk, count)}"
     )
 
 
-def breaches(row: dict[str, Any]) -> str:
+def breaches(row: dict[str, Any], count: int) -> str:
+    """`count` is how many days or returns were scored."""
     if row["pvalue"] >= SIGNIFICANCE:
-        return "About as often as it should be."
+        is_enough = count * row["level"] >= 1.0
+        return "About as often as it should be." if is_enough else "Too little data to judge."
     if row["rate"] > row["level"]:
         return "Too often: this VaR understated the risk."
     return "Too seldom: this VaR overstated the risk."

@@ -43,6 +43,9 @@ def to_json(findings: Findings) -> bytes:
             "last_ts": last,
             "next_variance": finding.last["variance"],
             "backtest": finding.backtest(),
+            **finding.next_day(),
+            "daily_backtest": finding.daily_backtest(),
+            "shocks": finding.last["shocks"],
             **{
                 name: _study_as_data(s, finding.fitted_times) for name, s in finding.studies.items()
             },

@@ -1,0 +1,37 @@
+"""The trading days of an intraday series: each one's return, and the forecast at its start."""
+
+from typing import Any
+
+import numpy as np
+
+from voltrack.engine.engine import Engine
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
+from voltrack.kernels.numeric.jit import Ints
+
+# A return with what was forecast for it. `gain` is the QLIKE saved so far against an EWMA.
+SCORED = np.dtype(
+    [("time", "i8")] + [(name, "f8") for name in ("return", "variance", "value_at_risk", "gain")]
+)
+
+
+def scored_days(ticks: TickBatch, settings: ModelSettings, code: int, rows: Any) -> Any:
+    """A row of `SCORED` for each day in one symbol's backtest. `rows` are those of its `Finding`.
+
+    Summaries show when a day was scored, but not its return or where it began, since a part of a
+    day may have been left out before it. So the symbol is tracked again, and stopped at the end of
+    each day.
+    """
+    counts = np.maximum.accumulate(rows["days"])
+    firsts = rows[np.diff(counts, prepend=0) > 0]  # of the days after
+    own: Ints = np.flatnonzero(ticks.codes == code)
+    pieces = np.split(own, np.searchsorted(own, firsts["position"]))[:-1]
+    engine, days = Engine(settings), np.zeros(len(firsts), SCORED)
+    for i, piece in enumerate(pieces):
+        engine.learn(ticks[piece])
+        state: Any = engine.copy_of(ticks.symbols[code])
+        time, day = state["clock"]["time"][0], state["daily"][0]
+        variance, quantile = day["risk"]["variance"], day["risk"]["value_at_risk"][0]
+        total = day["today"]["sum"] + day["pending"]
+        days[i] = time, total, variance, quantile * np.sqrt(variance), firsts["daily_gain"][i]
+    return days
