@@ -34,74 +34,107 @@ def _rate(metric: str, by: str = "instance") -> str:
     return f"sum by ({by}) (rate({_own(metric)}[$__rate_interval]))"
 
 
-def _overview() -> Iterator[Json]:
-    annual = _all("annualized_volatility")
-    usual = 'avg by (symbol) (avg_over_time(voltrack_volatility{job="$job"}[$__range]))'
-    change = f"{_all('volatility')} / {usual} - 1"
+def _leaders(prefix: str, unit: str) -> Iterator[Json]:
+    """The rankings for the next day or the next tick, and then the highest volatilities' curves."""
+    annual = _all(f"{prefix}annualized_volatility")
+    # The tick's is not annualised here, as a symbol with no timestamps has no such figure.
+    metric = "daily_annualized_volatility" if prefix else "volatility"
+    usual = f'avg by (symbol) (avg_over_time(voltrack_{metric}{{job="$job"}}[$__range]))'
+    change = f"{_all(metric)} / {usual} - 1"
     yield ranking(
-        "Most volatile",
-        "The ten highest annualised volatilities now.",
+        f"Next {unit}: most volatile",
+        f"The ten highest volatilities of the next {unit}, annualised.",
         "percentunit",
         f"sort_desc(topk(10, {annual}))",
     )
     yield ranking(
-        "Largest changes",
+        f"Next {unit}: largest value at risk",
+        f"The loss over the next {unit} that is passed 1% of the time.",
+        "percentunit",
+        "sort_desc(topk(10, " + _all(f"{prefix}value_at_risk", ', level="0.01"') + "))",
+    )
+    yield ranking(
+        f"Next {unit}: largest changes",
         "Volatility now against its mean over the time range: the ten largest, up or down.",
         "percentunit",
         f"sort_desc(({change}) and on (symbol) topk(10, abs({change})))",
     )
-    yield ranking(
-        "Largest value at risk",
-        "The loss on the next tick that is passed 1% of the time.",
-        "percentunit",
-        "sort_desc(topk(10, " + _all("value_at_risk", ', level="0.01"') + "))",
-    )
     yield panel(
-        "Annualised volatility",
+        f"Next {unit}: annualised volatility",
         "The ten most volatile symbols at each moment.",
         "percentunit",
         {"{{symbol}}": f"topk(10, {annual})"},
         16,
     )
+
+
+def _overview() -> Iterator[Json]:
+    yield from _leaders("daily_", "day")
     yield panel(
         "Symbols",
-        "How many are tracked, how many are missing from these charts, and how many are explosive.",
+        "How many are tracked, are not exported, have a forecast for a day, and are explosive.",
         "short",
         {
             "tracked": 'sum(voltrack_symbols{job="$job"})',
             "not exported": 'sum(voltrack_symbols_left_out{job="$job"})',
+            "with a day's forecast": f"count({_all('daily_variance')}) or vector(0)",
             "explosive": f"sum({_all('explosive')})",
         },
+    )
+    yield from _leaders("", "tick")
+    yield panel(
+        "Shocks",
+        "Returns that look like a wrong print or a split, so far: the ten symbols with the most.",
+        "short",
+        {"{{symbol}}": f"topk(10, {_all('shocks_total')})"},
+    )
+
+
+def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
+    """One row, for the next day or the next tick."""
+    yield panel(
+        f"Next {unit}: annualised volatility",
+        f"The forecast for the next {unit}, scaled to a year. {meaning}",
+        "percentunit",
+        {"forecast": _one(f"{prefix}annualized_volatility")},
+        6,
+    )
+    yield panel(
+        f"Next {unit}: value at risk",
+        f"The next {unit}'s loss that is passed with this probability, and the mean beyond it.",
+        "percentunit",
+        {
+            "VaR {{level}}": _one(f"{prefix}value_at_risk", "level"),
+            "shortfall {{level}}": _one(f"{prefix}expected_shortfall", "level", ', level="0.025"'),
+        },
+        6,
+    )
+    breaches = _one(f"{prefix}var_breaches_total", "level", ', level=~"0.01|0.05"')
+    scored = _one(f"scored_{unit}s_total")
+    yield panel(
+        f"Next {unit}: VaR breach rate",
+        f"Over all scored {unit}s. Each should stay near its nominal line.",
+        "percentunit",
+        {
+            "observed {{level}}": f"{breaches} / on () group_left () ({scored} > 0)",
+            "nominal 0.01": "vector(0.01)",
+            "nominal 0.05": "vector(0.05)",
+        },
+        6,
+    )
+    ewma, tracker = (_one(f"{prefix}qlike", labels=f', model="{m}"') for m in ("ewma", "tracker"))
+    yield panel(
+        f"Next {unit}: skill against EWMA",
+        f"An EWMA's mean QLIKE minus the tracker's, over all scored {unit}s. Above 0 is better.",
+        "none",
+        {"QLIKE saved": f"{ewma} - {tracker}"},
+        6,
     )
 
 
 def _symbol() -> Iterator[Json]:
-    yield panel(
-        "Annualised volatility",
-        "The forecast for the next tick, scaled to a year.",
-        "percentunit",
-        {"forecast": _one("annualized_volatility")},
-    )
-    yield panel(
-        "Value at risk",
-        "The loss on the next tick that is passed with this probability, and the mean beyond it.",
-        "percentunit",
-        {
-            "VaR {{level}}": _one("value_at_risk", "level"),
-            "shortfall {{level}}": _one("expected_shortfall", "level", ', level="0.025"'),
-        },
-    )
-    breaches = _one("var_breaches_total", "level", ', level=~"0.01|0.05"')
-    yield panel(
-        "VaR breach rate",
-        "Since warm-up. Each should stay near its nominal line.",
-        "percentunit",
-        {
-            "observed {{level}}": f"{breaches} / on () group_left {_one('scored_ticks_total')}",
-            "nominal 0.01": "vector(0.01)",
-            "nominal 0.05": "vector(0.05)",
-        },
-    )
+    yield from _forecasts("daily_", "day", "It has the night, and needs one whole day of ticks.")
+    yield from _forecasts("", "tick", "Within a day it follows the hour, and leaves out the night.")
     for model, (title, _) in _MODELS.items():
         parts = (
             _one(f"intercept{end}", "model", f', model="{model}"') for end in ("", "_std_error")
@@ -140,12 +173,11 @@ def _symbol() -> Iterator[Json]:
     stacked = {"stacking": {"mode": "normal"}, "fillOpacity": 60}
     weights["fieldConfig"]["defaults"] |= {"min": 0, "max": 1, "custom": stacked}
     yield weights
-    ewma, tracker = (_one("qlike", labels=f', model="{model}"') for model in ("ewma", "tracker"))
     yield panel(
-        "Skill against EWMA",
-        "The EWMA's mean QLIKE minus the tracker's, since warm-up. Above 0 the tracker is better.",
-        "none",
-        {"QLIKE saved": f"{ewma} - {tracker}"},
+        "Shocks",
+        "Returns that look like a wrong print or a split, so far.",
+        "short",
+        {"shocks": _one("shocks_total")},
         6,
     )
 

@@ -6,13 +6,14 @@ import subprocess
 import time
 import urllib.parse
 
+import pytest
 import yaml
 
 from deploy.grafana import build
 from deploy.kafka.broker import free_port
 from tests.support import needs
-from tests.support.cluster import make_ticks
-from tests.support.process import fetch, wait_for
+from tests.support.cluster import START, make_ticks
+from tests.support.process import Metrics, fetch, wait_for
 
 RULES = needs.ROOT / "deploy" / "prometheus"
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in build.FOLDER.glob("*.json")}
@@ -55,7 +56,8 @@ def start_prometheus(processes, target):
 
 
 def test_every_query_returns_data_from_a_running_service(cluster, processes):
-    cluster.send(make_ticks(3, 300))
+    half_hourly = [t | {"ts": START + 30 * (t["ts"] - START)} for t in make_ticks(3, 300)]
+    cluster.send(half_hourly)  # six days
     service = cluster.serve().learned(897)
     api = start_prometheus(processes, service.url.removeprefix("http://"))
     wait_for(
@@ -84,6 +86,27 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
                     assert "instance" not in one["metric"] or dashboard is DASHBOARDS["service"]
 
     text = service.get("/metrics")[1]
+    metrics, symbol = Metrics(text), values["symbol"]
+
+    def shown(board, number):
+        """The first query of a panel, by symbol or by level."""
+        query = filled(DASHBOARDS[board]["panels"][number]["targets"][0]["expr"])
+        found = api("query", query=query)["result"]
+        return {next(iter(one["metric"].values())): float(one["value"][1]) for one in found}
+
+    for prefix, unit, overview, first in (("daily_", "days", 0, 0), ("", "ticks", 5, 4)):
+        annual = metrics.by("symbol", f"{prefix}annualized_volatility")
+        risk, breaches = f"{prefix}value_at_risk", f"{prefix}var_breaches_total"
+        assert shown("overview", overview) == annual
+        assert shown("overview", overview + 1) == metrics.by("symbol", risk, level="0.01")
+        assert shown("symbol", first) == {symbol: annual[symbol]}
+        assert shown("symbol", first + 1) == metrics.by("level", risk, symbol=symbol)
+        count = metrics.total(breaches, symbol=symbol, level="0.05")
+        scored = metrics.total(f"scored_{unit}_total", symbol=symbol)
+        assert shown("symbol", first + 2)["0.05"] == pytest.approx(count / scored)
+        loss = metrics.by("model", f"{prefix}qlike", symbol=symbol)
+        assert shown("symbol", first + 3)[symbol] == pytest.approx(loss["ewma"] - loss["tracker"])
+
     assert promtool("check", "metrics", input=text) == ""
     for name in re.findall(r"voltrack_\w+", " ".join(alert["expr"] for alert in ALERTS)):
         assert re.search(rf"^{name}[ {{]", text, re.MULTILINE), name
