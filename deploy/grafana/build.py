@@ -110,7 +110,7 @@ def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
         6,
     )
     breaches = _one(f"{prefix}var_breaches_total", "level", ', level=~"0.01|0.05"')
-    scored = _one(f"scored_{unit}s_total")
+    scored = _one("daily_scored_total" if prefix else "scored_ticks_total")
     yield panel(
         f"Next {unit}: VaR breach rate",
         f"Over all scored {unit}s. Each should stay near its nominal line.",

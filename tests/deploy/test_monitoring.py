@@ -94,7 +94,7 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
         found = api("query", query=query)["result"]
         return {next(iter(one["metric"].values())): float(one["value"][1]) for one in found}
 
-    for prefix, unit, overview, first in (("daily_", "days", 0, 0), ("", "ticks", 5, 4)):
+    for prefix, total, overview, first in (("daily_", "scored", 0, 0), ("", "scored_ticks", 5, 4)):
         annual = metrics.by("symbol", f"{prefix}annualized_volatility")
         risk, breaches = f"{prefix}value_at_risk", f"{prefix}var_breaches_total"
         assert shown("overview", overview) == annual
@@ -102,7 +102,7 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
         assert shown("symbol", first) == {symbol: annual[symbol]}
         assert shown("symbol", first + 1) == metrics.by("level", risk, symbol=symbol)
         count = metrics.total(breaches, symbol=symbol, level="0.05")
-        scored = metrics.total(f"scored_{unit}_total", symbol=symbol)
+        scored = metrics.total(f"{prefix}{total}_total", symbol=symbol)
         assert shown("symbol", first + 2)["0.05"] == pytest.approx(count / scored)
         loss = metrics.by("model", f"{prefix}qlike", symbol=symbol)
         assert shown("symbol", first + 3)[symbol] == pytest.approx(loss["ewma"] - loss["tracker"])

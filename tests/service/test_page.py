@@ -104,7 +104,7 @@ def test_the_figures_are_those_of_the_metrics_and_an_absent_day_is_explained(pro
             assert of(f"{prefix}value_at_risk", level="0.01") == number(risk[0]) == number(cells[1])
             assert of(f"{prefix}expected_shortfall", level="0.01") == number(risk[1])
             count = of(f"{prefix}var_breaches_total", level="0.01")
-            scored = of(f"scored_{unit}s_total")
+            scored = of("daily_scored_total" if prefix else "scored_ticks_total")
             assert count / scored == number(breached[0])
             assert breached[1] == f"{count:.0f} of {scored:.0f} {unit}s"
             gain = of(f"{prefix}qlike", model="ewma") - of(f"{prefix}qlike", model="tracker")

@@ -90,7 +90,7 @@ def _daily(rows: Any, in_full: bool) -> Iterator[Series]:
         ("daily_var_breaches_total", "daily_breaches", "Days' losses beyond the value at risk."),
     ):
         yield name, text, _by_level(rows[field])
-    yield "scored_days_total", "Whole days that had a forecast.", rows["daily_scored"]
+    yield "daily_scored_total", "Whole days that had a forecast.", rows["daily_scored"]
     if in_full:
         ahead = [({"horizon": str(HORIZON)}, rows["daily_horizon_variance"])]
         yield "daily_horizon_variance", "Forecast variance of the sum of the next days.", ahead
