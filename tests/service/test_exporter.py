@@ -67,7 +67,7 @@ def headline_of(slow):
         "daily_value_at_risk": {str(level): slow.value_at_risk(level) for level in LEVELS},
         "daily_expected_shortfall": {str(p): slow.expected_shortfall(p) for p in LEVELS},
         "daily_var_breaches_total": {str(level): slow.breaches[level] for level in LEVELS},
-        "scored_days_total": len(slow.losses),
+        "daily_scored_total": len(slow.losses),
     }
 
 

@@ -51,7 +51,7 @@ def test_a_file_and_its_replay_give_the_same_bits(cluster, tmp_path, table, flag
         ("daily_expected_shortfall", {"level": "0.025"}, "daily_expected_shortfall_2_5pct"),
         ("daily_horizon_variance", {}, "variance_10_days"),
         ("daily_qlike", {"model": "ewma"}, "daily_ewma_qlike"),
-        ("scored_days_total", {}, "scored_days"),
+        ("daily_scored_total", {}, "scored_days"),
         ("shocks_total", {}, "shocks"),
     ):
         assert metrics.total(name, **labels) == float(rows[-1][column]) == published[column]
