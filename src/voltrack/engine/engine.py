@@ -13,6 +13,7 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
 from voltrack.kernels.ensemble.summary import SUMMARY
 from voltrack.kernels.ensemble.tracker import NO_RANGES
+from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 # Given the symbols that are new in a batch, it gives those that are to be tracked.
@@ -112,11 +113,11 @@ class Engine:
                 self._inherited -= [self._trackers.view(symbol)[name][0] for name in _COUNTS]
                 self._trackers.remove(symbol)
 
-    def snapshot(self, symbols: Sequence[str]) -> Snapshot:
-        """The figures of those of `symbols` that are here."""
+    def snapshot(self, symbols: Sequence[str], now: int = NO_TIME) -> Snapshot:
+        """The figures of those of `symbols` that are here. `now` is only for `is_open`."""
         with self._lock:
             here = list(filter(self.__contains__, symbols))
-            summaries, details = self._trackers.describe(here)
+            summaries, details = self._trackers.describe(here, now)
         return Snapshot(here, readings.complete(summaries, self.settings.ticks_per_year), details)
 
     def copy_of(self, symbol: str) -> Records | None:

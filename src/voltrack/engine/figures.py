@@ -12,7 +12,7 @@ from voltrack.kernels.numeric.jit import Records
 
 
 def figures(summaries: Records) -> dict[str, NDArray[np.generic]]:
-    """Columns by name, with NaN where there is no figure. New ones go at the end."""
+    """Columns by name, with NaN or NaT where there is no figure. New ones go at the end."""
     variance, ready = summaries["variance"], summaries["ready"] > 0
     columns = {
         "next_variance": variance,
@@ -39,6 +39,7 @@ def figures(summaries: Records) -> dict[str, NDArray[np.generic]]:
         "daily_expected_shortfall_2_5pct": summaries["daily_expected_shortfall"][
             :, LEVELS.index(0.025)
         ],
+        "changes": summaries["changes"],
         "daily_annualized_volatility": readings.daily_annualized(summaries),
         f"variance_{HORIZON}_days": summaries["daily_horizon_variance"],
         "daily_breaches_1pct": summaries["daily_breaches"][:, LEVELS.index(0.01)],
@@ -46,4 +47,7 @@ def figures(summaries: Records) -> dict[str, NDArray[np.generic]]:
         "daily_qlike": readings.mean_loss(summaries, "daily_loss"),
         "daily_ewma_qlike": readings.mean_loss(summaries, "daily_ewma_loss"),
         "shocks": summaries["shocks"],
+        "change_statistic": summaries["change_statistic"],
+        "change_direction": summaries["change_direction"],
+        "change_ts": summaries["change_time"].view("datetime64[us]"),
     }

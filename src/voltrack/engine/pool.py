@@ -13,11 +13,15 @@ from voltrack.engine import readings
 from voltrack.kernels.ensemble import tracker
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.state import RINGS, TRACKER, new_state
+from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 _TICKS_PER_THREAD = 256  # below this, waking a thread costs more than it saves
 _PARTS_PER_THREAD = 4  # so that a slow core, or a busy symbol, holds up less of a batch
-_CARRIED_OVER = "ticks refits failures scored loss ewma_loss breaches shocks daily".split()
+_CARRIED_OVER = "ticks refits failures scored loss ewma_loss breaches".split()
+_CARRIED_OVER += ["shocks", "daily", "hours", "changes"]
+_TICK_NUMBERS = [("shocks", "last_tick"), ("adaptive", "refit_tick")]
+_TICK_NUMBERS += [("changes", field) for field in ("test_tick", "alarm_tick", "tick")]
 
 
 @functools.cache
@@ -98,8 +102,8 @@ class TrackerPool:
         """The sum of a count over all symbols."""
         return int(self._states[field][list(self._slots.values())].sum())
 
-    def describe(self, symbols: Sequence[str]) -> tuple[Records, Records]:
-        return readings.describe(self._states, [self._slots[symbol] for symbol in symbols])
+    def describe(self, symbols: Sequence[str], now: int = NO_TIME) -> tuple[Records, Records]:
+        return readings.describe(self._states, [self._slots[symbol] for symbol in symbols], now)
 
     def learn(
         self,
@@ -143,7 +147,8 @@ def relearned(old: Records, refit_every: int, seasonal: bool) -> Records:
     for ring in RINGS:
         state[ring][0] = np.roll(state[ring][0], forgotten % BUFFER)
     state["next_refit"] += forgotten
-    state["shocks"]["last_tick"] += forgotten
+    for part, field in _TICK_NUMBERS:
+        state[part][field] += forgotten * (state[part][field] > 0)
     for field in set(_CARRIED_OVER).intersection(old.dtype.names or ()):
         if old.dtype[field] == state.dtype[field]:
             state[field] = old[field]

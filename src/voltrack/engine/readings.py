@@ -1,5 +1,6 @@
 """Read-only figures of trackers, for the library, the commands and the service alike."""
 
+import datetime as dt
 import math
 from typing import Any, NamedTuple
 
@@ -15,12 +16,20 @@ _FEWEST_DAYS, _MOST_DAYS = 240, 366  # trading days in a year
 
 
 class Member(NamedTuple):
-    """One model in the tracker's mix. Only the papers' three estimators have `std_errors`."""
+    """One model in the tracker's mix. `adaptive` and the papers' three have `std_errors`."""
 
     params: dict[str, float]
     std_errors: dict[str, float]
     forecast: float
     weight: float
+
+
+class Change(NamedTuple):
+    """A shift in the level of volatility. `tick` and `ts` are those of its likely first return."""
+
+    direction: int  # 1 for a rise, and -1 for a fall
+    tick: int  # counted from 1
+    ts: dt.datetime | None  # in UTC
 
 
 class Buffer(NamedTuple):
@@ -31,10 +40,10 @@ class Buffer(NamedTuple):
     standardised: Floats
 
 
-def describe(states: Records, slots: Any) -> tuple[Records, Records]:
+def describe(states: Records, slots: Any, now: int = NO_TIME) -> tuple[Records, Records]:
     """Rows of `summary.SUMMARY` and `summary.DETAIL` for the trackers in `slots`."""
     rows = np.zeros(len(slots), summary.SUMMARY), np.zeros(len(slots), summary.DETAIL)
-    call(summary.describe, states, np.array(slots, np.int64), *rows)
+    call(summary.describe, states, np.array(slots, np.int64), now, *rows)
     return rows
 
 
@@ -53,6 +62,14 @@ def members_of(detail: Any) -> dict[str, Member]:
             float(detail["weights"][i]),
         )
     return members
+
+
+def last_change(summary: Any) -> Change | None:
+    if not summary["changes"]:
+        return None
+    moment = np.datetime64(int(summary["change_time"]), "us").item()
+    ts = moment.replace(tzinfo=dt.UTC) if isinstance(moment, dt.datetime) else None
+    return Change(int(summary["change_direction"]), int(summary["change_tick"]), ts)
 
 
 def complete(summaries: Records, ticks_per_year: float | None) -> Records:

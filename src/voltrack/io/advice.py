@@ -7,7 +7,7 @@ import numpy as np
 from voltrack.engine.engine import Outcome
 from voltrack.engine.ticks import TickBatch
 from voltrack.io import epochs
-from voltrack.kernels.ensemble.tracker import SHOCK
+from voltrack.kernels.ensemble.tracker import CHANGE, SHOCK
 
 MOSTLY_ZERO = (
     "most returns of %r are zero. If these are raw trades, sample them with --bar, as in --bar 1m"
@@ -28,3 +28,12 @@ def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
                 "and may be a wrong print or a split. Its effect on the forecasts is limited"
             ),
         )
+
+
+def changes(ticks: TickBatch, outcome: Outcome) -> Iterator[str]:
+    """A line to log for each change alarm."""
+    for i in np.flatnonzero(outcome.events & CHANGE).tolist():
+        (time,) = epochs.to_text(outcome.times[i : i + 1])
+        when = f", at {time}," if time else ""
+        symbol = ticks.symbol_at(int(outcome.positions[i]))
+        yield f"a change alarm{when} says that the level of volatility of {symbol!r} has shifted"

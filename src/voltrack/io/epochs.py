@@ -2,8 +2,10 @@
 
 import bisect
 import datetime as dt
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from voltrack.kernels.limits import MAX_TIME, MIN_TIME, NO_TIME
 from voltrack.kernels.numeric.jit import Ints
@@ -60,3 +62,8 @@ def to_text(times: Ints) -> list[str | None]:
         None if time == NO_TIME else text.removesuffix("000").removesuffix(".000") + "Z"
         for time, text in zip(times, texts, strict=True)
     ]
+
+
+def to_cells(column: NDArray[Any]) -> list[Any]:
+    """A column as values for JSON: times become text."""
+    return to_text(column.view(np.int64)) if column.dtype.kind == "M" else list(column.tolist())

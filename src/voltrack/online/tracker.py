@@ -7,7 +7,7 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.engine import migration, pool, readings
-from voltrack.engine.readings import Member
+from voltrack.engine.readings import Change, Member
 from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import InputError
 from voltrack.kernels.ensemble import daily_risk, summary, tail, tracker
@@ -39,10 +39,12 @@ def _if_known(value: Any) -> float | None:
 
 
 class VolatilityTracker(Estimator):
-    """Nine variance models on one buffer of returns, mixed by their past loss.
+    """Ten variance models on one buffer of returns, mixed by their past loss.
 
-    Three are the recursive, kernel and two-step estimators. The others add leverage, heavy tails
-    and shorter and longer memories. Given timestamps, it also learns the time of day, and what a
+    Three are the recursive, kernel and two-step estimators, and `adaptive` has the most accurate
+    parameter curves. The others add leverage, heavy tails and shorter and longer memories.
+
+    Given timestamps, it also learns the time of day, and what a
     night or a weekend does, and it forecasts whole trading days. Given bars' ranges, it uses
     those too. The defaults suit any asset, frequency and unit.
 
@@ -220,6 +222,27 @@ class VolatilityTracker(Estimator):
     def daily_backtest(self) -> dict[str, Any]:
         """The same for whole days' returns, with `days` in place of `ticks`."""
         return self._backtest("days", "daily_")
+
+    @property
+    def changes(self) -> int:
+        """How many alarms there have been that the level of volatility has shifted."""
+        return int(self._state["changes"]["count"][0])
+
+    @property
+    def drift_detected(self) -> bool:
+        """Whether the last return raised such an alarm, as in `river.drift`."""
+        state = self._state[0]
+        return bool(0 < state["changes"]["alarm_tick"] == state["ticks"])
+
+    @property
+    def change_statistic(self) -> float | None:
+        """The evidence for a recent shift. An alarm is raised above 14."""
+        return _if_known(self._state["changes"]["statistic"][0])
+
+    @property
+    def last_change(self) -> Change | None:
+        """The `direction` of the last alarm's shift, and its likely `tick` and `ts`."""
+        return readings.last_change(self._summary()[0])
 
     @property
     def shocks(self) -> int:

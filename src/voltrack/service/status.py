@@ -31,6 +31,7 @@ class Status:
     stall_timeout: float = 60.0
     not_ready: str | None = "starting"  # the reason
     records: int = 0
+    ticks: int = 0  # that were decoded, whatever became of them
     learned: int = 0
     ignored: int = 0
     rejected: collections.Counter[str] = field(
@@ -68,5 +69,8 @@ class Status:
             log.warning(advice.MOSTLY_ZERO, symbol)
         for _, line in advice.shocks(ticks, outcome):
             log.warning("%s", line)
+        for line in advice.changes(ticks, outcome):
+            log.info("%s", line)
+        self.ticks += len(ticks)
         refused = np.flatnonzero(outcome.status > sampling.DUPLICATE).tolist()
         return [(position, sampling.REASONS[outcome.status[position]]) for position in refused]

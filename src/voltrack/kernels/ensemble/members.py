@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voltrack.kernels.fitting.refit import QMLE, TWO_STEP_THEN_QMLE
-from voltrack.kernels.fitting.window import EPANECHNIKOV, FLAT
+from voltrack.kernels.fitting.window import EPANECHNIKOV, FLAT, TRIANGULAR
 
 BUFFER = 2000  # returns, which all members share
 LAGS = 5  # of each member with q = 0
@@ -43,6 +43,9 @@ MEMBERS = (
     MemberSpec("absolute_short", leverage=True, squared=False, window=500, shrinkage=100.0),
     MemberSpec("burst", alpha=0.3, beta=0.65),
     MemberSpec("smooth", alpha=0.02, beta=1.0 - 0.02),
+    MemberSpec(
+        "adaptive", dof=7.0, window=BUFFER, shape=TRIANGULAR, shrinkage=100.0, has_curves=True
+    ),
 )
 COUNT = len(MEMBERS)
 NAMES = [member.name for member in MEMBERS]
@@ -50,6 +53,7 @@ WITH_CURVES = [(row, member) for row, member in enumerate(MEMBERS) if member.has
 
 # The members that a kernel treats apart.
 RECURSIVE = NAMES.index("recursive")  # has an update of its own
+ADAPTIVE = NAMES.index("adaptive")  # chooses its window, and raises the change alarm
 TWO_STEP = NAMES.index("two_step")  # gives the persistence and the Lyapunov exponent
 
 

@@ -2,8 +2,9 @@
 
 import math
 
+from voltrack.kernels.ensemble import adaptive
 from voltrack.kernels.ensemble import members as table
-from voltrack.kernels.ensemble.members import BUFFER, COUNT, LAGS, RECURSIVE, TWO_STEP
+from voltrack.kernels.ensemble.members import ADAPTIVE, BUFFER, COUNT, LAGS, RECURSIVE, TWO_STEP
 from voltrack.kernels.fitting import recursive
 from voltrack.kernels.fitting.likelihood import Model
 from voltrack.kernels.fitting.qmle import Search
@@ -49,7 +50,7 @@ def reweigh(state: Record, y: float) -> None:
     for i in range(COUNT):
         weights[i] = keep * weights[i] + _FIXED_SHARE * state.prior[i]
         # These fits match the bulk of the returns and not their variance.
-        if table.DOF[i] > 0.0 or not table.SQUARED[i]:
+        if (table.DOF[i] > 0.0 and i != ADAPTIVE) or not table.SQUARED[i]:
             rate = 1.0 / min(table.WINDOW[i], state.scored + 20)
             ratio = min(y / state.forecasts[i], _MAX_RATIO)
             moved = state.calibration[i] * (1.0 + rate * (ratio - 1.0))
@@ -124,8 +125,16 @@ def refit_all(work: Workspace, state: Record) -> None:
         search = Search(STEPS, TOLERANCE, table.SHRINKAGE[i], _USUAL_ALPHA, _USUAL_BETA)
         errors = state.errors[table.ERROR_ROW[i]]
         returns, theta, h = work.returns[:n], state.theta[i], state.filtered[i : i + 1]
+        if i == ADAPTIVE:
+            spare = work.design[-1]  # a refit has loaded its window before it uses the design
+            window, pull = adaptive.before_refit(state, returns, spare)
+            search = Search(STEPS, TOLERANCE, pull, state.adaptive.alpha, state.adaptive.beta)
+            returns = spare[:window]
         state.refits += 1
-        if refit(work, returns, len(returns), model, plan, search, theta, errors, h) == 0.0:
+        succeeded = refit(work, returns, len(returns), model, plan, search, theta, errors, h) > 0.0
+        if i == ADAPTIVE:
+            adaptive.after_refit(work, state, model, succeeded)
+        if not succeeded:
             state.failures += 1
             if theta[0] == 0.0:
                 h[0] = state.slow if plan.squared else math.sqrt(state.slow)

@@ -6,7 +6,9 @@ a field, needs a new format version: see `voltrack.engine.layouts`.
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, correction, daily
+from voltrack.kernels.ensemble import adaptive, changes, clock, correction, daily, trading_hours
+from voltrack.kernels.ensemble.adaptive import ADAPTIVE_STATE
+from voltrack.kernels.ensemble.changes import CHANGES
 from voltrack.kernels.ensemble.clock import CLOCK
 from voltrack.kernels.ensemble.correction import CORRECTION
 from voltrack.kernels.ensemble.daily import DAILY
@@ -21,6 +23,7 @@ from voltrack.kernels.ensemble.members import (
 )
 from voltrack.kernels.ensemble.shocks import SHOCKS
 from voltrack.kernels.ensemble.tail import LEVELS, TAIL
+from voltrack.kernels.ensemble.trading_hours import TRADING_HOURS
 from voltrack.kernels.fitting.recursive import RECURSION
 from voltrack.kernels.limits import WARM_UP
 from voltrack.kernels.numeric.jit import Records
@@ -66,6 +69,9 @@ TRACKER = np.dtype(
         ("correction", CORRECTION),
         ("shocks", SHOCKS),
         ("daily", DAILY),
+        ("hours", TRADING_HOURS),
+        ("adaptive", ADAPTIVE_STATE),
+        ("changes", CHANGES),
         # Return number t is at t % BUFFER in each ring.
         ("returns", "<f8", BUFFER),
         ("multipliers", "<f4", BUFFER),  # the members learn from return * multiplier
@@ -87,4 +93,7 @@ def new_state(refit_every: int, seasonal: bool) -> Records:
     clock.start(state["clock"], seasonal)
     correction.start(state["correction"])
     daily.start(state["daily"])
+    trading_hours.start(state["hours"])
+    adaptive.start(state["adaptive"])
+    changes.start(state["changes"])
     return state

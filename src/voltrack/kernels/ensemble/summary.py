@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, daily, shocks, tail, trading_days
+from voltrack.kernels.ensemble import clock, daily, shocks, tail, trading_days, trading_hours
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.members import COUNT, LAGS, RECURSIVE, TWO_STEP
 from voltrack.kernels.ensemble.mixture import to_variance
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.fitting import recursive
-from voltrack.kernels.limits import DAY, FLOOR, MIN_VARIANCE
+from voltrack.kernels.limits import DAY, FLOOR, MIN_VARIANCE, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, inner, kernel
 
 HORIZON = 10  # in ticks, and in days
@@ -39,6 +39,11 @@ SUMMARY = np.dtype(
         ("long_run_variance", "f8"),
         ("lyapunov", "f8"),
         ("shocks", "i8"),
+        ("changes", "i8"),
+        ("change_statistic", "f8"),
+        ("change_direction", "i8"),  # of the last change, or 0
+        ("change_tick", "i8"),
+        ("change_time", "i8"),
         ("uses_time", "?"),
         ("tick_is_day", "?"),  # then `engine.readings` fills the rest from the figures above
         ("daily_variance", "f8"),
@@ -58,6 +63,9 @@ DETAIL = np.dtype(
         ("forecasts", "f8", COUNT),
         ("theta", "f8", (COUNT, LAGS + 1)),
         ("errors", "f8", (COUNT, LAGS + 1)),  # NaN for a member with no curves
+        ("adaptive_window", "i8"),
+        ("stale_after", "i8"),  # the time by which the next return is overdue
+        ("is_open", "?"),  # whether the symbol usually trades now
     ]
 )
 
@@ -155,7 +163,10 @@ def summarise(state: Record, out: Record) -> None:
         out.expected_shortfall[i] = volatility * tail.mean_loss(lowest, count, LEVELS[i])
         out.breaches[i] = state.breaches[i]
     out.scored, out.loss, out.ewma_loss = state.scored, state.loss, state.ewma_loss
-    out.shocks = state.shocks.count
+    out.shocks, changes = state.shocks.count, state.changes
+    out.changes, out.change_statistic = changes.count, changes.statistic
+    out.change_direction, out.change_tick = changes.direction, changes.tick
+    out.change_time = changes.time
     _summarise_day(state, out)
 
     omega, alpha, beta = (
@@ -173,12 +184,24 @@ def summarise(state: Record, out: Record) -> None:
         out.long_run_variance = omega / (1.0 - alpha - beta)
 
 
+@inlined
+def _describe_hours(state: Record, now: int, out: Record) -> None:
+    timing, out.stale_after = state.clock, NO_TIME
+    if timing.time != NO_TIME:
+        out.stale_after = timing.time + trading_hours.patience(state.hours, timing.usual)
+        local_time = (timing.time if now == NO_TIME else now) + timing.summer.shift
+        out.is_open = trading_hours.is_open(state.hours, local_time, timing.usual)
+
+
 @kernel
-def describe(states: Records, slots: Ints, summaries: Records, details: Records) -> None:
+def describe(states: Records, slots: Ints, now: int, summaries: Records, details: Records) -> None:
+    """`now` matters to `is_open` alone. NO_TIME stands for each symbol's last time."""
     for row in range(len(slots)):
         state: Record = states[slots[row]]
         out: Record = details[row]
         summarise(state, summaries[row])
+        _describe_hours(state, now, out)
+        out.adaptive_window = state.adaptive.window
         factor = adjustment(state) * clock.factor_ahead(state.clock, 1)
         for member in range(COUNT):
             out.weights[member] = state.weights[member]

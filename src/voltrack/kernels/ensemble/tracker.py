@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, correction, daily, mixture, shocks, tail
+from voltrack.kernels.ensemble import clock, correction, daily, mixture, shocks, tail, trading_hours
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.summary import SUMMARY, adjustment, summarise
 from voltrack.kernels.ensemble.tail import LEVELS
@@ -26,7 +26,7 @@ from voltrack.kernels.numeric.jit import (
 DUE = -1.0
 NO_SUMMARIES = np.zeros(0, SUMMARY)
 NO_RANGES = np.zeros((0, 3))
-SHOCK = 1  # as an event
+SHOCK, CHANGE = 1, 2  # events
 
 
 def workspace() -> Workspace:
@@ -52,6 +52,8 @@ def _learn_time(state: Record, r: float, time: int, is_shock: bool) -> float:
     timing = state.clock
     after_night = time != NO_TIME and timing.time != NO_TIME and clock.is_night(timing, time)
     spacing = clock.advance(timing, time)
+    if time != NO_TIME:
+        trading_hours.learn(state.hours, time + timing.summer.shift)
     if time != NO_TIME and timing.usual < SHORTEST_DAY:
         is_long = timing.usual >= daily.INTERVAL
         daily.learn(state.daily, r, time, timing.summer.shift, after_night, is_long, is_shock)
@@ -178,6 +180,8 @@ def learn_batch(
                 _end_warm_up(state)
             state.next_refit = next_due(state.ticks, state.refit_every)
             mixture.refit_all(work, state)
+            if state.changes.alarm_tick == state.ticks:
+                events[t] |= CHANGE
         following = state.base * adjustment(state) * clock.factor_ahead(state.clock, 1)
         if len(summaries):
             summarise(state, summaries[t])

@@ -30,6 +30,12 @@ def parameter_count(model: Model) -> int:
     return 1 + model.p + model.q + model.leverage
 
 
+@inlined
+def information_scale(model: Model) -> float:
+    """The expected Hessian of the loss, over that of the Gaussian one."""
+    return model.dof / (model.dof + 3.0) if model.dof > 0.0 else 1.0
+
+
 @inner
 def filter_variances(work: Workspace, n: int, model: Model, theta: Floats) -> None:
     """Fill `work.h` for observations 0 to n, the last being the forecast."""
@@ -157,7 +163,7 @@ def _evaluate_first_order(work: Workspace, n: int, model: Model, theta: Floats) 
     gram[2, 0], gram[2, 1], gram[2, 2] = total(do), total(du), total(dd)
     gram[last, 0], gram[last, 1], gram[last, 2] = total(bo), total(bu), total(bd)
     gram[last, last], gradient[last] = total(bb), total(g_b)
-    slope = dof / (dof + 3.0) if dof > 0.0 else 1.0
+    slope = information_scale(model)
     for i in range(k):
         for j in range(i + 1):
             gram[i, j] = gram[j, i] = gram[i, j] * slope

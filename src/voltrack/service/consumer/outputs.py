@@ -57,7 +57,7 @@ class Outputs:
         cells = [
             symbols,
             epochs.to_text(summaries["time"]),
-            *(c.tolist() for c in columns.values()),
+            *map(epochs.to_cells, columns.values()),
         ]
         return [
             Message(topic, row[0].encode(), msgspec.json.encode(dict(zip(names, row, strict=True))))

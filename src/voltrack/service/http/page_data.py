@@ -186,7 +186,7 @@ class PageData:
         columns = figures(summaries) | {"daily_expected_shortfall_1pct": shortfall}
         return {
             "symbol": symbol,
-            "figures": {name: cells[0].item() for name, cells in columns.items()},
+            "figures": {name: epochs.to_cells(cells)[0] for name, cells in columns.items()},
             "day": _kind_of_day(state[0], summaries[0]),
             "scored": int(summaries["scored"][0]),
             "weights": {n: m.weight for n, m in readings.members_of(details[0]).items()},

@@ -1,0 +1,82 @@
+"""The change alarm: has the level of volatility shifted, beyond what GARCH explains?
+
+The statistic is the largest score statistic for a step in omega, over the recent times at which one
+could have come. The returns have their time of day taken out, and their wrong prints.
+
+Intraday volatility also moves from day to day, and its pattern is only estimated, so there the
+statistic runs high with no lasting change. It is divided by an inflation factor, which grows for as
+long as half of the threshold is passed more often than GARCH would pass it.
+"""
+
+import math
+
+import numpy as np
+
+from voltrack.kernels.ensemble.clock import is_intraday
+from voltrack.kernels.ensemble.members import BUFFER
+from voltrack.kernels.fitting.score_test import Steps
+from voltrack.kernels.limits import NO_TIME, SECOND
+from voltrack.kernels.numeric.jit import Record, Records, inlined
+
+THRESHOLD = 14.0
+_REARM = THRESHOLD / 3.0
+_TEST_EVERY = 50  # ticks at the least, for which the threshold was chosen
+_FEWEST_TICKS, _FEWEST_DAYS = 500, 2.0  # the days are for the time of day to be learned
+_USUAL_SHARE, _INFLATION_RATE = 0.2, 0.02  # of tests above half of the threshold; and a test
+
+CHANGES = np.dtype(
+    [
+        ("statistic", "<f8"),
+        ("inflation", "<f8"),
+        ("test_tick", "<i8"),
+        ("is_armed", "<i8"),
+        ("count", "<i8"),
+        # Of the last alarm: when it rang, and the change's direction and likely first return.
+        ("alarm_tick", "<i8"),
+        ("direction", "<i8"),
+        ("tick", "<i8"),
+        ("time", "<i8"),
+    ]
+)
+
+
+def start(parts: Records) -> None:
+    parts["statistic"], parts["inflation"] = math.nan, 1.0
+    parts["is_armed"], parts["time"] = True, NO_TIME
+
+
+@inlined
+def is_test_due(state: Record) -> bool:
+    return bool(state.ticks >= max(_FEWEST_TICKS, state.changes.test_tick + _TEST_EVERY))
+
+
+@inlined
+def _time_of(state: Record, age: int) -> int:
+    """The time of the return that is `age` from the end, the last being 1."""
+    time = state.clock.time
+    for back in range(1, age):
+        seconds = np.float64(state.spacings[(state.ticks - back) % BUFFER])
+        if math.isnan(seconds):
+            return NO_TIME
+        time -= round(seconds * SECOND)
+    return int(time)
+
+
+@inlined
+def judge(state: Record, steps: Steps) -> bool:
+    """Take a test's result. Gives whether it raises an alarm."""
+    part, clock = state.changes, state.clock
+    part.statistic, part.test_tick = steps.omega / part.inflation, state.ticks
+    if clock.use_slots and is_intraday(clock, clock.time):
+        excess = (part.statistic > 0.5 * THRESHOLD) - _USUAL_SHARE
+        part.inflation = max(part.inflation * (1.0 + _INFLATION_RATE * excess), 1.0)
+        if state.daily.days < _FEWEST_DAYS:
+            part.statistic = math.nan
+            return False
+    if not (part.is_armed and part.statistic > THRESHOLD):
+        part.is_armed = part.is_armed or part.statistic < _REARM
+        return False
+    part.count, part.is_armed, part.alarm_tick = part.count + 1, False, state.ticks
+    part.direction, part.tick = steps.direction, state.ticks - steps.omega_age + 1
+    part.time = _time_of(state, steps.omega_age)
+    return True

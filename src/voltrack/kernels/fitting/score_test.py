@@ -1,0 +1,73 @@
+"""Score (LM) tests for a recent step in the parameters of a GARCH(1, 1).
+
+For a step in some parameters at time s, the statistic is e' V^-1 e. Here e is their score summed
+from s on, less the part that the whole window's scores explain, and V is its variance. This is
+Neyman's C(alpha) form, which needs an estimate near the optimum and not at it.
+"""
+
+from typing import NamedTuple
+
+from voltrack.kernels.fitting.likelihood import Model, evaluate, information_scale
+from voltrack.kernels.fitting.window import FLAT, fill_weights
+from voltrack.kernels.fitting.workspace import Workspace
+from voltrack.kernels.numeric.jit import inner
+from voltrack.kernels.numeric.linalg import cholesky, solve
+from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
+
+SHORTEST, LONGEST = 96, 1000  # observations after a step. At least SHORTEST come before it, too
+GRID = 32  # between the times that are tried
+
+
+class Steps(NamedTuple):
+    """The largest statistic for each kind of step, and how many observations come after it."""
+
+    omega: float
+    omega_age: int
+    direction: int  # 1 if omega rose, and -1 if it fell
+    alpha: float  # for a step in alpha, besides one in omega
+    alpha_age: int
+
+
+@inner
+def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
+    """For the window and the estimate that a refit left. `model` has no leverage."""
+    fill_weights(work.weight, n, n - 1.0, n + 1.0, FLAT)
+    evaluate(work, n, model, work.theta)
+    rows, whole, slope = work.design, work.gradient, information_scale(model)
+    spread, by_omega, by_alpha = work.gram[3, 3] / n, work.solution, work.step
+    for i in range(3):
+        work.free[i] = 1.0
+    cholesky(work.gram, work.free, 3, work.factor)
+
+    best = Steps(0.0, 0, 0, 0.0, 0)
+    s_o = s_a = oo = oa = ob = aa = ab = splat(0.0)  # o omega, a alpha, b beta
+    for t in range((n - 1) // WIDTH * WIDTH, max(n - LONGEST, SHORTEST) - 1, -WIDTH):
+        inverse, score = load(rows[4], t) * load(work.weight, t), load(rows[5], t)
+        o, a, b = load(rows[0], t) * inverse, load(rows[1], t) * inverse, load(rows[2], t) * inverse
+        s_o, s_a = fma(o, score, s_o), fma(a, score, s_a)
+        oo, oa, ob = fma(o, o, oo), fma(o, a, oa), fma(o, b, ob)
+        aa, ab = fma(a, a, aa), fma(a, b, ab)
+        if t % GRID or n - t < SHORTEST:
+            continue
+        c_oo, c_oa, c_ob = slope * total(oo), slope * total(oa), slope * total(ob)
+        c_aa, c_ab = slope * total(aa), slope * total(ab)
+        by_omega[0], by_omega[1], by_omega[2] = c_oo, c_oa, c_ob
+        by_alpha[0], by_alpha[1], by_alpha[2] = c_oa, c_aa, c_ab
+        solve(work.factor, 3, by_omega)
+        solve(work.factor, 3, by_alpha)
+        e_o, e_a = total(s_o), total(s_a)
+        for i in range(3):
+            e_o, e_a = e_o - by_omega[i] * whole[i], e_a - by_alpha[i] * whole[i]
+        v_oo = c_oo - by_omega[0] * c_oo - by_omega[1] * c_oa - by_omega[2] * c_ob
+        v_oa = c_oa - by_omega[0] * c_oa - by_omega[1] * c_aa - by_omega[2] * c_ab
+        v_aa = c_aa - by_alpha[0] * c_oa - by_alpha[1] * c_aa - by_alpha[2] * c_ab
+        if not (v_oo > 1e-6 * c_oo and spread > 0.0):
+            continue
+        statistic = e_o / v_oo * e_o / spread
+        if statistic > best.omega:  # the score is of a loss, so a rise makes it negative
+            best = Steps(statistic, n - t, 1 if e_o < 0.0 else -1, best.alpha, best.alpha_age)
+        e_a, v_aa = e_a - v_oa / v_oo * e_o, v_aa - v_oa / v_oo * v_oa
+        statistic = e_a / v_aa * e_a / spread
+        if v_aa > 1e-6 * c_aa and statistic > best.alpha:
+            best = Steps(best.omega, best.omega_age, best.direction, statistic, n - t)
+    return best
