@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from tests.naive import garch, members, risk
+from tests.naive.adaptive import Adaptive
 from voltrack import VolatilityTracker
 from voltrack.kernels.ensemble.members import MEMBERS
 
@@ -23,7 +24,8 @@ class Tracker:
     def __init__(self, returns=()):
         self.model = VolatilityTracker()
         self.members, self.weights = {}, {}
-        self.adjusted, self.z = [], []  # returns as the members see them, and standardised
+        # Returns as they came, as the members see them, and standardised.
+        self.given, self.adjusted, self.z = [], [], []
         self.slow = self.ewma = self.surge = 0.0
         self.shocks = []  # the tick of each, and its return if it was a lone one
         self.losses, self.ewma_losses, self.breaches = [], [], dict.fromkeys(LEVELS, 0)
@@ -68,6 +70,7 @@ class Tracker:
                 limit = math.sqrt(self._mixed())
             adjusted = min(max(r, -limit), limit)
             self._reweigh(adjusted**2)
+        self.given.append(r)
         self.adjusted.append(adjusted)
         self.slow += max(1 / ticks, 0.001) * (adjusted**2 - self.slow)
         self.ewma += max(1 / ticks, 0.06) * (r * r - self.ewma)
@@ -113,15 +116,17 @@ class Tracker:
         self.z = np.clip(r / math.sqrt(self.slow), -10, 10).tolist()
         for name in self.model.members:
             spec = SPECS[name]
-            is_recursive = name == "recursive"
-            member = members.Recursive(spec.p) if is_recursive else members.Filter(spec, self.slow)
+            kind = Adaptive if name == "adaptive" else members.Filter
+            member = members.Recursive(spec.p) if name == "recursive" else kind(spec, self.slow)
             for value in self.adjusted:
                 member.learn(value, self.slow)
             self.members[name], self.weights[name] = member, 1 / len(SPECS)
 
     def _refit(self):
         for name, member in self.model.members.items():
-            if SPECS[name].window:
+            if name == "adaptive":
+                self.members[name].refit_on(self, member.params, self.model._state[0]["adaptive"])
+            elif SPECS[name].window:
                 self.members[name].refit(member.params)
         self._refitted_on = list(self.adjusted)
 
@@ -136,7 +141,7 @@ class Tracker:
         return np.average(np.log(np.maximum(p["alpha_1"] * z2 + p["beta_1"], 1e-12)), weights=w)
 
     def std_errors(self, name):
-        if name == "recursive":
+        if name in ("recursive", "adaptive"):
             return self.members[name].std_errors
         r, w, params = self._last_fit(name)
         errors = garch.garch_std_errors if "beta_1" in params else garch.arch_std_errors

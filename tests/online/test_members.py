@@ -47,7 +47,9 @@ def test_in_warm_up_each_member_forecasts_the_mean_square():
         assert member.std_errors == {}
 
 
-@pytest.mark.parametrize("name", [name for name, spec in SPECS.items() if spec.window])
+@pytest.mark.parametrize(
+    "name", [name for name, spec in SPECS.items() if spec.window and name != "adaptive"]
+)
 def test_a_refit_ends_near_the_minimum_of_its_loss(name):
     model, returns = VolatilityTracker(), 100 * SERIES["leverage"][:700]
     model.track(returns)
@@ -86,10 +88,11 @@ def test_the_standard_errors_of_a_refit(name, series):
     assert slow.model.members[name].std_errors == close_to(slow.std_errors(name), rel=0.25)
 
 
-def test_only_the_papers_estimators_have_standard_errors():
+def test_only_adaptive_and_the_papers_estimators_have_standard_errors():
     members = after("leverage").model.members
     assert {name for name in members if members[name].std_errors} == {
         "recursive",
         "kernel",
         "two_step",
+        "adaptive",
     }

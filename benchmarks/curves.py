@@ -1,0 +1,142 @@
+"""How close the live curves are to the truth, and how the change alarm does.
+
+    python -m benchmarks.curves [DATA]
+
+With DATA, it also counts the alarms on the real series in its folders.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchmarks.tables import table
+from voltrack import VolatilityTracker, offline
+from voltrack.engine.engine import Engine
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.reader import read_file
+from voltrack.kernels.ensemble.tracker import CHANGE
+from voltrack.kernels.limits import NO_TIME, YEAR
+
+Floats = NDArray[np.float64]
+N, FIRST, EVERY = 6000, 2000, 100
+NOISES = {"Gaussian": None, "t(6)": 6}
+USUAL, PERSISTENT = (0.05, 0.08, 0.87), (0.02, 0.08, 0.90)
+
+_U = np.arange(1, N + 1) / N
+_WAVE = np.sin(2 * np.pi * _U)
+DESIGNS = {
+    name: np.column_stack(np.broadcast_arrays(_U, *curves)[1:])
+    for name, curves in {
+        "Constant": USUAL,
+        "α moves, α + β = 0.92": (0.05, 0.1 + 0.06 * _WAVE, 0.82 - 0.06 * _WAVE),
+        "ω triples midway": (np.where(_U > 0.5, 0.15, 0.05), 0.08, 0.87),
+        "α moves, β = 0.5": (0.3, 0.15 + 0.1 * _WAVE, 0.5),
+    }.items()
+}
+
+
+def simulate(thetas: Floats, dof: int | None, seed: int) -> Floats:
+    """GARCH(1, 1) returns, with the parameters of each in a row of `thetas`."""
+    return offline.simulate(len(thetas), *thetas.T, dof=dof, seed=seed).returns
+
+
+def errors(thetas: Floats, dof: int | None, runs: int, seed: int) -> tuple[Floats, float]:
+    """By parameter, the RMSE of `adaptive` over a rolling GARCH's. And its intervals' coverage."""
+    ticks, rows = np.arange(FIRST, N + 1, EVERY), []
+    for run in range(runs):
+        returns, model = simulate(thetas, dof, seed + run), VolatilityTracker()
+        model.track(returns[: FIRST - EVERY])
+        for t in ticks:
+            model.track(returns[t - EVERY : t])
+            member, rolling = model.members["adaptive"], offline.fit_garch(returns[t - 1000 : t])
+            rows.append(
+                [list(d.values()) for d in (member.params, rolling.params, member.std_errors)]
+            )
+    ours, theirs, spread = np.array(rows).transpose(1, 0, 2)
+    truth = np.tile(thetas[ticks - 1], (runs, 1))
+    ratios = np.sqrt(((ours - truth) ** 2).mean(0) / ((theirs - truth) ** 2).mean(0))
+    return ratios, float(np.mean(abs(ours - truth) < 1.96 * spread))
+
+
+def all_errors(runs: int) -> dict[tuple[str, str], tuple[Floats, float]]:
+    cases = [(design, noise) for design in DESIGNS for noise in NOISES]
+    return {
+        (design, noise): errors(DESIGNS[design], NOISES[noise], runs, 1000 * i)
+        for i, (design, noise) in enumerate(cases)
+    }
+
+
+def alarms(returns: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The number of the return that raised each, from 1, and its direction."""
+    ticks = TickBatch.of(["A"], 0, NO_TIME, returns, False)
+    outcome = Engine(ModelSettings()).learn(ticks, summarise=True)
+    at = np.flatnonzero(outcome.events & CHANGE)
+    return at + 1, outcome.summaries["change_direction"][at]
+
+
+def false_alarms(theta: tuple[float, ...], dof: int | None, runs: int) -> float:
+    """In 10,000 ticks."""
+    thetas = np.tile(theta, (20_000, 1))
+    return sum(len(alarms(simulate(thetas, dof, run))[0]) for run in range(runs)) / (2 * runs)
+
+
+def delays(theta: tuple[float, ...], dof: int | None, factor: float, runs: int) -> Floats:
+    """Ticks from a step in omega to an alarm in its direction. Infinite past 1,000."""
+    found = []
+    for run in range(runs):
+        step = 3000 + run % 50  # at any place between two refits
+        thetas = np.tile(theta, (step + 1000, 1))
+        thetas[step:, 0] *= factor
+        at, direction = alarms(simulate(thetas, dof, 10_000 + run))
+        found.append(min(at[(at > step) & (direction * np.log(factor) > 0)] - step, default=np.inf))
+    return np.array(found)
+
+
+def _alarm_rows(runs: int) -> Iterator[list[str]]:
+    for theta in (USUAL, PERSISTENT):
+        for noise, dof in NOISES.items():
+            row = [
+                f"{theta[1] + theta[2]:.2f}",
+                noise,
+                f"{false_alarms(theta, dof, runs // 4):.2f}",
+            ]
+            for factor in (3, 1 / 3):
+                found = delays(theta, dof, factor, runs)
+                row += [f"{np.median(found):.0f}", f"{np.isfinite(found).mean():.0%}"]
+            yield row
+
+
+def _real_rows(folder: Path) -> Iterator[list[str]]:
+    for title, pattern in (("Daily", "ohlc/*.csv"), ("5-minute", "intraday/*.csv.gz")):
+        rates = []
+        for path in sorted(folder.glob(pattern)):
+            ticks = read_file(str(path), FileFormat()).ticks
+            count = np.count_nonzero(Engine(ModelSettings()).learn(ticks).events & CHANGE)
+            rates.append(count / np.ptp(ticks.times) * YEAR)
+        yield [title, str(len(rates)), *(f"{q:.2f}" for q in np.quantile(rates, [0, 0.5, 1]))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, nargs="?")
+    folder, results = parser.parse_args().data, all_errors(100)
+    rows = [
+        [*case, *(f"{r:.2f}" for r in ratios), f"{covered:.1%}"]
+        for case, (ratios, covered) in results.items()
+    ]
+    table("RMSE over a rolling GARCH's", ("Design", "Noise", "ω", "α", "β", "Coverage"), rows)
+    ratios, covered = zip(*results.values(), strict=True)
+    print(f"\nGeometric mean {np.exp(np.log(ratios).mean()):.2f}, coverage {np.mean(covered):.1%}")
+    found = ("ω × 3: median delay", "Within 1,000", "ω ÷ 3: median delay", "Within 1,000")
+    table("The alarm", ("α + β", "Noise", "False alarms in 10,000", *found), _alarm_rows(400))
+    if folder:
+        table("Alarms a year", ("Series", "Count", "Fewest", "Median", "Most"), _real_rows(folder))
+
+
+if __name__ == "__main__":
+    main()
