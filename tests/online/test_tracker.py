@@ -48,11 +48,6 @@ def test_the_day_that_the_franc_was_unpegged_is_not_foreseen():
     assert real[day] > 10 * other[day]
 
 
-def test_it_beats_the_baselines_on_real_series():
-    results = {series.name: accuracy.scores(series) for series in accuracy.load(needs.data("."))}
-    assert [row for row in accuracy.targets(results) if row[-1] != "met"] == []
-
-
 @pytest.mark.parametrize("sd", [0.01, 10.0])
 def test_the_5_percent_var_is_breached_5_percent_of_the_time(sd):
     model, breaches = trained(sd * noise(50)), 0

@@ -1,0 +1,1 @@
+"""The models that the tracker is compared with. Entry t of a forecast is made before return t."""

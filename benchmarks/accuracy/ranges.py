@@ -1,0 +1,27 @@
+"""The next day, from daily bars: against the tracker on closes alone, and a HAR on ranges."""
+
+from typing import NamedTuple
+
+from benchmarks.accuracy.baselines.har import range_har
+from benchmarks.accuracy.data import Series
+from benchmarks.accuracy.markdown import score_table
+from benchmarks.accuracy.scoring import Difference, compare
+from benchmarks.accuracy.tracking import forecasts
+
+
+class Scores(NamedTuple):
+    vs_closes: Difference
+    vs_range_har: Difference
+
+
+def score(bars: Series) -> Scores:
+    squares, ours = bars.returns**2, forecasts(bars)
+    return Scores(
+        compare(squares, ours, forecasts(bars.closes_only())),
+        compare(squares, ours, range_har(bars.returns, bars.ranges)),
+    )
+
+
+def show(title: str, series: list[Series]) -> None:
+    header = ("Against closes alone", "Against range HAR")
+    score_table(title, header, {bars.name: score(bars) for bars in series})
