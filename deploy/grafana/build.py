@@ -238,7 +238,7 @@ def _service() -> Iterator[Json]:
         ),
         (
             "Symbols by instance",
-            "Each takes about 45 KB.",
+            "Each takes about 52 KB.",
             "short",
             {"{{instance}}": _own("symbols")},
         ),

@@ -76,7 +76,7 @@ capacity = together(
     flag(
         "--threads", "Threads that share a batch's symbols.", type=click.IntRange(1, 64), default=1
     ),
-    flag("--max-symbols", "At 45 KB each.", type=click.IntRange(1), default=100_000),
+    flag("--max-symbols", "At 52 KB each.", type=click.IntRange(1), default=100_000),
 )
 
 showing = together(

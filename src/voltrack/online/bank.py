@@ -21,7 +21,7 @@ class TrackerBank:
     refit_every, seasonal, ticks_per_year
         As for `VolatilityTracker`.
     max_symbols
-        A batch that would pass this number is refused whole. A symbol takes 45 KB.
+        A batch that would pass this number is refused whole. A symbol takes 52 KB.
     threads
         How many threads share a batch's symbols. The results do not depend on it.
 
