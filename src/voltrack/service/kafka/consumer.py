@@ -14,6 +14,7 @@ from voltrack.service.kafka.connection import Connection, attempting
 from voltrack.service.kafka.types import CommittedOffset, Partition
 
 _BATCH = 20_000  # records. With several for each symbol, its state is fetched from memory once
+_JOIN_WAIT = 1.0  # seconds. The client starts a join again if it ends between two polls
 _COLUMNS = [operator.attrgetter(name) for name in ("offset", "key", "value", "timestamp")]
 
 
@@ -94,6 +95,8 @@ class GroupConsumer(ConsumerRebalanceListener):
         return _partitions(self._consumer.assignment())
 
     def poll(self, seconds: float) -> dict[Partition, RecordBatch]:
+        if internals.resume_join(self._consumer):
+            seconds = max(seconds, _JOIN_WAIT)
         with attempting("consume"):
             try:
                 polled = self._consumer.poll(1000 * seconds)

@@ -27,6 +27,18 @@ def is_stable(group_metadata: Any) -> bool:
     return bool(group_metadata.state == MemberState.STABLE and group_metadata.generation_id > 0)
 
 
+def resume_join(consumer: Any) -> bool:
+    """Have the next poll finish a join that an earlier one began. Gives whether there is one.
+
+    When new partitions cause a join, making the assignment removes that cause. If the poll has
+    ended by then, the client forgets the join, and stays in the rebalance with no heartbeats.
+    """
+    coordinator = consumer._coordinator
+    if coordinator.rejoining:
+        coordinator.request_rejoin()
+    return bool(coordinator.rejoining)
+
+
 def close_without_flush(producer: Any) -> None:
     """`close` first waits for unsent records, and gives up on closing if they time out."""
     producer.flush = lambda timeout: None
