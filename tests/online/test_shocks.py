@@ -5,9 +5,12 @@ import math
 import numpy as np
 import pytest
 
+from tests.support import needs
 from tests.support.columns import columns_of
 from tests.support.markets import bars, market
 from voltrack import VolatilityTracker, offline
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.reader import read_file
 
 SHOCKS = pytest.mark.parametrize(
     "moves",
@@ -75,3 +78,11 @@ def test_five_days_after_a_wrong_high(seed, size):
         VolatilityTracker().track(returns, None, opens, h, lows) for h in (highs, wrong)
     )
     assert 0.9 < math.sqrt(found[-1] / plain[-1]) < 1.3
+
+
+def test_raw_trades_on_their_first_day_are_not_shocks():
+    ticks = read_file(str(needs.data("ticks/TAQ_XXX_trades.csv.gz")), FileFormat()).ticks
+    returns, seconds = np.diff(np.log(ticks.values)), ticks.times[1:] / 1e6
+    assert columns_of(seconds, returns)["shocks"][-1] == 0
+    returns[20_000] += 0.1
+    assert columns_of(seconds, returns)["shocks"][-1] == 1

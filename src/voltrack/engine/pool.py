@@ -18,6 +18,7 @@ from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 _TICKS_PER_THREAD = 256  # below this, waking a thread costs more than it saves
 _PARTS_PER_THREAD = 4  # so that a slow core, or a busy symbol, holds up less of a batch
+_MOST_GROWTH = 256  # slots at a time
 _CARRIED_OVER = "ticks refits failures scored loss ewma_loss breaches".split()
 _CARRIED_OVER += ["shocks", "daily", "hours", "changes"]
 _TICK_NUMBERS = [("shocks", "last_tick"), ("adaptive", "refit_tick")]
@@ -78,7 +79,7 @@ class TrackerPool:
 
     def _grow(self) -> None:
         had = len(self._states)
-        size = had + had // 8 + 1
+        size = had + min(had // 8 + 1, _MOST_GROWTH)
         try:  # in place, as a copy would double the peak of memory
             self._states.resize(size)
         except ValueError:

@@ -77,7 +77,8 @@ def _step(state: Record, r: float, size: float, time: int) -> float:
         tail.replace(state.tail, state.standardised, position, tail.standardise(r, variance))
         ceiling = state.ceiling * max(mixed, state.slow)
         shocks.fade(state.shocks)
-        is_shock = shocks.is_shock(y, ceiling * factor, is_intraday * state.daily.risk.variance)
+        day = state.daily.risk.variance or state.daily.today.squares  # the first has no forecast
+        is_shock = shocks.is_shock(y, ceiling * factor, is_intraday * day)
         if is_shock and shocks.record(state.shocks, r, state.ticks, is_intraday):
             ceiling, size = mixed, math.nan
         clock.learn_pattern(state.clock, time, min(y, ceiling * factor), corrected, state.slow)

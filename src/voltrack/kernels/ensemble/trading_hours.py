@@ -42,12 +42,15 @@ def _move(hours: Record, slot: int) -> None:
     if hours.slot == NO_TIME or not 0 < slot - hours.slot <= _LONGEST_CLOSURE:
         hours.slot = slot - 1
     is_holiday = slot - hours.slot > _DAY
-    for passing in range(hours.slot + 1, slot + 1):
-        traded = passing == slot
-        if traded or (_is_usual(hours, passing) and not is_holiday):
-            hours.days[passing % _DAY] = (2 * hours.days[passing % _DAY] + traded) & 255
-        hours.weeks[passing % _WEEK] = (2 * hours.weeks[passing % _WEEK] + traded) & 255
-        hours.slot, hours.passed = passing, hours.passed + 1
+    at, first, passed = hours.slot % _WEEK, hours.slot, hours.passed
+    for step in range(1, slot - first + 1):
+        at, traded = at + 1 if at + 1 < _WEEK else 0, first + step == slot
+        if traded or hours.weeks[at] or passed < _WEEK:  # any other slot stays empty and unusual
+            hours.slot, hours.passed = first + step - 1, passed + step - 1
+            if traded or (_is_usual(hours, at) and not is_holiday):
+                hours.days[at % _DAY] = (2 * hours.days[at % _DAY] + traded) & 255
+            hours.weeks[at] = (2 * hours.weeks[at] + traded) & 255
+    hours.slot, hours.passed = slot, passed + slot - first
 
 
 @inlined
