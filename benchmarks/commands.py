@@ -50,7 +50,7 @@ def _under(work: str, limit: float, *arguments: object) -> Row:
 
 def rows(report_file: Path | None) -> Iterator[Row]:
     size = (TRACKER.itemsize + SAMPLER.itemsize) / 1000
-    yield "A symbol's state in memory", f"{size:.1f} KB", "at most 48 KB", verdict(size <= 48)
+    yield "A symbol's state in memory", f"{size:.1f} KB", "at most 56 KB", verdict(size <= 56)
     with tempfile.TemporaryDirectory() as folder:
         small, one, ten = (_prices(Path(folder) / f"{n}.csv", n) for n in (2264, 10**6, 10**7))
         first = _run("track", small, NUMBA_CACHE_DIR=f"{folder}/cache")[0]

@@ -38,6 +38,25 @@ def _estimator(kind: Any) -> float:
     return seconds(run) / len(TICKS)
 
 
+def _on_bars(with_ranges: bool) -> float:
+    """With the times of 5-minute bars, which bring in the clock and the day."""
+    model, seconds_at = VolatilityTracker(), 300.0 * np.arange(len(RETURNS))
+    model.track(WARM, seconds_at[:2000])
+    rows = [{"ts": ts} for ts in seconds_at[2000:].tolist()]
+    for x, r in zip(rows, TICKS if with_ranges else (), strict=False):
+        x |= {"open_return": 0.0, "high_return": max(r, 0) + 0.3, "low_return": min(r, 0) - 0.3}
+    return _predict_and_learn(model, rows)
+
+
+def _predict_and_learn(model: Any, rows: list[dict[str, float]]) -> float:
+    def run() -> None:
+        for x, r in zip(rows, TICKS, strict=True):
+            model.predict_one(x)
+            model.learn_one(x, r)
+
+    return seconds(run) / len(TICKS)
+
+
 def _ewvar() -> float:
     variance = stats.EWVar(0.06)
 
@@ -50,14 +69,8 @@ def _ewvar() -> float:
 
 
 def _regression() -> float:
-    model, rows = linear_model.LinearRegression(), [{"a": r, "b": -0.5 * r} for r in TICKS]
-
-    def run() -> None:
-        for x, r in zip(rows, TICKS, strict=True):
-            model.predict_one(x)
-            model.learn_one(x, r)
-
-    return seconds(run) / len(TICKS)
+    rows = [{"a": r, "b": -0.5 * r} for r in TICKS]
+    return _predict_and_learn(linear_model.LinearRegression(), rows)
 
 
 def _arch_appending() -> float:
@@ -140,8 +153,12 @@ def rows() -> Iterator[Row]:
 
     ours, river, arch = medians(lambda: _estimator(VolatilityTracker), _regression, _arch_appending)
     work = "`VolatilityTracker`, the same, with refits"
-    yield costs_at_most(work, ours, "river `LinearRegression`", river, 2)
+    yield costs_at_most(work, ours, "river `LinearRegression`", river, 1)
     yield faster("The same", ours, "arch `append` and `forecast`", arch, 100)
+
+    timed, ranged, river = medians(lambda: _on_bars(False), lambda: _on_bars(True), _regression)
+    for work, ours in (("The same, with times", timed), ("With times and ranges", ranged)):
+        yield costs_at_most(work, ours, "river `LinearRegression`", river, 1)
 
     ours, theirs = medians(
         lambda: seconds(lambda: VolatilityTracker().track(RETURNS[:8000]), 10),

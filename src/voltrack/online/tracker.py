@@ -12,26 +12,19 @@ from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import InputError
 from voltrack.kernels.ensemble import daily_risk, summary, tail, tracker
 from voltrack.kernels.ensemble.state import new_state
-from voltrack.kernels.limits import MAX_RETURN, NO_TIME
+from voltrack.kernels.limits import MAX_RETURN, MAX_TIME, MIN_TIME, NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call, entry_point
 from voltrack.online.base import Estimator
 
-_NO_RANGE = (math.nan,) * 3
+_NAN = math.nan
+_FIRST_SECOND, _LAST_SECOND = MIN_TIME / SECOND, MAX_TIME / SECOND
+_PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
+_RANGE = ("open_return", "high_return", "low_return")
 _MOST_DAYS = 366
 
 
-def _time_in(x: Any) -> int:
-    try:
-        return arguments.one_time(x.get("ts"))
-    except AttributeError:
-        raise InputError(f'x must be a dict such as {{"ts": time}}, not {x!r}') from None
-
-
-def _range_in(x: Any) -> list[float]:
-    names = ("open_return", "high_return", "low_return")
-    return [
-        v if type(v := x.get(name)) is float else arguments.one_range(name, v) for name in names
-    ]
+def _not_a_dict(x: Any) -> InputError:
+    return InputError(f'x must be a dict such as {{"ts": time}}, not {x!r}')
 
 
 def _if_known(value: Any) -> float | None:
@@ -84,8 +77,8 @@ class VolatilityTracker(Estimator):
             arguments.between("ticks_per_year", self.ticks_per_year, 0.0, math.inf)
         every = arguments.whole("refit_every", self.refit_every, 1)
         self._state, self._next = new_state(every, arguments.flag("seasonal", self.seasonal)), 0.0
-        self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, *_NO_RANGE)
-        self._predict = entry_point(tracker.predict, self._state, 0)
+        self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, *[_NAN] * 4)
+        self._predict = entry_point(tracker.predict, self._state, 0, _NAN)
 
     def learn_one(self, x: Any = None, y: Any = None) -> None:
         """Learn one return: `learn_one(r)`, `learn_one(y=r)` or `learn_one(x, r)`.
@@ -93,17 +86,30 @@ class VolatilityTracker(Estimator):
         `x` may hold "ts", and the bar's "open_return", "high_return" and "low_return", each
         measured from the close before, in the unit of the return.
         """
-        time, opening, high, low = NO_TIME, math.nan, math.nan, math.nan
+        # This is written out, as each call of a helper would add a tenth to a tick's cost.
+        time, seconds, opening, high, low = NO_TIME, _NAN, _NAN, _NAN, _NAN
         if y is None:
             y = x
         elif x:
-            time = _time_in(x)
+            try:
+                seconds = x.get("ts")
+            except AttributeError:
+                raise _not_a_dict(x) from None
+            if not (type(seconds) in _PLAIN_NUMBERS and _FIRST_SECOND <= seconds <= _LAST_SECOND):
+                time, seconds = arguments.one_time(seconds), _NAN
             if "high_return" in x:
-                opening, high, low = _range_in(x)
+                opening, high, low = x.get("open_return"), x["high_return"], x.get("low_return")
+                if not (
+                    isinstance(opening, float)
+                    and isinstance(high, float)
+                    and isinstance(low, float)
+                ):
+                    opening, high, low = map(arguments.one_range, _RANGE, (opening, high, low))
         if not (isinstance(y, float) and -MAX_RETURN <= y <= MAX_RETURN):
             y = arguments.one_return(y)
-        following = self._learn(self._state, y, time, opening, high, low)
+        following = self._learn(self._state, y, time, seconds, opening, high, low)
         if following == tracker.DUE:
+            time = time if math.isnan(seconds) else arguments.one_time(seconds)
             self._learn_batch(np.array([y]), np.array([time]), np.array([[opening, high, low]]))
         else:
             self._next = following
@@ -127,9 +133,17 @@ class VolatilityTracker(Estimator):
 
     def predict_one(self, x: Any = None) -> float:
         """The variance of the next return: at `x["ts"]`, or else after the usual spacing."""
-        if x and (time := _time_in(x)) != NO_TIME:
-            return self._predict(self._state, time)
-        return self._next
+        if not x:
+            return self._next
+        try:
+            ts = x.get("ts")
+        except AttributeError:
+            raise _not_a_dict(x) from None
+        if type(ts) in _PLAIN_NUMBERS and _FIRST_SECOND <= ts <= _LAST_SECOND:
+            return self._predict(self._state, NO_TIME, ts)
+        return (
+            self._next if ts is None else self._predict(self._state, arguments.one_time(ts), _NAN)
+        )
 
     def forecast_days(self, horizon: int) -> list[float] | None:
         """The variances of each of the next `horizon` whole trading days, with their nights.

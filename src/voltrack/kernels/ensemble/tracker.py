@@ -11,7 +11,15 @@ from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
 from voltrack.kernels.fitting.refit import next_due
 from voltrack.kernels.fitting.workspace import Workspace, borrow
-from voltrack.kernels.limits import MIN_VARIANCE, NO_TIME, RISKMETRICS, WARM_UP, slow_mean, square
+from voltrack.kernels.limits import (
+    MIN_VARIANCE,
+    NO_TIME,
+    RISKMETRICS,
+    SECOND,
+    WARM_UP,
+    slow_mean,
+    square,
+)
 from voltrack.kernels.numeric.jit import (
     Floats,
     Ints,
@@ -123,22 +131,29 @@ def _end_warm_up(state: Record) -> None:
     state.ready = True
 
 
+@inlined
+def _microseconds(time: int, seconds: float) -> int:
+    """The time, from whichever is given. A conversion here costs far less than one in Python."""
+    return time if math.isnan(seconds) else int(np.rint(seconds * SECOND))
+
+
 @kernel_with_gil
-def predict(states: Records, time: int) -> float:
-    """The forecast for a return at `time`."""
+def predict(states: Records, time: int, seconds: float) -> float:
+    """The forecast for a return at `seconds` since 1970 or, if that is NaN, at `time`."""
     state: Record = states[0]
-    return float(state.base * adjustment(state) * clock.factor_at(state.clock, time))
+    factor = clock.factor_at(state.clock, _microseconds(time, seconds))
+    return float(state.base * adjustment(state) * factor)
 
 
 @kernel_with_gil
 def learn_one(
-    states: Records, r: float, time: int, opening: float, high: float, low: float
+    states: Records, r: float, time: int, seconds: float, opening: float, high: float, low: float
 ) -> float:
     """Learn r and return the next forecast; or do nothing and return DUE, if a refit is."""
     state: Record = states[0]
     if state.ticks + 1 >= state.next_refit:
         return DUE
-    _step(state, r, correction.range_size(r, opening, high, low), time)
+    _step(state, r, correction.range_size(r, opening, high, low), _microseconds(time, seconds))
     return float(state.base * adjustment(state) * clock.factor_ahead(state.clock, 1))
 
 
