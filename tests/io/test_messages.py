@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from tests.support.records import batch_of
 from voltrack.io.messages import decoder as messages
 from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.payloads import MAX_BYTES
 from voltrack.io.messages.presets import PRESETS
 
 MS, ISO = 1_700_000_000_123, "2023-11-14T22:13:20.123000000Z"
@@ -114,9 +115,7 @@ def test_no_bytes_make_it_raise_and_each_record_is_accounted_for(value, key, fee
 
 @pytest.mark.parametrize("piece", [b"[", b'{"data":', b"[[1]],", b"9", b'"\\u0041', b"{}"])
 def test_megabytes_of_nonsense_are_refused(piece):
-    decoded = Decoder(MessageFormat()).decode(
-        batch_of([record(piece * (messages.MAX_BYTES // len(piece)))])
-    )
+    decoded = Decoder(MessageFormat()).decode(batch_of([record(piece * (MAX_BYTES // len(piece)))]))
     assert len(decoded.rejected) == 1
 
 

@@ -11,7 +11,7 @@ from kafka import TopicPartition
 from tests.support import needs
 from tests.support.cluster import START, file_run, make_ticks
 from tests.support.process import voltrack
-from voltrack.io.messages.decoder import MAX_BYTES
+from voltrack.io.messages.payloads import MAX_BYTES
 
 
 def test_real_prices_through_kafka_equal_the_file_run(cluster, tmp_path):

@@ -6,8 +6,7 @@ from typing import Any, overload
 import numpy as np
 
 from voltrack import arguments
-from voltrack.engine import migration, pool, readings
-from voltrack.engine.readings import Change, Member
+from voltrack.engine import migration, pool
 from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import InputError
 from voltrack.kernels.ensemble import daily_risk, summary, tail, tracker
@@ -15,6 +14,7 @@ from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.limits import MAX_RETURN, MAX_TIME, MIN_TIME, NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call, entry_point
 from voltrack.online.base import Estimator
+from voltrack.online.properties import TrackerProperties, if_known
 
 _NAN = math.nan
 _FIRST_SECOND, _LAST_SECOND = MIN_TIME / SECOND, MAX_TIME / SECOND
@@ -27,11 +27,7 @@ def _not_a_dict(x: Any) -> InputError:
     return InputError(f'x must be a dict such as {{"ts": time}}, not {x!r}')
 
 
-def _if_known(value: Any) -> float | None:
-    return None if math.isnan(value) else float(value)
-
-
-class VolatilityTracker(Estimator):
+class VolatilityTracker(TrackerProperties, Estimator):
     """Ten variance models on one buffer of returns, mixed by their past loss.
 
     Three are the recursive, kernel and two-step estimators, and `adaptive` has the most accurate
@@ -165,7 +161,7 @@ class VolatilityTracker(Estimator):
         It is that of the next return, or of the sum of the next `days` trading days. With `days`
         it is None until a whole day has been seen.
         """
-        return _if_known(self._risk(level, days)[0])
+        return if_known(self._risk(level, days)[0])
 
     @overload
     def expected_shortfall(self, level: float = 0.01, days: None = None) -> float: ...
@@ -173,112 +169,7 @@ class VolatilityTracker(Estimator):
     def expected_shortfall(self, level: float = 0.01, days: int = ...) -> float | None: ...
     def expected_shortfall(self, level: float = 0.01, days: int | None = None) -> float | None:
         """The mean loss when `value_at_risk(level, days)` is passed."""
-        return _if_known(self._risk(level, days)[1])
-
-    @property
-    def members(self) -> dict[str, Member]:
-        """Each model's parameters, standard errors, forecast and weight, by name."""
-        return readings.members_of(readings.describe(self._state, [0])[1][0])
-
-    @property
-    def params(self) -> dict[str, float]:
-        """Every member's parameters, under names such as "two_step.alpha_1"."""
-        return {
-            f"{name}.{term}": value
-            for name, member in self.members.items()
-            for term, value in member.params.items()
-        }
-
-    @property
-    def is_ready(self) -> bool:
-        return bool(self._state["ready"][0])
-
-    @property
-    def annualized_volatility(self) -> float | None:
-        """The next return's, over a year. None if no `ticks_per_year` is stated or observed."""
-        return _if_known(readings.annualized(self._summary())[0])
-
-    @property
-    def daily_annualized_volatility(self) -> float | None:
-        """The next trading day's, over a year. None until a whole day has been seen."""
-        return _if_known(readings.daily_annualized(self._summary())[0])
-
-    @property
-    def persistence(self) -> float | None:
-        """alpha + beta of the two-step member."""
-        return _if_known(self._summary()["persistence"][0])
-
-    @property
-    def half_life(self) -> float | None:
-        """Ticks until half of a shock is gone, or None if shocks do not fade."""
-        return _if_known(self._summary()["half_life"][0])
-
-    @property
-    def long_run_variance(self) -> float | None:
-        """omega / (1 - persistence), or None if there is no such variance."""
-        return _if_known(self._summary()["long_run_variance"][0])
-
-    @property
-    def lyapunov(self) -> float | None:
-        """The two-step member's E log(alpha z ** 2 + beta), which is negative if stationary."""
-        return _if_known(self._summary()["lyapunov"][0])
-
-    @property
-    def is_explosive(self) -> bool:
-        return bool(self._summary()["lyapunov"][0] >= 0.0)
-
-    @property
-    def backtest(self) -> dict[str, Any]:
-        """Since warm-up: `ticks`, mean `qlike` and `ewma_qlike`, and VaR `breaches` by level."""
-        return self._backtest("ticks", "")
-
-    @property
-    def daily_backtest(self) -> dict[str, Any]:
-        """The same for whole days' returns, with `days` in place of `ticks`."""
-        return self._backtest("days", "daily_")
-
-    @property
-    def changes(self) -> int:
-        """How many alarms there have been that the level of volatility has shifted."""
-        return int(self._state["changes"]["count"][0])
-
-    @property
-    def drift_detected(self) -> bool:
-        """Whether the last return raised such an alarm, as in `river.drift`."""
-        state = self._state[0]
-        return bool(0 < state["changes"]["alarm_tick"] == state["ticks"])
-
-    @property
-    def change_statistic(self) -> float | None:
-        """The evidence for a recent shift. An alarm is raised above 14."""
-        return _if_known(self._state["changes"]["statistic"][0])
-
-    @property
-    def last_change(self) -> Change | None:
-        """The `direction` of the last alarm's shift, and its likely `tick` and `ts`."""
-        return readings.last_change(self._summary()[0])
-
-    @property
-    def shocks(self) -> int:
-        """How many returns were so large that they look like a wrong print or a split."""
-        return int(self._state["shocks"]["count"][0])
-
-    @property
-    def failed_refits(self) -> int:
-        """How many refits found no estimate, and left a member's parameters as they were."""
-        return int(self._state["failures"][0])
-
-    def _summary(self) -> Records:
-        return readings.complete(readings.describe(self._state, [0])[0], self.ticks_per_year)
-
-    def _backtest(self, count: str, prefix: str) -> dict[str, Any]:
-        rows = self._summary()
-        return {
-            count: int(rows[f"{prefix}scored"][0]),
-            "qlike": _if_known(readings.mean_loss(rows, f"{prefix}loss")[0]),
-            "ewma_qlike": _if_known(readings.mean_loss(rows, f"{prefix}ewma_loss")[0]),
-            "breaches": dict(zip(tail.LEVELS, rows[f"{prefix}breaches"][0].tolist(), strict=True)),
-        }
+        return if_known(self._risk(level, days)[1])
 
     def _risk(self, level: float, days: int | None) -> tuple[float, float]:
         level = arguments.between("level (the chance of a breach, such as 0.01)", level, 0.0, 0.5)

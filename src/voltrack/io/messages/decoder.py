@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,13 +14,12 @@ import numpy as np
 from voltrack.engine.ticks import MAX_SYMBOL, TickBatch, factorize
 from voltrack.io import epochs
 from voltrack.io.messages import ranges
+from voltrack.io.messages.payloads import MAX_DEPTH, Rejected, check_limits, load, parse
 from voltrack.io.messages.presets import PRESETS
 from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.limits import MAX_RETURN, NO_TIME
 from voltrack.kernels.sampling import NO_TRADE
 
-MAX_BYTES = 4 * 2**20
-MAX_DEPTH = 64
 UNTIMED = "none"  # as a time, says that the record's timestamp must not stand in
 REASONS = (
     "tombstone",
@@ -36,10 +34,6 @@ REASONS = (
     "bad_price",
 )
 
-_NESTING = np.zeros(256, np.int8)
-_NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
-_PLAIN = bytes(set(range(256)) - set(b'[]{}"'))
-_parse = msgspec.json.Decoder().decode
 _IRREGULAR = (
     AttributeError,
     OverflowError,
@@ -73,10 +67,6 @@ class Decoded(NamedTuple):
     ignored: int = 0  # control messages
 
 
-class _Rejected(Exception):
-    """A record or a tick cannot be used. The message is one of `REASONS`."""
-
-
 def _field(item: Any, path: str) -> Any:
     if isinstance(item, dict) and path in item:
         return item[path]
@@ -90,40 +80,9 @@ def _field(item: Any, path: str) -> Any:
     return item
 
 
-def _depth(value: bytes) -> int:
-    """The deepest nesting. Brackets in strings are text, and could hide it or feign it."""
-    unescaped = value.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
-    in_string = np.logical_xor.accumulate(marks == ord('"'))
-    return int(np.cumsum(_NESTING.take(marks[~in_string]), dtype=np.int32).max(initial=0))
-
-
-def _check_limits(value: bytes) -> None:
-    if len(value) > MAX_BYTES:
-        raise _Rejected("too_large")
-    if value.count(b"[") + value.count(b"{") > MAX_DEPTH:
-        if value.count(b"[") <= 1 and value.count(b"},{") + 1 == value.count(b"{"):
-            return  # a flat array
-        if _depth(value) > MAX_DEPTH:
-            raise _Rejected("too_deep")
-
-
-def _load(value: bytes | None) -> Any:
-    if value is None:
-        raise _Rejected("tombstone")
-    _check_limits(value)
-    try:
-        return _parse(value)
-    except (ValueError, msgspec.MsgspecError):
-        # Python's own writer emits NaN, which JSON lacks. Reading it spares the rest of an array.
-        with contextlib.suppress(ValueError):
-            return json.loads(value.decode("utf-8-sig"))
-    raise _Rejected("bad_json")
-
-
 def _symbol(symbol: Any, key: bytes | None) -> str:
     if symbol is None and not key:
-        raise _Rejected("no_symbol")
+        raise Rejected("no_symbol")
     try:
         if symbol is None and key:
             symbol = key.decode()
@@ -133,20 +92,20 @@ def _symbol(symbol: Any, key: bytes | None) -> str:
             return symbol
     except ValueError:  # not Unicode
         pass
-    raise _Rejected("bad_symbol")
+    raise Rejected("bad_symbol")
 
 
 def _value(value: Any, is_price: bool) -> float:
     if value is None:
-        raise _Rejected("no_value")
+        raise Rejected("no_value")
     try:
         number = float(value) if type(value) in (float, int, str) else math.nan
     except (ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number) or (not is_price and abs(number) > MAX_RETURN):
-        raise _Rejected("bad_value")
+        raise Rejected("bad_value")
     if is_price and number <= 0.0:
-        raise _Rejected("bad_price")
+        raise Rejected("bad_price")
     return number
 
 
@@ -166,7 +125,7 @@ class Decoder:
 
     def decode(self, records: RecordBatch) -> Decoded:
         if self._is_flat:
-            with contextlib.suppress(_Rejected, *_IRREGULAR):
+            with contextlib.suppress(Rejected, *_IRREGULAR):
                 return self._decode_alike(records)
         return self.decode_singly(records)
 
@@ -176,8 +135,8 @@ class Decoder:
         payloads: Any = records.values  # a None in it raises, as any other irregular record does
         if max(map(len, payloads)) > 2 * MAX_DEPTH:
             for payload in payloads:
-                _check_limits(payload)
-        items, positions = list(map(_parse, payloads)), np.arange(len(payloads))
+                check_limits(payload)
+        items, positions = list(map(parse, payloads)), np.arange(len(payloads))
         if list in map(type, items):
             groups = [item if type(item) is list and item else [item] for item in items]
             positions = np.repeat(positions, list(map(len, groups)))
@@ -189,17 +148,17 @@ class Decoder:
         values = np.fromiter(map(float, cells), np.float64, len(cells))
         usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
         if bool in kinds or not usable.all():
-            raise _Rejected("bad_value")
+            raise Rejected("bad_value")
 
         symbols, kinds = _column(items, layout.symbol_field)
         if kinds == {NoneType}:
             keys = [(key or b"").decode() for key in records.keys]
             symbols = [keys[position] for position in positions.tolist()]
         elif kinds != {str}:
-            raise _Rejected("bad_symbol")
+            raise Rejected("bad_symbol")
         names, codes = factorize(symbols)
         if not all(names) or max(map(len, names)) > MAX_SYMBOL:
-            raise _Rejected("bad_symbol")
+            raise Rejected("bad_symbol")
 
         cells, kinds = _column(items, layout.time_field)
         if kinds == {int}:
@@ -221,14 +180,14 @@ class Decoder:
         for position, payload in enumerate(records.values):
             before = len(ticks) + len(rejected)
             try:
-                quotes = self._quotes(_load(payload))
-            except _Rejected as reason:
+                quotes = self._quotes(load(payload))
+            except Rejected as reason:
                 rejected.append((position, str(reason)))
                 continue
             for quote in quotes:
                 try:
                     ticks.append(self._tick(position, records, *quote))
-                except _Rejected as reason:
+                except Rejected as reason:
                     rejected.append((position, str(reason)))
             ignored += before == len(ticks) + len(rejected)
         positions, symbols, times, values, is_price, trades, bars = (
@@ -304,4 +263,4 @@ class Decoder:
                 )
         except (ValueError, OverflowError):
             pass
-        raise _Rejected("bad_time")
+        raise Rejected("bad_time")

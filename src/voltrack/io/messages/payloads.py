@@ -1,0 +1,51 @@
+"""A record's bytes as JSON, within limits on size and nesting."""
+
+import contextlib
+import json
+from typing import Any
+
+import msgspec
+import numpy as np
+
+MAX_BYTES = 4 * 2**20
+MAX_DEPTH = 64
+
+_NESTING = np.zeros(256, np.int8)
+_NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
+_PLAIN = bytes(set(range(256)) - set(b'[]{}"'))
+parse = msgspec.json.Decoder().decode
+
+
+class Rejected(Exception):
+    """A record or a tick cannot be used. The message is the reason."""
+
+
+def _depth(value: bytes) -> int:
+    """The deepest nesting. Brackets in strings are text, and could hide it or feign it."""
+    unescaped = value.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    return int(np.cumsum(_NESTING.take(marks[~in_string]), dtype=np.int32).max(initial=0))
+
+
+def check_limits(value: bytes) -> None:
+    if len(value) > MAX_BYTES:
+        raise Rejected("too_large")
+    if value.count(b"[") + value.count(b"{") > MAX_DEPTH:
+        if value.count(b"[") <= 1 and value.count(b"},{") + 1 == value.count(b"{"):
+            return  # a flat array
+        if _depth(value) > MAX_DEPTH:
+            raise Rejected("too_deep")
+
+
+def load(value: bytes | None) -> Any:
+    if value is None:
+        raise Rejected("tombstone")
+    check_limits(value)
+    try:
+        return parse(value)
+    except (ValueError, msgspec.MsgspecError):
+        # Python's own writer emits NaN, which JSON lacks. Reading it spares the rest of an array.
+        with contextlib.suppress(ValueError):
+            return json.loads(value.decode("utf-8-sig"))
+    raise Rejected("bad_json")
