@@ -53,6 +53,8 @@ def headline_of(slow):
         "symbol_ticks_total": figures["ticks"],
         "last_tick_timestamp_seconds": math.nan,
         "ready": 1,
+        "stale_after_timestamp_seconds": math.nan,
+        "usually_trading": math.nan,
         "variance": figures["next_variance"],
         "volatility": figures["volatility"],
         "annualized_volatility": figures["annualized_volatility"],
@@ -73,7 +75,7 @@ def headline_of(slow):
 
 def by_term(values_of):
     """The intercepts by model, and the coefficients by model and term."""
-    named = {name: values_of(name) for name in ("recursive", "kernel", "two_step")}
+    named = {name: values_of(name) for name in ("adaptive", "recursive", "kernel", "two_step")}
     intercepts = {name: values["omega"] for name, values in named.items()}
     return intercepts, {
         f"{name} {term}": value
@@ -117,6 +119,8 @@ def test_the_standard_errors(full, symbol):
 
 def test_in_warm_up_a_symbol_shows_only_its_progress(full):
     assert full["early"] == {
+        "stale_after_timestamp_seconds": {"": 7.5 + 45 * 60},
+        "usually_trading": {"": 1},
         "symbol_ticks_total": {"": 3},
         "last_tick_timestamp_seconds": {"": 7.5},
         "ready": {"": 0},

@@ -33,11 +33,12 @@ def test_real_prices_through_kafka_equal_the_file_run(cluster, tmp_path):
         assert metrics.by("symbol", name) == {s: float(row[column]) for s, row in last.items()}
     for symbol in last:
         assert metrics.by("model", "intercept", symbol=symbol).keys() == {
+            "adaptive",
             "recursive",
             "kernel",
             "two_step",
         }
-        for model, terms in (("recursive", 5), ("kernel", 5), ("two_step", 2)):
+        for model, terms in (("recursive", 5), ("kernel", 5), ("two_step", 2), ("adaptive", 2)):
             assert len(metrics.by("term", "coefficient", symbol=symbol, model=model)) == terms
 
 

@@ -6,9 +6,9 @@ import urllib.parse
 import numpy as np
 import pytest
 
-from tests.support import needs
+from tests.support import markets, needs
 from tests.support.process import Metrics, fetch
-from voltrack import offline
+from voltrack import VolatilityTracker, offline
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
@@ -77,7 +77,7 @@ def test_the_cap_the_filter_and_the_headline_series():
 
 def test_the_manual_counts_a_symbols_series():
     registry, later = registry_of(A=2500), TIMES[-1] + TIMES - TIMES[0] + 60_000_000
-    registry.engines()[0].learn(TickBatch.of(["A"], 0, later, RETURNS, False))
+    registry.engines()[0].learn(TickBatch.of(["A"], 0, later, 3 * RETURNS, False))
     headline, full = (
         sum("symbol" in sample.labels for sample in scrape(registry, headline=only).samples)
         for only in (True, False)
@@ -142,3 +142,36 @@ def test_symbols_with_no_day_come_last_in_the_order_of_their_ticks_figure(descen
         )
     rows = PageData(registry).listing("", "daily_annualized_volatility", descending)["rows"]
     assert "".join(row["symbol"] for row in rows) == ("ABCD" if descending else "BADC")
+
+
+def test_a_change_and_the_window_are_exported_as_the_library_has_them():
+    returns, model = RETURNS * np.where(np.arange(2500) < 2000, 1.0, 0.3), VolatilityTracker()
+    registry = registry_of()
+    engine = registry.engines()[0]
+    engine.learn(TickBatch.of(["fell"], 0, TIMES[0] + 1440 * (TIMES - TIMES[0]), returns, False))
+    engine.learn(TickBatch.of(["young"], 0, TIMES[:100], returns[:100], False))
+    model.track(returns, (TIMES[0] + 1440 * (TIMES - TIMES[0])) / 1e6)
+    metrics, when = scrape(registry), model.last_change.ts.timestamp()
+    assert metrics.by("symbol", "changes_total") == {"fell": model.changes, "young": 0}
+    assert metrics.by("symbol", "last_change_direction") == {"fell": -1}
+    assert metrics.by("symbol", "last_change_timestamp_seconds") == {"fell": when}
+    assert metrics.by("symbol", "change_statistic") == {"fell": model.change_statistic}
+    window = engine.snapshot(["fell"]).details["adaptive_window"][0]
+    assert metrics.by("symbol", "adaptive_window_ticks")["fell"] == window > 0
+
+
+def test_whether_a_symbol_usually_trades_follows_the_clock_of_the_scrape(monkeypatch):
+    registry, sessions = registry_of(), markets.market(15)  # to a Friday at 16:00
+    times, close = (1e6 * sessions.ts).astype(np.int64), sessions.ts[-1]
+    registry.engines()[0].learn(TickBatch.of(["A"], 0, times, sessions.returns, False))
+    for hours, is_open in ((3, 0), (20, 0), (68, 1)):
+        monkeypatch.setattr(time, "time", lambda hours=hours: close + 3600 * hours)
+        metrics = scrape(registry)
+        assert metrics.by("symbol", "usually_trading") == {"A": is_open}
+        assert metrics.total("stale_after_timestamp_seconds") == close + 3600 * 66.25
+
+
+def test_input_ticks_are_counted_apart_from_returns():
+    with site(registry_of(), Status(ticks=600, learned=10)) as url:
+        metrics = Metrics(fetch(f"{url}/metrics")[1])
+    assert (metrics.total("input_ticks_total"), metrics.total("ticks_total")) == (600, 10)

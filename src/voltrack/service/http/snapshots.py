@@ -6,6 +6,7 @@ import numpy as np
 
 from voltrack.engine.engine import Snapshot
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
+from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Records
 from voltrack.service.registry import Registry
 
@@ -15,11 +16,11 @@ def symbols(registry: Registry) -> list[str]:
     return sorted(set().union(*(engine.symbols() for engine in registry.engines())))
 
 
-def figures_of(registry: Registry, wanted: Sequence[str]) -> Snapshot:
-    """Of those symbols that are still here, in the order given."""
+def figures_of(registry: Registry, wanted: Sequence[str], now: int = NO_TIME) -> Snapshot:
+    """Of those symbols that are still here, in the order given. `now` is for `is_open`."""
     among = set(wanted)
     parts = [Snapshot([], np.zeros(0, SUMMARY), np.zeros(0, DETAIL))]
-    parts += [e.snapshot([s for s in e.symbols() if s in among]) for e in registry.engines()]
+    parts += [e.snapshot([s for s in e.symbols() if s in among], now) for e in registry.engines()]
     names = [symbol for part in parts for symbol in part.symbols]
     summaries = np.concatenate([part.summaries for part in parts])
     newest = {names[row]: row for row in np.argsort(summaries["time"], kind="stable").tolist()}

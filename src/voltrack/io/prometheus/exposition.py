@@ -4,7 +4,7 @@ prometheus-client escapes and sorts the labels of each sample, which for a thous
 hold up the loop for most of a second. Here that is done once a symbol and once a column.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,19 +21,32 @@ def kind_of(name: str) -> str:
     return "counter" if name.endswith("_total") else "gauge"
 
 
+def escaped(label: str) -> str:
+    return label.translate(_ESCAPES)
+
+
+def columns_of(values: Any) -> Columns:
+    return values if isinstance(values, list) else [({}, values)]
+
+
+def spelling(column: Any) -> Callable[[float], str]:
+    """The quickest function that writes these numbers as Prometheus reads them."""
+    return floatToGoString if np.isinf(column).any() else repr
+
+
 def as_text(symbols: Sequence[str], series: Iterable[Series]) -> str:
     """NaN stands for no sample. Only the symbols may hold characters that need escaping."""
-    escaped, lines = [symbol.translate(_ESCAPES) for symbol in symbols], []
+    names, lines = list(map(escaped, symbols)), []
     for name, text, values in series:
         lines.append(f"# HELP voltrack_{name} {text}\n# TYPE voltrack_{name} {kind_of(name)}\n")
-        for labels, column in values if isinstance(values, list) else [({}, values)]:
+        for labels, column in columns_of(values):
             pairs = sorted((labels | {"symbol": "\0"}).items())
             before, after = ",".join(f'{key}="{label}"' for key, label in pairs).split("\0")
             before, after = f"voltrack_{name}{{{before}", f"{after}}} "
-            spell: Any = floatToGoString if np.isinf(column).any() else repr
+            spell = spelling(column)
             lines += [
                 f"{before}{symbol}{after}{spell(value)}\n"
-                for symbol, value in zip(escaped, column.astype(float).tolist(), strict=True)
+                for symbol, value in zip(names, column.astype(float).tolist(), strict=True)
                 if value == value
             ]
     return "".join(lines)
