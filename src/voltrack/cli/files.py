@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from voltrack.cli import options, wiring
 from voltrack.cli.options import flag
@@ -24,24 +25,40 @@ def _write_out(pieces: Iterable[bytes]) -> None:
             raise InputError(f"cannot write the output: {error.strerror}") from None
 
 
+def _refuse_if_given(*names: str) -> None:
+    """Variables are let pass, as they may be meant for another command."""
+    for name in names:
+        if click.get_current_context().get_parameter_source(name) == ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"--{name.replace('_', '-')} needs --openmetrics")
+
+
 @click.command()
 @click.argument("file")
-@options.together(options.reading, options.model, options.capacity)
+@options.together(options.reading, options.model, options.capacity, options.history)
 def track(file: str, **flags: Any) -> None:
     """Write a CSV row of forecasts for each return in FILE.
 
     FILE may be - for standard input.
     """
     from voltrack.kernels.numeric.numba_internals import on_first_compilation
+    from voltrack.report.openmetrics import HistorySettings, as_openmetrics, parse_labels
     from voltrack.report.track import as_csv, outcomes
 
+    history = None
+    if flags["openmetrics"]:
+        headline = flags["export_series"] == "headline"
+        history = HistorySettings(flags["step"], parse_labels(flags["label"]), headline)
+    else:
+        _refuse_if_given("step", "label", "export_series")
     ticks, settings = wiring.read(file, flags).ticks, wiring.model(flags)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
         wiring.progress("tracking", "ticks", len(ticks)) as on_ticks,
     ):
-        pieces = outcomes(ticks, settings, wiring.say, on_ticks)
-        _write_out(as_csv(ticks.symbols, pieces))
+        if history:
+            _write_out(as_openmetrics(ticks, settings, history, wiring.say, on_ticks))
+        else:
+            _write_out(as_csv(ticks.symbols, outcomes(ticks, settings, wiring.say, on_ticks)))
 
 
 @click.command()

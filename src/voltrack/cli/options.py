@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from voltrack.cli.values import Address, Duration, Pattern, Positive, Words
+from voltrack.cli.values import Address, Duration, Pattern, Positive, Step, Words
 from voltrack.io.messages.presets import PRESETS
 
 Decorator = Callable[[Any], Any]
@@ -79,16 +79,30 @@ capacity = together(
     flag("--max-symbols", "At 45 KB each.", type=click.IntRange(1), default=100_000),
 )
 
+_export_series = flag(
+    "--export-series",
+    "With headline, no parameters are exported.",
+    type=click.Choice(["full", "headline"]),
+    default="full",
+)
+
+history = together(
+    flag("--openmetrics", "Write the service's series at event time, not CSV.", is_flag=True),
+    flag("--step", "The time between their samples.", type=Step(), default="1h"),
+    flag(
+        "--label",
+        "A label for all of them. Repeat for more. [default: job=voltrack]",
+        multiple=True,
+        metavar="NAME=VALUE",
+    ),
+    _export_series,
+)
+
 showing = together(
     flag("--listen", "For the page and /metrics.", type=Address(), default="127.0.0.1:9180"),
     flag("--export-limit", "The most symbols in /metrics.", type=click.IntRange(0), default=1000),
     flag("--export-symbols", "Export only the symbols that match it whole.", type=Pattern()),
-    flag(
-        "--export-series",
-        "With headline, no parameters are exported.",
-        type=click.Choice(["full", "headline"]),
-        default="full",
-    ),
+    _export_series,
     flag("--log-format", "Of standard error.", type=click.Choice(["text", "json"]), default="text"),
 )
 

@@ -62,6 +62,16 @@ class Pattern(click.ParamType):
             self.fail(f"{value!r} is not a regular expression: {error}", param, ctx)
 
 
+class Step(Duration):
+    """A length of time in whole seconds."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        seconds = super().convert(value, param, ctx)
+        if not math.isclose(seconds, round(seconds)):
+            self.fail(f"{value!r} is not a whole number of seconds", param, ctx)
+        return round(seconds)
+
+
 class Words(click.types.StringParamType):
     """The text of a flag that may be repeated. Its variable is split as a shell would split it."""
 

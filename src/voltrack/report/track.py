@@ -56,6 +56,17 @@ def outcomes(
             warn(f"skipped {count} ticks in all, each of which {_WHY[status]}")
 
 
+def return_times(
+    ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
+) -> tuple[Ints, Ints]:
+    """For each return: the position of the tick that gave it, and its event time."""
+    positions, times = [], []
+    for number, (_, outcome) in enumerate(outcomes(ticks, settings, warn, lambda _: None)):
+        positions.append(number * _PIECE + outcome.positions)
+        times.append(outcome.times)
+    return np.concatenate(positions), np.concatenate(times)
+
+
 def as_csv(symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]]) -> Iterator[bytes]:
     for number, (codes, outcome) in enumerate(pieces):
         columns = {"return": outcome.returns, "variance": outcome.variances}
