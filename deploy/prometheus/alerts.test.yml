@@ -61,8 +61,11 @@ tests:
         values: '0+100x30'
       - series: 'voltrack_rejected_total{job="v", reason="late"}'
         values: '0+2x30'
-      - series: 'voltrack_ticks_total{job="v"}'
+      - series: 'voltrack_input_ticks_total{job="v"}'
         values: '0+1000x30'
+      # Under --bar, many ticks make one return.
+      - series: 'voltrack_ticks_total{job="v"}'
+        values: '0+1x30'
     alert_rule_test:
       - alertname: VoltrackManyRejects
         eval_time: 20m
@@ -91,33 +94,92 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: 'voltrack_last_tick_timestamp_seconds{job="v", symbol="A"}'
-        values: '0x60'
-      - series: 'voltrack_last_tick_timestamp_seconds{job="v", symbol="B"}'
-        values: '0+60x60'
+      - series: 'voltrack_stale_after_timestamp_seconds{job="v", symbol="dead"}'
+        values: '2700x60'
+      - series: 'voltrack_usually_trading{job="v", symbol="dead"}'
+        values: '1x60'
+      - series: 'voltrack_stale_after_timestamp_seconds{job="v", symbol="live"}'
+        values: '2700+60x60'
+      - series: 'voltrack_usually_trading{job="v", symbol="live"}'
+        values: '1x60'
+      - series: 'voltrack_stale_after_timestamp_seconds{job="v", symbol="shut"}'
+        values: '2700x60'
+      - series: 'voltrack_usually_trading{job="v", symbol="shut"}'
+        values: '1x45 0x15'
+      - series: 'voltrack_stale_after_timestamp_seconds{job="v", symbol="not-yet-due"}'
+        values: '60000x60'
+      - series: 'voltrack_usually_trading{job="v", symbol="not-yet-due"}'
+        values: '1x60'
     alert_rule_test:
       - alertname: VoltrackSymbolStale
-        eval_time: 40m
+        eval_time: 58m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: dead }
+            exp_annotations:
+              description: dead usually trades now, and its next return is overdue.
+              runbook: docs/alerts.md#voltracksymbolstale
+      - alertname: VoltrackSymbolStale
+        eval_time: 50m
+        exp_alerts: []
+
+  - interval: 5m
+    input_series:
+      # A moves to another instance as its spike starts.
+      - series: 'voltrack_daily_variance{job="v", symbol="A", instance="a"}'
+        values: '1x600 stale'
+      - series: 'voltrack_daily_variance{job="v", symbol="A", instance="b"}'
+        values: '_x601 5x10'
+      - series: 'voltrack_daily_variance{job="v", symbol="B"}'
+        values: '1x600 3.5x10'
+      # The open of a day raises only the next tick's figure.
+      - series: 'voltrack_daily_variance{job="v", symbol="opening"}'
+        values: '1x611'
+      - series: 'voltrack_volatility{job="v", symbol="opening"}'
+        values: '1x600 9x10'
+    alert_rule_test:
+      - alertname: VoltrackVolatilitySpike
+        eval_time: 3030m
         exp_alerts:
           - exp_labels: { severity: warning, job: v, symbol: A }
             exp_annotations:
-              description: A has had no return for half an hour.
-              runbook: docs/alerts.md#voltracksymbolstale
+              description: A is twice as volatile as over the last week.
+              runbook: docs/alerts.md#voltrackvolatilityspike
 
   - interval: 1m
     input_series:
-      - series: 'voltrack_volatility{job="v", symbol="A"}'
-        values: '0.01x300 0.05x10'
-      - series: 'voltrack_volatility{job="v", symbol="B"}'
-        values: '0.01x300 0.02x10'
+      - series: 'voltrack_changes_total{job="v", symbol="up"}'
+        values: '0x70 1x80'
+      - series: 'voltrack_last_change_direction{job="v", symbol="up"}'
+        values: '_x71 1x80'
+      - series: 'voltrack_changes_total{job="v", symbol="down", instance="a"}'
+        values: '2x70 stale'
+      - series: 'voltrack_changes_total{job="v", symbol="down", instance="b"}'
+        values: '_x71 3x80'
+      - series: 'voltrack_last_change_direction{job="v", symbol="down", instance="b"}'
+        values: '_x71 -1x80'
+      - series: 'voltrack_changes_total{job="v", symbol="long-ago"}'
+        values: '0x5 1x145'
+      - series: 'voltrack_last_change_direction{job="v", symbol="long-ago"}'
+        values: '_x6 1x145'
+      - series: 'voltrack_changes_total{job="v", symbol="set-back"}'
+        values: '5x70 4x80'
+      - series: 'voltrack_last_change_direction{job="v", symbol="set-back"}'
+        values: '1x151'
     alert_rule_test:
-      - alertname: VoltrackVolatilitySpike
-        eval_time: 305m
+      - alertname: VoltrackVolatilityChanged
+        eval_time: 80m
         exp_alerts:
-          - exp_labels: { severity: warning, job: v, symbol: A }
+          - exp_labels: { severity: info, job: v, symbol: up }
             exp_annotations:
-              description: A is three times as volatile as over the last day.
-              runbook: docs/alerts.md#voltrackvolatilityspike
+              description: The level of volatility of up has risen.
+              runbook: docs/alerts.md#voltrackvolatilitychanged
+          - exp_labels: { severity: info, job: v, symbol: down }
+            exp_annotations:
+              description: The level of volatility of down has fallen.
+              runbook: docs/alerts.md#voltrackvolatilitychanged
+      - alertname: VoltrackVolatilityChanged
+        eval_time: 140m
+        exp_alerts: []
 
   - interval: 1m
     input_series:
@@ -157,6 +219,26 @@ tests:
     alert_rule_test:
       - alertname: VoltrackTooManyVaRBreaches
         eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: A }
+            exp_annotations:
+              description: The 1% VaR of A is breached far too often.
+              runbook: docs/alerts.md#voltracktoomanyvarbreaches
+
+  # A crash sets the counters back. Read as a reset, that would silence A and fire B.
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_var_breaches_total{job="v", symbol="A", level="0.01"}'
+        values: '1000+3x20 1060+3x40'
+      - series: 'voltrack_scored_ticks_total{job="v", symbol="A"}'
+        values: '900000+100x20 901900+100x40'
+      - series: 'voltrack_var_breaches_total{job="v", symbol="B", level="0.01"}'
+        values: '3000+1x20 3019+1x40'
+      - series: 'voltrack_scored_ticks_total{job="v", symbol="B"}'
+        values: '100000+100x20 101900+100x40'
+    alert_rule_test:
+      - alertname: VoltrackTooManyVaRBreaches
+        eval_time: 55m
         exp_alerts:
           - exp_labels: { severity: warning, job: v, symbol: A }
             exp_annotations:

@@ -1,5 +1,6 @@
 # docs/alerts.md says what to do about each. Rules on symbols drop `instance`, so that an alert
-# stays the same alert when its symbol moves.
+# stays the same alert when its symbol moves. A crash sets a symbol's counters back to the last
+# checkpoint. `increase` and `rate` take that for a reset to zero, so they are never used on them.
 groups:
   - name: voltrack-service
     rules:
@@ -34,7 +35,7 @@ groups:
       - alert: VoltrackManyRejects
         expr: >
           sum by (job, reason) (rate(voltrack_rejected_total[10m]))
-          > on (job) group_left 0.05 * sum by (job) (rate(voltrack_ticks_total[10m]))
+          > on (job) group_left 0.05 * sum by (job) (rate(voltrack_input_ticks_total[10m]))
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -53,24 +54,41 @@ groups:
           runbook: docs/alerts.md#voltrackrecordslost
 
   - name: voltrack-symbols
+    interval: 1m
     rules:
       - alert: VoltrackSymbolStale
-        expr: time() - max by (job, symbol) (voltrack_last_tick_timestamp_seconds) > 1800
-        for: 5m
+        expr: >
+          max by (job, symbol) (voltrack_stale_after_timestamp_seconds) < time()
+          and max by (job, symbol) (voltrack_usually_trading) == 1
+        for: 10m
         labels: { severity: warning }
         annotations:
-          description: "{{ $labels.symbol }} has had no return for half an hour."
+          description: "{{ $labels.symbol }} usually trades now, and its next return is overdue."
           runbook: docs/alerts.md#voltracksymbolstale
 
+      # The mean is of hourly values, so it is the same whichever instances held the symbol.
       - alert: VoltrackVolatilitySpike
         expr: >
-          max by (job, symbol) (voltrack_volatility)
-          > 3 * avg by (job, symbol) (avg_over_time(voltrack_volatility[1d]))
-        for: 2m
+          max by (job, symbol) (voltrack_daily_variance)
+          > 4 * avg_over_time(max by (job, symbol) (voltrack_daily_variance)[7d:1h])
+        for: 10m
         labels: { severity: warning }
         annotations:
-          description: "{{ $labels.symbol }} is three times as volatile as over the last day."
+          description: "{{ $labels.symbol }} is twice as volatile as over the last week."
           runbook: docs/alerts.md#voltrackvolatilityspike
+
+      - alert: VoltrackVolatilityChanged
+        expr: >
+          max by (job, symbol) (voltrack_last_change_direction)
+          and max by (job, symbol) (voltrack_changes_total)
+          > min by (job, symbol) (min_over_time(voltrack_changes_total[1h]))
+        for: 1m
+        labels: { severity: info }
+        annotations:
+          description: >-
+            The level of volatility of {{ $labels.symbol }} has
+            {{ if gt $value 0.0 }}risen{{ else }}fallen{{ end }}.
+          runbook: docs/alerts.md#voltrackvolatilitychanged
 
       - alert: VoltrackExplosiveRegime
         expr: >
@@ -85,9 +103,15 @@ groups:
       # Four standard deviations and two breaches above the expected count.
       - alert: VoltrackTooManyVaRBreaches
         expr: >
-          sum by (job, symbol) (increase(voltrack_var_breaches_total{level="0.01"}[1d]))
-          > 2 + 0.01 * sum by (job, symbol) (increase(voltrack_scored_ticks_total[1d]))
-          + 0.4 * sqrt(sum by (job, symbol) (increase(voltrack_scored_ticks_total[1d])))
+          max by (job, symbol) (voltrack_var_breaches_total{level="0.01"})
+          - min by (job, symbol) (min_over_time(voltrack_var_breaches_total{level="0.01"}[1d]))
+          > 2 + 0.01 * (
+            max by (job, symbol) (voltrack_scored_ticks_total)
+            - min by (job, symbol) (min_over_time(voltrack_scored_ticks_total[1d]))
+          ) + 0.4 * sqrt(
+            max by (job, symbol) (voltrack_scored_ticks_total)
+            - min by (job, symbol) (min_over_time(voltrack_scored_ticks_total[1d]))
+          )
         for: 15m
         labels: { severity: warning }
         annotations:
