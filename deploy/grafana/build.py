@@ -1,13 +1,24 @@
 """Write the dashboards: python -m deploy.grafana.build
 
 Every query on a symbol aggregates `instance` away, so a curve stays one line when the symbol moves.
+Where there is no live sample, it takes the last one within the step of the backfill.
 """
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from deploy.grafana.panels import Json, banded, dashboard, panel, ranking, variable
+from deploy.grafana.panels import (
+    Json,
+    annotation,
+    banded,
+    choice,
+    dashboard,
+    panel,
+    ranking,
+    variable,
+)
+from voltrack.kernels.ensemble.changes import THRESHOLD
 
 FOLDER = Path(__file__).with_name("dashboards")
 _LAGS = [f"alpha_{i}" for i in range(1, 6)]
@@ -18,12 +29,13 @@ _MODELS = {
 }
 
 
-def _all(metric: str, labels: str = "") -> str:
-    return f'max by (symbol) (voltrack_{metric}{{job="$job"{labels}}})'
+def _all(metric: str, labels: str = "", by: str = "symbol") -> str:
+    series = f'voltrack_{metric}{{job="$job"{labels}}}'
+    return f"(max by ({by}) ({series}) or max by ({by}) (last_over_time({series}[$step])))"
 
 
 def _one(metric: str, by: str = "symbol", labels: str = "") -> str:
-    return f'max by ({by}) (voltrack_{metric}{{job="$job", symbol="$symbol"{labels}}})'
+    return _all(metric, f', symbol="$symbol"{labels}', by)
 
 
 def _own(metric: str) -> str:
@@ -68,6 +80,16 @@ def _leaders(prefix: str, unit: str) -> Iterator[Json]:
     )
 
 
+def _statistic(legend: str, expr: str, width: int) -> Json:
+    return panel(
+        "Change statistic",
+        "Evidence that the level of volatility has shifted, beyond what GARCH explains.",
+        "none",
+        {legend: expr, "alarm above": f"vector({THRESHOLD:g})"},
+        width,
+    )
+
+
 def _overview() -> Iterator[Json]:
     yield from _leaders("daily_", "day")
     yield panel(
@@ -88,6 +110,14 @@ def _overview() -> Iterator[Json]:
         "short",
         {"{{symbol}}": f"topk(10, {_all('shocks_total')})"},
     )
+    least = 'min by (symbol) (min_over_time(voltrack_changes_total{job="$job"}[$__range]))'
+    yield ranking(
+        "Change alarms",
+        "Shifts in the level of volatility, in the time range: the ten symbols with the most.",
+        "short",
+        f"sort_desc(topk(10, {_all('changes_total')} - {least}))",
+    )
+    yield _statistic("{{symbol}}", f"topk(10, {_all('change_statistic')})", 16)
 
 
 def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
@@ -132,23 +162,45 @@ def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
     )
 
 
+def _intercept(model: str, title: str, width: int) -> Json:
+    value, error = (
+        _one(f"intercept{end}", "model", f', model="{model}"') for end in ("", "_std_error")
+    )
+    text = "The base level of the variance, inside two standard errors."
+    return banded(f"{title}: intercept", text, "sci", value, error, ["omega"], width)
+
+
+def _coefficients(model: str, title: str, terms: list[str], width: int) -> Json:
+    value, error = (
+        _one(f"coefficient{end}", "term", f', model="{model}"') for end in ("", "_std_error")
+    )
+    text = "Alphas weigh past squared returns, and beta past variance; inside two standard errors."
+    return banded(f"{title}: coefficients", text, "none", value, error, terms, width)
+
+
+def _changes() -> Iterator[Json]:
+    when, direction = _one("last_change_timestamp_seconds"), _one("last_change_direction")
+    for name, colour, sign in (("Volatility rose", "red", 1), ("Volatility fell", "green", -1)):
+        yield annotation(name, colour, f"1000 * {when} and {direction} == {sign}")
+
+
 def _symbol() -> Iterator[Json]:
     yield from _forecasts("daily_", "day", "It has the night, and needs one whole day of ticks.")
     yield from _forecasts("", "tick", "Within a day it follows the hour, and leaves out the night.")
+    yield _intercept("adaptive", "Adaptive tvGARCH", 6)
+    yield _coefficients("adaptive", "Adaptive tvGARCH", ["alpha_1", "beta_1"], 6)
+    yield panel(
+        "Adaptive tvGARCH: window",
+        "How many returns the estimator has chosen to fit.",
+        "short",
+        {"returns": _one("adaptive_window_ticks")},
+        6,
+    )
+    yield _statistic("statistic", _one("change_statistic"), 6)
     for model, (title, _) in _MODELS.items():
-        parts = (
-            _one(f"intercept{end}", "model", f', model="{model}"') for end in ("", "_std_error")
-        )
-        text = "The base level of the variance, inside two standard errors."
-        yield banded(f"{title}: intercept", text, "sci", *parts, ["omega"])
+        yield _intercept(model, title, 8)
     for model, (title, terms) in _MODELS.items():
-        parts = (
-            _one(f"coefficient{end}", "term", f', model="{model}"') for end in ("", "_std_error")
-        )
-        text = (
-            "Alphas weigh past squared returns, and beta past variance; inside two standard errors."
-        )
-        yield banded(f"{title}: coefficients", text, "none", *parts, terms)
+        yield _coefficients(model, title, terms, 8)
     yield panel(
         "Persistence",
         "alpha + beta of the two-step estimator. Near 1, a shock lasts long.",
@@ -249,9 +301,10 @@ def _service() -> Iterator[Json]:
 def dashboards() -> dict[str, Json]:
     symbol = variable("symbol", 'label_values(voltrack_ready{job="$job"}, symbol)')
     instance = variable("instance", 'label_values(voltrack_symbols{job="$job"}, instance)', True)
+    step = choice("step", "Step of the backfill", ["5m", "15m", "1h", "6h", "1d", "7d"], "1h")
     return {
-        "overview": dashboard("overview", list(_overview())),
-        "symbol": dashboard("symbol", list(_symbol()), [symbol]),
+        "overview": dashboard("overview", list(_overview()), [step]),
+        "symbol": dashboard("symbol", list(_symbol()), [symbol, step], list(_changes())),
         "service": dashboard("service", list(_service()), [instance]),
     }
 

@@ -56,12 +56,18 @@ def _override(series: str, properties: Json) -> Json:
 
 
 def banded(
-    title: str, description: str, unit: str, value: str, error: str, names: Sequence[str]
+    title: str,
+    description: str,
+    unit: str,
+    value: str,
+    error: str,
+    names: Sequence[str],
+    width: int = 8,
 ) -> Json:
     """Curves inside two standard errors. With several names, the queries have a `term` for each."""
     legend = "{{term}}" if len(names) > 1 else names[0]
     edges = {f"{legend} high": f"{value} + 2 * {error}", f"{legend} low": f"{value} - 2 * {error}"}
-    curves = panel(title, description, unit, {legend: value, **edges})
+    curves = panel(title, description, unit, {legend: value, **edges}, width)
     for name, colour in zip(names, _COLOURS, strict=False):
         line: Json = {"color": {"mode": "fixed", "fixedColor": colour}}
         edge = line | {"custom.lineWidth": 0, "custom.showPoints": "never"}
@@ -88,7 +94,39 @@ def variable(name: str, query: str, multi: bool = False) -> Json:
     }
 
 
-def dashboard(name: str, panels: Sequence[Json], variables: Sequence[Json] = ()) -> Json:
+def choice(name: str, label: str, values: Sequence[str], default: str) -> Json:
+    """A variable with fixed values."""
+    options = [{"text": value, "value": value, "selected": value == default} for value in values]
+    return {
+        "type": "custom",
+        "name": name,
+        "label": label,
+        "query": ",".join(values),
+        "options": options,
+        "current": {"text": default, "value": default},
+    }
+
+
+def annotation(name: str, colour: str, expr: str) -> Json:
+    """A mark on every panel, at each time in milliseconds that `expr` has as a value."""
+    return {
+        "name": name,
+        "datasource": _SOURCE,
+        "enable": True,
+        "iconColor": colour,
+        "expr": expr,
+        "useValueForTime": True,
+        "titleFormat": name,
+        "textFormat": "The likely time of the change in {{symbol}}.",
+    }
+
+
+def dashboard(
+    name: str,
+    panels: Sequence[Json],
+    variables: Sequence[Json] = (),
+    annotations: Sequence[Json] = (),
+) -> Json:
     """Panels fill rows from the left."""
     x = y = 0
     for number, one in enumerate(panels, 1):
@@ -97,7 +135,8 @@ def dashboard(name: str, panels: Sequence[Json], variables: Sequence[Json] = ())
         x = (x + one["gridPos"]["w"]) % 24
         y += 0 if x else one["gridPos"]["h"]
     source = {"type": "datasource", "name": "datasource", "query": "prometheus"}
-    job = variable("job", "label_values(voltrack_symbols, job)")
+    # A backfill has only the symbols' series, and an idle instance only its own.
+    job = variable("job", 'label_values({__name__=~"voltrack_symbols|voltrack_ready"}, job)')
     return {
         "uid": f"voltrack-{name}",
         "title": f"voltrack: {name}",
@@ -110,5 +149,6 @@ def dashboard(name: str, panels: Sequence[Json], variables: Sequence[Json] = ())
             {"type": "dashboards", "tags": ["voltrack"], "includeVars": True, "keepTime": True}
         ],
         "templating": {"list": [source, job, *variables]},
+        "annotations": {"list": list(annotations)},
         "panels": list(panels),
     }

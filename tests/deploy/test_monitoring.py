@@ -1,22 +1,20 @@
 """The dashboards and alerts, on real Prometheus."""
 
-import json
 import re
-import subprocess
 import time
-import urllib.parse
 
+import numpy as np
 import pytest
 import yaml
 
 from deploy.grafana import build
-from deploy.kafka.broker import free_port
 from tests.support import needs
 from tests.support.cluster import START, make_ticks
-from tests.support.process import Metrics, fetch, wait_for
+from tests.support.process import Metrics, wait_for
+from tests.support.prometheus import DASHBOARDS, RULES, Variables, promtool, start_prometheus
+from voltrack.io.prometheus.series import symbol_series
+from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 
-RULES = needs.ROOT / "deploy" / "prometheus"
-DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in build.FOLDER.glob("*.json")}
 PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["panels"]]
 ALERTS = [
     rule
@@ -25,53 +23,20 @@ ALERTS = [
 ]
 
 
-def promtool(*arguments, **options):
-    command = [needs.program("promtool"), *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=RULES, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
-
-
-def start_prometheus(processes, target):
-    """Gives a function that calls its API."""
-    address, config = f"127.0.0.1:{free_port()}", processes.folder / "prometheus.yml"
-    job = {"job_name": "voltrack", "static_configs": [{"targets": [target]}]}
-    config.write_text(
-        yaml.safe_dump({"global": {"scrape_interval": "500ms"}, "scrape_configs": [job]})
-    )
-    server = processes.start(
-        needs.program("prometheus"),
-        f"--config.file={config}",
-        f"--storage.tsdb.path={processes.folder / 'tsdb'}",
-        f"--web.listen-address={address}",
-    )
-    server.wait_for(lambda: "ready to receive" in server.log, "Prometheus")
-
-    def api(route, **query):
-        status, text = fetch(f"http://{address}/api/v1/{route}?{urllib.parse.urlencode(query)}")
-        assert status == 200, text
-        return json.loads(text)["data"]
-
-    return api
-
-
 def test_every_query_returns_data_from_a_running_service(cluster, processes):
-    half_hourly = [t | {"ts": START + 30 * (t["ts"] - START)} for t in make_ticks(3, 300)]
-    cluster.send(half_hourly)  # six days
-    service = cluster.serve().learned(897)
+    half_hourly = [t | {"ts": START + 30 * (t["ts"] - START)} for t in make_ticks(3, 1200)]
+    for tick in half_hourly[2700:]:
+        tick["price"] **= 3  # a change in level
+    cluster.send(half_hourly)
+    service = cluster.serve().learned(3597)
     api = start_prometheus(processes, service.url.removeprefix("http://"))
     wait_for(
         lambda: api("query", query="count_over_time(voltrack_symbols[1m]) > 3")["result"], "scrapes"
     )
-    values = {"__rate_interval": "1m", "__range": "30m"}
-
-    def filled(query):
-        return re.sub(r"\$(\w+)", lambda name: values[name[1]], query)
-
+    values = Variables(__rate_interval="1m", __range="30m")
+    filled = values.filled
     for dashboard in DASHBOARDS.values():
-        for variable in dashboard["templating"]["list"][1:]:
-            match, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
-            values[variable["name"]] = api(f"label/{label}/values", **{"match[]": filled(match)})[0]
+        values.choose(dashboard, api)
         for panel in dashboard["panels"]:
             for target in panel["targets"]:
                 span = {"start": time.time() - 1, "end": time.time(), "step": 0.5}
@@ -135,3 +100,11 @@ def test_each_alert_has_a_hold_time_a_severity_and_a_runbook_entry():
     for alert in ALERTS:
         assert alert["for"] and alert["labels"]["severity"] and alert["annotations"]["description"]
         assert f"\n## {alert['alert']}\n" in runbook
+
+
+def test_no_query_takes_a_symbols_counter_for_one_that_only_rises():
+    rows = np.zeros(0, SUMMARY), np.zeros(0, DETAIL)
+    of_symbols = {f"voltrack_{name}" for name, *_ in symbol_series(*rows, headline=False)}
+    queries = [one["expr"] for one in ALERTS + [t for panel in PANELS for t in panel["targets"]]]
+    rising = set(re.findall(r"(?:rate|increase)\((\w+)", " ".join(queries)))
+    assert rising and not rising & of_symbols
