@@ -1,6 +1,7 @@
 """The live page, in real Chromium."""
 
 import re
+import time
 
 import numpy as np
 import pytest
@@ -128,3 +129,35 @@ def test_ticks_with_no_timestamps_have_no_day(processes, tmp_path):
         expect(page.locator("#day-note")).to_contain_text("no timestamps")
         risk = demo.metrics().total("value_at_risk", level="0.01")
         assert risk == number(cards(page, "tick")["1% VaR, one tick"][0])
+
+
+def test_the_adaptive_member_comes_first_and_a_change_is_marked_where_it_was(processes, tmp_path):
+    ticks = [t | {"ts": START + 1440 * (t["ts"] - START)} for t in make_ticks(2, 1500)]
+    for tick in ticks[2400::2]:  # S0's returns are tripled from its 1,200th on
+        tick["price"] = tick["price"] ** 3 / ticks[2398]["price"] ** 2
+    path = write_csv(tmp_path / "in.csv", ticks)
+    demo = processes.voltrack("demo", path, "--rate", 1000).learned(2998)
+    metrics = demo.metrics()
+    with chromium(demo.url) as page:
+        choose(page, "S0")
+        window = metrics.total("adaptive_window_ticks", symbol="S0")
+        expect(page.locator("#window")).to_contain_text(f"{window:,.0f} returns")
+        beta = metrics.total("coefficient", symbol="S0", model="adaptive", term="beta_1")
+        assert float(page.locator("#curves b").last.inner_text()) == pytest.approx(beta, rel=0.006)
+        note = page.inner_text("#change-note")
+        statistic = float(re.search(r"statistic is ([\d.]*\d)", note)[1])
+        assert statistic == pytest.approx(metrics.total("change_statistic", symbol="S0"), rel=0.006)
+        when = metrics.total("last_change_timestamp_seconds", symbol="S0")
+        assert f"rose at about {time.strftime('%Y-%m-%d %H:%M:%S', time.gmtime(when))}" in note
+        expect(page.locator("#curves path.rise")).to_have_count(3)
+        expect(page.locator("#statistic path.line")).to_be_visible()
+        left, right = map(float, re.findall(r"[MH]([\d.]+)", _shape(page, "#returns path.grid")))
+        mark = float(re.match(r"M([\d.]+)", _shape(page, "#returns path.rise"))[1])
+        assert 1100 + 399 * (mark - left) / (right - left) == pytest.approx(1200, abs=40)
+
+        choose(page, "S1")
+        expect(page.locator("path.change")).to_have_count(0)
+
+
+def _shape(page, selector):
+    return page.locator(selector).first.get_attribute("d")

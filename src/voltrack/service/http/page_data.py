@@ -1,8 +1,8 @@
 """The data behind the live page.
 
 Trackers keep no history of their parameters. It is recorded here, for the few symbols being looked
-at, and starts from the buffer learned again by a new tracker. The history of the volatilities is
-only ever recorded: that tracker would lack the months of days, and the ranges.
+at, and starts from the buffer learned again by a new tracker. The volatilities and the change
+alarm are only ever recorded: that tracker would lack the months of days, and the ranges.
 """
 
 import collections
@@ -18,6 +18,7 @@ from voltrack.engine.engine import Snapshot
 from voltrack.engine.figures import figures
 from voltrack.engine.pool import TrackerPool, settings_of
 from voltrack.io import epochs
+from voltrack.kernels.ensemble.changes import THRESHOLD
 from voltrack.kernels.ensemble.members import BUFFER, WITH_CURVES
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
@@ -47,7 +48,7 @@ Truth = Callable[[str, Ints], dict[str, Floats]]
 
 
 class _Point(NamedTuple):
-    """The members' parameters at one tick, and the annualised volatilities if they were seen."""
+    """The members' parameters at one tick, and the figures that are only known if seen live."""
 
     tick: int
     time: int
@@ -56,6 +57,8 @@ class _Point(NamedTuple):
     relearned: bool
     of_day: float = math.nan
     of_tick: float = math.nan
+    statistic: float = math.nan
+    change: readings.Change | None = None
 
 
 def _point(summaries: Records, details: Records, skipped: int = 0) -> _Point:
@@ -67,6 +70,8 @@ def _live_point(now: Snapshot) -> _Point:
     return _point(now.summaries, now.details)._replace(
         of_day=readings.daily_annualized(now.summaries).item(),
         of_tick=readings.annualized(now.summaries).item(),
+        statistic=now.summaries["change_statistic"].item(),
+        change=readings.last_change(now.summaries[0]),
     )
 
 
@@ -189,6 +194,9 @@ class PageData:
             "figures": {name: epochs.to_cells(cells)[0] for name, cells in columns.items()},
             "day": _kind_of_day(state[0], summaries[0]),
             "scored": int(summaries["scored"][0]),
+            "window": int(details["adaptive_window"][0]),
+            "threshold": THRESHOLD,
+            "changes": [c._asdict() for c in dict.fromkeys(p.change for p in points) if c],
             "weights": {n: m.weight for n, m in readings.members_of(details[0]).items()},
             "returns": {
                 "tick": ticks.tolist(),
@@ -202,6 +210,7 @@ class PageData:
                 "time": epochs.to_text(np.array([point.time for point in points], np.int64)),
                 "relearned": sum(point.relearned for point in points),
                 "models": models,
+                "statistic": [point.statistic for point in points],
                 "annualized": {
                     "day": [point.of_day for point in points],
                     "tick": [point.of_tick for point in points],

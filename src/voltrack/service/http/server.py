@@ -31,6 +31,7 @@ _PAGE = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
+    "/changes.js": ("changes.js", "text/javascript"),
     "/chart.js": ("chart.js", "text/javascript"),
     "/figures.js": ("figures.js", "text/javascript"),
     "/text.js": ("text.js", "text/javascript"),

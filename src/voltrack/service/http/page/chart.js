@@ -25,7 +25,8 @@ function timeLabel(ticks, times, i) {
 }
 
 // A layer is {style, values}, with `below` too if it is a band. A null value is left out.
-export function draw(svg, { ticks, times, layers, range, format }) {
+// Each of `changes` is {tick, direction}, and gets a mark if it is among the ticks.
+export function draw(svg, { ticks, times, layers, range, format, changes = [] }) {
   svg.replaceChildren();
   const { width, height } = svg.getBoundingClientRect();
   const [low, high] = range;
@@ -35,7 +36,8 @@ export function draw(svg, { ticks, times, layers, range, format }) {
   }
   const right = width - MARGIN.right;
   const bottom = height - MARGIN.bottom;
-  const x = (i) => MARGIN.left + ((ticks[i] - ticks[0]) / (ticks.at(-1) - ticks[0])) * (right - MARGIN.left);
+  const xOfTick = (tick) => MARGIN.left + ((tick - ticks[0]) / (ticks.at(-1) - ticks[0])) * (right - MARGIN.left);
+  const x = (i) => xOfTick(ticks[i]);
   const y = (v) => bottom - ((Math.min(Math.max(v, low), high) - low) / (high - low)) * (bottom - MARGIN.top);
   const points = (values) =>
     values.flatMap((v, i) => (v === null ? [] : [`${x(i).toFixed(1)},${y(v).toFixed(1)}`]));
@@ -54,5 +56,12 @@ export function draw(svg, { ticks, times, layers, range, format }) {
     const path = [...points(values), ...points(below).reverse()];
     const d = style.includes("dots") ? `M${path.join("h0M")}h0` : `M${path.join("L")}`;
     if (path.length) add(svg, "path", { class: style, d });
+  }
+  for (const { tick, direction } of changes) {
+    if (tick < ticks[0] || tick > ticks.at(-1)) continue;
+    const at = xOfTick(tick);
+    const [tip, base] = direction > 0 ? [MARGIN.top, MARGIN.top + 9] : [MARGIN.top + 9, MARGIN.top];
+    const d = `M${at},${bottom}V${MARGIN.top + 9}M${at},${tip}L${at - 5},${base}h10Z`;
+    add(svg, "path", { class: `change ${direction > 0 ? "rise" : "fall"}`, d });
   }
 }

@@ -1,5 +1,6 @@
 // Polls the service once a second. A symbol is someone's text, and only ever goes into textContent.
 
+import { showChanges } from "./changes.js";
 import { draw } from "./chart.js";
 import { showFigures } from "./figures.js";
 import { $, element, percent, short } from "./text.js";
@@ -55,7 +56,7 @@ function showList({ rows, found, total, waiting, with_sessions }) {
   }
 }
 
-function showVolatility({ tick, time, annualized }) {
+function showVolatility({ tick, time, annualized }, changes) {
   const seen = (values) => values.filter((_, i) => annualized.day[i] !== null);
   const [ofDay, ofTick, truth] = [annualized.day, annualized.tick, annualized.truth ?? []].map(seen);
   // The tick's highest few, at an open or after a jump, may run off the chart.
@@ -65,10 +66,10 @@ function showVolatility({ tick, time, annualized }) {
     { style: "truth", values: truth },
     { style: "line", values: ofDay },
   ];
-  draw($("volatility"), { ticks: seen(tick), times: seen(time), layers, range: [0, high], format: roundPercent });
+  draw($("volatility"), { ticks: seen(tick), times: seen(time), layers, range: [0, high], format: roundPercent, changes });
 }
 
-function showReturns({ tick, time, value, volatility, truth }) {
+function showReturns({ tick, time, value, volatility, truth }, changes) {
   const times = (factor, values) => values.map((v) => (v === null ? null : factor * v));
   const outside = value.map((r, i) => volatility[i] !== null && Math.abs(r) > 2 * volatility[i]);
   // The band of a night is many times a minute's, and may run off the chart.
@@ -79,10 +80,10 @@ function showReturns({ tick, time, value, volatility, truth }) {
     { style: "dots", values: value.map((r, i) => (outside[i] ? null : r)) },
     { style: "dots outside", values: value.map((r, i) => (outside[i] ? r : null)) },
   ];
-  draw($("returns"), { ticks: tick, times: time, layers, range: [-reach, reach], format: roundPercent });
+  draw($("returns"), { ticks: tick, times: time, layers, range: [-reach, reach], format: roundPercent, changes });
 }
 
-function showCurves({ tick, time, relearned, models }) {
+function showCurves({ tick, time, relearned, models }, changes) {
   const terms = Object.entries(models[$("model").value]);
   const charts = terms.map(() => document.createElementNS($("returns").namespaceURI, "svg"));
   $("relearned").hidden = !relearned;
@@ -104,7 +105,7 @@ function showCurves({ tick, time, relearned, models }) {
       { style: "relearned", values: relearned ? value.slice(0, relearned + 1) : [] },
       { style: "line", values: value.map((v, j) => (j < relearned ? null : v)) },
     ];
-    draw(charts[i], { ticks: tick, times: time, layers, range: [0, high || 1], format: short });
+    draw(charts[i], { ticks: tick, times: time, layers, range: [0, high || 1], format: short, changes });
   });
 }
 
@@ -119,11 +120,15 @@ function showDetail(detail) {
   $("buffer").href = `buffer.csv?${new URLSearchParams({ symbol: detail.symbol })}`;
   showFigures(detail);
   $("history").hidden = detail.day !== "forecast";
-  if (detail.day === "forecast") showVolatility(detail.curves);
-  showReturns(detail.returns);
-  showCurves(detail.curves);
+  if (detail.day === "forecast") showVolatility(detail.curves, detail.changes);
+  showReturns(detail.returns, detail.changes);
+  showCurves(detail.curves, detail.changes);
+  $("window").hidden = $("model").value !== "adaptive" || !detail.window;
+  $("window").textContent = `It has chosen a window of ${detail.window.toLocaleString("en")} returns.`;
+  showChanges(detail);
+  const { adaptive, ...others } = detail.weights;
   $("weights").replaceChildren(
-    ...Object.entries(detail.weights).map(([name, weight]) => {
+    ...Object.entries({ adaptive, ...others }).map(([name, weight]) => {
       const bar = Object.assign(element("meter"), { value: weight });
       return element("div", element("dt", name), element("dd", bar, `${Math.round(100 * weight)}%`));
     }),
