@@ -132,7 +132,7 @@ def test_ticks_with_no_timestamps_have_no_day(processes, tmp_path):
 
 
 def test_the_adaptive_member_comes_first_and_a_change_is_marked_where_it_was(processes, tmp_path):
-    ticks = [t | {"ts": START + 1440 * (t["ts"] - START)} for t in make_ticks(2, 1500)]
+    ticks = [t | {"ts": START + 1440 * (t["ts"] - START)} for t in make_ticks(2, 1500, 1)]
     for tick in ticks[2400::2]:  # S0's returns are tripled from its 1,200th on
         tick["price"] = tick["price"] ** 3 / ticks[2398]["price"] ** 2
     path = write_csv(tmp_path / "in.csv", ticks)
