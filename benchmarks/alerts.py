@@ -199,6 +199,8 @@ def _row(path: Path) -> list[object]:
     check_with_promtool(part, evaluate(part))
     shares = [share_of_days(ticks, firing, rule) for rule in (SPIKE, CHANGED, STALE)]
     cells = [f"{share:.1%}" for share in (*shares, deaths_reported(ticks))]
+    span = np.ptp(ticks.times) // DAY + 1
+    cells.insert(3, f"{shares[2] * trading_days(ticks) / span:.1%}")
     return [path.name.partition(".")[0], f"{trading_days(ticks):,}", *cells]
 
 
@@ -206,7 +208,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     paths = sorted((parser.parse_args().data / "intraday").glob("*.csv.gz"))
-    header = ["Series", "Trading days", "Spike", "Changed", "Stale", "Dead feeds found in an hour"]
+    header = ["Series", "Trading days", "Spike", "Changed", "Stale", "Stale, of all days"]
+    header.append("Dead feeds found in an hour")
     table("How often the rules fire", header, map(_row, paths))
 
 

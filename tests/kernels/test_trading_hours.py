@@ -70,7 +70,13 @@ def test_longer_bars_are_overdue_when_two_are_missing():
 
 def test_whether_it_usually_trades_at_a_later_time():
     engine = fed(STOCK, "2024-04-03 12:00")
-    times = {"03 15:00": True, "03 17:00": False, "04 09:20": False, "04 09:40": True}
+    times = {
+        "03 15:00": True,
+        "03 17:00": False,
+        "04 09:20": False,
+        "04 09:40": False,
+        "04 10:05": True,
+    }
     times |= {"06 12:00": False, "22 12:00": True}
     for time, expected in times.items():
         assert engine.snapshot(["A"], at(f"2024-04-{time}")).details["is_open"][0] == expected, time
@@ -80,3 +86,9 @@ def test_with_no_times_nothing_is_overdue():
     engine = Engine(ModelSettings())
     engine.learn(TickBatch.of(["A"], 0, NO_TIME, [0.1, 0.2], False))
     assert engine.snapshot(["A"]).details[["stale_after", "is_open"]].tolist() == [(NO_TIME, False)]
+
+
+def test_longer_hours_are_learned_in_two_weeks():
+    seconds = STOCK[(STOCK * 1e6 > at("2024-04-01")) | ((STOCK - 1) % 86_400 < 18 * 3600)]
+    assert overdue(seconds, "2024-04-03 15:00") > at("2024-04-04")
+    assert overdue(seconds, "2024-04-15 15:00") == at("2024-04-15 15:45")

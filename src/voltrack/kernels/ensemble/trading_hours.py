@@ -31,10 +31,11 @@ def start(hours: Records) -> None:
 
 @inlined
 def _is_usual(hours: Record, slot: int) -> bool:
-    """Whether this time of the week had a return at three in four of its visits, if it had any."""
+    """Whether this time of the week had a return at most of its visits, or at the last two."""
     since_visit = (hours.slot - slot) % _WEEK
     visits = min((hours.passed - since_visit + _WEEK - 1) // _WEEK, 8)
-    return bool(4 * _BITS[hours.weeks[slot % _WEEK]] >= 3 * visits)
+    bits = hours.weeks[slot % _WEEK]
+    return bool(8 * _BITS[bits] >= 5 * visits or bits & 3 == 3)
 
 
 @inner
@@ -78,8 +79,13 @@ def patience(hours: Record, usual_spacing: int) -> int:
 
 @inner
 def is_open(hours: Record, local_time: int, usual_spacing: int) -> bool:
-    """Whether a return is expected at this time, or was within the usual spacing before it."""
+    """Whether a return is expected at this time, or was within the usual spacing before it.
+
+    A session's first half hour does not count, as its first return may be that late.
+    """
     last = (local_time - 1) // _LENGTH
+    if usual_spacing <= _LENGTH:
+        return _expects(hours, last) and _expects(hours, last - 2)
     for slot in range(last - min(usual_spacing // _LENGTH, _WEEK), last + 1):
         if _expects(hours, slot):
             return True
