@@ -56,7 +56,7 @@ def test_the_plug_in_bandwidth_and_the_bias_of_tvarch_0():
 
 def test_a_small_version_of_the_coverage_study():
     pointwise, simultaneous = papers.coverage(papers.SMOOTH_ARCH, 4000, 60, bandwidth=500)
-    assert ((pointwise > 0.9) & (pointwise < 0.98)).all() and (simultaneous > 0.8).all()
+    assert ((pointwise > 0.9) & (pointwise < 0.99)).all() and (simultaneous > 0.9).all()
 
 
 def test_a_small_version_of_rohans_study():

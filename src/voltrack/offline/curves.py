@@ -12,11 +12,14 @@ from voltrack.errors import InputError
 from voltrack.kernels.fitting.window import EPANECHNIKOV, TRIANGULAR
 from voltrack.kernels.numeric.jit import Floats, Ints
 from voltrack.offline import bands
+from voltrack.offline.local_quadratic import local_quadratic
 from voltrack.offline.smoothing import Smoothing, smoothing_of
 from voltrack.terms import term_names
 
 # int K^2 / (int u^2 K)^2, for a density K on [-1, 1]
 _PLUG_IN = {EPANECHNIKOV: 15.0, TRIANGULAR: 24.0}
+_WIDER = 2.0  # the bandwidth at which a local quadratic is about as precise as a local constant
+_LONGEST = 1.5  # half-width in the logarithm, beyond which an interval is lengthened no more
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,8 @@ class Curves:
     """Each dictionary has an array for each parameter, with a value at each of `positions`.
 
     `lower` and `upper` hold one point at the level that was asked for, and `band_lower` and
-    `band_upper` the whole curve at once. `bias` is estimated for tvARCH(0) alone, and is not
-    taken off.
+    `band_upper` the whole curve at once. With method="qmle" they allow for smoothing bias, so
+    they are not symmetric about `params`. That `bias` is estimated, and is not taken off `params`.
     """
 
     positions: Ints  # in the returns, from 0
@@ -69,6 +72,23 @@ def _bias(smoothing: Smoothing, bandwidth: float, centres: Floats) -> Floats:
     return np.array(out)
 
 
+def _bias_aware(
+    plain: tuple[Floats, Floats], corrected: tuple[Floats, Floats], reach: float, p: int
+) -> tuple[Floats, Floats]:
+    """The least interval that holds `reach` errors around both estimates, within the bounds.
+
+    The errors grow with omega, alpha and 1 - beta, so an estimate that is too low in these also
+    looks too sure. That side is lengthened, as that of an interval for the logarithm would be.
+    """
+    thetas, half = corrected[0], reach * corrected[1]
+    is_beta = np.arange(thetas.shape[1]) > p
+    room = np.maximum(np.where(is_beta, 1.0 - thetas, thetas), 1e-12)
+    long = half * special.exprel(np.minimum(half / room, _LONGEST))
+    lower = np.minimum(plain[0] - reach * plain[1], thetas - np.where(is_beta, long, half))
+    upper = np.maximum(plain[0] + reach * plain[1], thetas + np.where(is_beta, half, long))
+    return np.maximum(lower, 0.0), np.minimum(upper, np.where(is_beta, 1.0, np.inf))
+
+
 def fit_curves(
     returns: Any,
     p: int = 1,
@@ -89,8 +109,9 @@ def fit_curves(
     ----------
     method
         "qmle" is Dahlhaus and Subba Rao's kernel-weighted quasi-likelihood, and the default when
-        q is 0. "two_step" is Rohan's local polynomial least squares of this `degree`, with errors
-        from so many bootstrap `resamples`, and the default otherwise.
+        q is 0. Its bands also hold those of a local quadratic fit, which has little smoothing
+        bias. "two_step" is Rohan's local polynomial least squares of this `degree`, with errors
+        from so many bootstrap `resamples`, and the default otherwise. Its bands are too narrow.
     bandwidth
         How many ticks the kernel ("epanechnikov" or "triangular") reaches to each side; or "cv"
         for cross-validation; or, for tvARCH(0), "plug-in".
@@ -121,16 +142,26 @@ def fit_curves(
     def named(columns: Floats) -> dict[str, Floats]:
         return sample.named(term_names(p, q), columns.T)
 
-    pointwise = special.ndtri(0.5 + 0.5 * level)
+    pointwise = float(special.ndtri(0.5 + 0.5 * level))
     whole = bands.critical_value(level, bandwidth / len(sample.returns), smoothing.shape)
+    if smoothing.two_step:
+        edges = [(thetas - z * errors, thetas + z * errors) for z in (pointwise, whole)]
+        bias = {}
+    else:
+        corrected = local_quadratic(smoothing, _WIDER * bandwidth, centres, thetas)
+        edges = [_bias_aware((thetas, errors), corrected, z, p) for z in (pointwise, whole)]
+        bias = named(
+            _bias(smoothing, bandwidth, centres)[:, None] if is_level else thetas - corrected[0]
+        )
+    (lower, upper), (band_lower, band_upper) = edges
     return Curves(
         centres.astype(np.int64),
         named(thetas),
         named(errors),
-        named(thetas - pointwise * errors),
-        named(thetas + pointwise * errors),
-        named(thetas - whole * errors),
-        named(thetas + whole * errors),
+        named(lower),
+        named(upper),
+        named(band_lower),
+        named(band_upper),
         bandwidth,
-        named(_bias(smoothing, bandwidth, centres)[:, None]) if is_level else {},
+        bias,
     )
