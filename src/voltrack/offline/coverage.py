@@ -1,12 +1,62 @@
-"""Whether a value at risk is breached as often as it should be."""
+"""Backtests of a value at risk and of an expected shortfall."""
 
+import math
+from typing import Any
+
+import numpy as np
 from scipy import special
+
+from voltrack.kernels.numeric.jit import Floats
+
+_FEWEST_BREACHES = 5  # for a test of their mean
+
+
+def _loglik(breaches: int, n: int, rate: float) -> float:
+    return float(special.xlogy(breaches, rate) + special.xlogy(n - breaches, 1.0 - rate))
+
+
+def _best_loglik(breaches: int, n: int) -> float:
+    return _loglik(breaches, n, breaches / max(n, 1))
+
+
+def _pvalue(gain: float) -> float:
+    return float(special.chdtrc(1, max(2.0 * gain, 0.0)))
 
 
 def kupiec(breaches: int, n: int, level: float) -> float:
     """The p-value of the likelihood ratio test that n returns breach at the rate `level`."""
+    return _pvalue(_best_loglik(breaches, n) - _loglik(breaches, n, level))
 
-    def loglik(rate: float) -> float:
-        return float(special.xlogy(breaches, rate) + special.xlogy(n - breaches, 1.0 - rate))
 
-    return float(special.chdtrc(1, max(2.0 * (loglik(breaches / n) - loglik(level)), 0.0)))
+def rate_after_breach(is_breach: Any) -> float:
+    """How often a breach is followed by another. NaN if none is followed by anything."""
+    after = is_breach[1:][is_breach[:-1]]
+    return float(after.mean()) if len(after) else math.nan
+
+
+def christoffersen(is_breach: Any) -> float:
+    """The p-value of the likelihood ratio test that a breach does not change the next one's odds.
+
+    It is NaN with fewer than two breaches.
+    """
+    if np.count_nonzero(is_breach) < 2:
+        return math.nan
+    before, now = is_breach[:-1], is_breach[1:]
+    calm, hit, pooled = (
+        _best_loglik(int(part.sum()), len(part)) for part in (now[~before], now[before], now)
+    )
+    return _pvalue(calm + hit - pooled)
+
+
+def mcneil_frey(ratios: Floats) -> float:
+    """The p-value of a one-sided t test that the losses beyond a VaR are no worse than expected.
+
+    `ratios` holds each such loss over its expected shortfall, so their mean should be 1. They are
+    skewed to the right, which Hall's transformation allows for. It is NaN with too few breaches.
+    """
+    n = len(ratios)
+    if n < _FEWEST_BREACHES or not (spread := ratios.std(ddof=1)) > 0.0:
+        return math.nan
+    t, skew = (ratios.mean() - 1.0) / spread, np.mean(((ratios - ratios.mean()) / spread) ** 3)
+    straightened = t + skew * t**2 / 3.0 + skew**2 * t**3 / 27.0 + skew / (6.0 * n)
+    return float(special.stdtr(n - 1, -math.sqrt(n) * straightened))
