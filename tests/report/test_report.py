@@ -89,11 +89,12 @@ def test_an_intraday_report_leads_with_the_days_figures_as_track_gives_them(tmp_
         assert f"by {abs(daily['qlike'] - daily['ewma_qlike']):.3g} in" in days
         assert days.endswith("Too little data to judge.") and "Too little" not in tick
         assert f"next return is {100 * found['next_variance'] ** 0.5:.3g}%" in tick
-        headings = page.locator("h2").all_inner_texts()[:2]
+        headings = page.locator("h2").all_inner_texts()[1:3]
         assert [text.partition(":")[0] for text in headings] == ["The next day", "The next return"]
-        counts = page.locator("table").first.locator("td:nth-child(2)").all_inner_texts()
+        table = page.locator("table", has_text="Kupiec").first
+        counts = table.locator("td:nth-child(2)").all_inner_texts()
         assert counts == [str(level["breaches"]) for level in daily["value_at_risk"]]
-        assert page.get_attribute("img", "alt").startswith("Each day")
+        assert page.locator("img").nth(1).get_attribute("alt").startswith("Each day")
 
 
 @pytest.mark.parametrize("bar", [0, 5 * MINUTE])
@@ -113,7 +114,7 @@ def test_the_charted_days_are_those_of_the_backtest(bar):
     losses = np.log(days["variance"]) + days["return"] ** 2 / days["variance"]
     assert losses.mean() == pytest.approx(backtest["qlike"])
     assert days["gain"][-1] / len(days) == pytest.approx(backtest["ewma_qlike"] - losses.mean())
-    breaches = np.sum(-days["return"] > days["value_at_risk"])
+    breaches = np.sum(-days["return"] > days["value_at_risk"][:, 0])
     assert breaches == backtest["value_at_risk"][0]["breaches"] > 0
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,20 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.io.files.reader import FileContents
 from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.kernels.limits import DAY, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 from voltrack.offline.constancy import usual_bandwidth
-from voltrack.offline.coverage import kupiec
+from voltrack.offline.pattern import Pattern, daily_pattern
 from voltrack.offline.sample import check
-from voltrack.report.days import SCORED, scored_days
+from voltrack.report.backtests import risk_tests
+from voltrack.report.days import RISKS, SCORED, scored_days
 from voltrack.report.track import outcomes
 
 FITTED = 20_000  # the newest returns, which the fits and tests use
 MOST_SYMBOLS = 100
+_PATTERN_SPAN = (
+    60 * DAY
+)  # that the daily pattern is estimated from, if the fitted returns span less
 _FEWEST_PARAMETERS = 10  # which asks for 100 returns
 
 # By their names in the JSON. Each takes the returns and a seed.
@@ -41,9 +46,12 @@ _STUDIES: dict[str, Callable[[Floats, int], Any]] = {
 }
 STEPS = len(_STUDIES)
 
+_CHANGES = ("changes", "change_direction", "change_tick")
 _ROW = np.dtype(
     [(name, "i8") for name in ("symbol", "position", "time", "ready", "days")]
-    + [(name, "f8") for name in ("return", "variance", "next_risk", "gain", "daily_gain")]
+    + [(name, "i8") for name in _CHANGES]
+    + [(name, "f8") for name in ("return", "variance", "gain", "daily_gain")]
+    + [(name, "f8", len(LEVELS)) for name in RISKS]  # of the next return, if its variance is 1
 )
 _NEXT_DAY = (
     "daily_variance",
@@ -53,11 +61,20 @@ _NEXT_DAY = (
 )
 
 
+class Alarm(NamedTuple):
+    """A change alarm of the tracker. Both positions are in the symbol's returns, from 0."""
+
+    direction: int  # 1 for a rise, and -1 for a fall
+    start: int  # the change's likely first return
+    rang: int
+
+
 @dataclass
 class Finding:
     """One symbol. `rows` holds a `_ROW` for each return, and `last` the tracker's last summary.
 
-    `days` has a row of `SCORED` for each day that was made from intraday returns.
+    `days` has a row of `SCORED` for each day that was made from intraday returns. `pattern` is what
+    was taken out of the fitted returns, if anything.
     """
 
     symbol: str
@@ -67,6 +84,8 @@ class Finding:
     days: Any = dataclasses.field(default_factory=lambda: np.zeros(0, SCORED))
     studies: dict[str, Any] = dataclasses.field(default_factory=dict)
     refusals: dict[str, str] = dataclasses.field(default_factory=dict)
+    pattern: Pattern | None = None
+    is_pattern_left_in: bool = False  # of intraday returns, as the settings asked
 
     @property
     def fitted_times(self) -> Ints:
@@ -74,11 +93,23 @@ class Finding:
 
     @property
     def returns(self) -> Any:
-        """A row of `SCORED` for each return. Its value at risk is at 1%, and NaN during warm-up."""
+        """A row of `SCORED` for each return. Its risks are NaN during warm-up."""
+        rows, out = self.rows, np.zeros(len(self.rows), SCORED)
+        for name in ("time", "return", "variance", "gain"):
+            out[name] = rows[name]
+        # Scaled by the forecast that was scored, which knew whether a gap had come.
+        volatility = np.where(rows["ready"][:-1], np.sqrt(rows["variance"][1:]), np.nan)
+        for name in RISKS:
+            out[name][0], out[name][1:] = np.nan, rows[name][:-1] * volatility[:, None]
+        return out
+
+    @property
+    def alarms(self) -> list[Alarm]:
         rows = self.rows
-        risk = np.append(np.nan, np.where(rows["ready"], rows["next_risk"], np.nan)[:-1])
-        columns = [rows["time"], rows["return"], rows["variance"], risk, rows["gain"]]
-        return np.rec.fromarrays(columns, dtype=SCORED)
+        return [
+            Alarm(int(rows["change_direction"][i]), int(rows["change_tick"][i]) - 1, i)
+            for i in np.flatnonzero(np.diff(rows["changes"], prepend=0) > 0).tolist()
+        ]
 
     def next_day(self) -> dict[str, float]:
         """By the names of `track`'s columns, with NaN where there is no figure."""
@@ -86,27 +117,20 @@ class Finding:
         return {name: columns[name].item() for name in _NEXT_DAY}
 
     def backtest(self) -> dict[str, Any]:
-        return {"returns": int(self.last["scored"]), **self._scores("")}
+        return {"returns": int(self.last["scored"]), **self._scores("", self.returns)}
 
     def daily_backtest(self) -> dict[str, Any] | None:
         days = int(self.last["daily_scored"])
-        return {"days": days, **self._scores("daily_")} if days else None
+        rows = self.returns if self.last["tick_is_day"] else self.days
+        return {"days": days, **self._scores("daily_", rows)} if days else None
 
-    def _scores(self, prefix: str) -> dict[str, Any]:
+    def _scores(self, prefix: str, rows: Any) -> dict[str, Any]:
         scored, counts, loss, ewma_loss = (
             self.last[prefix + name] for name in ("scored", "breaches", "loss", "ewma_loss")
         )
         n = max(int(scored), 1)
-        breaches = [
-            {
-                "level": level,
-                "breaches": count,
-                "rate": count / n,
-                "pvalue": kupiec(count, n, level),
-            }
-            for level, count in zip(LEVELS, counts.tolist(), strict=True)
-        ]
-        return {"qlike": loss / n, "ewma_qlike": ewma_loss / n, "value_at_risk": breaches}
+        tests = risk_tests(rows, counts.tolist(), n)
+        return {"qlike": loss / n, "ewma_qlike": ewma_loss / n, **tests}
 
 
 @dataclass
@@ -127,8 +151,10 @@ def _tracked(
         after = outcome.summaries
         days = np.where(after["tick_is_day"], 0, after["daily_scored"])
         columns = [symbols, start + outcome.positions, outcome.times, after["ready"], days]
-        columns += [outcome.returns, outcome.variances, after["value_at_risk"][:, 0]]
+        columns += [*(after[name] for name in _CHANGES), outcome.returns, outcome.variances]
         columns += [after[f"{of}ewma_loss"] - after[f"{of}loss"] for of in ("", "daily_")]
+        volatility = np.sqrt(np.where(after["ready"], after["variance"], np.nan))
+        columns += [after[name] / volatility[:, None] for name in RISKS]
         start += len(outcome.status)
         pieces.append(np.rec.fromarrays(columns, dtype=_ROW))
         newest = dict(zip(symbols.tolist(), range(len(symbols)), strict=True))
@@ -139,6 +165,18 @@ def _tracked(
         Finding(name, rows[rows["symbol"] == code], last.get(code), is_from_prices)
         for code, name in enumerate(ticks.symbols)
     ]
+
+
+def _fitted_returns(finding: Finding, seasonal: bool) -> Floats:
+    """The returns that the studies see. Notes in `finding` what was taken out of them."""
+    returns, times = finding.rows["return"], finding.rows["time"]
+    count = max(FITTED, int(np.sum(times > max(int(times[-1]) - _PATTERN_SPAN, NO_TIME))))
+    pattern = daily_pattern(returns[-count:], times[-count:])
+    if pattern is None or not seasonal:
+        finding.is_pattern_left_in = pattern is not None
+        return np.asarray(returns[-FITTED:])
+    finding.pattern = pattern
+    return np.asarray(returns[-FITTED:] / np.sqrt(pattern.factors[-FITTED:]))
 
 
 def analyse(
@@ -159,9 +197,8 @@ def analyse(
         tell(line)
 
     for code, finding in enumerate(_tracked(ticks, settings, warn)):
-        returns = finding.rows["return"][-FITTED:]
         try:
-            check(returns, _FEWEST_PARAMETERS)
+            check(finding.rows["return"][-FITTED:], _FEWEST_PARAMETERS)
         except InputError as error:
             if len(ticks.symbols) == 1:
                 raise
@@ -169,6 +206,7 @@ def analyse(
             on_steps(STEPS)
             continue
         finding.days = scored_days(ticks, settings, code, finding.rows)
+        returns = _fitted_returns(finding, settings.seasonal)
         for name, study in _STUDIES.items():
             try:
                 finding.studies[name] = study(returns, seed)

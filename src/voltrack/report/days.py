@@ -7,11 +7,14 @@ import numpy as np
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.numeric.jit import Ints
 
 # A return with what was forecast for it. `gain` is the QLIKE saved so far against an EWMA.
+RISKS = ("value_at_risk", "expected_shortfall")
 SCORED = np.dtype(
-    [("time", "i8")] + [(name, "f8") for name in ("return", "variance", "value_at_risk", "gain")]
+    [("time", "i8"), ("return", "f8"), ("variance", "f8"), ("gain", "f8")]
+    + [(name, "f8", len(LEVELS)) for name in RISKS]
 )
 
 
@@ -31,7 +34,7 @@ def scored_days(ticks: TickBatch, settings: ModelSettings, code: int, rows: Any)
         engine.learn(ticks[piece])
         state: Any = engine.copy_of(ticks.symbols[code])
         time, day = state["clock"]["time"][0], state["daily"][0]
-        variance, quantile = day["risk"]["variance"], day["risk"]["value_at_risk"][0]
-        total = day["today"]["sum"] + day["pending"]
-        days[i] = time, total, variance, quantile * np.sqrt(variance), firsts["daily_gain"][i]
+        variance, total = day["risk"]["variance"], day["today"]["sum"] + day["pending"]
+        risks = (day["risk"][name] * np.sqrt(variance) for name in RISKS)
+        days[i] = time, total, variance, firsts["daily_gain"][i], *risks
     return days

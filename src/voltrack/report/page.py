@@ -1,11 +1,14 @@
 """The report as one HTML page that loads nothing."""
 
 import html
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from voltrack.report import plots, sentences
 from voltrack.report.analysis import FITTED, Finding, Findings
+from voltrack.report.markup import folded, note, picture, table, tag
 from voltrack.report.plots import SYMBOLS
 from voltrack.report.sentences import pvalue
 
@@ -20,7 +23,8 @@ body {{ max-width: 1040px; margin: 32px auto; padding: 0 20px; color: #1b2430; b
   font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums; }}
 h1 {{ margin: 32px 0 0; overflow-wrap: anywhere; }}
 h2 {{ margin: 36px 0 4px; padding-top: 12px; border-top: 1px solid #dde2e8; font-size: 19px; }}
-h3 {{ margin: 24px 0 0; font-size: 15px; }}
+details {{ margin: 8px 0; }}
+summary {{ cursor: pointer; font-weight: 600; }}
 p {{ margin: 4px 0 8px; }}
 small {{ color: #56606d; font-size: 13px; }}
 ul {{ padding: 14px 14px 14px 34px; border-radius: 6px; background: #f4f6f9; }}
@@ -31,39 +35,12 @@ th, td {{ padding: 3px 22px 3px 0; text-align: left; border-bottom: 1px solid #d
 {body}
 </body></html>
 """
-_CURVES = (
-    (
-        "qmle_curves",
-        "qmle_constancy",
-        "tvGARCH(1,1), by kernel-weighted likelihood",
-        "The test is Dahlhaus and Subba Rao's, against the constant model. It is cautious.",
-    ),
-    (
-        "two_step_curves",
-        "two_step_constancy",
-        "tvGARCH(1,1), by two-step least squares",
-        "The test is Rohan's. Least squares is noisy, and can give negative values. On persistent "
-        "or heavy-tailed returns its β is too low, and the test cries wolf more often than 5%.",
-    ),
-    ("tvarch_curves", "", "tvARCH(1), by kernel-weighted likelihood", ""),
+_TWO_STEP = (
+    "The test is Rohan's. Least squares is noisy, and can give negative values. On persistent or "
+    "heavy-tailed returns its β is too low, and the test rejects more often than 5%. In "
+    "simulations these bands hold the whole curve in 50% to 85% of samples, and not in 95%."
 )
-
-
-def _tag(name: str, text: object) -> str:
-    return f"<{name}>{html.escape(str(text))}</{name}>"
-
-
-def _note(text: str) -> str:
-    return f"<p>{_tag('small', text)}</p>"
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [[_tag("th", cell) for cell in header], *([_tag("td", c) for c in row] for row in rows)]
-    return "<table>" + "".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table>"
-
-
-def _picture(url: str, text: str) -> str:
-    return f'<img src="{url}" alt="{html.escape(text)}">'
+_TVARCH = "This model has no β. If the returns have memory, ω and α move to make up for it."
 
 
 def _estimates(fit: Any) -> str:
@@ -72,7 +49,7 @@ def _estimates(fit: Any) -> str:
         for columns in [(fit.params, fit.std_errors, fit.robust_std_errors)]
         for name in fit.params
     )
-    return _table(("Parameter", "Estimate", "Error", "Robust error"), rows)
+    return table(("Parameter", "Estimate", "Error", "Robust error"), rows)
 
 
 def _summary(finding: Finding) -> Iterator[str]:
@@ -89,36 +66,54 @@ def _summary(finding: Finding) -> Iterator[str]:
         yield f"The forecast volatility of the next return is {volatility}. {record}"
     if last["shocks"]:
         yield sentences.shocks(int(last["shocks"]))
+    if "qmle_constancy" in studies:
+        yield sentences.changed(studies["qmle_constancy"])
+    if alarms := finding.alarms:
+        start = sentences.when(finding.rows["time"], alarms[-1].start)
+        yield (
+            f"The tracker raised {sentences.counted(len(alarms), 'change alarm')}. By the last, "
+            f"the level of volatility {sentences.alarm(alarms[-1].direction)} around {start}."
+        )
+    else:
+        yield "The tracker raised no change alarm."
     if "atv_garch" in studies:
-        yield sentences.transitions(studies["atv_garch"], finding.fitted_times)
+        shifts = sentences.transitions(studies["atv_garch"], finding.fitted_times)
+        yield f"{shifts} That is by ATV-GARCH, which tests the level alone."
     if "stationarity" in studies:
         yield sentences.stationarity(studies["stationarity"])
 
 
 def _backtests(finding: Finding) -> Iterator[str]:
     """The day's, and then the tick's if that is another."""
-    is_same = finding.last["tick_is_day"]
+    is_same, days = finding.last["tick_is_day"], finding.days
+    marks = [(alarm.direction, alarm.start) for alarm in finding.alarms]
     if daily := finding.daily_backtest():
-        yield _tag("h2", "The next day: forecasts and backtest")
+        yield tag("h2", "The next day: forecasts and backtest")
         if not is_same:
-            yield _note(
+            yield note(
                 "A day is a whole trading day with its night, and is forecast at its start. "
                 "The first day, the last, and a day with little trading are not scored."
             )
-        yield from _backtest(daily, finding.returns if is_same else finding.days, "day")
+            ends = np.searchsorted(days["time"], finding.rows["time"][[at for _, at in marks]])
+            on_days = [(d, end) for (d, _), end in zip(marks, ends, strict=True) if end < len(days)]
+            yield from _backtest(daily, days, "day", on_days)
+        else:
+            yield from _backtest(daily, finding.returns, "day", marks)
     if not is_same:
-        yield _tag("h2", "The next return: forecasts and backtest")
-        yield from _backtest(finding.backtest(), finding.returns, "return")
+        yield tag("h2", "The next return: forecasts and backtest")
+        yield from _backtest(finding.backtest(), finding.returns, "return", marks)
 
 
-def _backtest(backtest: dict[str, Any], scored: Any, noun: str) -> Iterator[str]:
+def _backtest(
+    backtest: dict[str, Any], scored: Any, noun: str, marks: plots.Marks
+) -> Iterator[str]:
     has_charts, dot = len(scored) > 1, "a day's return" if noun == "day" else "return"
-    yield _note(
+    yield note(
         "Each forecast was made from earlier returns only. Values are in the returns' units."
     )
     if has_charts:
         text = f"Each {noun}, its forecast band and breaches of the VaR"
-        yield _picture(plots.returns(scored, dot), text)
+        yield picture(plots.returns(scored, dot, marks), text)
     rows = (
         (
             f"{100 * r['level']:g}%",
@@ -126,49 +121,94 @@ def _backtest(backtest: dict[str, Any], scored: Any, noun: str) -> Iterator[str]
             f"{r['rate']:.2%}",
             pvalue(r["pvalue"]),
             sentences.breaches(r, backtest[f"{noun}s"]),
+            pvalue(r["independence_pvalue"]),
+            sentences.independence(r),
         )
         for r in backtest["value_at_risk"]
     )
-    yield _table(("VaR", "Breaches", "Rate", "Kupiec's p", "Meaning"), rows)
+    header = ("VaR", "Breaches", "Rate", "Kupiec's p", "How often", "Christoffersen's p")
+    yield table((*header, "Independence"), rows)
+    shortfalls = (
+        (
+            f"{100 * r['level']:g}%",
+            "none" if np.isnan(r["loss_ratio"]) else f"{r['loss_ratio']:.3g}",
+            pvalue(r["pvalue"]),
+            sentences.shortfall(r),
+        )
+        for r in backtest["expected_shortfall"]
+    )
+    header_of_shortfalls = ("Expected shortfall", "Loss over forecast", "McNeil and Frey's p")
+    yield table((*header_of_shortfalls, "Meaning"), shortfalls)
     rival = sentences.RIVALS[noun]
     if has_charts:
-        yield _picture(plots.gain(scored), f"The tracker's summed gain over {rival}")
-    yield _note(
+        yield picture(plots.gain(scored), f"The tracker's summed gain over {rival}")
+    yield note(
         f"Mean QLIKE is {backtest['qlike']:.4f} for the tracker, and {backtest['ewma_qlike']:.4f} "
         f"for {rival} with decay 0.94. Lower is better."
     )
 
 
-def _curves(finding: Finding) -> Iterator[str]:
-    studies = finding.studies
-    yield _tag("h2", "Did the parameters change?")
-    yield _note(
-        "Next variance = ω + α × last squared return + β × last variance. These curves use returns "
-        "from both sides of each date. A p-value under 0.05 is read as a change."
+def _curves(finding: Finding, name: str, test_name: str, remark: str) -> Iterator[str]:
+    """A test of constancy, and then the curves that it is about."""
+    studies, times = finding.studies, finding.fitted_times
+    if test := studies.get(test_name):
+        rows = [
+            (f"{SYMBOLS[term]} is constant", pvalue(p), sentences.constancy(test, term))
+            for term, p in test.pvalues.items()
+        ]
+        if name == "two_step_curves" and (zero := studies.get("beta_is_zero")):
+            rows.append(("β is 0", pvalue(zero.pvalues["beta_1"]), sentences.beta_is_zero(zero)))
+        yield table(("Hypothesis", "p", "Meaning"), rows)
+    if fit := studies.get(name):
+        skipped = len(finding.rows) - len(times)
+        marks = [(a.direction, a.start - skipped) for a in finding.alarms if a.start >= skipped]
+        chart = plots.curves(fit, times, test.params if test else {}, marks)
+        yield picture(chart, "The parameters' curves, with their bands")
+        yield note(f"Each estimate sees {fit.bandwidth:,.0f} returns to each side. {remark}")
+
+
+def _leading(finding: Finding) -> Iterator[str]:
+    yield tag("h2", "Did the parameters change?")
+    yield note(
+        "Next variance = ω + α × last squared return + β × last variance. A p-value under 0.05 is "
+        "read as a change. The test is Dahlhaus and Subba Rao's, and is cautious."
     )
-    for name, test_name, title, remark in _CURVES:
-        if not (fit := studies.get(name)):
-            continue
-        test = studies.get(test_name)
-        yield _tag("h3", title)
-        yield _note(f"Each estimate sees {fit.bandwidth:,.0f} returns to each side. {remark}")
-        constants = test.params if test else {}
-        yield _picture(plots.curves(fit, finding.fitted_times, constants), f"Curves of {title}")
-        if test:
-            rows = [
-                (f"{SYMBOLS[term]} is constant", pvalue(p), sentences.constancy(test, term))
-                for term, p in test.pvalues.items()
-            ]
-            if name == "two_step_curves" and (zero := studies.get("beta_is_zero")):
-                rows.append(
-                    ("β is 0", pvalue(zero.pvalues["beta_1"]), sentences.beta_is_zero(zero))
-                )
-            yield _table(("Hypothesis", "p", "Meaning"), rows)
+    if finding.pattern:
+        yield tag("p", sentences.adjustment(finding.pattern))
+    elif finding.is_pattern_left_in:
+        yield tag(
+            "p",
+            "With --no-seasonal, the daily pattern and the gaps are still in these returns. They "
+            "can pass for persistence, or for a change.",
+        )
+    yield from _curves(
+        finding,
+        "qmle_curves",
+        "qmle_constancy",
+        "This is tvGARCH(1,1), by kernel-weighted likelihood. The bands allow for smoothing bias, "
+        "but do not hold next to a sudden jump.",
+    )
 
 
-def _shifts(finding: Finding, fit: Any) -> Iterator[str]:
-    yield _tag("h2", "Did the level shift for good? ATV-GARCH(1,1)")
-    yield _tag("p", sentences.transitions(fit, finding.fitted_times))
+def _alarms(finding: Finding) -> Iterator[str]:
+    if not (alarms := finding.alarms):
+        return
+    times = finding.rows["time"]
+    yield note(
+        "The tracker raised these as it went, from earlier returns only. A triangle on the charts "
+        "marks where each change most likely began. Some alarms are false."
+    )
+    rows = (
+        (sentences.alarm(a.direction), *(sentences.when(times, at) for at in (a.start, a.rang)))
+        for a in alarms
+    )
+    yield table(("The level", "Likely start", "Alarm"), rows)
+
+
+def _shifts(finding: Finding) -> Iterator[str]:
+    if not (fit := finding.studies.get("atv_garch")):
+        return
+    yield tag("p", sentences.transitions(fit, finding.fitted_times))
     rows = (
         (
             test.transitions,
@@ -180,26 +220,38 @@ def _shifts(finding: Finding, fit: Any) -> Iterator[str]:
         )
         for test in fit.tests
     )
-    yield _table(("Transitions", "LM test", "Robust LM test", "Meaning"), rows)
+    yield table(("Transitions", "LM test", "Robust LM test", "Meaning"), rows)
     if fit.transitions:
-        yield _picture(plots.intercept(fit, finding.fitted_times), "The intercept over time")
+        yield picture(plots.intercept(fit, finding.fitted_times), "The intercept over time")
         yield _estimates(fit)
     if not fit.has_fourth_moment:
-        yield _tag("p", "This fit has no fourth moment, so its tests and errors are only a guide.")
+        yield tag("p", "This fit has no fourth moment, so its tests and errors are only a guide.")
 
 
-def _constant(studies: dict[str, Any]) -> Iterator[str]:
-    if test := studies.get("stationarity"):
-        yield _tag("h2", "Is it stationary?")
-        yield _tag("p", sentences.stationarity(test))
-        yield _note(
+def _stationarity(finding: Finding) -> Iterator[str]:
+    if test := finding.studies.get("stationarity"):
+        yield tag("p", sentences.stationarity(test))
+        yield note(
             f"The Lyapunov exponent is {test.lyapunov:.3g}, with an error of "
             f"{test.lyapunov_std_error:.2g}, and below 0 is stationary. For the hypothesis that it "
             f"is, p is {pvalue(test.pvalue)}."
         )
-    if fit := studies.get("garch"):
-        yield _tag("h2", "The constant model, GARCH(1,1)")
-        yield _estimates(fit)
+
+
+def _other_models(finding: Finding) -> Iterator[str]:
+    yield tag("h2", "Other models")
+    yield folded("Did the level shift for good? ATV-GARCH(1,1)", _shifts(finding))
+    yield folded("Is it stationary?", _stationarity(finding))
+    if fit := finding.studies.get("garch"):
+        yield folded("The constant model, GARCH(1,1)", [_estimates(fit)])
+    yield folded(
+        "tvGARCH(1,1) by two-step least squares: its bands are too narrow, and its test too eager",
+        _curves(finding, "two_step_curves", "two_step_constancy", _TWO_STEP),
+    )
+    yield folded(
+        "tvARCH(1) by kernel-weighted likelihood: its bands hold only if β is 0",
+        _curves(finding, "tvarch_curves", "", _TVARCH),
+    )
 
 
 def _symbol(finding: Finding) -> Iterator[str]:
@@ -207,16 +259,15 @@ def _symbol(finding: Finding) -> Iterator[str]:
     span = (
         f"{len(times):,} returns, from {sentences.when(times, 0)} to {sentences.when(times, -1)}."
     )
-    yield _tag("h1", finding.symbol)
-    yield _note(span + f" The curves and tests use the last {FITTED:,}." * (len(times) > FITTED))
-    yield "<ul>" + "".join(_tag("li", line) for line in _summary(finding)) + "</ul>"
+    yield tag("h1", finding.symbol)
+    yield note(span + f" The curves and tests use the last {FITTED:,}." * (len(times) > FITTED))
+    yield "<ul>" + "".join(tag("li", line) for line in _summary(finding)) + "</ul>"
     for name, reason in finding.refusals.items():
-        yield _tag("p", f"Left out, {name.replace('_', ' ')}: {reason}.")
+        yield tag("p", f"Left out, {name.replace('_', ' ')}: {reason}.")
+    yield from _leading(finding)
+    yield folded("The tracker's change alarms", _alarms(finding))
     yield from _backtests(finding)
-    yield from _curves(finding)
-    if fit := finding.studies.get("atv_garch"):
-        yield from _shifts(finding, fit)
-    yield from _constant(finding.studies)
+    yield from _other_models(finding)
 
 
 def render(findings: Findings) -> str:
@@ -226,7 +277,7 @@ def render(findings: Findings) -> str:
         parts.append(f"<p>{' · '.join(links)}</p>")
     for i, finding in enumerate(findings.symbols):
         parts += [f'<section id="s{i}">', *_symbol(finding), "</section>"]
-    parts += [_tag("h2", "The input"), _note(f"Read {findings.description}.")]
-    parts += map(_note, findings.warnings)
+    parts += [tag("h2", "The input"), note(f"Read {findings.description}.")]
+    parts += map(note, findings.warnings)
     title = html.escape(f"voltrack report: {', '.join(names[:3])}")
     return _FRAME.format(title=title, body="\n".join(parts))

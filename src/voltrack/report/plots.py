@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -23,8 +24,12 @@ _BLUE, _BAND, _PALE, _RED, _ORANGE, _GREY = (
     "#c76a00",
     "#56606d",
 )
+_PURPLE = "#7a3fb0"
 _TITLES = {"omega": "ω, the intercept", "alpha_1": "α, the reaction", "beta_1": "β, the memory"}
 _MOST_POINTS = 20_000
+
+# For each change alarm: its direction, and the position on the chart where the change began.
+Marks = Sequence[tuple[int, int]]
 
 
 def _panels(count: int, height: float, times: Ints) -> tuple[Figure, Any, Any]:
@@ -49,16 +54,24 @@ def _image(figure: Figure) -> str:
     """A data URL."""
     if figure.axes[0].get_legend_handles_labels()[0]:
         handles = figure.axes[0].get_legend_handles_labels()
-        figure.legend(*handles, loc="outside upper left", ncols=5, frameon=False, fontsize=9)
+        figure.legend(*handles, loc="outside upper left", ncols=7, frameon=False, fontsize=8)
     out = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "voltrack"}):  # the same bytes on every run
         figure.savefig(out, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
 
 
-def returns(rows: Any, noun: str) -> str:
+def _mark(axes: Any, x: Any, marks: Marks) -> None:
+    along_top = {"transform": axes.get_xaxis_transform(), "color": _PURPLE, "clip_on": False}
+    for direction, marker, word in ((1, "^", "rise"), (-1, "v", "fall")):
+        if at := [position for sign, position in marks if sign == direction]:
+            axes.vlines(x[at], 0.0, 1.0, lw=0.6, alpha=0.5, **along_top)
+            axes.plot(x[at], [1.0] * len(at), marker, ms=5, label=f"alarm: {word}", **along_top)
+
+
+def returns(rows: Any, noun: str, marks: Marks) -> str:
     """Rows of `days.SCORED`. `noun` says what a dot is."""
-    risk, size = rows["value_at_risk"], 1.8 if len(rows) > 1000 else 3.0
+    risk, size = rows["value_at_risk"][:, 0], 1.8 if len(rows) > 1000 else 3.0
     figure, (axes,), x = _panels(1, 3.2, rows["time"])
     some = slice(None, None, -(-len(rows) // _MOST_POINTS))
     band, hit = 2.0 * np.sqrt(rows["variance"][some]), -rows["return"] > risk
@@ -71,6 +84,7 @@ def returns(rows: Any, noun: str) -> str:
     axes.plot(
         x[hit], rows["return"][hit], "o", color=_RED, ms=size + 1.7, label="VaR breach", **style
     )
+    _mark(axes, x, marks)
     return _image(figure)
 
 
@@ -83,23 +97,28 @@ def gain(rows: Any) -> str:
     return _image(figure)
 
 
-def curves(fit: Curves, times: Ints, constants: dict[str, float]) -> str:
-    figure, row, x = _panels(len(fit.params), 2.9, times)
-    x = x[fit.positions]
+def curves(fit: Curves, times: Ints, constants: dict[str, float], marks: Marks) -> str:
+    figure, row, every_x = _panels(len(fit.params), 2.9, times)
+    x = every_x[fit.positions]
     for axes, (name, values) in zip(row, fit.params.items(), strict=True):
         axes.set_title(_TITLES[name], fontsize=10, loc="left")
         axes.plot(x, values, color=_BLUE, label="estimate")
+        if name in fit.bias:
+            corrected = values - fit.bias[name]
+            axes.plot(x, corrected, color=_BLUE, ls=":", lw=1.1, label="less its bias")
         low, high = np.nan_to_num(
             [fit.band_lower[name], fit.band_upper[name]], posinf=1e9, neginf=-1e9
         )
-        axes.fill_between(x, low, high, color=_PALE, lw=0, label="95% for the whole curve")
+        level = "95%" if fit.bias else "nominal 95%"
+        axes.fill_between(x, low, high, color=_PALE, lw=0, label=f"{level}, whole curve")
         inner = np.clip([fit.lower[name], fit.upper[name]], low, high)
-        axes.fill_between(x, *inner, color=_BAND, lw=0, label="95% at one date")
+        axes.fill_between(x, *inner, color=_BAND, lw=0, label=f"{level}, one date")
         if name in constants:
             axes.axhline(constants[name], color=_ORANGE, ls="--", lw=1.2, label="constant model")
+        _mark(axes, every_x, marks)
         # A parameter that one stretch does not identify has a band that would hide the rest.
         width = 1.3 * np.quantile(high - values, 0.75)
-        bottom = max(low.min(), values.min() - width)
+        bottom = max(low.min(), values.min() - 1.3 * np.quantile(values - low, 0.75))
         axes.set_ylim(
             bottom if values.min() < 0.0 else max(bottom, 0.0),
             min(high.max(), values.max() + width) + 1e-300,

@@ -1,5 +1,6 @@
 """What each result means, in plain words. All of it is text, which the page escapes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.constancy import ConstancyTest
+from voltrack.offline.pattern import FEWEST_DAYS, Pattern
 from voltrack.offline.stationarity import StationarityTest
 
 SIGNIFICANCE = 0.05
@@ -29,6 +31,8 @@ def when(times: Ints, position: int) -> str:
 
 
 def pvalue(value: float) -> str:
+    if math.isnan(value):
+        return "none"
     return "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
@@ -36,6 +40,34 @@ def constancy(test: ConstancyTest, name: str) -> str:
     if test.pvalues[name] < SIGNIFICANCE:
         return f"Changed: {_MEANINGS[name]} moved by more than noise explains."
     return f"No clear change: the moves in {_MEANINGS[name]} could be noise."
+
+
+def changed(test: ConstancyTest) -> str:
+    moved = [_MEANINGS[name] for name, p in test.pvalues.items() if p < SIGNIFICANCE]
+    if not moved:
+        return "No parameter clearly changed: the moves in their curves could be noise."
+    return f"Changed by more than noise explains: {'; '.join(moved)}."
+
+
+def adjustment(pattern: Pattern) -> str:
+    gaps = ", ".join(counted(count, kind[:-1]) for kind, count in pattern.gaps.items() if count)
+    of_gaps = f"Each return after a gap was scaled down to a usual one ({gaps}). " * bool(gaps)
+    if not pattern.time_of_day:
+        return (
+            f"{of_gaps}The daily pattern is still in these returns, as it takes {FEWEST_DAYS} days "
+            "to estimate. It can pass for persistence, or for a change."
+        )
+    summer = {None: "", "the open": ", and moves with the market's open"}.get(
+        pattern.summer_time, f", and follows summer time in {pattern.summer_time}"
+    )
+    return (
+        "The daily pattern was taken out before the fits and tests. It was estimated from the "
+        f"same returns{summer}. {of_gaps}So ω is that of an average time of day."
+    )
+
+
+def alarm(direction: int) -> str:
+    return "rose" if direction > 0 else "fell"
 
 
 def beta_is_zero(test: ConstancyTest) -> str:
@@ -124,3 +156,21 @@ def breaches(row: dict[str, Any], count: int) -> str:
     if row["rate"] > row["level"]:
         return "Too often: this VaR understated the risk."
     return "Too seldom: this VaR overstated the risk."
+
+
+def independence(row: dict[str, Any]) -> str:
+    if math.isnan(row["independence_pvalue"]):
+        return "Too few to judge."
+    if row["independence_pvalue"] >= SIGNIFICANCE:
+        return "No clear clusters."
+    if row["rate_after_breach"] > row["rate"]:
+        return f"Clustered: {row['rate_after_breach']:.1%} are followed by another."
+    return "They follow each other too seldom."
+
+
+def shortfall(row: dict[str, Any]) -> str:
+    if math.isnan(row["pvalue"]):
+        return "Too few breaches to judge."
+    if row["pvalue"] < SIGNIFICANCE:
+        return "Too small: the losses beyond the VaR were worse than forecast."
+    return "No sign that it understated the losses beyond the VaR."

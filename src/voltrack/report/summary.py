@@ -7,7 +7,7 @@ import msgspec
 
 from voltrack.io import epochs
 from voltrack.kernels.numeric.jit import Ints
-from voltrack.report.analysis import Findings
+from voltrack.report.analysis import Finding, Findings
 
 VERSION = 1
 
@@ -32,6 +32,21 @@ def _study_as_data(study: Any, times: Ints) -> dict[str, Any]:
     )
 
 
+def _changes(finding: Finding) -> list[dict[str, Any]]:
+    changes = []
+    for alarm in finding.alarms:
+        ts, alarm_ts = epochs.to_text(finding.rows["time"][[alarm.start, alarm.rang]])
+        ticks = {"tick": alarm.start + 1, "alarm_tick": alarm.rang + 1}
+        changes.append({"direction": alarm.direction, "ts": ts, "alarm_ts": alarm_ts, **ticks})
+    return changes
+
+
+def _adjustment(finding: Finding) -> dict[str, Any] | None:
+    if (pattern := finding.pattern) is None:
+        return None
+    return {name: getattr(pattern, name) for name in ("time_of_day", "summer_time", "gaps")}
+
+
 def to_json(findings: Findings) -> bytes:
     symbols = {}
     for finding in findings.symbols:
@@ -46,6 +61,8 @@ def to_json(findings: Findings) -> bytes:
             **finding.next_day(),
             "daily_backtest": finding.daily_backtest(),
             "shocks": finding.last["shocks"],
+            "change_alarms": _changes(finding),
+            "adjustment": _adjustment(finding),
             **{
                 name: _study_as_data(s, finding.fitted_times) for name, s in finding.studies.items()
             },

@@ -1,0 +1,36 @@
+"""The tests of a backtest's breaches, as data."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.offline.coverage import christoffersen, kupiec, mcneil_frey, rate_after_breach
+
+
+def risk_tests(scored: Any, counts: list[int], n: int) -> dict[str, Any]:
+    """`scored` has rows of `days.SCORED`, and the tracker counted `counts` breaches in n of them.
+
+    NaN stands for a figure that there are too few breaches for.
+    """
+    scored = scored[~np.isnan(scored["value_at_risk"][:, 0])]
+    losses, risks, shortfalls = -scored["return"], [], []
+    for i, (level, count) in enumerate(zip(LEVELS, counts, strict=True)):
+        is_breach = losses > scored["value_at_risk"][:, i]
+        risks.append(
+            {
+                "level": level,
+                "breaches": count,
+                "rate": count / n,
+                "pvalue": kupiec(count, n, level),
+                "rate_after_breach": rate_after_breach(is_breach),
+                "independence_pvalue": christoffersen(is_breach),
+            }
+        )
+        expected = scored["expected_shortfall"][:, i]
+        at = is_breach & (expected > 0.0)
+        ratios = losses[at] / expected[at]
+        mean = float(ratios.mean()) if len(ratios) else math.nan
+        shortfalls.append({"level": level, "loss_ratio": mean, "pvalue": mcneil_frey(ratios)})
+    return {"value_at_risk": risks, "expected_shortfall": shortfalls}

@@ -1,0 +1,85 @@
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks import report
+from tests.support.browser import chromium
+from tests.support.process import voltrack
+from voltrack import offline
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
+from voltrack.offline.coverage import christoffersen
+from voltrack.report import analysis, plots, sentences
+from voltrack.report.backtests import risk_tests
+from voltrack.report.days import SCORED
+
+pytestmark = pytest.mark.xdist_group("report")
+
+
+def found_in(file, *flags):
+    (found,) = json.loads(voltrack("report", file, "--json", *flags).stdout)["symbols"].values()
+    return found
+
+
+def test_a_daily_pattern_is_taken_out_unless_the_flag_says_no(tmp_path):
+    (returns, times, _), file, out = report.sessions(60, 0), tmp_path / "A.csv", tmp_path / "o.html"
+    rows = zip(times // 1000, returns, strict=True)
+    file.write_text("ts,return\n" + "".join(f"{ts},{r}\n" for ts, r in rows))
+    found, raw = found_in(file), found_in(file, "--no-seasonal")
+    assert found["garch"]["params"]["alpha_1"] == pytest.approx(0.05, abs=0.02)
+    assert found["garch"]["params"]["beta_1"] == pytest.approx(0.9, abs=0.04)
+    assert found["stationarity"]["long_run_variance"] > 0.0
+    assert min(found["qmle_constancy"]["pvalues"].values()) > 0.05
+    assert found["adjustment"]["gaps"]["weekends"] == 11 and raw["adjustment"] is None
+    assert raw["garch"]["params"] == pytest.approx(offline.fit_garch(returns).params)
+
+    voltrack("report", file, "-o", out)
+    with chromium(out.as_uri()) as page:
+        shown = page.inner_text("body")
+        assert page.inner_text("h2") == "Did the parameters change?"
+        assert "The daily pattern was taken out" in shown and "North America" in shown
+        assert shown.count("Christoffersen's p") == shown.count("McNeil and Frey's p") == 2
+        assert f"{found['backtest']['expected_shortfall'][1]['loss_ratio']:.3g}" in shown
+        assert "The test is Rohan's" not in shown
+        page.click("summary:has-text('two-step')")
+        assert "The test is Rohan's" in page.inner_text("body")
+
+
+def test_the_tested_breaches_are_those_that_the_tracker_counted_after_gaps_too():
+    returns, times, _ = report.sessions(60, 1)
+    ticks = TickBatch.of(["A"], 0, times, returns, False)
+    (finding,) = analysis._tracked(ticks, ModelSettings(), print)
+    hits = -returns[:, None] > finding.returns["value_at_risk"]
+    assert hits.sum(axis=0).tolist() == finding.last["breaches"].tolist()
+    scored = hits[-int(finding.last["scored"]) :, 2]
+    assert finding.backtest()["value_at_risk"][2]["independence_pvalue"] == christoffersen(scored)
+
+
+def test_clustered_and_deep_breaches_are_named():
+    scored = np.zeros(1000, SCORED)
+    scored["value_at_risk"], scored["expected_shortfall"] = 2.0, 2.5
+    scored["return"][500:510] = -np.linspace(4.0, 6.0, 10)
+    tests = risk_tests(scored, [10] * 3, 1000)
+    assert sentences.independence(tests["value_at_risk"][0]).startswith("Clustered: 90.0%")
+    assert tests["expected_shortfall"][0]["loss_ratio"] == pytest.approx(2.0)
+    assert sentences.shortfall(tests["expected_shortfall"][0]).startswith("Too small")
+
+
+def test_a_change_alarm_is_listed_and_marked(tmp_path):
+    returns = offline.simulate(2500, lambda u: 0.05 + 0.3 * (u > 0.6), 0.08, 0.87, seed=1).returns
+    file, out = tmp_path / "A.csv", tmp_path / "o.html"
+    np.savetxt(file, returns, header="return", comments="")
+    first = found_in(file)["change_alarms"][0]
+    assert first["direction"] == 1 and abs(first["tick"] - 1500) < 100
+    assert first["tick"] < first["alarm_tick"] < 1800
+
+    voltrack("report", file, "-o", out)
+    ticks = TickBatch.of(["A"], 0, analysis.NO_TIME, returns, False)
+    scored = analysis._tracked(ticks, ModelSettings(), print)[0].returns
+    with chromium(out.as_uri()) as page:
+        page.click("summary:has-text('change alarms')")
+        assert f"rose\treturn {first['tick']:,}" in page.inner_text("details")
+        chart = page.get_attribute("img[alt^='Each return']", "src")
+    assert chart != plots.returns(scored, "return", [])
+    assert chart == plots.returns(scored, "return", [(1, first["tick"] - 1)])
