@@ -186,7 +186,7 @@ def _leading(finding: Finding) -> Iterator[str]:
         "qmle_curves",
         "qmle_constancy",
         "This is tvGARCH(1,1), by kernel-weighted likelihood. The bands allow for smoothing bias, "
-        "but do not hold next to a sudden jump.",
+        "but may miss next to a sudden jump.",
     )
 
 
