@@ -47,6 +47,22 @@ def learn_alone(
     return out, _learn_part(*batch, 0, 1)
 
 
+class SingleTickBatch:
+    """The arrays of a batch of one tick, kept because making them costs half as much as a refit."""
+
+    def __init__(self) -> None:
+        self._slots, self._times, self._events = np.zeros((3, 1), np.int64)
+        self._returns, self._out, self._ranges = np.zeros(1), np.zeros(1), np.zeros((1, 3))
+
+    def learn(self, state: Records, r: float, time: int, bar: tuple[float, float, float]) -> float:
+        """Learn in an array of one tracker. Gives the next forecast."""
+        ranges = self._ranges
+        self._returns[0], self._times[0] = r, time
+        ranges[0, 0], ranges[0, 1], ranges[0, 2] = bar
+        batch = state, self._slots, self._returns, self._times, ranges, self._out, self._events
+        return _learn_part(*batch, tracker.NO_SUMMARIES, 0, 1)
+
+
 class TrackerPool:
     """A tracker for each symbol, each in a slot of one array. Not safe for concurrent callers."""
 

@@ -16,7 +16,7 @@ from voltrack.kernels.numeric.jit import Floats, Ints, Records, call, entry_poin
 from voltrack.online.base import Estimator
 from voltrack.online.properties import TrackerProperties, if_known
 
-_NAN = math.nan
+_NAN, _LEAST_RETURN = math.nan, -MAX_RETURN
 _FIRST_SECOND, _LAST_SECOND = MIN_TIME / SECOND, MAX_TIME / SECOND
 _PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
 _RANGE = ("open_return", "high_return", "low_return")
@@ -58,7 +58,7 @@ class VolatilityTracker(TrackerProperties, Estimator):
     volatility 1.4%, VaR 3.3%
     """
 
-    _VOLATILE = ("_state", "_learn", "_predict")
+    _VOLATILE = ("_state", "_learn", "_predict", "_refitter")
 
     def __init__(
         self, refit_every: int = 50, seasonal: bool = True, ticks_per_year: float | None = None
@@ -74,6 +74,7 @@ class VolatilityTracker(TrackerProperties, Estimator):
         every = arguments.whole("refit_every", self.refit_every, 1)
         self._state, self._next = new_state(every, arguments.flag("seasonal", self.seasonal)), 0.0
         self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, *[_NAN] * 4)
+        self._refitter = pool.SingleTickBatch()
         self._predict = entry_point(tracker.predict, self._state, 0, _NAN)
 
     def learn_one(self, x: Any = None, y: Any = None) -> None:
@@ -101,14 +102,13 @@ class VolatilityTracker(TrackerProperties, Estimator):
                     and isinstance(low, float)
                 ):
                     opening, high, low = map(arguments.one_range, _RANGE, (opening, high, low))
-        if not (isinstance(y, float) and -MAX_RETURN <= y <= MAX_RETURN):
+        if not (isinstance(y, float) and _LEAST_RETURN <= y <= MAX_RETURN):
             y = arguments.one_return(y)
         following = self._learn(self._state, y, time, seconds, opening, high, low)
-        if following == tracker.DUE:
-            time = time if math.isnan(seconds) else arguments.one_time(seconds)
-            self._learn_batch(np.array([y]), np.array([time]), np.array([[opening, high, low]]))
-        else:
-            self._next = following
+        if following < 0.0:  # a refit is due
+            time = time if math.isnan(seconds) else round(float(seconds) * SECOND)
+            following = self._refitter.learn(self._state, y, time, (opening, high, low))
+        self._next = following
 
     def track(
         self,

@@ -16,6 +16,7 @@ from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME, SECOND, YEAR
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 
 SLOTS = 96
+_SLOTS_AN_HOUR = SLOTS // 24  # the factors are worked out again once an hour
 _RECENT = 32  # spacings whose median is the usual one
 _DAILY = 6 * HOUR
 _SLOT_MEMORY, _GAP_MEMORY = 50.0, 30.0  # in visits, and in gaps
@@ -132,7 +133,7 @@ def _shrink(clock: Record) -> None:
 
 
 @inner
-def _end_visit(clock: Record) -> None:
+def _end_visit(clock: Record, next_slot: int) -> None:
     slot, value = clock.slot, clock.visit_sum / clock.visit_count
     mean, visits = clock.mean[slot], clock.visits[slot]
     if visits > 0.0 and mean + value > 0.0:
@@ -143,7 +144,7 @@ def _end_visit(clock: Record) -> None:
     clock.visits[slot] = min(visits + 1.0, _SLOT_MEMORY)
     clock.mean[slot] += (value - mean) / clock.visits[slot]
     clock.visit_sum = clock.visit_count = 0.0
-    if clock.revisits > 10.0:
+    if clock.revisits > 10.0 and next_slot // _SLOTS_AN_HOUR != slot // _SLOTS_AN_HOUR:
         _shrink(clock)
 
 
@@ -171,7 +172,7 @@ def learn_pattern(clock: Record, time: int, y: float, base: float, slow: float) 
         slot = _slot_of(local_time)
         fine_slots.learn(clock.fine, fine_slots.slot_of(local_time), clock.factor[slot], y / base)
         if slot != clock.slot and clock.visit_count > 0.0:
-            _end_visit(clock)
+            _end_visit(clock, slot)
         # The base forecast follows part of the pattern itself, which would hide that part.
         ratio = math.sqrt(y / base * (y / slow))
         clock.slot, clock.visit_sum = slot, clock.visit_sum + ratio
