@@ -5,8 +5,10 @@ import sys
 
 import click
 
+from voltrack.cli.demo import demo
 from voltrack.cli.files import report, track
-from voltrack.cli.streams import demo, replay, serve
+from voltrack.cli.replay import replay
+from voltrack.cli.serve import serve
 from voltrack.errors import VoltrackError
 
 

@@ -1,0 +1,60 @@
+"""The command `voltrack demo`."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from voltrack.cli import live, options, wiring
+
+if TYPE_CHECKING:
+    from voltrack.engine.ticks import TickBatch
+
+log = logging.getLogger("voltrack")
+
+
+@click.command()
+@click.argument("file", required=False)
+@live.rate
+@options.together(options.showing, options.model, options.capacity, options.reading)
+def demo(file: str | None, rate: float | None, **flags: Any) -> None:
+    """Run the service with no broker, on a simulated market or on FILE."""
+    from voltrack.demo import market, pacing, sessions
+    from voltrack.service import logs, standalone
+    from voltrack.service.http.page_data import PageData
+    from voltrack.service.registry import Registry
+    from voltrack.service.status import Status
+
+    logs.set_up(flags["log_format"] == "json")
+    ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None
+    stop, model = live.stop_on_signals(), wiring.model(flags)
+    registry, status = Registry(model, flags["max_symbols"]), Status()
+    rounds: Iterator[Sequence[TickBatch]]
+    if ticks:
+        settings, page_data = [model], PageData(registry)
+        rounds = ([batch] for batch in pacing.from_file(ticks, rate, stop))
+    else:
+        daily, intraday = market.Market(), sessions.SessionMarket()
+        per_year = model.ticks_per_year or market.TICKS_PER_YEAR
+        settings = [dataclasses.replace(model, seasonal=False, ticks_per_year=per_year)]
+        batches = pacing.from_market(daily, rate or live.SIMULATED_RATE, stop)
+        if flags["max_symbols"] >= len(market.SYMBOLS + sessions.SYMBOLS):
+            settings.append(dataclasses.replace(model, ticks_per_year=None))
+            rounds = pacing.with_sessions(batches, intraday)
+        else:
+            rounds = ([batch] for batch in batches)
+        truths = dict.fromkeys(market.SYMBOLS, daily.truth)
+        truths |= dict.fromkeys(sessions.SYMBOLS, intraday.truth)
+        page_data = PageData(registry, None if model.bar else truths, sessions.SYMBOLS[0])
+    with live.shown(registry, status, page_data, flags) as url:
+        click.echo(
+            f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
+        )
+        if len(settings) > 1:
+            click.echo(
+                f"For a market with sessions, where the day's volatility is not the tick's, open "
+                f"{url}/#symbol={sessions.SYMBOLS[0]}"
+            )
+        standalone.run(settings, rounds, registry, status, page_data, stop)

@@ -1,0 +1,58 @@
+"""What the commands that run until they are stopped have in common."""
+
+import contextlib
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from voltrack.cli import wiring
+from voltrack.cli.options import flag
+from voltrack.cli.values import Positive
+
+if TYPE_CHECKING:
+    from voltrack.service.http.page_data import PageData
+    from voltrack.service.registry import Registry
+    from voltrack.service.status import Status
+
+log = logging.getLogger("voltrack")
+
+SIMULATED_RATE = 20.0
+rate = flag(
+    "--rate",
+    f"Ticks a second. [default: a file at once; {SIMULATED_RATE:g} for each simulated symbol]",
+    type=Positive(),
+)
+
+
+def stop_on_signals() -> threading.Event:
+    """The first signal asks the loop to stop, and a second one ends the process."""
+    stop = threading.Event()
+
+    def handle(number: int, _: Any) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # From another thread, as this one may hold the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    signal.signal(signal.SIGINT, handle)
+    signal.signal(signal.SIGTERM, handle)
+    return stop
+
+
+@contextlib.contextmanager
+def shown(
+    registry: "Registry", status: "Status", page_data: "PageData", flags: wiring.Flags
+) -> Iterator[str]:
+    """Serve HTTP, with the kernels ready. Gives the URL."""
+    from voltrack.engine.engine import compile_kernels
+    from voltrack.kernels.numeric.numba_internals import on_first_compilation
+    from voltrack.service.http import server
+    from voltrack.service.http.exporter import ExportSettings
+
+    headline = flags["export_series"] == "headline"
+    export = ExportSettings(flags["export_limit"], flags["export_symbols"], headline)
+    with server.serving(server.Site(registry, status, page_data, export), *flags["listen"]) as url:
+        with on_first_compilation(lambda: log.info(wiring.COMPILING)):
+            compile_kernels()
+        yield url

@@ -1,0 +1,51 @@
+"""The command `voltrack serve`."""
+
+import logging
+from typing import Any
+
+import click
+
+from voltrack.cli import live, options, wiring
+from voltrack.cli.options import flag
+from voltrack.cli.values import Duration
+
+log = logging.getLogger("voltrack")
+
+
+@click.command()
+@flag("--topic", "To consume. Repeat it, or use commas, for several.", multiple=True, required=True)
+@flag("--group", "Instances in one group share the partitions.", default="voltrack")
+@flag("--state-topic", "For checkpoints. [default: voltrack-state-GROUP]")
+@flag("--forecast-topic", "Publish each symbol's latest forecast with each checkpoint.")
+@flag("--forecast-every-tick", "Publish one for each return instead.", is_flag=True)
+@flag("--dead-letter-topic", "Publish rejected records.")
+@flag("--checkpoint-interval", "Also the delay of both outputs.", type=Duration(), default="10s")
+@flag("--session-timeout", "Until a dead instance is replaced.", type=Duration(), default="10s")
+@flag("--instance-id", "For static membership: unique, and the same after a restart.")
+@flag("--expire-after", "Delete a symbol that is silent for so long.", type=Duration())
+@flag("--stall-timeout", "Until a stuck loop fails /healthz.", type=Duration(), default="2m")
+@flag("--rebuild", "Learn the stored buffers again, if model flags have changed.", is_flag=True)
+@flag("--forget", "Give up this symbol's state, if it cannot be opened.", multiple=True)
+@options.together(
+    options.cluster, options.showing, options.decoding, options.model, options.capacity
+)
+def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
+    """Consume ticks from Kafka, and serve forecasts and parameter curves."""
+    stop = live.stop_on_signals()
+    from voltrack.io.messages.decoder import Decoder, MessageFormat
+    from voltrack.service import logs
+    from voltrack.service.consumer.loop import ConsumerLoop
+    from voltrack.service.consumer.settings import ServiceSettings
+    from voltrack.service.http.page_data import PageData
+    from voltrack.service.registry import Registry
+    from voltrack.service.status import Status
+
+    logs.set_up(flags["log_format"] == "json", filter(None, wiring.passwords(flags).values()))
+    topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
+    settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
+    registry, status = Registry(wiring.model(flags), flags["max_symbols"]), Status(stall_timeout)
+    decoder = Decoder(wiring.filled(MessageFormat, flags))
+    loop = ConsumerLoop(wiring.connection(flags), settings, decoder, registry, status)
+    with live.shown(registry, status, PageData(registry), flags) as url:
+        log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
+        loop.run(stop)
