@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterator
 from voltrack.service.consumer.outputs import Outputs
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
+from voltrack.service.consumer.state_records import OFFSET_NOTE
 from voltrack.service.consumer.store import StateStore
 from voltrack.service.kafka.connection import Connection, Unavailable
 from voltrack.service.kafka.producer import TransactionalProducer
 from voltrack.service.kafka.types import CommittedOffset, Message
 from voltrack.service.status import Status
 
-OFFSET_NOTE = "voltrack"  # on a committed offset, says that there is state for it
 _SECONDS_A_SYMBOL = 0.005  # to write its state at 9 MB a second
 
 

@@ -9,11 +9,12 @@ from collections.abc import Collection
 from voltrack.errors import InputError, StateError
 from voltrack.io.messages.decoder import Decoder
 from voltrack.service.consumer import memory
-from voltrack.service.consumer.checkpoints import OFFSET_NOTE, Checkpointer, producer_for
+from voltrack.service.consumer.checkpoints import Checkpointer, producer_for
 from voltrack.service.consumer.outputs import Outputs
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.processor import RecordProcessor
 from voltrack.service.consumer.settings import ServiceSettings
+from voltrack.service.consumer.state_records import OFFSET_NOTE
 from voltrack.service.consumer.store import START_AFRESH, StateStore
 from voltrack.service.kafka.connection import Connection, Unavailable
 from voltrack.service.kafka.consumer import GroupConsumer, OffsetsGone
@@ -141,6 +142,7 @@ class ConsumerLoop:
             self._producer.open()  # with --instance-id, this aborts what a crash left open
             states = self._store.restore(new, self._while_waiting)
             for state in states:
+                state.topic_size = self._topics.partitions(state.partition.topic)
                 self._find_start(state)
             for state in states:
                 self._registry.add(state.partition, state.engine)

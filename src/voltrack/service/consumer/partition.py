@@ -20,6 +20,7 @@ class PartitionState:
 
     def __init__(self, partition: Partition, settings: ModelSettings) -> None:
         self.partition, self.engine = partition, Engine(settings)
+        self.topic_size = 1  # how many partitions its topic has
         self._offset: int | None = None
         self._last_seen: dict[str, float] = {}  # the wall-clock time of each symbol's last tick
         # Symbols not seen since this time are idle, unless they come before this offset.

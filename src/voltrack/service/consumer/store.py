@@ -1,23 +1,14 @@
-"""The state topic.
-
-A key is the JSON array [group, topic, partition, symbol], and its value is the symbol's state. With
-null for the symbol it is the partition's marker, which says up to what offset that state has
-learned, and how many symbols there are. The marker is the truth: Kafka forgets a group's offsets
-after a week without members.
-"""
+"""The state topic: restoring partitions from it, and the records that save them."""
 
 import logging
-import zlib
 from collections.abc import Callable, Collection, Iterator
 
-import msgspec
-
-from voltrack.engine import storage
 from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.errors import StateError
 from voltrack.kernels.limits import SECOND
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
+from voltrack.service.consumer.state_records import Marker, StateKey, usual_state_partition
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Message, Partition, StoredRecord
 
@@ -27,7 +18,6 @@ START_AFRESH = "To learn everything afresh from the input topic, start with a ne
 # Only closed segments are compacted, and a restore reads all that is not.
 _CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
 _LEAST_MESSAGE_BYTES = 2**18
-_read_key = msgspec.json.Decoder(tuple[str, str, int, str | None]).decode
 
 
 def _way_back(error: SettingsChanged) -> str:
@@ -73,18 +63,18 @@ class _Recovery:
             state.delete([symbol])
         try:
             data = self.marker.value if self.marker else None
-            marker = storage.unpack(data).header if data else {"symbols": 0}
+            marker = Marker.decode(data) if data else Marker()
         except StateError as error:
             raise StateError(
                 f"cannot open the marker of {place}: {error}. {START_AFRESH}"
             ) from None
-        if marker["symbols"] != (found := len(state.engine) + len(self._faults)):
+        if marker.symbols != (found := len(state.engine) + len(self._faults)):
             raise StateError(
-                f"the state of {place} should hold {marker['symbols']} symbols, and holds {found}: "
+                f"the state of {place} should hold {marker.symbols} symbols, and holds {found}: "
                 f"records were deleted or added. {START_AFRESH}"
             )
-        if "offset" in marker:
-            state.move_to(marker["offset"])
+        if marker.offset is not None:
+            state.move_to(marker.offset)
 
 
 class StateStore:
@@ -116,7 +106,7 @@ class StateStore:
         """The partitions' stored state. One that has none has no offset."""
         size = max(self._topics.partitions(self._name), 1)
         jobs = {p: _Recovery(PartitionState(p, self._model), self._settings) for p in partitions}
-        usual = {p: (zlib.crc32(p.topic.encode()) + p.number) % size for p in partitions}
+        usual = {p: usual_state_partition(p, size) for p in partitions}
         self._read(set(usual.values()), jobs, while_waiting)
         # If the state topic has grown, state stays where it was first written.
         if missing := {p: job for p, job in jobs.items() if job.marker is None}:
@@ -131,20 +121,17 @@ class StateStore:
         self, numbers: set[int], jobs: dict[Partition, _Recovery], while_waiting: Callable[[], None]
     ) -> None:
         for record in self._topics.read(self._name, numbers, while_waiting):
-            try:
-                group, topic, number, symbol = _read_key(record.key or b"")
-            except (ValueError, msgspec.MsgspecError):
-                continue  # not ours; if it once was, the marker's count will tell
-            if group == self._settings.group and (job := jobs.get(Partition(topic, number))):
-                job.add(symbol, record)
+            key = StateKey.decode(record.key)
+            if key and key.group == self._settings.group and key.partition in jobs:
+                jobs[key.partition].add(key.symbol, record)
 
     def changes(self, state: PartitionState) -> Iterator[Message]:
         """The records that bring the topic up to this state."""
 
         def message(symbol: str | None, value: bytes | None) -> Message:
-            key = msgspec.json.encode([self._settings.group, *state.partition, symbol])
+            key = StateKey(self._settings.group, state.partition, symbol).encode()
             return Message(self._name, key, value, self._state_partitions[state.partition])
 
         for symbol, value in state.changes():
             yield message(symbol, value)
-        yield message(None, storage.pack({"offset": state.offset, "symbols": len(state.engine)}))
+        yield message(None, Marker(len(state.engine), state.offset).encode())
