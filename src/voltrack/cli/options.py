@@ -130,3 +130,11 @@ cluster = together(
         "--kafka-option -X", "Any other kafka-python setting.", multiple=True, metavar="KEY=VALUE"
     ),
 )
+
+partitioner = flag(
+    "--partitioner",
+    "That of the live ticks' producer: murmur2 for Java and kafka-python, crc32 for librdkafka. "
+    "With auto, the topic's records decide.",
+    type=click.Choice(["auto", "murmur2", "crc32"]),
+    default="auto",
+)
