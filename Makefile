@@ -1,6 +1,7 @@
 # Each target does its own set-up, inside .venv and .tools. It needs Python 3.11 or later.
 PYTHON ?= python3
 PORT ?= 9092
+NODES ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
 
@@ -18,7 +19,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 kafka:
-	@exec $(PYTHON) deploy/kafka/broker.py --port $(PORT)
+	@exec $(PYTHON) deploy/kafka/broker.py --port $(PORT) --nodes $(NODES)
 
 bench-setup: .venv/.dev
 	$(INSTALL) --group bench

@@ -1,7 +1,7 @@
 import hypothesis
 import pytest
 
-from deploy.kafka.broker import Broker, free_port
+from deploy.kafka.broker import Broker, Brokers, free_port, free_ports
 from tests.support import needs
 from tests.support.cluster import Cluster
 from tests.support.process import Processes
@@ -31,6 +31,15 @@ def broker(tmp_path_factory):
     node.start()
     yield node
     node.stop(force=True)
+
+
+@pytest.fixture(scope="module")
+def three_brokers(tmp_path_factory):
+    """A test that stops or freezes one of its `nodes` brings it back for the next test."""
+    needs.java()
+    with Brokers(tmp_path_factory.mktemp("kafka"), free_ports(3)) as brokers:
+        brokers.start()
+        yield brokers
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""One Apache Kafka node on loopback, for `make kafka`, the tests and the benchmarks.
+"""Apache Kafka on loopback, as one node or several, for `make kafka`, the tests and the benchmarks.
 
 It needs Java 17 or later, and Maven to fetch the jars once. It uses only the standard library.
 """
@@ -15,6 +15,8 @@ import tempfile
 import time
 import uuid
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from pathlib import Path
 
 POM = Path(__file__).resolve().with_name("pom.xml")
@@ -44,9 +46,28 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def free_ports(count: int, besides: Sequence[int] = ()) -> list[int]:
+    ports: set[int] = set()
+    while len(ports) < count:
+        ports |= {free_port()} - set(besides)
+    return sorted(ports)
+
+
 def _answers(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def _new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
+
+
+@dataclass(frozen=True)
+class Quorum:
+    """What the nodes of one cluster share. Node 1 has the first of the controllers' ports."""
+
+    ports: Sequence[int]
+    cluster_id: str = field(default_factory=_new_cluster_id)
 
 
 class Broker:
@@ -59,28 +80,39 @@ class Broker:
         listeners: Mapping[str, int] = {},
         settings: Mapping[str, object] = {},
         formatting: Sequence[str] = (),
+        *,
+        quorum: Quorum | None = None,
+        node_id: int = 1,
     ) -> None:
         fetch_jars()
+        quorum = quorum or Quorum(free_ports(1, besides=[port, *listeners.values()]))
+        self.process: subprocess.Popen[bytes] | None = None
+        self.node_id, self.data = node_id, folder / "data"
+        self._heap = "1g" if len(quorum.ports) == 1 else "384m"
         self.port, self.address = port, f"127.0.0.1:{port}"
         self.log, self._properties = folder / "kafka.log", folder / "server.properties"
-        controller, ports = f"127.0.0.1:{free_port()}", {"PLAINTEXT": port, **listeners}
+        controller = f"127.0.0.1:{quorum.ports[node_id - 1]}"
+        voters = [f"{i}@127.0.0.1:{number}" for i, number in enumerate(quorum.ports, 1)]
+        ports, replicas = {"PLAINTEXT": port, **listeners}, min(len(voters), 3)
         public = ",".join(f"{name}://127.0.0.1:{number}" for name, number in ports.items())
         protocols = ",".join(f"{name}:{name}" for name in ports)
         properties = {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{controller}",
+            "node.id": node_id,
+            "controller.quorum.voters": ",".join(voters),
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{public},CONTROLLER://{controller}",
             "advertised.listeners": public,
             "listener.security.protocol.map": f"CONTROLLER:PLAINTEXT,{protocols}",
-            "log.dirs": folder / "data",
+            "log.dirs": self.data,
+            "default.replication.factor": 1,
             "num.partitions": 6,
             "offsets.topic.num.partitions": 1,
-            "offsets.topic.replication.factor": 1,
+            "offsets.topic.replication.factor": replicas,
             "transaction.state.log.num.partitions": 1,
-            "transaction.state.log.replication.factor": 1,
-            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.replication.factor": replicas,
+            "transaction.state.log.min.isr": min(replicas, 2),
+            "min.insync.replicas": min(replicas, 2),  # Kafka caps it at a topic's replicas
             "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
@@ -88,13 +120,12 @@ class Broker:
             **settings,
         }
         self._properties.write_text("".join(f"{k}={v}\n" for k, v in properties.items()))
-        cluster = base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
-        command = ["kafka.tools.StorageTool", "format", "-t", cluster, "-c", str(self._properties)]
-        if self._java(*command, *formatting).wait():
+        command = ["kafka.tools.StorageTool", "format", "-t", quorum.cluster_id]
+        if self._java(*command, "-c", str(self._properties), *formatting).wait():
             raise RuntimeError(f"Kafka could not format its storage:\n{self.log.read_text()}")
 
     def _java(self, *arguments: str) -> "subprocess.Popen[bytes]":
-        options = ["-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        options = [f"-Xmx{self._heap}", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         options += [
             "-Djava.net.preferIPv4Stack=true",
             "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
@@ -103,43 +134,107 @@ class Broker:
             command = ["java", *options, "-cp", f"{JARS}/*", *arguments]
             return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
-    def start(self) -> None:
+    @property
+    def running(self) -> bool:
+        return self.process is not None and self.process.poll() is None
+
+    def start(self, wait: bool = True) -> None:
+        """A node listens only once most controllers run, so after a loss of quorum do not wait."""
         if _answers(self.port):
             raise RuntimeError(f"something already listens on {self.address}")
         self.process = self._java("kafka.Kafka", str(self._properties))
-        deadline = time.monotonic() + 120
+        if wait:
+            self.wait_until_listening()
+
+    def wait_until_listening(self) -> None:
+        deadline = time.monotonic() + 180
         while not _answers(self.port):
-            if self.process.poll() is not None or time.monotonic() > deadline:
-                self.stop(force=True)
+            if not self.running or time.monotonic() > deadline:
+                self.kill()
                 raise RuntimeError(f"Kafka did not start:\n{self.log.read_text()[-4000:]}")
             time.sleep(0.1)
 
+    def _signal(self, number: int) -> None:
+        if self.process:
+            self.process.send_signal(number)
+
     def stop(self, force: bool = False) -> None:
-        self.process.send_signal(signal.SIGKILL if force else signal.SIGTERM)
-        self.process.wait()
+        """Unless forced, the node first hands its partitions to the others."""
+        self._signal(signal.SIGKILL if force else signal.SIGTERM)
+        self.thaw()
+        if self.process:
+            self.process.wait()
+
+    def kill(self) -> None:
+        self.stop(force=True)
+
+    def freeze(self) -> None:
+        """Its ports still take connections, and nothing answers on them."""
+        self._signal(signal.SIGSTOP)
+
+    def thaw(self) -> None:
+        self._signal(signal.SIGCONT)
+
+
+class Brokers:
+    """A cluster with a node on each port, each a broker and a controller. Leaving it kills them."""
+
+    def __init__(
+        self, folder: Path, ports: Sequence[int], settings: Mapping[str, object] = {}
+    ) -> None:
+        quorum = Quorum(free_ports(len(ports), besides=ports))
+
+        def formatted(node_id: int, port: int) -> Broker:
+            own = folder / f"node-{node_id}"
+            own.mkdir()
+            return Broker(own, port, settings=settings, quorum=quorum, node_id=node_id)
+
+        with ThreadPoolExecutor() as pool:
+            self.nodes = list(pool.map(formatted, range(1, len(ports) + 1), ports))
+        self.address = ",".join(node.address for node in self.nodes)
+
+    def start(self) -> None:
+        """Start the nodes that do not run, and wait for all."""
+        for node in self.nodes:
+            if not node.running:
+                node.start(wait=False)
+        for node in self.nodes:
+            node.wait_until_listening()
+
+    def __enter__(self) -> "Brokers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for node in self.nodes:
+            node.kill()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--port", type=int, default=9092)
-    port = parser.parse_args().port
+    parser.add_argument("--port", type=int, default=9092, help="further nodes take the next ports")
+    parser.add_argument("--nodes", type=int, default=1, choices=(1, 3))
+    arguments = parser.parse_args()
     if tool := missing_tool():
         sys.exit(f"the local broker needs {tool}: install Java 17 or later, and Maven")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="voltrack-kafka-") as folder:
-        broker = Broker(Path(folder), port)
-        try:
-            broker.start()
-            print(
-                f"Kafka is up on {broker.address}. Ctrl-C stops it, and deletes its data.",
-                flush=True,
-            )
-            broker.process.wait()
-            sys.exit(f"Kafka stopped:\n{broker.log.read_text()[-4000:]}")
-        except RuntimeError as error:
-            sys.exit(str(error))
-        except KeyboardInterrupt:
-            broker.stop(force=True)
+    ports = range(arguments.port, arguments.port + arguments.nodes)
+    try:
+        with (
+            tempfile.TemporaryDirectory(prefix="voltrack-kafka-") as folder,
+            Brokers(Path(folder), ports) as brokers,
+        ):
+            brokers.start()
+            print(f"Kafka is up on {brokers.address}. Ctrl-C stops it, and deletes its data.")
+            for node in brokers.nodes:
+                print(f"Node {node.node_id}, on {node.address}, is process {node.process.pid}.")
+            sys.stdout.flush()
+            while any(node.running for node in brokers.nodes):
+                time.sleep(0.5)
+            sys.exit(f"Kafka stopped:\n{brokers.nodes[0].log.read_text()[-4000:]}")
+    except RuntimeError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        pass
 
 
 if __name__ == "__main__":

@@ -49,12 +49,12 @@ def file_run(path, **settings):
 
 
 class Cluster:
-    def __init__(self, address, processes, partitions=4):
+    def __init__(self, address, processes, partitions=4, replicas=1):
         self.address, self.processes, self.partitions = address, processes, partitions
         self.topic = self.group = f"t{uuid.uuid4().hex[:8]}"
         self.state_topic = f"voltrack-state-{self.group}"
-        self.admin = KafkaAdminClient(bootstrap_servers=address)
-        self.create(self.topic, partitions)
+        self.admin = KafkaAdminClient(bootstrap_servers=address.split(","))
+        self.create(self.topic, partitions, replicas)
         self.producer = self.new_producer()
 
     def __enter__(self):
@@ -64,15 +64,15 @@ class Cluster:
         self.producer.close()
         self.admin.close()
 
-    def create(self, topic, partitions=1, **configs):
+    def create(self, topic, partitions=1, replicas=1, **configs):
         configs = {name.replace("_", "."): str(value) for name, value in configs.items()}
         configs.setdefault("max.message.bytes", str(2**23))
-        wanted = {topic: {"num_partitions": partitions, "configs": configs}}
-        self.admin.create_topics(wanted, wait_for_metadata=True)
+        wanted = {"num_partitions": partitions, "replication_factor": replicas, "configs": configs}
+        self.admin.create_topics({topic: wanted}, wait_for_metadata=True)
 
     def new_producer(self, **options):
         sizes = {"linger_ms": 5, "batch_size": 2**17, "max_request_size": 2**23}
-        return KafkaProducer(bootstrap_servers=self.address, **sizes, **options)
+        return KafkaProducer(bootstrap_servers=self.address.split(","), **sizes, **options)
 
     def send(self, ticks, partition=None, producer=None, topic=None):
         """A tick a record, or raw (key, value) pairs."""
