@@ -15,8 +15,8 @@ from deploy.kafka.broker import Broker, free_port
 from tests.support import needs
 from tests.support.process import wait_for
 from voltrack.errors import VoltrackError
-from voltrack.service.kafka import internals
 from voltrack.service.kafka.connection import Connection
+from voltrack.service.kafka.internals import clients, group, log
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def poll_until(consumer, condition, what):
 
 
 def is_stable(consumer):
-    return internals.is_stable(consumer.group_metadata())
+    return group.is_stable(consumer.group_metadata())
 
 
 def join(consumer):
@@ -72,7 +72,7 @@ def test_each_client_lists_the_settings_that_we_give_it(client, own):
     shared |= {"metadata_max_age_ms", "security_protocol", "sasl_mechanism"}
     shared |= {"sasl_plain_username", "sasl_plain_password"}
     shared |= {"ssl_cafile", "ssl_certfile", "ssl_keyfile", "ssl_password"}
-    assert (shared | own) - internals.default_settings(client).keys() == set()
+    assert (shared | own) - clients.default_settings(client).keys() == set()
 
 
 def test_a_member_is_stable_only_between_rebalances(member):
@@ -84,7 +84,7 @@ def test_a_member_is_stable_only_between_rebalances(member):
     for _ in range(2):  # the first member has not polled, so this rebalance cannot end
         second.poll(200)
     assert not is_stable(second)
-    assert not internals.is_stable(second.group_metadata()._replace(generation_id=generation)), (
+    assert not group.is_stable(second.group_metadata()._replace(generation_id=generation)), (
         "the state alone must show a rebalance"
     )
 
@@ -92,7 +92,7 @@ def test_a_member_is_stable_only_between_rebalances(member):
 def test_an_expelled_member_claims_no_partitions(cluster, member):
     claims = []
 
-    class Assignor(internals.ExpulsionAwareAssignor):
+    class Assignor(group.ExpulsionAwareAssignor):
         def metadata(self, topics):
             subscription = super().metadata(topics)
             claims.append(sum(len(owned.partitions) for owned in subscription.owned_partitions))
@@ -115,7 +115,7 @@ def test_an_expelled_member_claims_no_partitions(cluster, member):
 
 def test_a_fenced_member_is_noticed_in_the_log(member):
     failures = []
-    watcher = internals.FencingWatcher(failures)
+    watcher = group.FencingWatcher(failures)
     try:
         join(member(group_instance_id="same"))
         assert failures == []
@@ -124,7 +124,7 @@ def test_a_fenced_member_is_noticed_in_the_log(member):
     finally:
         watcher.stop()
     assert isinstance(failures[0], errors.FencedInstanceIdError)
-    assert watcher not in logging.getLogger(internals.HEARTBEAT_LOGGER).handlers
+    assert watcher not in logging.getLogger(group.HEARTBEAT_LOGGER).handlers
 
 
 def test_a_producer_closes_without_sending_what_is_left(cluster):
@@ -133,7 +133,7 @@ def test_a_producer_closes_without_sending_what_is_left(cluster):
     producer.send(cluster.topic, b"left", partition=0)
     threads = set(threading.enumerate()) - before
 
-    internals.close_without_flush(producer)
+    clients.close_without_flush(producer)
 
     wait_for(lambda: not any(thread.is_alive() for thread in threads), "its threads to end", 30)
     cluster.send([(b"key", b"later")], partition=0)
@@ -150,9 +150,9 @@ def test_slow_task_warnings_are_silenced(caplog):
             selector.run(slow)
         return [record for record in caplog.records if record.levelno == logging.WARNING]
 
-    logging.getLogger(internals.SELECTOR_LOGGER).setLevel(logging.NOTSET)
+    logging.getLogger(log.SELECTOR_LOGGER).setLevel(logging.NOTSET)
     assert warnings()
-    internals.quiet_slow_task_warnings()
+    log.quiet_slow_task_warnings()
     assert not warnings()
 
 

@@ -10,3 +10,8 @@ def committed(cluster):
     except errors.RetriableError:  # a new broker has no coordinator until it is asked for one
         return 0
     return sum(max(place.offset, 0) for place in found.values())
+
+
+def saved(cluster, service, count, seconds=90):
+    """Wait until checkpoints cover so many records."""
+    service.wait_for(lambda: committed(cluster) == count, f"{count} saved records", seconds)

@@ -1,13 +1,14 @@
-"""A TCP proxy on loopback, in front of a test's broker, which can lose a transaction's commit."""
+"""A TCP proxy on loopback, in front of a test's broker, which can lose or slow requests."""
 
 import contextlib
 import socket
 import socketserver
 import struct
 import threading
+import time
 
 HOST = "127.0.0.1"
-_END_TXN = 26
+PRODUCE, FETCH, JOIN_GROUP, TXN_OFFSET_COMMIT, _END_TXN = 0, 1, 11, 28, 26
 _NAMING_BROKERS = {3, 10, 60}  # Metadata, FindCoordinator and DescribeCluster
 _SIZE = struct.Struct(">i")
 _REQUEST = struct.Struct(">hhi")  # its kind, its version, and the number that its reply repeats
@@ -50,6 +51,10 @@ class _Relay(socketserver.BaseRequestHandler):
         for frame in _frames(self.request):
             kind, _, number = _REQUEST.unpack_from(frame)
             self._kinds[number] = kind
+            if kind in self.server.swallowed:
+                continue
+            if kind == PRODUCE and self.server.bytes_a_second:
+                time.sleep(len(frame) / self.server.bytes_a_second)
             if kind == _END_TXN and self.server.to_lose:
                 part, self.server.to_lose = self.server.to_lose, None
                 if part == "request":
@@ -76,10 +81,12 @@ class Proxy(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, broker):
-        super().__init__((HOST, 0), _Relay)
+    def __init__(self, broker, port=0):
+        super().__init__((HOST, port), _Relay)
         self.broker_port, self.address = broker.port, f"{HOST}:{self.server_address[1]}"
         self.to_lose, self.lost = None, threading.Event()
+        self.swallowed = set()  # kinds of request that are lost, on connections that stay open
+        self.bytes_a_second = None  # of what is produced
 
     def lose_next_commit(self, part):
         """Lose its "request" or its "reply", and then set `lost`. The connection stays open."""

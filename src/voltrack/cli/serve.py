@@ -23,13 +23,25 @@ log = logging.getLogger("voltrack")
 @flag("--session-timeout", "Until a dead instance is replaced.", type=Duration(), default="10s")
 @flag("--instance-id", "For static membership: unique, and the same after a restart.")
 @flag("--expire-after", "Delete a symbol that is silent for so long.", type=Duration())
-@flag("--stall-timeout", "Until a stuck loop fails /healthz.", type=Duration(), default="2m")
+@flag("--stall-timeout", "Until a stall fails /healthz.", type=Duration(), default="2m")
 @flag("--rebuild", "Learn the stored buffers again, if model flags have changed.", is_flag=True)
 @flag("--forget", "Give up this symbol's state, if it cannot be opened.", multiple=True)
+@flag("--wait", "So long for the brokers and the topics, with the probes served.", type=Duration())
+@flag(
+    "--replication-factor",
+    "For topics that are created. [default: the input's]",
+    type=click.IntRange(1, 32_767),
+)
+@flag(
+    "--max-request-size",
+    "The most bytes in one request to a broker.",
+    type=click.IntRange(2**18, 2**30),
+    default=5 * 2**20,
+)
 @options.together(
     options.cluster, options.showing, options.decoding, options.model, options.capacity
 )
-def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
+def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **flags: Any) -> None:
     """Consume ticks from Kafka, and serve forecasts and parameter curves."""
     stop = live.stop_on_signals()
     from voltrack.io.messages.decoder import Decoder, MessageFormat
@@ -37,6 +49,7 @@ def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
     from voltrack.service.consumer.loop import ConsumerLoop
     from voltrack.service.consumer.settings import ServiceSettings
     from voltrack.service.http.page_data import PageData
+    from voltrack.service.kafka.connection import Unavailable, patiently
     from voltrack.service.registry import Registry
     from voltrack.service.status import Status
 
@@ -45,7 +58,20 @@ def serve(topic: tuple[str, ...], stall_timeout: float, **flags: Any) -> None:
     settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
     registry, status = Registry(wiring.model(flags), flags["max_symbols"]), Status(stall_timeout)
     decoder = Decoder(wiring.filled(MessageFormat, flags))
-    loop = ConsumerLoop(wiring.connection(flags), settings, decoder, registry, status)
-    with live.shown(registry, status, PageData(registry), flags) as url:
-        log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
-        loop.run(stop)
+    connection = wiring.connection(flags)
+
+    def connect() -> ConsumerLoop:
+        try:
+            return ConsumerLoop(connection, settings, decoder, registry, status)
+        except Unavailable as error:
+            status.not_ready = f"waiting: {error}"
+            raise
+
+    try:
+        loop = None if wait else patiently(connect, None, stop)
+        with live.shown(registry, status, PageData(registry), flags) as url:
+            log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
+            (loop or patiently(connect, wait, stop)).run(stop)
+    except Unavailable:
+        if not stop.is_set():
+            raise

@@ -30,6 +30,8 @@ class Status:
 
     stall_timeout: float = 60.0
     not_ready: str | None = "starting"  # the reason
+    stall: str | None = None  # what has not been done, though the clients were rebuilt
+    client_rebuilds: int = 0
     records: int = 0
     ticks: int = 0  # that were decoded, whatever became of them
     learned: int = 0

@@ -1,11 +1,13 @@
-"""One checkpoint: changed symbols, outputs and offsets, in one Kafka transaction."""
+"""Checkpoints: changed symbols, outputs and offsets, in Kafka transactions that fit in time."""
 
+import logging
+import math
 import time
 import uuid
 from collections.abc import Collection, Iterator
 
 from voltrack.service.consumer.outputs import Outputs
-from voltrack.service.consumer.partition import PartitionState
+from voltrack.service.consumer.partition import SYMBOL_BYTES, PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.state_records import OFFSET_NOTE
 from voltrack.service.consumer.store import StateStore
@@ -14,46 +16,103 @@ from voltrack.service.kafka.producer import TransactionalProducer
 from voltrack.service.kafka.types import CommittedOffset, Message
 from voltrack.service.status import Status
 
-_SECONDS_A_SYMBOL = 0.005  # to write its state at 9 MB a second
+log = logging.getLogger(__name__)
+
+_BYTES_A_SECOND = 1e7  # how fast a checkpoint is expected to be written
+_MOST_OUTPUT = 2**25  # bytes that may wait for a checkpoint
+_LEAST_LIMIT, _MOST_LIMIT = 2**16, 2**33  # bytes of one transaction
+_MOST_SLOWNESS = 8.0
 
 
 def producer_for(connection: Connection, settings: ServiceSettings) -> TransactionalProducer:
     """A dead instance's open transaction holds up the next owner until it times out."""
     name = f"voltrack-{settings.group}-{settings.instance_id or uuid.uuid4()}"
-    return TransactionalProducer(connection, name, 2.0 * settings.session_timeout)
+    timeout = 2.0 * settings.session_timeout
+    return TransactionalProducer(connection, name, timeout, settings.max_request_size)
 
 
 class Checkpointer:
-    """The writer of checkpoints."""
+    """The writer of checkpoints.
+
+    One that runs out of time is given twice as long. If that does not help, or the brokers do not
+    allow it, transactions are limited to a quarter of its size. Quick ones lift the limit again.
+    """
 
     def __init__(
         self, producer: TransactionalProducer, store: StateStore, outputs: Outputs, status: Status
     ) -> None:
         self._producer, self._store, self._outputs, self._status = producer, store, outputs, status
+        self._limit = math.inf  # bytes of one transaction
+        self._slowness = 1.0  # the time that is allowed, over the time that is expected
+        self._was_late = False
+
+    def is_full(self, states: Collection[PartitionState]) -> bool:
+        """Whether to save before any more is learned."""
+        outputs = sum(state.outbox_bytes for state in states)
+        return outputs > _MOST_OUTPUT or any(s.owed_bytes > self._limit / 2 for s in states)
+
+    def most_records(self) -> int | None:
+        """How many records to learn at a time, so as not to go far past the limit."""
+        return None if self._limit == math.inf else max(int(self._limit / 2 / SYMBOL_BYTES), 1)
+
+    def too_large(self, states: Collection[PartitionState]) -> list[PartitionState]:
+        """Those that no transaction may hold, and that must be learned again in smaller steps."""
+        return [state for state in states if state.owed_bytes > self._limit]
+
+    def shrink(self, size: float) -> None:
+        """A transaction of this size did not get through."""
+        self._limit = max(min(self._limit, size) / 4, _LEAST_LIMIT)
+        log.warning("checkpoints are now limited to %.3g MB each", self._limit / 1e6)
 
     def save(self, states: Collection[PartitionState], generation: object) -> None:
-        """If this raises Unavailable, all stays owed to the next checkpoint."""
-        owed = [state for state in states if not state.is_saved]
-        if not owed:
-            return
-        started, status = time.monotonic(), self._status
-        offsets = {s.partition: CommittedOffset(s.offset or 0, OFFSET_NOTE) for s in owed}
-        self._producer.allow(_SECONDS_A_SYMBOL * sum(len(state.engine) for state in owed))
+        """If this raises Unavailable, what was not saved stays owed to the next checkpoint."""
+        together: list[PartitionState] = []
+        for state in [state for state in states if not state.is_saved]:
+            if together and sum(s.owed_bytes for s in [*together, state]) > self._limit:
+                self._commit(together, generation)
+                together = []
+            together.append(state)
+        if together:
+            self._commit(together, generation)
+
+    def _commit(self, states: list[PartitionState], generation: object) -> None:
+        producer, status = self._producer, self._status
+        offsets = {s.partition: CommittedOffset(s.offset or 0, OFFSET_NOTE) for s in states}
+        most = sum(SYMBOL_BYTES * len(state.engine) + state.outbox_bytes for state in states)
+        room = (self._limit - sum(state.owed_bytes for state in states)) / len(states)
+        producer.allow(self._slowness * max(most / _BYTES_A_SECOND, producer.shortest))
+        started = math.inf
         try:
-            self._producer.commit(self._messages(owed), offsets, generation)
+            producer.open()
+            started = time.monotonic()
+            producer.commit(self._messages(states, room), offsets, generation)
         except Unavailable:
             status.checkpoint_failures += 1
+            if time.monotonic() - started > 0.9 * min(producer.timeout, producer.patience):
+                self._on_late(sum(state.owed_bytes for state in states) or most)
             raise
-        for state in owed:
-            state.mark_saved()
-        status.checkpoints += 1
-        status.checkpoint_seconds += time.monotonic() - started
-
-    def _messages(self, states: list[PartitionState]) -> Iterator[Message]:
         for state in states:
-            for message in self._store.changes(state):
+            state.mark_saved()
+        seconds, self._was_late = time.monotonic() - started, False
+        status.checkpoints += 1
+        status.checkpoint_seconds += seconds
+        if seconds < producer.timeout / 4:
+            self._limit = 2 * self._limit if self._limit < _MOST_LIMIT else math.inf
+        if seconds < producer.timeout / 8:
+            self._slowness = max(self._slowness / 2, 1.0)
+
+    def _on_late(self, size: float) -> None:
+        if self._was_late or self._producer.is_at_longest:
+            self.shrink(size)
+        self._slowness, self._was_late = min(2 * self._slowness, _MOST_SLOWNESS), True
+
+    def _messages(self, states: list[PartitionState], room: float) -> Iterator[Message]:
+        for state in states:
+            for message in self._store.changes(state, room):
                 self._status.checkpoint_bytes += len(message.value or b"")
                 self._status.beat()
                 yield message
-            yield from state.outbox()
+            for message in state.outbox():
+                self._status.beat()
+                yield message
             yield from self._outputs.latest(state)

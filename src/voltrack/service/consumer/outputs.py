@@ -13,7 +13,6 @@ from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.numeric.jit import Records
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.kafka.producer import MAX_RECORD
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
 
@@ -23,16 +22,12 @@ _HEADROOM = 4096  # for headers, and Kafka's own framing
 class Outputs:
     """The maker of forecasts and dead letters, for whichever of the two topics is wanted."""
 
-    def __init__(self, topics: Topics, settings: ServiceSettings, size: int) -> None:
-        """Create the topics, with `size` partitions, if they are wanted and missing."""
+    def __init__(self, topics: Topics, settings: ServiceSettings, max_record: int) -> None:
         self._forecasts = settings.forecast_topic
         self._dead_letters, self._room = settings.dead_letter_topic, 0
         self.every_tick = settings.forecast_every_tick
-        if self._forecasts:
-            topics.create(self._forecasts, size, {})
         if self._dead_letters:
-            topics.create(self._dead_letters, 1, {"max.message.bytes": str(MAX_RECORD)})
-            limit = min(topics.facts(self._dead_letters).max_message_bytes, MAX_RECORD)
+            limit = min(topics.facts(self._dead_letters).max_message_bytes, max_record)
             self._room = max(limit - _HEADROOM, 0)
 
     def of_ticks(self, ticks: TickBatch, outcome: Outcome) -> list[Message]:

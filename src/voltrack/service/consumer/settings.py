@@ -3,6 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from voltrack.errors import InputError
+from voltrack.service.kafka.producer import MAX_RECORD
+
 
 @dataclass(frozen=True)
 class ServiceSettings:
@@ -20,6 +23,16 @@ class ServiceSettings:
     expire_after: float | None = None
     rebuild: bool = False
     forget: tuple[str, ...] = ()
+    replication_factor: int | None = None
+    max_request_size: int = MAX_RECORD
+
+    def __post_init__(self) -> None:
+        ours = (self.state_topic_name, self.forecast_topic, self.dead_letter_topic)
+        names = [*self.topics, *filter(None, ours)]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"topic {twice[0]!r} is named twice, and each use needs its own")
+        if self.forecast_every_tick and not self.forecast_topic:
+            raise InputError("--forecast-every-tick needs --forecast-topic")
 
     @property
     def state_topic_name(self) -> str:

@@ -44,6 +44,7 @@ class Marker(NamedTuple):
     symbols: int = 0
     offset: int | None = None  # with none, reading starts where a new group's would
     topic_id: str | None = None  # of the topic that the offset is in. Version 1 has none
+    leader_epoch: int | None = None  # of the last record, by which a truncation is found
 
     def encode(self) -> bytes:
         return storage.pack({k: v for k, v in self._asdict().items() if v is not None})

@@ -1,7 +1,8 @@
 """The state topic: restoring partitions from it, and the records that save them."""
 
 import logging
-from collections.abc import Callable, Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.errors import StateError
@@ -9,15 +10,13 @@ from voltrack.kernels.limits import SECOND
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.state_records import Marker, StateKey, usual_state_partition
+from voltrack.service.kafka.connection import Unavailable
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Message, Partition, StoredRecord
 
 log = logging.getLogger(__name__)
 
 START_AFRESH = "To learn everything afresh from the input topic, start with a new --group"
-# Only closed segments are compacted, and a restore reads all that is not.
-_CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
-_LEAST_MESSAGE_BYTES = 2**18
 
 
 def _way_back(error: SettingsChanged) -> str:
@@ -74,64 +73,64 @@ class _Recovery:
                 f"records were deleted or added. {START_AFRESH}"
             )
         if marker.offset is not None:
-            state.move_to(marker.offset)
+            state.move_to(marker.offset, marker.leader_epoch)
+            state.set_topic_id(marker.topic_id)
 
 
 class StateStore:
     """The state topic: it restores partitions, and makes the records that save them."""
 
-    def __init__(
-        self, topics: Topics, model: ModelSettings, settings: ServiceSettings, size: int
-    ) -> None:
-        """Create the topic with `size` partitions, or check the one that is there."""
+    def __init__(self, topics: Topics, model: ModelSettings, settings: ServiceSettings) -> None:
         self._topics, self._model, self._settings = topics, model, settings
         self._name = settings.state_topic_name
         self._state_partitions: dict[Partition, int] = {}  # where each input partition is stored
-        topics.create(self._name, size, _CONFIGS)
-        facts = topics.facts(self._name)
-        if facts.cleanup_policy != "compact":
-            raise StateError(
-                f"the state topic {self._name!r} has cleanup.policy={facts.cleanup_policy}, under "
-                "which Kafka deletes state: set it to compact"
-            )
-        if facts.max_message_bytes < _LEAST_MESSAGE_BYTES:
-            raise StateError(
-                f"the state topic {self._name!r} needs a max.message.bytes of at least "
-                f"{_LEAST_MESSAGE_BYTES}"
-            )
 
     def restore(
-        self, partitions: Collection[Partition], while_waiting: Callable[[], None]
+        self,
+        partitions: Collection[Partition],
+        while_waiting: Callable[[], None],
+        on_record: Callable[[], None] = lambda: None,
+        on_open_transaction: Callable[[], None] = lambda: None,
     ) -> list[PartitionState]:
         """The partitions' stored state. One that has none has no offset."""
-        size = max(self._topics.partitions(self._name), 1)
+        if not (size := self._topics.partitions(self._name)):
+            raise Unavailable(f"the state topic {self._name!r} does not exist")
         jobs = {p: _Recovery(PartitionState(p, self._model), self._settings) for p in partitions}
         usual = {p: usual_state_partition(p, size) for p in partitions}
-        self._read(set(usual.values()), jobs, while_waiting)
+
+        def read(numbers: set[int], wanted: dict[Partition, _Recovery]) -> None:
+            for record in self._topics.read(
+                self._name, numbers, while_waiting, on_open_transaction
+            ):
+                on_record()
+                key = StateKey.decode(record.key)
+                if key and key.group == self._settings.group and key.partition in wanted:
+                    wanted[key.partition].add(key.symbol, record)
+
+        read(set(usual.values()), jobs)
         # If the state topic has grown, state stays where it was first written.
         if missing := {p: job for p, job in jobs.items() if job.marker is None}:
-            self._read(set(range(size)) - set(usual.values()), missing, while_waiting)
+            read(set(range(size)) - set(usual.values()), missing)
         for partition, job in jobs.items():
             job.finish()
             number = job.marker.partition if job.marker else usual[partition]
             self._state_partitions[partition] = number
         return [job.state for job in jobs.values()]
 
-    def _read(
-        self, numbers: set[int], jobs: dict[Partition, _Recovery], while_waiting: Callable[[], None]
-    ) -> None:
-        for record in self._topics.read(self._name, numbers, while_waiting):
-            key = StateKey.decode(record.key)
-            if key and key.group == self._settings.group and key.partition in jobs:
-                jobs[key.partition].add(key.symbol, record)
+    def start_afresh(self, states: Iterable[PartitionState], size: int) -> None:
+        """Have these written in full, to a new state topic of this size."""
+        for state in states:
+            self._state_partitions[state.partition] = usual_state_partition(state.partition, size)
+            state.rewrite()
 
-    def changes(self, state: PartitionState) -> Iterator[Message]:
-        """The records that bring the topic up to this state."""
+    def changes(self, state: PartitionState, room: float = math.inf) -> Iterator[Message]:
+        """The records that bring the topic up to this state. `room` is as for the state's own."""
 
         def message(symbol: str | None, value: bytes | None) -> Message:
             key = StateKey(self._settings.group, state.partition, symbol).encode()
             return Message(self._name, key, value, self._state_partitions[state.partition])
 
-        for symbol, value in state.changes():
+        for symbol, value in state.changes(room):
             yield message(symbol, value)
-        yield message(None, Marker(len(state.engine), state.offset).encode())
+        epoch = state.position.leader_epoch
+        yield message(None, Marker(len(state.engine), state.offset, state.topic_id, epoch).encode())

@@ -95,8 +95,9 @@ class Exporter(Collector):
             ("checkpoint_age_seconds", "Time since all was saved.", time.monotonic() - saved_at),
             ("checkpoint_failures_total", "Checkpoints that failed.", status.checkpoint_failures),
             ("checkpoint_bytes_total", "State written.", status.checkpoint_bytes),
-            ("offset_gaps_total", "Times that unread records were gone.", status.gaps),
+            ("offset_gaps_total", "Times that records were gone from an input.", status.gaps),
             ("expired_symbols_total", "Symbols removed as idle.", status.expired),
+            ("client_rebuilds_total", "Stalls that led to new clients.", status.client_rebuilds),
         ):
             yield _family(name, text, [({}, value)])
         yield SummaryMetricFamily(

@@ -82,7 +82,8 @@ class Site:
             return _Reply(self._exporter.scrape(), CONTENT_TYPE_PLAIN_0_0_4)
         if path == "/healthz":
             silence = self._status.stalled_for()
-            return _verdict(f"the loop has not moved for {silence:.0f} s" if silence else None)
+            stuck = f"the loop has not moved for {silence:.0f} s" if silence else None
+            return _verdict(stuck or self._status.stall)
         if path == "/readyz":
             return _verdict(self._status.not_ready)
         if path == "/buffer.csv":

@@ -2,26 +2,33 @@
 
 import contextlib
 import json
+import logging
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 
 from voltrack.errors import InputError, VoltrackError
-from voltrack.service.kafka import internals
+from voltrack.service.kafka.internals import clients, fetching, network
+from voltrack.service.kafka.internals import log as client_log
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 _KNOWN = {
-    kind: internals.default_settings(kind)
+    kind: clients.default_settings(kind)
     for kind in (KafkaAdminClient, KafkaConsumer, KafkaProducer)
 }
 _DEFAULTS = {
     "client_id": "voltrack",
     "bootstrap_timeout_ms": 10_000,
     "reconnect_backoff_max_ms": 2000,
-    "metadata_max_age_ms": 30_000,  # how soon new partitions are noticed
+    "metadata_max_age_ms": 5000,  # how soon new partitions and lost brokers are noticed
     "metrics_enabled": False,
-    "allow_auto_create_topics": False,
     "max_partition_fetch_bytes": 4 * 2**20,
     "max_block_ms": 10_000,
 }
@@ -29,17 +36,18 @@ _DEFAULTS = {
 _RESERVED = re.compile(
     "bootstrap_servers|group_id|group_instance_id|transactional_id|isolation_level|acks|"
     "enable_auto_commit|enable_idempotence|auto_offset_reset|partition_assignment_strategy|"
-    ".*serializer"
+    "kafka_client|.*serializer"
 )
 _FATAL = (
     errors.FencedInstanceIdError,
     errors.InconsistentGroupProtocolError,
     errors.InvalidSessionTimeoutError,
-    errors.InvalidTransactionTimeoutError,
     errors.InvalidTopicError,
     errors.KafkaConfigurationError,
     errors.UnsupportedCodecError,
 )
+_IDLE_MS = 180_000  # Event Hubs drops a connection that is idle for 240 s
+_PASSING = 30.0  # seconds, in which a cluster replaces a lost broker
 _ADVICE = {
     "FencedInstanceIdError": "another instance has started with the same --instance-id",
     "InconsistentGroupProtocolError": "other consumers use this group: choose another --group",
@@ -49,6 +57,10 @@ _ADVICE = {
 
 class Unavailable(VoltrackError):
     """The cluster did not do something, and may well do it on another try."""
+
+
+class Absent(Unavailable):
+    """No broker lets this client in, or a topic that it needs does not exist."""
 
 
 @contextlib.contextmanager
@@ -61,6 +73,42 @@ def attempting(what: str) -> Iterator[None]:
             raise VoltrackError(f"cannot {what}: an ACL is missing ({name})") from None
         message = f"cannot {what}: {_ADVICE.get(name, error)}"
         raise (VoltrackError if isinstance(error, _FATAL) else Unavailable)(message) from None
+
+
+def patiently(action: Callable[[], T], seconds: float | None, stop: threading.Event) -> T:
+    """Try until it works, or raise its last error once the time is up or `stop` is set.
+
+    `seconds` is the wait for the brokers and topics. Passing faults get 30 s even with none.
+    """
+    started, last = time.monotonic(), None
+    while True:
+        try:
+            return action()
+        except Unavailable as error:
+            limit = max(seconds or 0.0, 0.0 if isinstance(error, Absent) else _PASSING)
+            if time.monotonic() - started >= limit:
+                raise
+            if str(error) != last:
+                log.warning("%s; waiting", last := str(error))
+            if stop.wait(0.5):
+                raise
+
+
+def bounded(seconds: float, action: Callable[[], object]) -> None:
+    """Run a call of the client that takes no timeout. If it hangs, its thread is left behind."""
+    done: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            done.set_result(action())
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        done.result(seconds)
+    except TimeoutError:
+        raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s") from None
 
 
 def parse_option(text: str) -> tuple[str, Any]:
@@ -88,24 +136,35 @@ class Connection:
     """The maker of clients. Each kind gets those of the kafka-python `options` that it knows."""
 
     def __init__(self, brokers: str, options: Mapping[str, Any]) -> None:
-        internals.quiet_slow_task_warnings()
+        client_log.quiet_slow_task_warnings()
         self.brokers = brokers
         self._options = {k: v for k, v in options.items() if v is not None}
+        self._failures: network.Failures = {}
+
+    def option(self, name: str, default: T) -> T:
+        return self._options.get(name, default)
 
     def _make(self, kind: Any, suggested: Mapping[str, Any], fixed: Mapping[str, Any]) -> Any:
-        settings = {**_DEFAULTS, **suggested, **self._options}
+        idle = max(_IDLE_MS, 2 * self.option("request_timeout_ms", 0))
+        settings = {**_DEFAULTS, "connections_max_idle_ms": idle, **suggested, **self._options}
         known = {name: value for name, value in settings.items() if name in _KNOWN[kind]}
         servers = [broker.strip() for broker in self.brokers.split(",")]
-        return kind(**{**known, **fixed}, bootstrap_servers=servers)
+        maker = network.NetworkMaker(self._failures)
+        try:
+            return kind(**{**known, **fixed}, bootstrap_servers=servers, kafka_client=maker)
+        except Exception:
+            maker.close()
+            raise
 
     def admin(self) -> Any:
         """The first client to be made, so its failure is explained in one line."""
-        with internals.captured_log() as log:
+        with client_log.captured_log() as said:
             try:
                 return self._make(KafkaAdminClient, {}, {})
             except (errors.KafkaError, OSError, ValueError) as error:
-                cause = log.cause(error, self._options.get("security_protocol", "PLAINTEXT"))
-                raise VoltrackError(f"cannot connect to Kafka at {self.brokers}: {cause}") from None
+                cause = said.cause(error, self.option("security_protocol", "PLAINTEXT"))
+                kind = VoltrackError if isinstance(error, (*_FATAL, ValueError)) else Absent
+                raise kind(f"cannot connect to Kafka at {self.brokers}: {cause}") from None
 
     def consumer(self, suggested: Mapping[str, Any], **fixed: Any) -> Any:
         fixed |= {
@@ -113,7 +172,9 @@ class Connection:
             "isolation_level": "read_committed",
             "auto_offset_reset": fixed.get("auto_offset_reset", "none"),
         }
-        return self._make(KafkaConsumer, suggested, fixed)
+        consumer = self._make(KafkaConsumer, suggested, fixed)
+        fetching.mend(consumer)
+        return consumer
 
     def producer(self, suggested: Mapping[str, Any], **fixed: Any) -> Any:
         return self._make(KafkaProducer, {"batch_size": 2**17, "linger_ms": 5, **suggested}, fixed)

@@ -2,16 +2,17 @@
 
 import contextlib
 import operator
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from voltrack.errors import VoltrackError
 from voltrack.io.messages.records import RecordBatch
-from voltrack.service.kafka import internals
-from voltrack.service.kafka.connection import Connection, attempting
-from voltrack.service.kafka.types import CommittedOffset, Partition
+from voltrack.service.kafka.connection import Connection, attempting, bounded
+from voltrack.service.kafka.internals import fetching
+from voltrack.service.kafka.internals import group as membership
+from voltrack.service.kafka.types import CommittedOffset, Partition, Position
 
 _BATCH = 20_000  # records. With several for each symbol, its state is fetched from memory once
 _JOIN_WAIT = 1.0  # seconds. The client starts a join again if it ends between two polls
@@ -23,10 +24,13 @@ def _partitions(theirs: Iterable[TopicPartition]) -> set[Partition]:
 
 
 class OffsetsGone(Exception):
-    """The records at these partitions' positions are no longer in the log."""
+    """These partitions' positions are no longer in the log.
 
-    def __init__(self, partitions: Collection[Partition]) -> None:
-        self.partitions = list(partitions)
+    For one that was truncated it gives the first offset that differs, if the brokers know it.
+    """
+
+    def __init__(self, partitions: Mapping[Partition, int | None]) -> None:
+        self.partitions = partitions
 
 
 class GroupConsumer(ConsumerRebalanceListener):
@@ -45,7 +49,7 @@ class GroupConsumer(ConsumerRebalanceListener):
         on_revoked: Callable[[Collection[Partition]], None],
     ) -> None:
         self._on_revoked, self._failure = on_revoked, list[Exception]()
-        self._assignor = internals.ExpulsionAwareAssignor(
+        self._assignor = membership.ExpulsionAwareAssignor(
             lambda: self._consumer.group_metadata().generation_id < 0
         )
         suggested = {
@@ -60,10 +64,14 @@ class GroupConsumer(ConsumerRebalanceListener):
                 group_instance_id=instance_id,
                 partition_assignment_strategy=[self._assignor],
             )
-            self._consumer.subscribe(list(topics), listener=self)
-            for topic in topics:  # or the first assignment is made without them, and is empty
-                self._consumer.partitions_for_topic(topic)
-        self._watcher = internals.FencingWatcher(self._failure)
+            self._watcher = membership.FencingWatcher(self._failure)
+            try:
+                self._consumer.subscribe(list(topics), listener=self)
+                for topic in topics:  # or the first assignment is made without them, and is empty
+                    self._consumer.partitions_for_topic(topic)
+            except errors.KafkaError:
+                self.close()
+                raise
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         """Hold them until `start`. Any position will do, to keep the client from choosing one."""
@@ -89,21 +97,22 @@ class GroupConsumer(ConsumerRebalanceListener):
     def generation(self) -> object | None:
         """A token by which the brokers can refuse a former owner. None during a rebalance."""
         metadata = self._consumer.group_metadata()
-        return metadata if internals.is_stable(metadata) and not self._assignor.lost else None
+        return metadata if membership.is_stable(metadata) and not self._assignor.lost else None
 
     def assignment(self) -> set[Partition]:
         return _partitions(self._consumer.assignment())
 
-    def poll(self, seconds: float) -> dict[Partition, RecordBatch]:
-        if internals.resume_join(self._consumer):
+    def poll(self, seconds: float, most: int | None = None) -> dict[Partition, RecordBatch]:
+        if membership.resume_join(self._consumer):
             seconds = max(seconds, _JOIN_WAIT)
         with attempting("consume"):
             try:
-                polled = self._consumer.poll(1000 * seconds)
+                polled = self._consumer.poll(1000 * seconds, most and min(most, _BATCH))
             except errors.LogTruncationError as error:
-                raise OffsetsGone(_partitions(error.divergent_offsets)) from None
+                ends = error.divergent_offsets.items()
+                raise OffsetsGone({Partition(*p): at and at.offset for p, at in ends}) from None
             except errors.OffsetOutOfRangeError as error:
-                raise OffsetsGone(_partitions(error.args[0])) from None
+                raise OffsetsGone(dict.fromkeys(_partitions(error.args[0]))) from None
             except errors.CorruptRecordError as error:  # the client would never get past it
                 raise VoltrackError(f"cannot consume: {error}") from None
             finally:
@@ -114,27 +123,29 @@ class GroupConsumer(ConsumerRebalanceListener):
             for partition, records in polled.items()
         }
 
-    def start(self, partition: Partition, offset: int) -> None:
-        self._consumer.seek(TopicPartition(*partition), offset)
+    def start(self, partition: Partition, position: Position) -> None:
+        fetching.seek(self._consumer, TopicPartition(*partition), position)
         self._consumer.resume(TopicPartition(*partition))
 
-    def first_offset(self, partition: Partition) -> int:
-        theirs = TopicPartition(*partition)
-        with attempting("find the first offset"):
-            return int(self._consumer.beginning_offsets([theirs], timeout_ms=10_000)[theirs])
+    def pause(self, partition: Partition) -> None:
+        if (theirs := TopicPartition(*partition)) in self._consumer.assignment():
+            self._consumer.pause(theirs)
 
     def committed(self, partition: Partition) -> CommittedOffset | None:
         with attempting("read the group's offsets"):
             found = self._consumer.committed(TopicPartition(*partition), True, timeout_ms=10_000)
         return CommittedOffset(found.offset, found.metadata) if found else None
 
-    def progress(self, partition: Partition) -> tuple[int | None, int | None]:
-        """The next offset to read, past any transaction markers, and the end of the log."""
-        theirs = TopicPartition(*partition)
-        with attempting("find the position"):
-            return self._consumer.position(theirs, 100), self._consumer.highwater(theirs)
+    def position(self, partition: Partition) -> Position | None:
+        """The next offset to read, past any transaction markers."""
+        return fetching.position(self._consumer, TopicPartition(*partition))
+
+    def end(self, partition: Partition) -> int | None:
+        """The end of the log, as of the last fetch."""
+        with attempting("find the end of the log"):
+            return self._consumer.highwater(TopicPartition(*partition))
 
     def close(self) -> None:
         self._watcher.stop()
         with contextlib.suppress(errors.KafkaError):
-            self._consumer.close(autocommit=False, timeout_ms=3000)
+            bounded(6.0, lambda: self._consumer.close(autocommit=False, timeout_ms=3000))

@@ -1,41 +1,28 @@
 """The producers: writing to Kafka, plainly or in transactions."""
 
-import threading
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Future
+import logging
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from kafka import OffsetAndMetadata, TopicPartition, errors
+from kafka import OffsetAndMetadata, TopicPartition
 
-from voltrack.service.kafka import internals
-from voltrack.service.kafka.connection import Connection, Unavailable, attempting
+from voltrack.errors import VoltrackError
+from voltrack.service.kafka.connection import Connection, Unavailable, attempting, bounded
+from voltrack.service.kafka.internals import clients
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
+log = logging.getLogger(__name__)
+
 MAX_RECORD = 5 * 2**20
+_FRAMING = 2**13  # bytes of a request that the client does not count
 # The client's buffer has no limit of its own.
 _MOST_BYTES, _MOST_RECORDS = 2**24, 20_000
-_LONGEST = 900.0  # seconds
+_PATIENCE = 60.0  # seconds for one answer
+LONGEST_TRANSACTION = 900.0  # seconds, as brokers permit by default
 
 
 class InDoubt(Unavailable):
     """A commit was asked for, and may or may not have happened."""
-
-
-def _bounded(seconds: float, action: Callable[[], object]) -> None:
-    """Run a call that takes no timeout. If it hangs, its thread is left behind."""
-    done: Future[object] = Future()
-
-    def run() -> None:
-        try:
-            done.set_result(action())
-        except Exception as error:
-            done.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    try:
-        done.result(seconds)
-    except TimeoutError:
-        raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s") from None
 
 
 def _send(producer: Any, messages: Iterable[Message], patience: float) -> None:
@@ -62,14 +49,14 @@ class Producer:
 
     def __init__(self, connection: Connection) -> None:
         with attempting("publish"):
-            self._producer = connection.producer({})
+            self._producer = connection.producer({"max_request_size": 10**6})
 
     def send(self, messages: Iterable[Message]) -> None:
         with attempting("publish"):
-            _send(self._producer, messages, 60.0)
+            _send(self._producer, messages, _PATIENCE)
 
     def close(self) -> None:
-        internals.close_without_flush(self._producer)
+        clients.close_without_flush(self._producer)
 
 
 class TransactionalProducer:
@@ -78,31 +65,63 @@ class TransactionalProducer:
     After any failure a new one takes the same id, which aborts what the old one began.
     """
 
-    def __init__(self, connection: Connection, name: str, timeout: float) -> None:
-        self._connection, self._name, self._timeout = connection, name, timeout
+    patience = _PATIENCE
+
+    def __init__(
+        self, connection: Connection, name: str, timeout: float, max_request: int = MAX_RECORD
+    ) -> None:
+        self._connection, self._name = connection, name
+        self.shortest = self.timeout = timeout  # seconds that a transaction may take
+        self._longest = max(timeout, LONGEST_TRANSACTION)
+        self.max_record = min(connection.option("max_request_size", max_request), max_request)
+        self.max_record -= _FRAMING
         self._producer: Any = None
 
+    @property
+    def is_at_longest(self) -> bool:
+        return self.timeout >= self._longest
+
     def allow(self, seconds: float) -> None:
-        """Let later transactions take at least so long, as far as brokers permit by default."""
-        while self._timeout < min(seconds, _LONGEST):
-            self._timeout = min(2.0 * self._timeout, _LONGEST)
+        """Give later transactions about so long, as far as the brokers permit.
+
+        A change needs a new producer, so the timeout goes up by doubling, and down seldom.
+        """
+        wanted = self.shortest
+        while wanted < seconds:
+            wanted *= 2.0
+        wanted = min(wanted, self._longest)
+        if wanted > self.timeout or (wanted < self.timeout and seconds <= self.timeout / 4):
+            self.timeout = wanted
             self.close()
 
     def open(self) -> None:
-        if self._producer is not None:
-            return
-        suggested = {
-            "transaction_timeout_ms": int(1000 * self._timeout),
-            "max_request_size": MAX_RECORD,
-            "batch_size": 2**19,  # a batch costs the client far more than its bytes do
-        }
-        try:
-            with attempting("start transactions"):
-                self._producer = self._connection.producer(suggested, transactional_id=self._name)
-                self._producer.init_transactions()
-        except Unavailable:
-            self.close()
-            raise
+        while self._producer is None:
+            suggested = {
+                "transaction_timeout_ms": int(1000 * self.timeout),
+                "max_request_size": self.max_record,
+                # A batch costs the client far more than its bytes do.
+                "batch_size": min(2**19, self.max_record // 2),
+            }
+            try:
+                with attempting("start transactions"):
+                    self._producer = self._connection.producer(
+                        suggested, transactional_id=self._name
+                    )
+                    self._producer.init_transactions()
+            except Unavailable as error:
+                self.close()
+                if not clients.is_timeout_refused(error):
+                    raise
+                self._shorten()
+
+    def _shorten(self) -> None:
+        if self.timeout < 1.0 or self._connection.option("transaction_timeout_ms", None):
+            raise VoltrackError(
+                "cannot start transactions: the brokers' transaction.max.timeout.ms is below "
+                "this client's transaction_timeout_ms"
+            )
+        log.info("the brokers allow no transaction of %.3g s; asking for less", self.timeout)
+        self._longest = self.timeout = 0.75 * self.timeout
 
     def commit(
         self,
@@ -116,21 +135,21 @@ class TransactionalProducer:
         offsets, a later owner finds this transaction in the log, and waits for its end.
         """
         self.open()
-        producer, timeout = self._producer, self._timeout
+        producer, timeout = self._producer, min(self.timeout, _PATIENCE)
         places = {TopicPartition(*p): OffsetAndMetadata(*at) for p, at in offsets.items()}
         failure = Unavailable
         try:
             with attempting("checkpoint"):
                 producer.begin_transaction()
                 _send(producer, messages, timeout)
-                _bounded(timeout, lambda: producer.send_offsets_to_transaction(places, generation))
+                bounded(timeout, lambda: producer.send_offsets_to_transaction(places, generation))
                 failure = InDoubt
-                _bounded(timeout, producer.commit_transaction)
+                bounded(timeout, producer.commit_transaction)
         except Unavailable as error:
             self.close()
             raise failure(str(error)) from None
 
     def close(self) -> None:
         if self._producer is not None:
-            internals.close_without_flush(self._producer)
+            clients.close_without_flush(self._producer)
             self._producer = None

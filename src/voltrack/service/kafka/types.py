@@ -13,6 +13,21 @@ class Partition(NamedTuple):
         return f"{self.topic}[{self.number}]"
 
 
+class Position(NamedTuple):
+    """The next offset to read, and the leader's epoch of the record before it, if that is known."""
+
+    offset: int
+    leader_epoch: int | None = None
+
+
+class TopicMetadata(NamedTuple):
+    """What the brokers say of a topic. Those before Kafka 2.8 give no id."""
+
+    id: str | None
+    partitions: int
+    replicas: int
+
+
 class CommittedOffset(NamedTuple):
     """A group's offset for a partition, and the note that was stored with it."""
 

@@ -1,0 +1,76 @@
+"""The topics that the service writes: creating them, checking them, and making them again."""
+
+import contextlib
+import logging
+from collections.abc import Mapping
+
+from voltrack.errors import StateError
+from voltrack.service.consumer.settings import ServiceSettings
+from voltrack.service.kafka.connection import Absent
+from voltrack.service.kafka.producer import MAX_RECORD
+from voltrack.service.kafka.topics import SettingsHidden, TopicFacts, Topics
+from voltrack.service.kafka.types import TopicMetadata
+
+log = logging.getLogger(__name__)
+
+# Only closed segments are compacted, and a restore reads all that is not.
+_STATE_CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
+_LEAST_MESSAGE_BYTES = 2**18
+
+
+def own_topics(settings: ServiceSettings) -> list[str]:
+    names = settings.state_topic_name, settings.forecast_topic, settings.dead_letter_topic
+    return [name for name in names if name]
+
+
+def find_inputs(topics: Topics, settings: ServiceSettings) -> dict[str, TopicMetadata]:
+    inputs = topics.describe(settings.topics)
+    if missing := [topic for topic in settings.topics if topic not in inputs]:
+        raise Absent(f"topic {missing[0]!r} does not exist: create it, or run voltrack replay")
+    return inputs
+
+
+def provision(
+    topics: Topics, settings: ServiceSettings, inputs: Mapping[str, TopicMetadata]
+) -> None:
+    """Create the missing topics like the inputs, and check the state topic."""
+    size = max(topic.partitions for topic in inputs.values())
+    replicas = max(topic.replicas for topic in inputs.values())
+    in_sync = max(_min_in_sync(topics, name) for name in inputs)
+    count = settings.replication_factor or replicas
+    durable = {"min.insync.replicas": str(min(in_sync, count))} if in_sync > 1 else {}
+    for name, partitions, configs in (
+        (settings.state_topic_name, size, _STATE_CONFIGS),
+        (settings.forecast_topic, size, {}),
+        (settings.dead_letter_topic, 1, {"max.message.bytes": str(MAX_RECORD)}),
+    ):
+        if name:
+            or_fewer = settings.replication_factor is None
+            topics.create(name, partitions, configs | durable, count, or_fewer)
+    name = settings.state_topic_name
+    facts, found = topics.facts(name), topics.describe([name]).get(name)
+    if found and (found.replicas < replicas or facts.min_insync_replicas < in_sync):
+        log.warning(
+            "the state topic %r is less durable than the input: it has %d replicas and "
+            "min.insync.replicas=%d, and the input has %d and %d",
+            *(name, found.replicas, facts.min_insync_replicas, replicas, in_sync),
+        )
+    _check_state_topic(name, facts)
+
+
+def _min_in_sync(topics: Topics, name: str) -> int:
+    with contextlib.suppress(SettingsHidden):  # reading an input needs no more than Read
+        return topics.facts(name).min_insync_replicas
+    return 1
+
+
+def _check_state_topic(name: str, facts: TopicFacts) -> None:
+    if facts.cleanup_policy.lower() != "compact":
+        raise StateError(
+            f"the state topic {name!r} has cleanup.policy={facts.cleanup_policy}, under "
+            "which Kafka deletes state: set it to compact"
+        )
+    if facts.max_message_bytes < _LEAST_MESSAGE_BYTES:
+        raise StateError(
+            f"the state topic {name!r} needs a max.message.bytes of at least {_LEAST_MESSAGE_BYTES}"
+        )

@@ -1,0 +1,64 @@
+"""The client's membership of a group."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from kafka import errors
+from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.structs import MemberState
+
+HEARTBEAT_LOGGER = "kafka.coordinator.heartbeat"
+
+
+def is_stable(group_metadata: Any) -> bool:
+    """Whether a member is in its group, with no rebalance under way."""
+    return bool(group_metadata.state == MemberState.STABLE and group_metadata.generation_id > 0)
+
+
+def resume_join(consumer: Any) -> bool:
+    """Have the next poll finish a join that an earlier one began. Gives whether there is one.
+
+    When new partitions cause a join, making the assignment removes that cause. If the poll has
+    ended by then, the client forgets the join, and stays in the rebalance with no heartbeats.
+    """
+    coordinator = consumer._coordinator
+    if coordinator.rejoining:
+        coordinator.request_rejoin()
+    return bool(coordinator.rejoining)
+
+
+class ExpulsionAwareAssignor(CooperativeStickyAssignor):
+    """The cooperative sticky assignor, which also notices every expulsion from the group.
+
+    kafka-python calls no listener for one that happens in the middle of a rebalance, and goes on
+    to claim the partitions, which another member may have had since.
+    """
+
+    def __init__(self, is_expelled: Callable[[], bool]) -> None:
+        super().__init__()
+        self._is_expelled, self.lost = is_expelled, False
+
+    def metadata(self, topics: Any) -> Any:
+        if self._is_expelled():
+            self.member_assignment, self.lost = None, True
+        return super().metadata(topics)
+
+
+class FencingWatcher(logging.Handler):
+    """A log handler that adds an error to `failures` if another instance takes this one's id.
+
+    The client only logs that, and stops its heartbeats.
+    """
+
+    def __init__(self, failures: list[Exception]) -> None:
+        super().__init__(logging.ERROR)
+        self._failures = failures
+        logging.getLogger(HEARTBEAT_LOGGER).addHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if "fenced" in str(record.msg):
+            self._failures.append(errors.FencedInstanceIdError())
+
+    def stop(self) -> None:
+        logging.getLogger(HEARTBEAT_LOGGER).removeHandler(self)
