@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from voltrack import metrics, offline
+    from voltrack.online.backup import load_backup
     from voltrack.online.bank import TrackerBank
     from voltrack.online.kernel import KernelTVARCH
     from voltrack.online.recursive import RecursiveTVARCH
@@ -17,6 +18,7 @@ __all__ = [
     "TrackerBank",
     "TwoStepTVGARCH",
     "VolatilityTracker",
+    "load_backup",
     "metrics",
     "offline",
 ]
@@ -28,6 +30,7 @@ _HOMES = {
     "TrackerBank": "bank",
     "TwoStepTVGARCH": "two_step",
     "VolatilityTracker": "tracker",
+    "load_backup": "backup",
 }
 
 

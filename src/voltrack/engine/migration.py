@@ -46,11 +46,17 @@ def tracker_body(state: Records) -> list[Bytes]:
     return _stored_parts(LIVE, raw, raw)
 
 
-def read_tracker(version: int, body: Bytes) -> Records:
-    """An array of one tracker, from the stored bytes of any version."""
+def read_unmigrated_tracker(version: int, body: Bytes) -> Records:
+    """An array of one tracker, in the layout of its own version."""
     layout = layouts.of_version(version)
     state = np.zeros(1, layout.records["tracker"])
     fill(_stored_parts(layout, as_bytes(state), body), body)
+    return state
+
+
+def read_tracker(version: int, body: Bytes) -> Records:
+    """An array of one tracker, from the stored bytes of any version."""
+    layout, state = layouts.of_version(version), read_unmigrated_tracker(version, body)
     return state if layout is LIVE else migrate_tracker(state, layout)
 
 

@@ -1,0 +1,123 @@
+"""The backup file: a checkpoint of each of a group's partitions.
+
+    b"VLTKBKUP" | size of the index: uint32 | index | each symbol's state, in the index's order
+
+The index is an envelope of `storage`, which gives the file its version. It holds the size and the
+CRC-32 of each state. A state is as the service stored it, so it has a version of its own.
+"""
+
+import os
+import shutil
+import struct
+import time
+import uuid
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import msgspec
+
+from voltrack.engine import storage
+from voltrack.errors import InputError, StateError
+
+_MAGIC = b"VLTKBKUP"
+_SIZE = struct.Struct("<I")
+_FIRST_VERSION = 2
+
+
+class Checkpoint(NamedTuple):
+    """One partition's symbols, and how far they have learned."""
+
+    topic: str
+    topic_id: str | None
+    partition: int
+    partitions: int  # how many the topic had, or 0 if it was gone
+    offset: int | None  # of the next record to learn
+    states: dict[str, bytes]
+
+
+class _Entry(msgspec.Struct):
+    """A checkpoint in the index."""
+
+    topic: str
+    topic_id: str | None
+    partition: int
+    partitions: int
+    offset: int | None
+    symbols: list[tuple[str, int, int]]  # the name, and the size and checksum of the state
+
+
+def _pieces(group: str, checkpoints: Sequence[Checkpoint]) -> Iterator[bytes]:
+    entries = [
+        _Entry(*c[:-1], [(name, len(data), zlib.crc32(data)) for name, data in c.states.items()])
+        for c in checkpoints
+    ]
+    index = storage.pack({"group": group, "time": time.time(), "checkpoints": entries})
+    yield _MAGIC + _SIZE.pack(len(index)) + index
+    for checkpoint in checkpoints:
+        yield from checkpoint.states.values()
+
+
+def write_backup(path: Path, group: str, checkpoints: Sequence[Checkpoint]) -> None:
+    """Replace the file in one step: after any failure it is either as it was, or whole."""
+    target = path.resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    temporary = target.with_name(f".voltrack-{uuid.uuid4().hex}.tmp")
+    with temporary.open("xb") as file:
+        try:
+            if target.exists():
+                shutil.copymode(target, temporary)
+            file.writelines(_pieces(group, checkpoints))
+            file.flush()
+            os.fsync(file.fileno())
+            temporary.replace(target)
+        except BaseException:
+            temporary.unlink(missing_ok=True)
+            raise
+
+
+def is_backup(path: Path) -> bool:
+    """Whether a file starts as a backup does. A pipe is left unread, and is not one."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
+def _read(file: BinaryIO) -> Iterator[Checkpoint]:
+    length = os.fstat(file.fileno()).st_size
+
+    def take(size: int) -> bytes:
+        if not 0 <= size <= length - file.tell():
+            raise StateError(f"it is truncated or corrupt: it ends early, at {length} bytes")
+        return file.read(size)
+
+    if not _MAGIC.startswith(file.read(len(_MAGIC))):
+        raise StateError("it is not a backup of voltrack's")
+    version, header, _ = storage.unpack(take(_SIZE.unpack(take(_SIZE.size))[0]))
+    if version < _FIRST_VERSION:
+        raise StateError(f"it is corrupt: no backup has version {version}")
+    try:
+        entries = msgspec.convert(header.get("checkpoints"), list[_Entry])
+    except msgspec.ValidationError as error:
+        raise StateError(f"its index is corrupt: {error}") from None
+    for e in entries:
+        states = {}
+        for symbol, size, checksum in e.symbols:
+            states[symbol] = take(size)
+            if zlib.crc32(states[symbol]) != checksum:
+                raise StateError(f"it is corrupt: the checksum of {symbol!r} does not match")
+        yield Checkpoint(e.topic, e.topic_id, e.partition, e.partitions, e.offset, states)
+    if file.tell() != length:
+        raise StateError("it is corrupt: it goes on after its last symbol")
+
+
+def read_backup(path: Path) -> list[Checkpoint]:
+    """Every byte is checked. A fault in the contents raises StateError."""
+    with path.open("rb") as file:
+        try:
+            return list(_read(file))
+        except StateError as error:
+            raise StateError(f"cannot open the backup {path}: {error}") from None

@@ -1,0 +1,33 @@
+"""What a symbol's dumped state says of itself. It is read in any version, with no migration."""
+
+from typing import NamedTuple
+
+from voltrack.engine import migration, pool, storage
+from voltrack.engine.settings import ModelSettings
+from voltrack.kernels import sampling
+
+
+class SymbolInfo(NamedTuple):
+    """How much a symbol has learned, and with what settings."""
+
+    version: int
+    ticks: int  # the returns that it has learned
+    time: int  # of its last tick, or NO_TIME
+    seen: float  # the wall-clock time at which that tick arrived
+    settings: ModelSettings  # only `bar`, `refit_every` and `seasonal` are stored
+
+    @classmethod
+    def of(cls, data: bytes) -> "SymbolInfo":
+        """From what `Engine.dump` gave. Raises StateError if `Engine.load` could not open it."""
+        version, header, body = storage.unpack(data)
+        sampler = sampling.new_sampler()
+        body = migration.read_record(version, "sampler", body, sampler)
+        tracker = migration.read_unmigrated_tracker(version, body)
+        settings = ModelSettings(header["bar"], *pool.settings_of(tracker))
+        ticks, time = int(tracker["ticks"][0]), int(sampler["time"][0])
+        return cls(version, ticks, time, header["seen"], settings)
+
+    @property
+    def recency(self) -> tuple[int, float]:
+        """Of two states of one symbol, the newer has the larger."""
+        return self.time, self.seen
