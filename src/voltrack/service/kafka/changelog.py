@@ -1,0 +1,133 @@
+"""A compacted topic, read whole while others write to it, and changed only if nobody else has."""
+
+import collections
+import contextlib
+import operator
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from kafka import TopicPartition
+
+from voltrack.service.kafka import internals
+from voltrack.service.kafka.connection import Connection, Unavailable, attempting
+from voltrack.service.kafka.producer import MAX_RECORD, InDoubt, _bounded, _send
+from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.types import Message, StoredRecord
+
+_FIELDS = operator.attrgetter(*StoredRecord._fields)
+_MOST_ROUNDS = 200  # of reaching an end that has moved on
+_STALL = 60.0  # seconds with no progress
+_LONGEST_TRANSACTION = 900.0  # seconds, as brokers permit by default
+_SHORTEST_TIMEOUT = 20.0  # seconds
+_BYTES_A_SECOND = 2**21  # at the least
+
+
+class End(NamedTuple):
+    """Where reading a partition stopped."""
+
+    offset: int
+    is_last: bool  # or else a transaction that was open holds back more
+
+
+class Changelog:
+    """One compacted topic."""
+
+    def __init__(self, connection: Connection, topics: Topics, name: str) -> None:
+        self._connection, self._topics, self._name = connection, topics, name
+
+    def read(
+        self, on_record: Callable[[StoredRecord], None], while_open: Callable[[], None] | None
+    ) -> dict[int, End]:
+        """Read all committed records. With `while_open`, wait for open transactions too.
+
+        The cleaner may delete a record that is still to be read, in favour of one that was written
+        after reading began. So a partition is read until it has caught up with its present end.
+        """
+        ends: dict[int, End] = {}
+        with attempting(f"read topic {self._name!r}"):
+            reader = self._connection.consumer(
+                {"fetch_max_wait_ms": 100, "fetch_max_bytes": 2**24}, auto_offset_reset="earliest"
+            )
+            with contextlib.closing(reader):
+                numbers = range(self._topics.partitions(self._name))
+                targets = {TopicPartition(self._name, number): 0 for number in numbers}
+                rounds = collections.Counter[int]()
+                reader.assign(list(targets))
+                progress_at = time.monotonic()
+                patience = _STALL + (_LONGEST_TRANSACTION if while_open else 0.0)
+                while targets:
+                    for records in reader.poll(100).values():
+                        progress_at = time.monotonic()
+                        for record in records:
+                            on_record(StoredRecord._make(_FIELDS(record)))
+                    for theirs in list(targets):
+                        number, position = theirs.partition, reader.position(theirs, 100) or 0
+                        if position < targets[theirs]:
+                            continue
+                        targets[theirs] = reader.end_offsets([theirs], timeout_ms=30_000)[theirs]
+                        if position < targets[theirs]:
+                            rounds[number] += 1
+                            continue
+                        is_last = position >= self._topics.end(self._name, number)
+                        if while_open and not is_last:
+                            while_open()
+                            continue
+                        ends[number] = End(position, is_last)
+                        reader.pause(theirs)
+                        del targets[theirs]
+                    if max(rounds.values(), default=0) > _MOST_ROUNDS:
+                        raise Unavailable(f"{self._name!r} is written faster than it can be read")
+                    if time.monotonic() - progress_at > patience:
+                        raise Unavailable(
+                            f"cannot read topic {self._name!r}: no progress in {patience:g} s"
+                        )
+        return ends
+
+    def write(
+        self,
+        transactional_id: str,
+        messages: Sequence[Message],
+        ends: Mapping[int, End],
+        check: Callable[[], None],
+    ) -> None:
+        """Write all or nothing, provided that the topic has had no other write since `ends`.
+
+        `check` may raise to abort. It runs once the messages are in the log, where they hold up
+        each reader who waits for open transactions, and before they are committed.
+        """
+        size = sum(len(message.value or b"") for message in messages)
+        timeout = min(_SHORTEST_TIMEOUT + size / _BYTES_A_SECOND, _LONGEST_TRANSACTION)
+        suggested = {"transaction_timeout_ms": int(1000 * timeout), "max_request_size": MAX_RECORD}
+        with attempting("start a transaction"):
+            producer = self._connection.producer(suggested, transactional_id=transactional_id)
+        try:
+            with attempting("start a transaction"):
+                _bounded(_STALL, producer.init_transactions)
+                producer.begin_transaction()
+            try:
+                with attempting(f"write to topic {self._name!r}"):
+                    _send(producer, messages, timeout)
+                check()
+                self._check_alone(messages, ends)
+            except BaseException:
+                with contextlib.suppress(Exception):  # the brokers then abort it at its timeout
+                    _bounded(_SHORTEST_TIMEOUT, producer.abort_transaction)
+                raise
+            try:
+                with attempting("commit"):
+                    _bounded(timeout, producer.commit_transaction)
+            except Unavailable as error:
+                raise InDoubt(str(error)) from None
+        finally:
+            internals.close_without_flush(producer)
+
+    def _check_alone(self, messages: Sequence[Message], ends: Mapping[int, End]) -> None:
+        ours = collections.Counter(message.partition for message in messages)
+        for number in range(self._topics.partitions(self._name)):
+            before = ends[number].offset if number in ends else 0
+            if self._topics.end(self._name, number) > before + ours[number]:
+                raise Unavailable(
+                    f"something else wrote to {self._name!r} during this command: stop every "
+                    "instance that uses that topic, and try again"
+                )
