@@ -92,7 +92,7 @@ def test_a_mistake_gets_a_message_and_no_traceback(arguments, cause):
 
 def test_every_flag_has_a_variable_and_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in (needs.ROOT / "docs").glob("*.md"))
-    for command in cli.voltrack.commands.values():
+    for command in (cli.voltrack.commands | cli.voltrack.commands["state"].commands).values():
         for option in (p for p in command.params if p.param_type_name == "option"):
             assert option.envvar == "VOLTRACK_" + option.opts[0][2:].upper().replace("-", "_")
             assert f"`{option.opts[0]}" in manual

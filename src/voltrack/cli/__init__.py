@@ -9,11 +9,12 @@ from voltrack.cli.demo import demo
 from voltrack.cli.files import report, track
 from voltrack.cli.replay import replay
 from voltrack.cli.serve import serve
+from voltrack.cli.state import state
 from voltrack.errors import VoltrackError
 
 
 @click.group(
-    commands=[demo, serve, replay, track, report],
+    commands=[demo, serve, replay, state, track, report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="voltrack")

@@ -14,7 +14,7 @@ from voltrack.cli.options import flag
 from voltrack.errors import InputError
 
 
-def _write_out(pieces: Iterable[bytes]) -> None:
+def write_out(pieces: Iterable[bytes]) -> None:
     try:
         for piece in pieces:
             sys.stdout.buffer.write(piece)
@@ -56,9 +56,9 @@ def track(file: str, **flags: Any) -> None:
         wiring.progress("tracking", "ticks", len(ticks)) as on_ticks,
     ):
         if history:
-            _write_out(as_openmetrics(ticks, settings, history, wiring.say, on_ticks))
+            write_out(as_openmetrics(ticks, settings, history, wiring.say, on_ticks))
         else:
-            _write_out(as_csv(ticks.symbols, outcomes(ticks, settings, wiring.say, on_ticks)))
+            write_out(as_csv(ticks.symbols, outcomes(ticks, settings, wiring.say, on_ticks)))
 
 
 @click.command()
@@ -92,7 +92,7 @@ def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any
         findings = analyse(contents, wiring.model(flags), seed, wiring.say, on_steps)
     content = to_json(findings) if as_json else render(findings).encode()
     if output is None:
-        _write_out([content])
+        write_out([content])
         return
     try:
         Path(output).write_bytes(content)

@@ -1,0 +1,117 @@
+"""The commands `voltrack state list`, `export`, `reset` and `load`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from voltrack.cli import files, options, wiring
+from voltrack.cli.options import flag
+from voltrack.errors import InputError
+
+if TYPE_CHECKING:
+    from voltrack.service.state.admin import StateAdmin
+    from voltrack.service.state.sources import Source
+
+_group = options.together(
+    flag("--group", "The service's consumer group.", default="voltrack"),
+    flag("--state-topic", "Its checkpoints. [default: voltrack-state-GROUP]"),
+    options.cluster,
+)
+
+
+def _admin(flags: wiring.Flags) -> "StateAdmin":
+    from voltrack.service.consumer.settings import ServiceSettings
+    from voltrack.service.state.admin import StateAdmin
+
+    topics = tuple(name.strip() for names in flags.get("topic", ()) for name in names.split(","))
+    settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
+    return StateAdmin(wiring.connection(flags), settings, wiring.say)
+
+
+@click.group()
+def state() -> None:
+    """List, back up, reset and load a group's stored state."""
+
+
+@state.command("list")
+@_group
+def list_symbols(**flags: Any) -> None:
+    """Write a CSV row for each symbol, as of its last checkpoint."""
+    from voltrack.service.state.listing import as_csv
+
+    with _admin(flags) as admin:
+        files.write_out([as_csv(admin.read(), wiring.say).encode()])
+
+
+@state.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@_group
+def export(file: Path, **flags: Any) -> None:
+    """Write a backup to FILE. The group may be running."""
+    from voltrack.service.state.export import export
+
+    if str(file) == "-":
+        raise click.UsageError("name a file: a backup is not written to standard output")
+    if not file.absolute().parent.is_dir():
+        raise InputError(f"cannot write {file}: its folder does not exist")
+    with _admin(flags) as admin:
+        wiring.say(f"exported {export(admin, file)} symbols to {file}")
+
+
+@state.command()
+@click.argument("symbols", nargs=-1, required=True, metavar="SYMBOL...")
+@_group
+def reset(symbols: tuple[str, ...], **flags: Any) -> None:
+    """Drop each SYMBOL's state, so that it warms up afresh. The group must be stopped."""
+    from voltrack.service.state.names import some
+    from voltrack.service.state.reset import reset
+
+    with _admin(flags) as admin:
+        wiring.say(f"reset {some(reset(admin, symbols))}")
+
+
+def _refuse_history_flags() -> None:
+    """Variables are let pass, as they may be meant for another command."""
+    context = click.get_current_context()
+    for option in options.together(options.reading, options.model)(click.Command("")).params:
+        source = context.get_parameter_source(option.name or "")
+        if source == ParameterSource.COMMANDLINE and option.name != "symbol":
+            raise click.UsageError(
+                f"{option.opts[0]} is for a history file, and a backup has its own settings"
+            )
+
+
+def _source(file: str, symbols: tuple[str, ...], flags: wiring.Flags) -> "Source":
+    from voltrack.engine.backup import is_backup
+    from voltrack.kernels.numeric.numba_internals import on_first_compilation
+    from voltrack.service.state import sources
+
+    with on_first_compilation(lambda: wiring.say(wiring.COMPILING)):
+        try:
+            if is_backup(Path(file)):
+                _refuse_history_flags()
+                return sources.from_backup(Path(file), [*symbols, *filter(None, [flags["symbol"]])])
+        except OSError as error:
+            raise InputError(f"cannot read {file}: {error.strerror}") from None
+        ticks = wiring.read(file, flags).ticks
+        with wiring.progress("tracking", "ticks", len(ticks)) as on_ticks:
+            return sources.from_history(ticks, symbols, wiring.model(flags), wiring.say, on_ticks)
+
+
+@state.command()
+@click.argument("file")
+@click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
+@flag("--topic", "Where the ticks arrive. [default: the group's, or the backup's]", multiple=True)
+@options.together(options.partitioner, _group, options.reading, options.model, options.capacity)
+def load(file: str, symbols: tuple[str, ...], **flags: Any) -> None:
+    """Put FILE, a backup or a history file, in place of its symbols' state.
+
+    With SYMBOLs, only those are loaded. The group must be stopped.
+    """
+    from voltrack.service.state.load import load
+
+    with _admin(flags) as admin:
+        admin.refuse_if_running()  # before a long history is learned in vain
+        load(admin, _source(file, symbols, flags), flags["partitioner"])

@@ -1,0 +1,128 @@
+"""The clients with which a command reads a group's state, and changes it in one transaction.
+
+A change is optimistic. The state is read while the group is empty, and the new records are written
+in a transaction. That is committed only if the group is still empty, and nothing else has been
+written. An instance that joins after this check finds the open transaction, and waits for its end.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from typing import Self
+
+from voltrack.errors import StateError, VoltrackError
+from voltrack.service.consumer.settings import ServiceSettings
+from voltrack.service.consumer.state_records import StateKey, usual_state_partition
+from voltrack.service.kafka.changelog import Changelog, End
+from voltrack.service.kafka.connection import Connection
+from voltrack.service.kafka.groups import Group
+from voltrack.service.kafka.producer import InDoubt
+from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.types import Message, Partition
+from voltrack.service.state.stored import GroupState, StateCollector, StoredPartition
+
+
+@dataclasses.dataclass
+class Change:
+    """What is to change in one partition."""
+
+    states: dict[str, bytes | None] = dataclasses.field(default_factory=dict)  # None deletes
+    offset: int | None = None  # with None, the marker keeps its own, or stays without one
+
+    def symbols_after(self, stored: StoredPartition) -> int:
+        """A wrong count is never written over, as it is the only sign that records were lost."""
+        added = {symbol for symbol, data in self.states.items() if data is not None}
+        count = len(stored.symbols.keys() - self.states.keys() | added)
+        if count != stored.marker().symbols:
+            stored.check_count()
+        return count
+
+
+class StateAdmin:
+    """A group's state topic, for one command. `tell` takes lines for the user."""
+
+    def __init__(
+        self, connection: Connection, settings: ServiceSettings, tell: Callable[[str], object]
+    ) -> None:
+        self.connection, self.settings, self.tell = connection, settings, tell
+        with contextlib.ExitStack() as clients:
+            self.topics = clients.enter_context(contextlib.closing(Topics(connection)))
+            self.group = clients.enter_context(
+                contextlib.closing(Group(connection, settings.group))
+            )
+            self._clients = clients.pop_all()
+        self._changelog = Changelog(connection, self.topics, settings.state_topic_name)
+        self._ends: dict[int, End] = {}
+        self._is_waiting = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._clients.close()
+
+    def read(self, keep_data: bool = False) -> GroupState:
+        """The group may be running. It is an error if it has no state."""
+        return self.require(self._read(keep_data, None))
+
+    def read_for_change(self) -> GroupState:
+        """The group must have stopped, and may have no state."""
+        self.refuse_if_running()
+        return self._read(False, self._while_open)
+
+    def require(self, state: GroupState) -> GroupState:
+        if not state:
+            raise StateError(
+                f"group {self.settings.group!r} has no state in "
+                f"{self.settings.state_topic_name!r}: check --group and --state-topic"
+            )
+        return state
+
+    def refuse_if_running(self) -> None:
+        if hosts := self.group.members():
+            raise VoltrackError(
+                f"group {self.settings.group!r} is running, on {', '.join(sorted(set(hosts)))}: "
+                "stop its instances first. One that crashed, or has an --instance-id, stays a "
+                "member until its --session-timeout"
+            )
+
+    def commit(self, state: GroupState, changes: Mapping[Partition, Change]) -> None:
+        """Apply the changes to what `read_for_change` gave."""
+        messages = list(self._messages(state, changes))
+        name = f"voltrack-{self.settings.group}-state-command"
+        try:
+            self._changelog.write(name, messages, self._ends, self.refuse_if_running)
+        except InDoubt as error:
+            raise VoltrackError(
+                f"{error}. Either all of the change was made or none: see voltrack state list"
+            ) from None
+        except VoltrackError as error:
+            raise VoltrackError(f"{error}. Nothing was changed") from None
+
+    def _read(self, keep_data: bool, while_open: Callable[[], None] | None) -> GroupState:
+        if not self.topics.partitions(self.settings.state_topic_name):
+            return {}
+        collector = StateCollector(self.settings.group, keep_data)
+        self._ends = self._changelog.read(collector.add, while_open)
+        return collector.finish(self._ends)
+
+    def _while_open(self) -> None:
+        self.refuse_if_running()
+        if not self._is_waiting:
+            self.tell("waiting for the brokers to end a transaction that was left open")
+        self._is_waiting = True
+
+    def _messages(
+        self, state: GroupState, changes: Mapping[Partition, Change]
+    ) -> Iterator[Message]:
+        topic = self.settings.state_topic_name
+        size = self.topics.partitions(topic)
+        for partition, change in changes.items():
+            stored = state.get(partition) or StoredPartition(
+                partition, usual_state_partition(partition, size)
+            )
+            offset = {} if change.offset is None else {"offset": change.offset}
+            marker = stored.marker_with(symbols=change.symbols_after(stored), **offset)
+            for symbol, value in [*change.states.items(), (None, marker)]:
+                key = StateKey(self.settings.group, partition, symbol).encode()
+                yield Message(topic, key, value, stored.state_partition)

@@ -1,0 +1,33 @@
+"""`voltrack state export`: the group's last checkpoints, as a backup file."""
+
+from pathlib import Path
+
+from voltrack.engine.backup import Checkpoint, write_backup
+from voltrack.errors import InputError, StateError
+from voltrack.service.state.admin import StateAdmin
+
+
+def export(admin: StateAdmin, path: Path) -> int:
+    """Gives the number of symbols. Faulty state is refused, lest it replace a good backup."""
+    state, checkpoints = admin.read(keep_data=True), []
+    names = {partition.topic for partition in state}
+    sizes = {topic: admin.topics.partitions(topic) for topic in names}
+    ids = {topic: admin.group.topic_id(topic) for topic in names}
+    for (topic, number), stored in state.items():
+        stored.check_count()
+        for name, symbol in stored.symbols.items():
+            if symbol.fault:
+                raise StateError(
+                    f"cannot open the state of {name!r}, of {stored.partition}: {symbol.fault}. "
+                    "No backup was written. voltrack state load replaces a symbol, and reset "
+                    "drops it"
+                )
+        marker = stored.marker()
+        states = {name: symbol.data for name, symbol in sorted(stored.symbols.items())}
+        topic_id = marker.topic_id or ids[topic]
+        checkpoints.append(Checkpoint(topic, topic_id, number, sizes[topic], marker.offset, states))
+    try:
+        write_backup(path, admin.settings.group, checkpoints)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return sum(len(checkpoint.states) for checkpoint in checkpoints)

@@ -1,0 +1,124 @@
+"""Where reading goes on after a load, and what that means for the loaded symbols.
+
+A partition that has state keeps its offset, which its other symbols depend on. One that has none
+takes the backup's, if that is of the very same topic, and otherwise starts as a new group would.
+"""
+
+import collections
+from collections.abc import Iterable
+
+from voltrack.engine.backup import Checkpoint
+from voltrack.errors import StateError
+from voltrack.kernels.limits import NO_TIME
+from voltrack.service.consumer.state_records import OFFSET_NOTE
+from voltrack.service.kafka.types import Partition
+from voltrack.service.state.admin import StateAdmin
+from voltrack.service.state.names import some
+from voltrack.service.state.placement import Placement
+from voltrack.service.state.sources import NewState
+from voltrack.service.state.stored import GroupState
+
+_SKIPPED = (
+    "the group has read beyond the end of the file for {symbols}. It does not go back, so their "
+    "ticks in between are not learned"
+)
+_UNKNOWN = (
+    "the group has no time of a last tick for {symbols}. Any of their ticks that it has read, and "
+    "that the file lacks, are not learned"
+)
+_UNREAD = (
+    "records that the group has yet to read wait in {partitions}. If the file holds some of them "
+    "too, those before a symbol's last tick are rejected as late, and one at that same time, or "
+    "with no time, is learned twice"
+)
+_OTHERS = (
+    "reading goes on from the backup's offset in {partitions}, so the symbols there that were not "
+    "loaded do not learn their earlier records"
+)
+_NO_STATE = (
+    "the group has learned from {partitions}, but the state topic held no state of that. Reading "
+    "goes on from the group's offset, and earlier records that the file lacks are not learned"
+)
+
+
+class Offsets:
+    """The offset of each partition that a load touches, and the warnings that go with them."""
+
+    def __init__(self, admin: StateAdmin, state: GroupState, placement: Placement) -> None:
+        self._admin, self._state, self._placement = admin, state, placement
+        self._committed = admin.group.offsets()
+        self._warnings: dict[str, dict[Partition, list[str]]] = collections.defaultdict(dict)
+
+    def choose(
+        self, partition: Partition, states: list[NewState], origins: Iterable[Checkpoint]
+    ) -> int | None:
+        """The offset to write in the partition's marker, or None to leave that as it is."""
+        same = next((origin for origin in origins if self._is_of(origin, partition)), None)
+        stored = self._state.get(partition)
+        marker = stored.marker() if stored else None
+        if marker and marker.offset is not None:
+            if marker.topic_id in (None, self._placement.topic_id(partition.topic)):
+                self._compare(partition, states, marker.offset)
+            else:  # the topic was recreated, and the service will read it from its start
+                self._note_unread(partition, states, 0)
+            return None
+        if same and not (stored and stored.symbols.keys() - {new.symbol for new in states}):
+            if left_out := same.states.keys() - {new.symbol for new in states}:
+                self._warnings[_OTHERS][partition] = list(left_out)
+            self._compare(partition, states, same.offset or 0)
+            return same.offset
+        committed = self._committed.get(partition)
+        if committed and committed.note == OFFSET_NOTE:
+            self._warnings[_NO_STATE][partition] = []
+        self._compare(partition, states, committed.offset if committed else 0)
+        return committed.offset if committed else None
+
+    def warnings(self) -> list[str]:
+        return [
+            text.format(
+                partitions=", ".join(map(str, sorted(found))),
+                symbols=some(symbol for symbols in found.values() for symbol in symbols),
+            )
+            for text, found in self._warnings.items()
+        ]
+
+    def _is_of(self, origin: Checkpoint, partition: Partition) -> bool:
+        return (
+            origin.offset is not None
+            and origin.partition == partition.number
+            and self._placement.is_same_topic(origin, partition.topic)
+        )
+
+    def _compare(self, partition: Partition, states: list[NewState], offset: int) -> None:
+        """Find the symbols that are behind this offset, or may be ahead of it."""
+        stored, unsure = self._state.get(partition), []
+        for new in states:
+            old = stored.symbols.get(new.symbol) if stored else None
+            had = old.info if old else None
+            if new.origin and self._is_of(new.origin, partition):
+                ahead = (new.origin.offset or 0) - offset
+                if ahead > 0:
+                    raise StateError(
+                        f"the backup has learned {partition} up to offset {new.origin.offset}, and "
+                        f"the group only up to {offset}, so {new.symbol!r} would learn records "
+                        "twice: let the group catch up first, or load into a new --group"
+                    )
+                # Symbols share the offset, so the records between may all be of others.
+                is_same = had and (had.ticks, had.time) == (new.info.ticks, new.info.time)
+                if ahead < 0 and not is_same:
+                    self._warnings[_SKIPPED].setdefault(partition, []).append(new.symbol)
+            elif had is None or had.time == NO_TIME:
+                if offset:
+                    self._warnings[_UNKNOWN].setdefault(partition, []).append(new.symbol)
+                unsure.append(new)
+            elif had.time > new.info.time:
+                self._warnings[_SKIPPED].setdefault(partition, []).append(new.symbol)
+            elif had.time < new.info.time:
+                unsure.append(new)
+        self._note_unread(partition, unsure, offset)
+
+    def _note_unread(self, partition: Partition, states: list[NewState], offset: int) -> None:
+        if states:
+            start = max(offset, self._admin.group.first_offset(partition))
+            if self._admin.topics.end(*partition) > start:
+                self._warnings[_UNREAD][partition] = []

@@ -1,0 +1,91 @@
+"""The state that `load` is to write: from a backup, or learned from a history file."""
+
+import collections
+import time
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from voltrack.engine.backup import Checkpoint, read_backup
+from voltrack.engine.engine import Engine
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.symbol_info import SymbolInfo
+from voltrack.engine.ticks import TickBatch
+from voltrack.errors import InputError, StateError
+from voltrack.io import advice
+from voltrack.kernels import sampling
+from voltrack.kernels.limits import NO_TIME
+from voltrack.service.state.names import resolve
+
+_PIECE = 50_000  # ticks
+
+
+class NewState(NamedTuple):
+    """One symbol's state to be, in the present format version."""
+
+    symbol: str
+    data: bytes
+    info: SymbolInfo
+    origin: Checkpoint | None  # None for a history file
+
+
+class Source(NamedTuple):
+    """What is to be loaded."""
+
+    states: list[NewState]
+    checkpoints: list[Checkpoint]  # a backup's, if all of it is loaded, with the empty ones too
+
+
+def _dump(engine: Engine, symbol: str) -> bytes:
+    """As seen now, or the service would at once expire a symbol from an old backup."""
+    return engine.dump(symbol, {"seen": time.time()})
+
+
+def from_backup(path: Path, given: Collection[str]) -> Source:
+    """The given symbols, or all if none is given."""
+    checkpoints, states = read_backup(path), []
+    known = {symbol for checkpoint in checkpoints for symbol in checkpoint.states}
+    if not known:
+        raise InputError(f"the backup {path} holds no symbols")
+    wanted = resolve(given, known, f"the backup {path}") or known
+    for checkpoint in checkpoints:
+        for symbol in sorted(wanted & checkpoint.states.keys()):
+            data = checkpoint.states[symbol]
+            try:
+                info = SymbolInfo.of(data)
+            except StateError as error:
+                raise StateError(f"cannot open {symbol!r} in the backup {path}: {error}") from None
+            engine = Engine(info.settings)
+            engine.load(symbol, data)
+            states.append(NewState(symbol, _dump(engine, symbol), info, checkpoint))
+    return Source(states, checkpoints if wanted == known else [])
+
+
+def from_history(
+    ticks: TickBatch,
+    given: Collection[str],
+    settings: ModelSettings,
+    warn: Callable[[str], object],
+    on_ticks: Callable[[int], object],
+) -> Source:
+    """The state that `voltrack track` reaches, for the given symbols or for all."""
+    if settings.bar and (ticks.times == NO_TIME).all():
+        raise InputError("--bar needs times, and this file has none")
+    wanted = resolve(given, ticks.distinct_symbols(), "the file")
+    is_wanted = np.array([not wanted or symbol in wanted for symbol in ticks.symbols])
+    engine, skipped = Engine(settings), collections.defaultdict[int, list[int]](list)
+    for start in range(0, len(ticks), _PIECE):
+        whole = ticks[start : start + _PIECE]
+        piece = whole[is_wanted[whole.codes]]
+        status = engine.learn(piece).status
+        for symbol in piece.symbols_at(status == sampling.MOSTLY_ZERO):
+            warn(advice.MOSTLY_ZERO % symbol)
+        for i in np.flatnonzero(status > sampling.DUPLICATE):
+            skipped[int(status[i])].append(int(piece.origins[i]))
+        on_ticks(len(whole))
+    for code, lines in skipped.items():
+        warn(f"skipped {len(lines)} ticks as {sampling.REASONS[code]}, first on line {lines[0]}")
+    dumps = {symbol: _dump(engine, symbol) for symbol in engine.symbols()}
+    return Source([NewState(s, data, SymbolInfo.of(data), None) for s, data in dumps.items()], [])
