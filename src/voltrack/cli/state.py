@@ -25,8 +25,8 @@ def _admin(flags: wiring.Flags) -> "StateAdmin":
     from voltrack.service.consumer.settings import ServiceSettings
     from voltrack.service.state.admin import StateAdmin
 
-    topics = tuple(name.strip() for names in flags.get("topic", ()) for name in names.split(","))
-    settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
+    topics = (name.strip() for names in flags.get("topic", ()) for name in names.split(","))
+    settings = wiring.filled(ServiceSettings, flags | {"topics": tuple(dict.fromkeys(topics))})
     return StateAdmin(wiring.connection(flags), settings, wiring.say)
 
 
@@ -104,6 +104,11 @@ def _source(file: str, symbols: tuple[str, ...], flags: wiring.Flags) -> "Source
 @click.argument("file")
 @click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
 @flag("--topic", "Where the ticks arrive. [default: the group's, or the backup's]", multiple=True)
+@flag(
+    "--replication-factor",
+    "For a state topic that is created. [default: the input's]",
+    type=click.IntRange(1, 32_767),
+)
 @options.together(options.partitioner, _group, options.reading, options.model, options.capacity)
 def load(file: str, symbols: tuple[str, ...], **flags: Any) -> None:
     """Put FILE, a backup or a history file, in place of its symbols' state.

@@ -9,18 +9,17 @@ from typing import NamedTuple
 
 from kafka import TopicPartition
 
-from voltrack.service.kafka import internals
 from voltrack.service.kafka.connection import Connection, Unavailable, attempting
-from voltrack.service.kafka.producer import MAX_RECORD, InDoubt, _bounded, _send
+from voltrack.service.kafka.producer import LONGEST_TRANSACTION, TransactionalProducer
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Message, StoredRecord
 
 _FIELDS = operator.attrgetter(*StoredRecord._fields)
 _MOST_ROUNDS = 200  # of reaching an end that has moved on
 _STALL = 60.0  # seconds with no progress
-_LONGEST_TRANSACTION = 900.0  # seconds, as brokers permit by default
 _SHORTEST_TIMEOUT = 20.0  # seconds
 _BYTES_A_SECOND = 2**21  # at the least
+_REQUEST = 10**6  # bytes, which every service takes
 
 
 class End(NamedTuple):
@@ -55,7 +54,7 @@ class Changelog:
                 rounds = collections.Counter[int]()
                 reader.assign(list(targets))
                 progress_at = time.monotonic()
-                patience = _STALL + (_LONGEST_TRANSACTION if while_open else 0.0)
+                patience = _STALL + (LONGEST_TRANSACTION if while_open else 0.0)
                 while targets:
                     for records in reader.poll(100).values():
                         progress_at = time.monotonic()
@@ -96,31 +95,17 @@ class Changelog:
         `check` may raise to abort. It runs once the messages are in the log, where they hold up
         each reader who waits for open transactions, and before they are committed.
         """
-        size = sum(len(message.value or b"") for message in messages)
-        timeout = min(_SHORTEST_TIMEOUT + size / _BYTES_A_SECOND, _LONGEST_TRANSACTION)
-        suggested = {"transaction_timeout_ms": int(1000 * timeout), "max_request_size": MAX_RECORD}
-        with attempting("start a transaction"):
-            producer = self._connection.producer(suggested, transactional_id=transactional_id)
-        try:
-            with attempting("start a transaction"):
-                _bounded(_STALL, producer.init_transactions)
-                producer.begin_transaction()
-            try:
-                with attempting(f"write to topic {self._name!r}"):
-                    _send(producer, messages, timeout)
-                check()
-                self._check_alone(messages, ends)
-            except BaseException:
-                with contextlib.suppress(Exception):  # the brokers then abort it at its timeout
-                    _bounded(_SHORTEST_TIMEOUT, producer.abort_transaction)
-                raise
-            try:
-                with attempting("commit"):
-                    _bounded(timeout, producer.commit_transaction)
-            except Unavailable as error:
-                raise InDoubt(str(error)) from None
-        finally:
-            internals.close_without_flush(producer)
+
+        def check_both() -> None:
+            check()
+            self._check_alone(messages, ends)
+
+        producer = TransactionalProducer(
+            self._connection, transactional_id, _SHORTEST_TIMEOUT, _REQUEST
+        )
+        with contextlib.closing(producer):
+            producer.allow(sum(len(m.value or b"") for m in messages) / _BYTES_A_SECOND)
+            producer.commit_checked(messages, check_both)
 
     def _check_alone(self, messages: Sequence[Message], ends: Mapping[int, End]) -> None:
         ours = collections.Counter(message.partition for message in messages)

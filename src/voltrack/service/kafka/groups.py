@@ -1,10 +1,10 @@
-"""Questions about a consumer group and its input, asked from outside the group."""
+"""Questions about a consumer group, asked from outside the group."""
 
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from kafka import OffsetSpec, TopicPartition, errors
+from kafka import errors
 
 from voltrack.service.kafka.connection import Connection, Unavailable, attempting
 from voltrack.service.kafka.types import CommittedOffset, Partition
@@ -62,18 +62,3 @@ class Group:
             for partition, at in found.items()
             if at.offset >= 0
         }
-
-    def first_offset(self, partition: Partition) -> int:
-        theirs = TopicPartition(*partition)
-        found = self._ask(
-            f"find the first offset of {partition}",
-            lambda: self._admin.list_partition_offsets({theirs: OffsetSpec.EARLIEST}),
-        )
-        return int(found[theirs].offset)
-
-    def topic_id(self, topic: str) -> str | None:
-        """None if there is no such topic, or if the brokers give topics no ids."""
-        (found,) = self._ask(
-            f"look up topic {topic!r}", lambda: self._admin.describe_topics([topic])
-        )
-        return str(found["topic_id"]) if found.get("topic_id") else None

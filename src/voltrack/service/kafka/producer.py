@@ -1,7 +1,8 @@
 """The producers: writing to Kafka, plainly or in transactions."""
 
+import contextlib
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition
@@ -148,6 +149,25 @@ class TransactionalProducer:
         except Unavailable as error:
             self.close()
             raise failure(str(error)) from None
+
+    def commit_checked(self, messages: Iterable[Message], check: Callable[[], None]) -> None:
+        """Write all the messages or none. `check` runs before the commit, and may raise."""
+        self.open()
+        producer, timeout = self._producer, min(self.timeout, _PATIENCE)
+        try:
+            with attempting("write the state"):
+                producer.begin_transaction()
+                _send(producer, messages, timeout)
+            check()
+        except BaseException:
+            with contextlib.suppress(Exception):  # the brokers then abort it at its timeout
+                bounded(timeout, producer.abort_transaction)
+            raise
+        try:
+            with attempting("commit"):
+                bounded(timeout, producer.commit_transaction)
+        except Unavailable as error:
+            raise InDoubt(str(error)) from None
 
     def close(self) -> None:
         if self._producer is not None:

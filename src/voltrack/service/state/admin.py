@@ -78,6 +78,11 @@ class StateAdmin:
             )
         return state
 
+    def topic_id(self, topic: str) -> str | None:
+        """None if there is no such topic, or if the brokers give topics no ids."""
+        found = self.topics.describe([topic])
+        return found[topic].id if found else None
+
     def refuse_if_running(self) -> None:
         if hosts := self.group.members():
             raise VoltrackError(

@@ -12,7 +12,7 @@ def export(admin: StateAdmin, path: Path) -> int:
     state, checkpoints = admin.read(keep_data=True), []
     names = {partition.topic for partition in state}
     sizes = {topic: admin.topics.partitions(topic) for topic in names}
-    ids = {topic: admin.group.topic_id(topic) for topic in names}
+    ids = {topic: admin.topic_id(topic) for topic in names}
     for (topic, number), stored in state.items():
         stored.check_count()
         for name, symbol in stored.symbols.items():

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from voltrack.engine.settings import ModelSettings
 from voltrack.errors import StateError
 from voltrack.kernels.limits import SECOND
-from voltrack.service.consumer.store import StateStore
+from voltrack.service.consumer.provisioning import find_inputs, provision
 from voltrack.service.kafka.types import Partition
 from voltrack.service.state.admin import Change, StateAdmin
 from voltrack.service.state.offsets import Offsets
@@ -84,7 +84,7 @@ def load(admin: StateAdmin, source: Source, partitioner: str) -> None:
 
     topics, model = sorted({p.topic for p in placed}), source.states[0].info.settings
     settings = dataclasses.replace(admin.settings, topics=tuple(topics))
-    StateStore(admin.topics, model, settings, max(map(placement.size, topics)))  # makes the topic
+    provision(admin.topics, settings, find_inputs(admin.topics, settings))
     admin.commit(state, changes)
 
     for line in [*warnings, *placement.warnings(), *offsets.warnings()]:

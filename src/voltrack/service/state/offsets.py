@@ -119,6 +119,6 @@ class Offsets:
 
     def _note_unread(self, partition: Partition, states: list[NewState], offset: int) -> None:
         if states:
-            start = max(offset, self._admin.group.first_offset(partition))
+            start = max(offset, self._admin.topics.start(*partition))
             if self._admin.topics.end(*partition) > start:
                 self._warnings[_UNREAD][partition] = []

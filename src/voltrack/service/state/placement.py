@@ -31,7 +31,7 @@ class Placement:
         self._guessed: dict[str, list[str]] = collections.defaultdict(list)  # symbols, by topic
         self.live = partitions_by_symbol(state)
         self.size = functools.cache(self._size)
-        self.topic_id = functools.cache(admin.group.topic_id)
+        self.topic_id = functools.cache(admin.topic_id)
         self._keys = functools.cache(self._find_keys)
 
     def is_same_topic(self, origin: Checkpoint, topic: str) -> bool:
