@@ -12,6 +12,7 @@ x-voltrack: &voltrack
   environment:
     VOLTRACK_BROKERS: kafka:19092
     VOLTRACK_TOPIC: ticks
+    VOLTRACK_WAIT: 10m
   depends_on:
     kafka:
       condition: service_healthy
@@ -45,7 +46,6 @@ services:
     <<: *voltrack
     command: [replay, --simulate]
 
-  # It exits, and is restarted, until the feed has created the topic.
   voltrack:
     <<: *voltrack
     # A simulated tick stands for a trading day.

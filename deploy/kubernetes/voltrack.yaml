@@ -38,7 +38,7 @@ spec:
       containers:
         - name: voltrack
           image: voltrack:0.1.0
-          args: [serve, --listen, "0.0.0.0:9180"]
+          args: [serve, --wait, 1h, --listen, "0.0.0.0:9180"]
           envFrom:
             - configMapRef:
                 name: voltrack

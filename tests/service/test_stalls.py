@@ -101,19 +101,19 @@ def test_a_checkpoint_fits_the_longest_transaction_that_the_brokers_allow(strict
 
 @pytest.mark.xdist_group("strict")
 def test_a_checkpoint_that_is_too_slow_is_made_smaller(strict, processes):
-    ticks = make_ticks(4, 2000)
+    ticks = make_ticks(4, 1000)
     with Cluster(strict.address, processes) as cluster, proxy.Proxy(strict) as between:
         forecasts = f"{cluster.topic}-f"
         for start in range(0, len(ticks), 1000):
             cluster.send(ticks[start : start + 1000])
-        between.bytes_a_second = 350_000
+        between.bytes_a_second = 250_000
         outputs = ("--forecast-topic", forecasts, "--forecast-every-tick", *SMALL_REQUESTS)
         service = cluster.serve("--brokers", between.address, *outputs, "--session-timeout", "4s")
         saved(cluster, service, len(ticks), 150)
         assert "checkpoints are now limited to" in service.log
         service.stop()
         cluster.assert_same_as_file_run(ticks)
-        once_each = {f"S{i}": list(range(1, 2000)) for i in range(4)}
+        once_each = {f"S{i}": list(range(1, 1000)) for i in range(4)}
         assert crashes.forecasts_by_symbol(cluster, forecasts) == once_each
 
 

@@ -14,6 +14,7 @@ from tests.support.offsets import saved
 from tests.support.process import wait_for
 from voltrack.io.messages.decoder import UNTIMED
 
+OTHER_GROUP = b'["other","ticks",0,null]'
 # With no time, nothing but its offset keeps a tick from being learned twice.
 RETURNS = np.random.default_rng(0).normal(0.0, 0.01, 1400).tolist()
 UNTIMED_TICKS = [{"symbol": "A", "ts": UNTIMED, "return": value} for value in RETURNS]
@@ -109,14 +110,14 @@ def test_state_is_read_after_the_cleaner_has_emptied_an_aborted_checkpoint(own, 
         crashed = cluster.new_producer(transactional_id=cluster.topic)
         crashed.init_transactions()
         crashed.begin_transaction()
-        cluster.send([(b"other", b"aborted")], 0, crashed, cluster.state_topic)
+        cluster.send([(OTHER_GROUP, b"aborted")], 0, crashed, cluster.state_topic)
         with contextlib.closing(cluster.new_producer(transactional_id=cluster.topic)) as successor:
             successor.init_transactions()
         crashed.close()
 
         def is_cleaned():
             time.sleep(0.2)
-            cluster.send([(b"other", b"rolls the segment")], 0, topic=cluster.state_topic)
+            cluster.send([(OTHER_GROUP, b"rolls the segment")], 0, topic=cluster.state_topic)
             return has_empty_control_batch(cluster.address, cluster.state_topic)
 
         wait_for(is_cleaned, "the cleaner", 60)

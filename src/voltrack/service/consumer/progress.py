@@ -4,7 +4,7 @@ import time
 
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.monitor import Observation
-from voltrack.service.consumer.watchdog import Watchdog
+from voltrack.service.consumer.watchdog import SAVE, Watchdog
 from voltrack.service.kafka.consumer import GroupConsumer
 from voltrack.service.kafka.types import Partition
 from voltrack.service.status import Status
@@ -24,12 +24,10 @@ class Progress:
     def note_checkpoint(self, failure: str | None) -> None:
         for partition, state in self._assignment.owned.items():
             reason = f"{partition} has not been saved ({failure})"
-            self._watchdog.note(
-                "save", partition, reason if failure and not state.is_saved else None
-            )
+            self._watchdog.note(SAVE, partition, reason if failure and not state.is_saved else None)
 
     def is_failing_to_save(self) -> bool:
-        return self._watchdog.is_waiting_for("save")
+        return self._watchdog.is_waiting_for(SAVE)
 
     def is_stalled(self, consumer: GroupConsumer | None, seen: Observation) -> bool:
         """Whether to rebuild the clients now."""

@@ -9,6 +9,8 @@ from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 
+SAVE = "save"  # the task of a checkpoint that has failed
+
 
 @dataclass
 class _Wait:
@@ -49,7 +51,8 @@ class Watchdog:
 
     def advance(self, seconds: float, assigned: Collection[Partition] | None) -> bool:
         """Let time pass, and give whether to rebuild the clients. `assigned` may be unknown."""
-        seconds = min(seconds, self._patience / 2)  # this process may have been frozen
+        if not self.is_waiting_for(SAVE):  # a long turn is a failed save, or a frozen process
+            seconds = min(seconds, self._patience / 2)
         self._since_rebuild += seconds
         for (task, partition), wait in list(self._waits.items()):
             if partition is None or assigned is None or partition in assigned:

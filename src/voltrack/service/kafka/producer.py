@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import math
+import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -26,14 +28,14 @@ class InDoubt(Unavailable):
     """A commit was asked for, and may or may not have happened."""
 
 
-def _send(producer: Any, messages: Iterable[Message], patience: float) -> None:
-    """Returns once the brokers have them all."""
+def _send(producer: Any, messages: Iterable[Message], seconds: float = math.inf) -> None:
+    """Returns once the brokers have them all, and fails if that takes longer than `seconds`."""
     sent: list[Any] = []
-    size = 0
+    size, deadline = 0, time.monotonic() + seconds
 
     def confirm() -> None:
         for future in sent:  # and not `flush`, which fails if a batch is split to fit its topic
-            future.get(patience)
+            future.get(min(max(deadline - time.monotonic(), 0.001), _PATIENCE))
         sent.clear()
 
     for topic, key, value, partition, headers in messages:
@@ -54,7 +56,7 @@ class Producer:
 
     def send(self, messages: Iterable[Message]) -> None:
         with attempting("publish"):
-            _send(self._producer, messages, _PATIENCE)
+            _send(self._producer, messages)
 
     def close(self) -> None:
         clients.close_without_flush(self._producer)
@@ -142,7 +144,7 @@ class TransactionalProducer:
         try:
             with attempting("checkpoint"):
                 producer.begin_transaction()
-                _send(producer, messages, timeout)
+                _send(producer, messages, self.timeout)
                 bounded(timeout, lambda: producer.send_offsets_to_transaction(places, generation))
                 failure = InDoubt
                 bounded(timeout, producer.commit_transaction)
@@ -157,7 +159,7 @@ class TransactionalProducer:
         try:
             with attempting("write the state"):
                 producer.begin_transaction()
-                _send(producer, messages, timeout)
+                _send(producer, messages, self.timeout)
             check()
         except BaseException:
             with contextlib.suppress(Exception):  # the brokers then abort it at its timeout
