@@ -244,3 +244,32 @@ tests:
             exp_annotations:
               description: The 1% VaR of A is breached far too often.
               runbook: docs/alerts.md#voltracktoomanyvarbreaches
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_symbol_ticks_total{job="v", instance="a", symbol="SPLIT"}'
+        values: '0+1x30'
+      - series: 'voltrack_symbol_ticks_total{job="v", instance="b", symbol="SPLIT"}'
+        values: '0+1x30'
+      # A rebalance, in which one scrape finds the symbol on both instances.
+      - series: 'voltrack_symbol_ticks_total{job="v", instance="a", symbol="MOVED"}'
+        values: '0+1x15 stale'
+      - series: 'voltrack_symbol_ticks_total{job="v", instance="b", symbol="MOVED"}'
+        values: '_x15 15+1x15'
+      # The old series ends with no stale marker, and so is seen for five more minutes.
+      - series: 'voltrack_symbol_ticks_total{job="v", instance="a", symbol="UNMARKED"}'
+        values: '0+1x11'
+      - series: 'voltrack_symbol_ticks_total{job="v", instance="b", symbol="UNMARKED"}'
+        values: '_x11 11+1x19'
+      - series: 'voltrack_symbol_ticks_total{job="v", instance="a", symbol="TWO-JOBS"}'
+        values: '0+1x30'
+      - series: 'voltrack_symbol_ticks_total{job="w", instance="c", symbol="TWO-JOBS"}'
+        values: '0+1x30'
+    alert_rule_test:
+      - alertname: VoltrackSymbolSplit
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: v, symbol: SPLIT }
+            exp_annotations:
+              description: 2 instances track SPLIT, each on part of its ticks.
+              runbook: docs/alerts.md#voltracksymbolsplit

@@ -56,6 +56,16 @@ groups:
   - name: voltrack-symbols
     interval: 1m
     rules:
+      # A symbol that moves has two series until both instances are next scraped, or for five
+      # minutes if Prometheus could not mark the old one as stale. The hold time outlasts both.
+      - alert: VoltrackSymbolSplit
+        expr: count by (job, symbol) (voltrack_symbol_ticks_total) > 1
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          description: "{{ $value }} instances track {{ $labels.symbol }}, each on part of its ticks."
+          runbook: docs/alerts.md#voltracksymbolsplit
+
       - alert: VoltrackSymbolStale
         expr: >
           max by (job, symbol) (voltrack_stale_after_timestamp_seconds) < time()
