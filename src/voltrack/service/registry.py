@@ -46,7 +46,8 @@ class Registry:
             if any(symbol in engine for engine in engines):
                 log.warning(
                     "%r arrives on more than one partition, and each has a tracker of its own: "
-                    "key the records by symbol",
+                    "key the records by symbol, and give all producers the same partitioner "
+                    "(Java and kafka-python use murmur2, and librdkafka uses crc32)",
                     symbol,
                 )
         return admitted

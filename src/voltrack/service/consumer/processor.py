@@ -2,6 +2,7 @@
 
 import logging
 
+from voltrack.engine.ticks import TickBatch
 from voltrack.io.messages.decoder import Decoder
 from voltrack.io.messages.records import RecordBatch
 from voltrack.service.consumer.outputs import Outputs
@@ -22,6 +23,7 @@ class RecordProcessor:
     ) -> None:
         self._decoder, self._registry = decoder, registry
         self._outputs, self._status = outputs, status
+        self._unkeyed_topics: set[str] = set()  # those that have had their warning
 
     def process(self, state: PartitionState, records: RecordBatch) -> None:
         count = len(records.values)
@@ -33,6 +35,7 @@ class RecordProcessor:
     def _process_piece(self, state: PartitionState, records: RecordBatch) -> None:
         status, outputs = self._status, self._outputs
         ticks, undecoded, ignored = self._decoder.decode(records)
+        self._check_keys(state, records, ticks)
         outcome = state.learn(ticks, outputs.every_tick, self._registry.admit)
         refused = [(int(ticks.origins[i]), reason) for i, reason in status.count(ticks, outcome)]
         rejected = sorted([*undecoded, *refused])
@@ -51,3 +54,21 @@ class RecordProcessor:
         state.post(outputs.of_ticks(ticks, outcome))
         state.post(outputs.dead_letters(state.partition, records, rejected))
         state.move_to(records.offsets[-1] + 1)
+
+    def _check_keys(self, state: PartitionState, records: RecordBatch, ticks: TickBatch) -> None:
+        """Warn of ticks with no key. A symbol's other ticks may be going to another instance."""
+        topic, number = state.partition
+        if state.topic_size == 1 or topic in self._unkeyed_topics or all(records.keys):
+            return
+        unkeyed = (position for position in ticks.origins.tolist() if not records.keys[position])
+        if (position := next(unkeyed, None)) is not None:
+            self._unkeyed_topics.add(topic)
+            place = {"topic": topic, "partition": number, "offset": records.offsets[position]}
+            log.warning(
+                "ticks with no key in topic %s, first in partition %d at offset %d. A symbol that "
+                "is spread over the topic's %d partitions gets a tracker in each, and wrong "
+                "forecasts: key the records by symbol",
+                *place.values(),
+                state.topic_size,
+                extra=place,
+            )
