@@ -71,6 +71,10 @@ def grant_documented_acls(cluster):
         ("TOPIC", f"{cluster.topic}-f", "LITERAL", "WRITE CREATE"),
         ("TOPIC", f"{cluster.topic}-d", "LITERAL", "WRITE DESCRIBE_CONFIGS CREATE"),
     ]
+    grant(cluster, grants)
+
+
+def grant(cluster, grants):
     cluster.admin.create_acls(
         [
             ACL(
@@ -114,6 +118,19 @@ def test_sasl_over_tls(secured, processes, tmp_path, mechanism):
         assert PASSWORD not in service.log
         cluster.assert_same_as_file_run(ticks)
         assert set(cluster.serve(*flags).ready().ticks().values()) == {99}
+
+
+@secured_together
+def test_replay_needs_no_acl_to_read(secured, processes, tmp_path):
+    broker, login, trust = secured
+    file, env = write_csv(tmp_path / "in.csv", make_ticks(3, 5)), os.environ.copy()
+    env["VOLTRACK_SASL_PASSWORD"] = PASSWORD
+    with Cluster(broker.address, processes) as cluster:
+        grant(cluster, [("TOPIC", cluster.topic, "LITERAL", "WRITE")])
+        cluster.send([(b"S0", b"{}")])
+        said = voltrack("replay", file, "--topic", cluster.topic, *login, *trust, env=env).stderr
+        assert "an ACL is missing" in said and "--partitioner crc32" in said
+        assert len(list(cluster.read(cluster.topic))) == 16
 
 
 @secured_together

@@ -6,6 +6,7 @@ import click
 
 from voltrack.cli import live, options, wiring
 from voltrack.cli.options import flag
+from voltrack.cli.values import Duration
 from voltrack.errors import InputError
 
 
@@ -13,28 +14,37 @@ from voltrack.errors import InputError
 @click.argument("file", required=False)
 @flag("--topic", "It is created if it is missing.", required=True)
 @flag("--partitions", "For a topic that is created.", type=click.IntRange(1), default=6)
+@flag(
+    "--replication-factor", "Likewise. [default: the brokers']", type=click.IntRange(1, 2**15 - 1)
+)
+@options.partitioner
+@flag("--wait", "For the brokers, if they cannot be reached at the start.", type=Duration())
 @flag("--ticks-per-record", "More is faster.", type=click.IntRange(1, 1000), default=1)
 @flag(
     "--simulate", "Publish the demo's daily market until stopped, in place of FILE.", is_flag=True
 )
 @live.rate
 @options.together(options.cluster, options.reading, options.ranges)
-def replay(file: str | None, topic: str, simulate: bool, rate: float | None, **flags: Any) -> None:
+def replay(file: str | None, simulate: bool, rate: float | None, **flags: Any) -> None:
     """Publish FILE to Kafka as ticks, keyed by symbol."""
     from voltrack.demo import market, pacing
-    from voltrack.service.replay import publish
+    from voltrack.service import logs
+    from voltrack.service.kafka.connection import patiently
+    from voltrack.service.replay import ReplaySettings, prepare, publish
 
     if simulate == bool(file):
         raise click.UsageError("give either FILE or --simulate")
     connection, ticks = wiring.connection(flags), wiring.read(file, flags).ticks if file else None
     stop, total = live.stop_on_signals(), len(ticks) if ticks else None
+    settings = wiring.filled(ReplaySettings, flags)
+    click.get_current_context().with_resource(logs.forwarded(wiring.say))
+    placement = patiently(lambda: prepare(connection, settings, wiring.say), flags["wait"], stop)
     if ticks:
         batches = pacing.from_file(ticks, rate, stop)
     else:
         batches = pacing.from_market(market.Market(), rate or live.SIMULATED_RATE, stop)
     with wiring.progress("publishing", "ticks", total) as on_ticks:
-        sizes = flags["partitions"], flags["ticks_per_record"]
-        sent = publish(connection, topic, batches, *sizes, on_ticks)
+        sent = publish(connection, settings, placement, batches, on_ticks)
     if total and sent < total:
         raise InputError(f"stopped after {sent} of {total} ticks")
-    wiring.say(f"published {sent} ticks to {topic}")
+    wiring.say(f"published {sent} ticks to {settings.topic}")

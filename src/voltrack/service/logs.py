@@ -1,11 +1,12 @@
 """Log lines on standard error, as text or JSON, without secrets and without floods."""
 
 import collections
+import contextlib
 import datetime as dt
 import json
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 _WINDOW = 60.0  # seconds, within which one kind of line may appear so many times:
 _OUR_LINES, _CLIENT_LINES = 100, 1
@@ -60,3 +61,25 @@ def set_up(as_json: bool = False, secrets: Iterable[str] = ()) -> None:
     handler.addFilter(_Throttle())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("voltrack").setLevel(logging.INFO)
+
+
+class _Forwarder(logging.Handler):
+    """A handler that gives each message to a function."""
+
+    def __init__(self, tell: Callable[[str], object]) -> None:
+        super().__init__()
+        self._tell = tell
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._tell(record.getMessage())
+
+
+@contextlib.contextmanager
+def forwarded(tell: Callable[[str], object]) -> Iterator[None]:
+    """Give voltrack's own warnings to `tell`, for a command that keeps no log."""
+    handler, logger = _Forwarder(tell), logging.getLogger("voltrack")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

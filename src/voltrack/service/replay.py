@@ -1,21 +1,36 @@
 """`voltrack replay`: ticks onto a Kafka topic, keyed by symbol."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 
 from voltrack.engine.ticks import TickBatch
+from voltrack.errors import VoltrackError
 from voltrack.io import epochs
 from voltrack.io.messages.decoder import UNTIMED
 from voltrack.io.messages.ranges import PRICE_FIELDS, RETURN_FIELDS
 from voltrack.kernels.numeric.jit import Ints
-from voltrack.service.kafka.connection import Connection
+from voltrack.service.kafka.connection import Connection, Unavailable
+from voltrack.service.kafka.partitioners import DEFAULT_PARTITIONER, KeyPlacement, find_placement
 from voltrack.service.kafka.producer import Producer
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Message
+
+
+@dataclass(frozen=True)
+class ReplaySettings:
+    """The flags of `replay`. The partitions and their replicas are for a topic that is created."""
+
+    topic: str
+    partitions: int
+    replication_factor: int | None
+    partitioner: str
+    ticks_per_record: int
 
 
 def _stamps(times: Ints) -> list[Any]:
@@ -38,12 +53,16 @@ def _as_fields(batch: TickBatch) -> list[dict[str, Any]]:
     return ticks
 
 
-def _messages(batches: Iterable[TickBatch], topic: str, size: int) -> Iterator[Message]:
+def _messages(
+    batches: Iterable[TickBatch], settings: ReplaySettings, placement: KeyPlacement
+) -> Iterator[Message]:
     waiting: dict[str, list[dict[str, Any]]] = {}
+    size, partition = settings.ticks_per_record, functools.cache(placement.partition)
 
     def message(symbol: str) -> Message:
-        ticks = waiting.pop(symbol)
-        return Message(topic, symbol.encode(), msgspec.json.encode(ticks if size > 1 else ticks[0]))
+        key, ticks = symbol.encode(), waiting.pop(symbol)
+        value = msgspec.json.encode(ticks if size > 1 else ticks[0])
+        return Message(settings.topic, key, value, partition(key))
 
     for batch in batches:
         for symbol, tick in zip(batch.symbols_at(), _as_fields(batch), strict=True):
@@ -53,15 +72,49 @@ def _messages(batches: Iterable[TickBatch], topic: str, size: int) -> Iterator[M
     yield from map(message, list(waiting))
 
 
+def prepare(
+    connection: Connection, settings: ReplaySettings, tell: Callable[[str], object]
+) -> KeyPlacement:
+    """Create the topic if it is missing, and find where each symbol's live ticks go."""
+    topic = settings.topic
+    with contextlib.closing(Topics(connection)) as topics:
+        topics.create(topic, settings.partitions, {}, settings.replication_factor)
+        if not (count := topics.partitions(topic)):
+            raise Unavailable(f"topic {topic!r} has not reached every broker yet")
+    if settings.partitioner != "auto":
+        return KeyPlacement(count, {}, settings.partitioner)
+    placement = KeyPlacement(count, {}, None)
+    if count == 1:
+        return placement
+    try:
+        placement = find_placement(connection, topic, count)
+    except Unavailable:
+        raise
+    except VoltrackError as error:  # as when this client may write, and not read
+        doubt = f"{error}, so symbols"
+    else:
+        if placement.partitioner:
+            tell(f"the keys in topic {topic!r} fit {placement.partitioner}, so symbols follow it")
+            return placement
+        if placement.places:
+            doubt = f"the keys in topic {topic!r} do not show one partitioner, so other symbols"
+        else:
+            doubt = f"found no keys in topic {topic!r}, so symbols"
+    tell(
+        f"{doubt} are placed by {DEFAULT_PARTITIONER}, as Java and kafka-python do. If live ticks "
+        "come from librdkafka or confluent-kafka, use --partitioner crc32"
+    )
+    return placement
+
+
 def publish(
     connection: Connection,
-    topic: str,
+    settings: ReplaySettings,
+    placement: KeyPlacement,
     batches: Iterable[TickBatch],
-    partitions: int,
-    ticks_per_record: int,
     on_ticks: Callable[[int], object],
 ) -> int:
-    """Gives the number of ticks. A missing topic is created, with so many partitions."""
+    """Gives the number of ticks."""
     sent = 0
 
     def counted() -> Iterator[TickBatch]:
@@ -71,8 +124,6 @@ def publish(
             sent += len(batch)
             on_ticks(len(batch))
 
-    with contextlib.closing(Topics(connection)) as topics:
-        topics.create(topic, partitions, {})
     with contextlib.closing(Producer(connection)) as producer:
-        producer.send(_messages(counted(), topic, ticks_per_record))
+        producer.send(_messages(counted(), settings, placement))
     return sent
