@@ -19,7 +19,7 @@ LEVELS = {
         {"__init__"},  # the library's public names
         {"io", "online", "offline", "metrics"},
         {"engine"},
-        {"arguments"},
+        {"arguments", "extras"},
         {"kernels"},
         {"errors", "terms"},
     ],

@@ -20,6 +20,7 @@ Flags = dict[str, Any]
 T = TypeVar("T")
 
 COMPILING = "compiling the kernels, which takes under a minute, and only on the first run"
+_OAUTH_FLAGS = ("oauth_token_url", "oauth_scope", "oauth_extension")
 
 
 def filled(kind: type[T], flags: Flags) -> T:
@@ -78,6 +79,7 @@ def passwords(flags: Flags) -> dict[str, str | None]:
 
 
 def connection(flags: Flags) -> "Connection":
+    from voltrack.cli import login
     from voltrack.service.kafka.connection import Connection, parse_option
 
     names = ("security_protocol", "ssl_cafile", "ssl_certfile", "ssl_keyfile")
@@ -86,13 +88,24 @@ def connection(flags: Flags) -> "Connection":
     if "SASL" in flags["security_protocol"]:
         options["sasl_mechanism"] = flags["sasl_mechanism"]
         options["sasl_plain_username"] = flags["sasl_username"]
-        has_login = flags["sasl_username"] and options["sasl_plain_password"]
-        if not has_login and "sasl_mechanism" not in others:
-            raise InputError(
-                "SASL needs --sasl-username, and VOLTRACK_SASL_PASSWORD or --sasl-password-file"
-            )
     elif flags["sasl_username"]:
         raise InputError("--sasl-username needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
     if "SSL" not in flags["security_protocol"] and (flags["ssl_cafile"] or flags["ssl_certfile"]):
         raise InputError("certificates need --security-protocol SSL or SASL_SSL")
-    return Connection(flags["brokers"], options | others)
+    options |= others
+
+    mechanism = str(others.get("sasl_mechanism", flags["sasl_mechanism"])).upper()
+    # As a --kafka-option, AWS_MSK_IAM is kafka-python's own mechanism of that name.
+    is_iam = mechanism == "AWS_MSK_IAM" and "sasl_mechanism" not in others
+    if mechanism != "OAUTHBEARER" and any(flags[name] for name in _OAUTH_FLAGS):
+        raise InputError("the --oauth flags need --sasl-mechanism OAUTHBEARER")
+    if mechanism == "OAUTHBEARER" or is_iam:
+        if "SASL" not in str(options["security_protocol"]):
+            raise InputError(f"{mechanism} needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
+        return (login.with_iam if is_iam else login.with_oauth)(flags, options)
+    has_login = flags["sasl_username"] and options["sasl_plain_password"]
+    if "SASL" in flags["security_protocol"] and not has_login and "sasl_mechanism" not in others:
+        raise InputError(
+            "SASL needs --sasl-username, and VOLTRACK_SASL_PASSWORD or --sasl-password-file"
+        )
+    return Connection(flags["brokers"], options)
