@@ -10,6 +10,7 @@ import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import MemberToRemove
 from kafka.net.selector import NetworkSelector
+from kafka.net.transport import KafkaTCPTransport
 
 from deploy.kafka.broker import Broker, free_port
 from tests.support import needs
@@ -170,7 +171,7 @@ def test_the_log_tells_a_closed_port_from_a_silent_one():
     assert logging.getLogger("kafka").propagate
 
 
-def test_the_log_tells_why_a_login_failed(tmp_path):
+def test_the_log_tells_why_a_login_failed(tmp_path, monkeypatch):
     """`test_connection.py` has the wording for a certificate that is not trusted."""
     needs.java()
     port, module = free_port(), "org.apache.kafka.common.security.plain.PlainLoginModule"
@@ -184,9 +185,15 @@ def test_the_log_tells_why_a_login_failed(tmp_path):
     login["sasl_plain_password"] = "wrong"
 
     def is_told(mechanism, reason):
-        """Not on each try: the client often logs only that the broker has closed the socket."""
-        options = login | {"sasl_mechanism": mechanism}
-        return wait_for(lambda: reason in refusal(f"127.0.0.1:{port}", **options), reason, 60)
+        options = login | {"sasl_mechanism": mechanism, "bootstrap_timeout_ms": 4000}
+        return reason in refusal(f"127.0.0.1:{port}", **options)
+
+    def read_late(transport, read=KafkaTCPTransport._sock_recv):
+        """So that the refusal and the end of the connection come in one read."""
+        time.sleep(0.03)
+        return read(transport)
+
+    monkeypatch.setattr(KafkaTCPTransport, "_sock_recv", read_late)
 
     try:
         assert is_told("PLAIN", "check the SASL user name")

@@ -43,6 +43,18 @@ class _Manager(KafkaConnectionManager):
             if not (is_living or cluster.is_bootstrap(node)):
                 connection.close(errors.KafkaConnectionError("the broker has left the cluster"))
 
+    async def _build_transport(self, node: Any, timeout_at: float | None = None) -> Any:
+        """The client drops what it reads together with a connection's end, such as a refusal."""
+        transport = await super()._build_transport(node, timeout_at)
+        receive = transport._sock_recv
+
+        def data_first() -> tuple[bytes, Exception | None]:
+            data, error = receive()
+            return data, None if data else error  # the next read finds the end again
+
+        transport._sock_recv = data_first
+        return transport
+
     def update_backoff(self, node_id: Any) -> Any:
         if broker := self.cluster.broker_metadata(node_id):
             self._failures[broker.host, broker.port] = time.monotonic()
