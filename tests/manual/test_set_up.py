@@ -39,9 +39,17 @@ def clone(tmp_path):
     return folder
 
 
+def copy_compiled_kernels(package):
+    """One test of compiling them is enough."""
+    ours = needs.ROOT / "src" / "voltrack"
+    for path in ours.rglob("*.nb[ic]"):
+        (package / path.relative_to(ours)).parent.mkdir(exist_ok=True)
+        shutil.copy(path, package / path.relative_to(ours))
+
+
 def assert_it_tracks(demo):
+    assert demo.url
     demo.wait_for(lambda: demo.metrics().by("symbol", "variance"), "forecasts")
-    assert "compiling the kernels" in demo.log
     assert demo.get("/")[0] == demo.get("/page.js")[0] == 200
     demo.stop()
 
@@ -55,14 +63,20 @@ def test_an_installed_package_runs_the_demo(way, clone, processes, tmp_path):
     run(UV, "venv", "--python", sys.executable, home)
     run(UV, "pip", "install", "--python", home / "bin" / "python", source, cwd=tmp_path)
     shutil.rmtree(clone)
-    assert list(home.glob("lib/*/site-packages/voltrack/py.typed"))
-    assert_it_tracks(processes.start(home / "bin" / "voltrack", "demo", *ANY_PORT))
+    (marker,) = home.glob("lib/*/site-packages/voltrack/py.typed")
+    if way == "git":
+        copy_compiled_kernels(marker.parent)
+    demo = processes.start(home / "bin" / "voltrack", "demo", *ANY_PORT)
+    assert_it_tracks(demo)
+    assert way == "git" or "compiling the kernels" in demo.log
 
 
 def test_make_demo(clone, processes):
+    copy_compiled_kernels(clone / "src" / "voltrack")
     command = (needs.program("make"), "-C", clone, "demo", f"ARGS={' '.join(ANY_PORT)}")
     demo = processes.start(*command, env=os.environ | {"MAKEFLAGS": ""})
     try:
+        assert demo.url
         demo.wait_for(lambda: demo.metrics().by("symbol", "variance"), "forecasts")
     finally:
         demo.signal(signal.SIGTERM)  # which make passes on
