@@ -11,6 +11,11 @@ from voltrack.kernels.numeric.jit import Bools, Floats, Ints, Records
 from voltrack.kernels.sampling import NO_TRADE, RANGE
 
 MAX_SYMBOL = 256  # characters
+# The vendor's channel that a tick came on. `period` is a candle's length in microseconds, or one of
+# the three values below. A candle bears the time of its end. One that `is_open` will be sent again,
+# and bears the time of its start. Of a symbol's channels, only that of the least period is learned.
+CHANNEL = np.dtype([("period", "i8"), ("is_open", "?")], align=True)
+NO_CHANNEL, TRADES, QUOTES = 0, 1, 2**62
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +30,10 @@ class TickBatch:
     trade_ids: Ints  # or NO_TRADE
     origins: Ints  # the line of the file, or the record's position in its batch
     ranges: Records | None = None  # of `sampling.RANGE`, unless no tick has one
+    # A row of bid and ask, unless no tick is a quote. A missing side is 0, and both are NaN for a
+    # tick that is no quote. A quote is a price, and the sampler takes its mid whatever its value.
+    quotes: Floats | None = None
+    channels: Records | None = None  # of `CHANNEL`, for the ticks of a vendor's feed
 
     @classmethod
     def of(
@@ -37,6 +46,7 @@ class TickBatch:
         trade_ids: Any = NO_TRADE,
         origins: Any = 0,
         ranges: Records | None = None,
+        quotes: Floats | None = None,
     ) -> Self:
         """A batch in which any column but `values` may be one value for all ticks."""
         values = np.asarray(values, np.float64)
@@ -44,7 +54,7 @@ class TickBatch:
             np.broadcast_to(column, values.shape)
             for column in (codes, times, is_price, trade_ids, origins)
         )
-        return cls(symbols, codes, times, values, is_price, trade_ids, origins, ranges)
+        return cls(symbols, codes, times, values, is_price, trade_ids, origins, ranges, quotes)
 
     def __len__(self) -> int:
         return len(self.values)
