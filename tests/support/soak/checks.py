@@ -1,0 +1,65 @@
+"""What must hold at the end of a soak."""
+
+import json
+
+from tests.support.cluster import body, file_run, write_csv
+
+
+def _read(cluster, observer, topic):
+    return [r for partition in range(cluster.partitions) for r in observer.read(topic, partition)]
+
+
+def check_input(cluster, observer, feed):
+    """First, so that a fault of the brokers or of the producer is not blamed on the service."""
+    held = [json.loads(record.value) for record in _read(cluster, observer, cluster.topic)]
+    assert held == sorted(feed.ticks, key=lambda tick: feed.partition_of[tick["symbol"]]), (
+        f"the input's {len(held)} ticks are not the {len(feed.ticks)} that the producer committed"
+    )
+
+
+def check_state(cluster, observer, feed):
+    expected = file_run(write_csv(cluster.processes.folder / "ticks.csv", feed.ticks))
+    latest = {r.key: r.value for r in _read(cluster, observer, cluster.state_topic)}
+    values = {json.loads(key)[3]: value for key, value in latest.items()}
+    stored = {symbol: body(value) for symbol, value in values.items() if symbol and value}
+    wrong = sorted(s for s in expected.keys() | stored.keys() if stored.get(s) != expected.get(s))
+    assert not wrong, f"the state of {', '.join(wrong)} is not that of a file run"
+
+
+def check_forecasts(cluster, observer, feed, topic):
+    """Each symbol has one for each of its returns, in order."""
+    published = {symbol: [] for symbol in feed.partition_of}
+    for record in _read(cluster, observer, topic):
+        published[record.key.decode()].append(json.loads(record.value)["ticks"])
+    once_each = list(range(1, len(feed.ticks) // len(published)))
+    for symbol, counts in published.items():
+        assert counts == once_each, (
+            f"the forecasts of {symbol} are not once each and in order: "
+            f"{len(counts)} for {len(once_each)} returns, "
+            f"{len(set(once_each) - set(counts))} missing, "
+            f"{len(counts) - len(set(counts))} repeated"
+        )
+
+
+def cleaned_offsets(cluster, brokers):
+    """For each replica of the state topic, the offset up to which its broker has compacted it."""
+    offsets = {}
+    for node in brokers.nodes:
+        offsets |= {(node.node_id, partition): 0 for partition in range(cluster.partitions)}
+        for line in (node.data / "cleaner-offset-checkpoint").read_text().splitlines():
+            topic, *numbers = line.split()
+            if topic == cluster.state_topic:
+                offsets[node.node_id, int(numbers[0])] = int(numbers[1])
+    return offsets
+
+
+def check_compaction(cluster, observer, before, after):
+    """Each replica was compacted between the two. Gives the records left, and the offsets used."""
+    idle = [replica for replica in after if after[replica] <= before[replica]]
+    assert not idle, f"the cleaner did not run among the faults, on (node, partition) {idle}"
+    topic, partitions = cluster.state_topic, range(cluster.partitions)
+    left = sum(len(observer.read(topic, p, isolation="read_uncommitted")) for p in partitions)
+    used = sum(observer.end(topic, p) for p in partitions)
+    # With no compaction three offsets in four hold a record, and the fourth a commit marker.
+    assert left < used / 2, f"the state topic still holds {left} records in {used} offsets"
+    return left, used

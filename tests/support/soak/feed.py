@@ -1,0 +1,119 @@
+"""A transactional producer of ticks, which knows exactly which of them were committed."""
+
+import collections
+import json
+import logging
+import math
+import random
+import time
+from typing import NamedTuple
+
+from confluent_kafka import KafkaException, Producer
+
+from tests.support.cluster import START
+from tests.support.soak.observer import client_settings
+
+log = logging.getLogger("soak")
+
+_SYMBOLS_A_PARTITION, _TICKS_A_SYMBOL = 2, 3  # in each transaction
+_PAUSE, _PATIENCE, _LONGEST_OUTAGE = 0.2, 3.0, 300.0  # seconds
+_SHARE_ABORTED = 0.15
+
+
+class Commit(NamedTuple):
+    began: float  # by the monotonic clock
+    ends: dict[int, int]  # for each partition, the offset after its last record
+
+
+class Feed:
+    """Ticks that are not committed are followed by others, with the same times and other prices.
+
+    So a service that learns an aborted tick cannot end in the right state.
+    """
+
+    def __init__(self, cluster, observer, seed):
+        self._cluster, self._observer, self._chance = cluster, observer, random.Random(seed)
+        symbols = range(_SYMBOLS_A_PARTITION * cluster.partitions)
+        self.partition_of = {f"S{i}": i % cluster.partitions for i in symbols}
+        self.ticks, self.commits, self.outcomes = [], [], collections.Counter()
+
+    def run(self, stop):
+        producer = self._new_producer()
+        while not stop.wait(_PAUSE):
+            began, ticks, ends = time.monotonic(), self._next_ticks(), {}
+            outcome = self._transact(producer, ticks, ends)
+            if outcome in ("failed", "in doubt"):
+                producer.purge()
+                producer = self._new_producer()
+            if outcome == "in doubt":
+                outcome = "in doubt and " + ("committed" if self._is_visible(ends) else "aborted")
+            if outcome not in ("committed", "aborted"):
+                log.debug("a transaction of the producer: %s", outcome)
+            if outcome.endswith("committed"):
+                self.ticks += ticks
+                self.commits.append(Commit(began, ends))
+            self.outcomes[outcome] += 1
+
+    def first_commit_after(self, moment):
+        return next((commit for commit in self.commits if commit.began > moment), None)
+
+    def _new_producer(self):
+        """It takes the same id, which ends the transaction that the last one left open."""
+        own = {"transactional.id": f"{self._cluster.topic}-feed", "transaction.timeout.ms": 30_000}
+        deadline = time.monotonic() + _LONGEST_OUTAGE
+        while True:
+            producer = Producer(client_settings(self._cluster.address) | own)
+            try:
+                producer.init_transactions(_PATIENCE)
+                producer.list_topics(self._cluster.topic, _PATIENCE)
+                return producer
+            except KafkaException as error:
+                assert time.monotonic() < deadline, f"the producer cannot start: {error}"
+                time.sleep(_PAUSE)
+
+    def _next_ticks(self):
+        symbols, ticks = self.partition_of, []
+        prices = dict.fromkeys(symbols, 100.0)
+        prices |= {tick["symbol"]: tick["price"] for tick in self.ticks[-len(symbols) :]}
+        first = len(self.ticks) // len(symbols)
+        for minute in range(first, first + _TICKS_A_SYMBOL):
+            volatility = 0.001 * math.exp(math.sin(minute / 50))
+            for symbol in symbols:
+                prices[symbol] *= math.exp(self._chance.gauss(0.0, volatility))
+                ticks.append(
+                    {"symbol": symbol, "ts": START + 60_000 * minute, "price": prices[symbol]}
+                )
+        return ticks
+
+    def _transact(self, producer, ticks, ends):
+        """Fills `ends`. A commit is asked for only once the brokers have each record."""
+        delivered = []
+
+        def on_delivery(error, message):
+            if error is None and message.offset() is not None:
+                delivered.append(message)
+                ends[message.partition()] = message.offset() + 1
+
+        if_it_raises = "failed"
+        try:
+            producer.begin_transaction()
+            for tick in ticks:
+                value, key = json.dumps(tick), tick["symbol"]
+                place = self.partition_of[key]
+                producer.produce(self._cluster.topic, value, key, place, on_delivery=on_delivery)
+            producer.flush(_PATIENCE)
+            if len(delivered) < len(ticks):
+                return "failed"
+            time.sleep(_PAUSE / 2)  # in which a reader of uncommitted records would take them
+            if self._chance.random() < _SHARE_ABORTED:
+                producer.abort_transaction(_PATIENCE)
+                return "aborted"
+            if_it_raises = "in doubt"
+            producer.commit_transaction(_PATIENCE)
+            return "committed"
+        except KafkaException:
+            return if_it_raises
+
+    def _is_visible(self, ends):
+        """Whether a read_committed consumer is given one of the transaction's records."""
+        return bool(self._observer.read(self._cluster.topic, 0, ends[0] - 1, ends[0]))

@@ -1,0 +1,169 @@
+"""A soak: three brokers, three instances and a transactional producer, through planned faults."""
+
+import collections
+import contextlib
+import logging
+import statistics
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+from kafka.admin import ConfigResource
+
+from deploy.kafka.broker import Brokers, free_ports
+from tests.support.cluster import Cluster
+from tests.support.process import Processes
+from tests.support.soak import checks, plan
+from tests.support.soak.faults import Injector, wait_until_in_sync, wait_until_ready
+from tests.support.soak.feed import Feed
+from tests.support.soak.instance import Instance
+from tests.support.soak.observer import Observer
+from tests.support.soak.progress import Progress
+from voltrack.engine.engine import compile_kernels
+
+log = logging.getLogger("soak")
+
+_PARTITIONS = 6
+# Brokers that notice a fault within seconds, so that short faults move leaders and coordinators.
+_SETTINGS = {
+    "broker.session.timeout.ms": 1000 * plan.SESSION_TIMEOUT,
+    "broker.heartbeat.interval.ms": 500,
+    "replica.lag.time.max.ms": 2000 * plan.SESSION_TIMEOUT,
+    "leader.imbalance.check.interval.seconds": 10,
+    "log.cleaner.backoff.ms": 1000,
+    "log.segment.delete.delay.ms": 1000,
+}
+_COMPACTION = {
+    "segment.ms": "5000",
+    "min.cleanable.dirty.ratio": "0.01",
+    "file.delete.delay.ms": "1000",
+    # Longer than a broker is away, or it could miss the marker that ends a transaction.
+    "delete.retention.ms": "120000",
+}
+
+
+@dataclass
+class Result:
+    resumed: dict = field(default_factory=dict)  # the seconds, for each fault
+    incidents: list = field(default_factory=list)
+    transactions: collections.Counter = field(default_factory=collections.Counter)
+    verdict: str = ""
+
+    def __str__(self):
+        lines = [f"{'fault':<30}{'count':>6}{'median s to resume':>20}{'longest':>9}"]
+        for kind in (*plan.KINDS, "all"):
+            if times := [s for fault, s in self.resumed.items() if kind in (fault.kind, "all")]:
+                median = statistics.median(times)
+                lines.append(f"{kind:<30}{len(times):>6}{median:>20.1f}{max(times):>9.1f}")
+        long_freezes = sum(fault.is_long_freeze for fault in self.resumed)
+        lines.append(f"freezes that outlasted the session timeout: {long_freezes}")
+        lines.append(f"the producer's transactions: {_listed(self.transactions)}")
+        lines.append(f"the instances' own failures: {_listed(collections.Counter(self.incidents))}")
+        return "\n".join([*lines, self.verdict]).strip()
+
+
+def _listed(counts):
+    return ", ".join(f"{count} {what}" for what, count in counts.most_common()) or "none"
+
+
+@contextlib.contextmanager
+def _in_background(*loops):
+    """Each runs until the block is left. A loop's error replaces one that it may have caused."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(len(loops)) as pool:
+        running = [pool.submit(loop, stop) for loop in loops]
+        try:
+            yield
+        finally:
+            stop.set()
+            for future in running:
+                future.result()
+
+
+class Soak:
+    """`run` raises AssertionError if the service fails. `result` has what was seen until then."""
+
+    def __init__(self, folder, seed, faults, arguments=()):
+        self._folder, self._seed, self._arguments = folder, seed, arguments
+        self._rounds, self.result = plan.rounds(seed, faults), Result()
+
+    def run(self):
+        compile_kernels()  # once, and not in each instance
+        with contextlib.ExitStack() as stack:
+            self._brokers = stack.enter_context(Brokers(self._folder, free_ports(3), _SETTINGS))
+            self._brokers.start()
+            processes = stack.enter_context(Processes(self._folder))
+            cluster = Cluster(self._brokers.address, processes, _PARTITIONS, replicas=3)
+            self._cluster, self._forecasts = cluster, f"{cluster.topic}-forecasts"
+            self._observer = Observer(self._brokers.address, self._cluster.group)
+            stack.callback(self._observer.close)
+            self._feed = Feed(self._cluster, self._observer, self._seed)
+            self.result.transactions = self._feed.outcomes
+            with cluster:  # whose own clients are not needed among the faults
+                self._instances = [self._start_instance(number) for number in (1, 2, 3)]
+                for instance in self._instances:
+                    instance.process.ready()
+                self._compact_eagerly()
+            self._check(*self._serve_through_faults())
+        return self.result
+
+    def _compact_eagerly(self):
+        """The service has created the state topic, as it would anywhere."""
+        topic = self._cluster.state_topic
+        answer = self._cluster.admin.alter_configs([ConfigResource("topic", topic, _COMPACTION)])
+        assert answer["topic"][topic] == "OK", answer
+
+    def _start_instance(self, number):
+        """The first is a static member, whose successor aborts its transaction at once."""
+        flags = ["--forecast-topic", self._forecasts, "--forecast-every-tick", "--wait", "5m"]
+        flags += ["--session-timeout", f"{plan.SESSION_TIMEOUT}s", "--checkpoint-interval", "300ms"]
+        flags += ["--instance-id", "static"] if number == 1 else []
+        return Instance(number, self._cluster, [*flags, *self._arguments], self.result.incidents)
+
+    def _serve_through_faults(self):
+        """Gives how far the state topic was compacted before the faults, and after them."""
+        progress = Progress(self._cluster, self._observer, self._feed)
+        supervisors = [instance.supervise for instance in self._instances]
+        with _in_background(progress.watch, *supervisors):
+            with _in_background(self._feed.run):
+                progress.seconds_to_resume(time.monotonic(), "the start")
+                before = checks.cleaned_offsets(self._cluster, self._brokers)
+                for number, faults in enumerate(self._rounds, 1):
+                    self._wait_until_whole()
+                    self._round(number, faults, progress)
+                after = checks.cleaned_offsets(self._cluster, self._brokers)
+            progress.wait_for_last_commit()
+            self._wait_until_whole()
+        for instance in self._instances:
+            instance.stop()
+        return before, after
+
+    def _wait_until_whole(self):
+        wait_until_in_sync(self._observer)
+        for instance in self._instances:
+            wait_until_ready(instance)
+
+    def _round(self, number, faults, progress):
+        """The next round waits for progress, so it cannot hide a stall by ending an instance."""
+        injector = Injector(self._brokers, self._instances, self._observer)
+        with ThreadPoolExecutor(len(faults)) as pool:
+            ends = list(pool.map(injector.inject, faults))
+        for end, fault in sorted(zip(ends, faults, strict=True)):
+            seconds = progress.seconds_to_resume(end, f"round {number}, {fault}")
+            self.result.resumed[fault] = seconds
+            log.info(
+                "round %d/%d, %s: resumed in %.1f s", number, len(self._rounds), fault, seconds
+            )
+
+    def _check(self, *cleaned):
+        cluster, observer, feed = self._cluster, self._observer, self._feed
+        checks.check_input(cluster, observer, feed)
+        checks.check_state(cluster, observer, feed)
+        checks.check_forecasts(cluster, observer, feed, self._forecasts)
+        left, used = checks.check_compaction(cluster, observer, *cleaned)
+        self.result.verdict = (
+            f"Over {len(feed.ticks):,} ticks, all {len(feed.partition_of)} symbols equal a file "
+            f"run, and each forecast was published once.\nCompaction left {left:,} records in the "
+            f"state topic's {used:,} offsets."
+        )
