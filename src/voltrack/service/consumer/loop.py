@@ -29,6 +29,7 @@ from voltrack.service.status import Status
 log = logging.getLogger(__name__)
 
 _POLL, _REVIEW, _RETRY, _COLLECT = 0.1, 0.5, 0.5, 5.0  # seconds
+_SMALL = 2**20  # bytes. A checkpoint below this does not fail for its size
 
 
 class ConsumerLoop:
@@ -198,6 +199,7 @@ class ConsumerLoop:
             log.warning("%s; the next owner starts from the checkpoint before", error)
         finally:
             self._assignment.drop(partitions)
+            self._progress.note_handover(partitions)
         if held:
             self._status.rebalances["revoked"] += 1
             log.info("handed over %s", ", ".join(sorted(map(str, held))))
@@ -211,8 +213,9 @@ class ConsumerLoop:
 
     def _rebuild(self) -> None:
         """Start again from the last checkpoint, with new clients."""
-        if self._progress.is_failing_to_save() and self._owned:
-            self._checkpointer.shrink(sum(state.owed_bytes for state in self._owned.values()))
+        owed = sum(state.owed_bytes for state in self._owned.values())
+        if self._progress.is_failing_to_save() and owed > _SMALL:
+            self._checkpointer.shrink(owed)
         self._status.not_ready = "joining the group"
         self._assignment.drop_all(keep_shown=True)
         self._close_clients()

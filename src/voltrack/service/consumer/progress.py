@@ -1,6 +1,7 @@
 """What the loop ought to get done, as told to the watchdog after each turn."""
 
 import time
+from collections.abc import Collection
 
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.monitor import Observation
@@ -25,6 +26,9 @@ class Progress:
         for partition, state in self._assignment.owned.items():
             reason = f"{partition} has not been saved ({failure})"
             self._watchdog.note(SAVE, partition, reason if failure and not state.is_saved else None)
+
+    def note_handover(self, partitions: Collection[Partition]) -> None:
+        self._watchdog.forget(partitions)
 
     def is_failing_to_save(self) -> bool:
         return self._watchdog.is_waiting_for(SAVE)

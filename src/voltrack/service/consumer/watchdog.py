@@ -46,6 +46,10 @@ class Watchdog:
             wait = self._waits.setdefault((task, partition), _Wait(reason))
             wait.reason, wait.is_moving = reason, is_moving
 
+    def forget(self, partitions: Collection[Partition]) -> None:
+        """The group has given these to another instance."""
+        self._waits = {key: wait for key, wait in self._waits.items() if key[1] not in partitions}
+
     def is_waiting_for(self, task: str) -> bool:
         return any(name == task for name, _ in self._waits)
 
@@ -55,7 +59,9 @@ class Watchdog:
             seconds = min(seconds, self._patience / 2)
         self._since_rebuild += seconds
         for (task, partition), wait in list(self._waits.items()):
-            if partition is None or assigned is None or partition in assigned:
+            if partition is None or (
+                not wait.absent if assigned is None else partition in assigned
+            ):
                 wait.seconds += 0.0 if wait.is_moving else seconds
                 wait.absent = 0.0
             elif (absent := wait.absent + seconds) < self._patience:

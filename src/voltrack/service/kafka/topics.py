@@ -55,7 +55,7 @@ class Topics:
             with attempting(what):
                 yield client
         except Unavailable:
-            clients.forget_controller(client)
+            clients.look_again(client)
             raise
 
     def describe(self, topics: Collection[str]) -> dict[str, TopicMetadata]:

@@ -23,6 +23,7 @@ def is_timeout_refused(error: Exception) -> bool:
     return errors.InvalidTransactionTimeoutError.__name__ in str(error)
 
 
-def forget_controller(admin: Any) -> None:
-    """The admin client keeps asking the broker that it first chose, even a dead one."""
+def look_again(admin: Any) -> None:
+    """The admin client keeps asking the broker that it first chose, and misses one that is back."""
+    admin._manager.cluster.request_update()
     admin._controller_id = None
