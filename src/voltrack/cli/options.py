@@ -58,6 +58,8 @@ decoding = together(
     flag("--time-field", "Likewise.", default="ts"),
     flag("--price-field", "Likewise.", default="price"),
     flag("--return-field", "Likewise.", default="return"),
+    flag("--bid-field", "Likewise. With no price, the mid is tracked.", default="bid"),
+    flag("--ask-field", "Likewise.", default="ask"),
     flag("--envelope-field", "Where a message with no value holds its ticks.", default="data"),
     _time_unit,
 )

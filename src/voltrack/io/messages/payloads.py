@@ -9,6 +9,7 @@ import numpy as np
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 64
+REASONS = ("tombstone", "too_large", "too_deep", "bad_json")
 
 _NESTING = np.zeros(256, np.int8)
 _NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
@@ -49,3 +50,11 @@ def load(value: bytes | None) -> Any:
         with contextlib.suppress(ValueError):
             return json.loads(value.decode("utf-8-sig"))
     raise Rejected("bad_json")
+
+
+def load_all(values: Any) -> list[Any]:
+    """`load` for values that are all good JSON. Any other raises, with no reason given."""
+    if max(map(len, values)) > 2 * MAX_DEPTH:
+        for value in values:
+            check_limits(value)
+    return list(map(parse, values))
