@@ -103,7 +103,7 @@ def test_a_checkpoint_opens_whole_and_goes_on_learning(version, cluster):
     )
     settings, fresh = ServiceSettings(("in",), "g", cluster.state_topic), Engine(BARS)
     with contextlib.closing(Topics(Connection(cluster.address, {}))) as topics:
-        store = StateStore(topics, BARS, settings, 1)
+        store = StateStore(topics, BARS, settings)
         (state,) = store.restore([Partition("in", 0)], lambda: None)
 
     assert state.offset == write.STORED

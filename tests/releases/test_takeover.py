@@ -55,6 +55,10 @@ def counts(service):
     }
 
 
+def assert_kept(had, has, ended):
+    assert [key for key in had if not 0 <= has[key] - had[key] <= ended] == []
+
+
 def buffers(service):
     def rows(symbol):
         return csv.DictReader(service.get(f"/buffer.csv?symbol={symbol}")[1].splitlines())
@@ -101,6 +105,7 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
     tracked = old.voltrack("track", write_csv(tmp_path / "ticks.csv", prices), *model)
     expected = by_symbol(csv.DictReader(tracked.splitlines()))
     learned = {symbol: count for symbol, (count, _) in SYMBOLS.items()}
+    ended = per_bar > 1  # whether the metrics count a bar that is still open in the state
 
     with Proxy(broker) as proxy:
         cluster.send(before)
@@ -126,15 +131,16 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
     if end == "killed":
         cluster.send(after[600:])
     else:
-        second.learned(sum(learned.values()))
-        assert had_counts.items() <= counts(second).items()
+        second.learned(sum(learned.values()) + ended * len(SYMBOLS))
+        assert_kept(had_counts, counts(second), ended)
         assert buffers(second) == had_buffers
         cluster.send(after)
     second.wait_for(lambda: offsets.committed(cluster) == len(before) + len(after), "the rest")
+    second.learned(sum(map(len, expected.values())) + ended * len(SYMBOLS))
     metrics, has_counts, has_buffers = second.metrics(), counts(second), buffers(second)
     assert metrics.total("records_total") == len(after)
     assert metrics.total("rejected_total") == metrics.total("offset_gaps_total") == 0
-    assert second.ticks() == {symbol: len(rows) for symbol, rows in expected.items()}
+    assert second.ticks() == {symbol: len(rows) + ended for symbol, rows in expected.items()}
     second.stop()
 
     published = by_symbol(json.loads(record.value) for record in cluster.read(topic))
@@ -142,7 +148,7 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
         assert_published_once(rows, expected[symbol], learned[symbol])
         assert has_buffers[symbol] == [(row["ts"], row["return"]) for row in rows[-BUFFER:]]
     silent = {key: count for key, count in had_counts.items() if ("symbol", "silent") in key}
-    assert silent.items() <= has_counts.items()
+    assert_kept(silent, has_counts, ended)
 
     # The state topic now holds records of both, and all of it is found again.
     third = PRESENT.serve(cluster, *flags).ready()

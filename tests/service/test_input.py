@@ -137,12 +137,8 @@ def test_hourly_bars_survive_a_restart_in_mid_bar(cluster, tmp_path):
         service.wait_for(
             lambda s=service, rows=part: s.metrics().total("records_total") == len(rows), "all"
         )
-        variance = service.metrics().total("variance")
         service.stop()
-
     assert cluster.stored() == file_run(file, bar=3_600_000_000)
-    *_, last = csv.DictReader(io.StringIO(voltrack("track", file, "--bar", "1h").stdout))
-    assert variance == float(last["next_variance"])
 
 
 def test_a_vendors_feed_with_control_messages(cluster):

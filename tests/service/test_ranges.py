@@ -35,9 +35,13 @@ def test_a_file_and_its_replay_give_the_same_bits(cluster, tmp_path, table, flag
     table.to_csv(file, index=False)
     tracked = voltrack("track", file, *flags)
     rows = list(csv.DictReader(io.StringIO(tracked.stdout)))
-    service = cluster.serve(*flags, "--forecast-topic", forecasts).learned(len(rows))
+    # The metrics count the last bar, as a later tick would have the file do.
+    later = table[-1:].assign(ts=table.ts.iloc[-1] + 86_400)[: int("--bar" in flags)]
+    shown = voltrack("track", "-", *flags, input=pd.concat([table, later]).to_csv(index=False))
+    shown = list(csv.DictReader(io.StringIO(shown.stdout)))
+    service = cluster.serve(*flags, "--forecast-topic", forecasts)
     service.wait_for(lambda: service.metrics().total("records_total") == len(table), "all")
-    metrics = service.metrics()
+    metrics = service.learned(len(shown)).metrics()
     service.stop()
 
     settings = {"bar": 900_000_000 * ("--bar" in flags), "ranges": "--no-ranges" not in flags}
@@ -54,7 +58,8 @@ def test_a_file_and_its_replay_give_the_same_bits(cluster, tmp_path, table, flag
         ("daily_scored_total", {}, "scored_days"),
         ("shocks_total", {}, "shocks"),
     ):
-        assert metrics.total(name, **labels) == float(rows[-1][column]) == published[column]
+        assert metrics.total(name, **labels) == float(shown[-1][column])
+        assert published[column] == float(rows[-1][column])
     if "--bar" not in flags:
         assert published["shocks"] == 2 == service.log.count("may be a wrong print or a split")
         assert "line 302: the return 2." in tracked.stderr

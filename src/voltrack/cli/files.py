@@ -50,7 +50,7 @@ def track(file: str, **flags: Any) -> None:
         history = HistorySettings(flags["step"], parse_labels(flags["label"]), headline)
     else:
         _refuse_if_given("step", "label", "export_series")
-    ticks, settings = wiring.read(file, flags).ticks, wiring.model(flags)
+    ticks, settings = wiring.read(file, flags).ticks, wiring.model_for_file(flags)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
         wiring.progress("tracking", "ticks", len(ticks)) as on_ticks,
@@ -89,7 +89,7 @@ def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
         wiring.progress("analysing", "steps", STEPS * len(contents.ticks.symbols)) as on_steps,
     ):
-        findings = analyse(contents, wiring.model(flags), seed, wiring.say, on_steps)
+        findings = analyse(contents, wiring.model_for_file(flags), seed, wiring.say, on_steps)
     content = to_json(findings) if as_json else render(findings).encode()
     if output is None:
         write_out([content])

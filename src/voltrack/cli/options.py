@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from voltrack.cli.values import Address, Duration, Pattern, Positive, Step, Words
+from voltrack.cli.values import Address, Duration, Grace, Pattern, Positive, Step, Words
 from voltrack.io.messages.presets import PRESETS
 
 Decorator = Callable[[Any], Any]
@@ -68,6 +68,7 @@ ranges = flag("--ranges/--no-ranges", "Use the opens, highs and lows of bars.", 
 
 model = together(
     flag("--bar", "Sample the last price of each such interval, such as 1m.", type=Duration()),
+    flag("--grace", "How long, in event time, to wait for ticks out of order.", type=Grace()),
     flag("--refit-every", "Returns between refits.", type=click.IntRange(1, 10**9), default=50),
     flag("--seasonal/--no-seasonal", "Learn the time of day, and gaps.", default=True),
     ranges,

@@ -26,6 +26,14 @@ class Duration(click.ParamType):
         return seconds
 
 
+class Grace(Duration):
+    """A length of time that may be zero."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        is_zero = re.fullmatch(r"0+(\.0*)? ?(ms|s|m|min|h|d)?", str(value))
+        return 0.0 if is_zero else super().convert(value, param, ctx)
+
+
 class Positive(click.ParamType):
     """A finite number above zero."""
 

@@ -61,7 +61,13 @@ def model(flags: Flags) -> "ModelSettings":
     from voltrack.engine.settings import ModelSettings
     from voltrack.kernels.limits import SECOND
 
-    return filled(ModelSettings, flags | {"bar": round((flags["bar"] or 0) * SECOND)})
+    lengths = {name: round((flags[name] or 0) * SECOND) for name in ("bar", "grace")}
+    return filled(ModelSettings, flags | lengths)
+
+
+def model_for_file(flags: Flags) -> "ModelSettings":
+    """A file is read in order. With no bars, a grace period would only hold back its end."""
+    return model(flags if flags["bar"] else flags | {"grace": None})
 
 
 def passwords(flags: Flags) -> dict[str, str | None]:

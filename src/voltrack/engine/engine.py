@@ -1,37 +1,43 @@
 """The engine: ticks in, forecasts out. Files, the demo and Kafka all take this one path."""
 
 import dataclasses
+import itertools
+import math
 import threading
-from collections.abc import Callable, Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from voltrack.engine import migration, pool, readings, storage
+from voltrack.engine import migration, pool, readings, samplers, storage
 from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
 from voltrack.kernels.ensemble.summary import SUMMARY
 from voltrack.kernels.ensemble.tracker import NO_RANGES
 from voltrack.kernels.limits import NO_TIME
-from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
+from voltrack.kernels.numeric.jit import Floats, Ints, Records
 
 # Given the symbols that are new in a batch, it gives those that are to be tracked.
 Admit = Callable[[list[str]], list[str]]
 _COUNTS = ("refits", "failures")
-_NONE_GIVEN = np.zeros(0, sampling.RANGE)
+_NO_TICKS = TickBatch.of([], 0, 0, [], False)
+_QUIET = 2.0  # seconds. A symbol whose ticks are still coming may be far behind the clock
+_COPIES = 64  # trackers at a time
 
 
 class Outcome(NamedTuple):
     """What a batch came to. `status` has an entry for each tick, and the rest for each return."""
 
     status: Ints  # see `kernels.sampling`
-    positions: Ints  # of the tick that gave the return
+    positions: Ints  # of the tick that gave the return. With a grace period one may give several
     times: Ints
     returns: Floats
     variances: Floats  # the forecast made before it
     events: Ints  # bits, such as `tracker.SHOCK`
     summaries: Records  # after it, if they were asked for
+    counts: Ints  # ticks by status, with those that waited from earlier batches and were left out
 
 
 class Snapshot(NamedTuple):
@@ -49,7 +55,8 @@ class Engine:
         self.settings = settings
         self._lock = threading.RLock()
         self._trackers = pool.TrackerPool(settings.refit_every, settings.seasonal, settings.threads)
-        self._samplers = np.zeros(0, sampling.SAMPLER)  # by the tracker's slot
+        self._samplers = samplers.SamplerPool(settings.bar, settings.grace)
+        self._arrived = np.zeros(0)  # by slot, when its last tick came. It is no part of the state
         self._inherited = np.zeros(len(_COUNTS), np.int64)  # counts that came, less those that left
 
     def __len__(self) -> int:
@@ -64,28 +71,25 @@ class Engine:
 
     def learn(self, ticks: TickBatch, summarise: bool = False, admit: Admit = list) -> Outcome:
         """With `summarise`, the outcome has the symbol's figures after each return."""
-        n, settings = len(ticks), self.settings
-        given = ticks.ranges if settings.ranges else None
-        has_ranges = given is not None or settings.bar > 0
-        columns = (
-            np.array(ticks.times, np.int64),
-            np.array(ticks.values, np.float64),
-            np.array(ticks.is_price, np.bool_),
-            np.array(ticks.trade_ids, np.int64),
-            np.array(_NONE_GIVEN if given is None else given, sampling.RANGE),
-        )
-        status, returns, times = np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64)
-        ranges = np.empty((n if has_ranges else 0, 3))
         with self._lock:
-            slots, sampled = self._slots_for(ticks, admit), (status, returns, times, ranges)
-            call(sampling.sample, self._samplers, settings.bar, slots, *columns, *sampled)
-            at = np.flatnonzero(status < sampling.KEPT)
-            returns, times = returns[at], times[at]
-            ranges = ranges[at] if has_ranges and settings.ranges else NO_RANGES
-            summaries = np.zeros(len(at) if summarise else 0, SUMMARY)
-            variances, events = self._trackers.learn(slots[at], returns, times, ranges, summaries)
+            slots = self._slots_for(ticks, admit)
+            self._arrived[slots[slots >= 0]] = time.monotonic()
+            return self._learn(slots, ticks, summarise)
+
+    def _learn(
+        self, slots: Ints, ticks: TickBatch, summarise: bool = False, now: int = NO_TIME
+    ) -> Outcome:
+        settings = self.settings
+        ticks = ticks if settings.ranges else dataclasses.replace(ticks, ranges=None)
+        status, counts, found = self._samplers.sample(slots, ticks, now)
+        names = ("position", "time", "value", "range")
+        at, times, returns, ranges = (found[name].copy() for name in names)
+        ranges = ranges if settings.ranges else NO_RANGES
+        summaries = np.zeros(len(at) if summarise else 0, SUMMARY)
+        variances, events = self._trackers.learn(slots[at], returns, times, ranges, summaries)
         summaries = readings.complete(summaries, settings.ticks_per_year)
-        return Outcome(status, at, times, returns, variances, events, summaries)
+        events |= found["events"]
+        return Outcome(status, at, times, returns, variances, events, summaries, counts)
 
     def _slots_for(self, ticks: TickBatch, admit: Admit) -> Ints:
         slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
@@ -95,22 +99,27 @@ class Engine:
             slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
         return slots
 
-    def _put(self, symbol: str, tracker: Records | None, sampler: Records) -> None:
+    def _put(self, symbol: str, tracker: Records | None, *sampler: Records) -> None:
         slot = self._trackers.put(symbol, tracker)
-        if slot >= len(self._samplers):
-            self._samplers = np.resize(self._samplers, 2 * slot + 1)
-        self._samplers[slot] = sampler[0]
+        self._samplers.put(slot, *sampler)
+        if slot >= len(self._arrived):
+            self._arrived = np.resize(self._arrived, 2 * slot + 1)
+        self._arrived[slot] = -math.inf
+
+    def _slot(self, symbol: str) -> int:
+        return int(self._trackers.slots_of([symbol])[0])
 
     def break_prices(self) -> None:
         """Ticks were lost, so no symbol's next price may be compared with its last."""
         with self._lock:
-            self._samplers["broken"] = True
+            self._samplers.break_prices()
 
     def remove(self, symbols: Iterable[str]) -> None:
         """Pass over any that are not here."""
         with self._lock:
             for symbol in filter(self.__contains__, symbols):
                 self._inherited -= [self._trackers.view(symbol)[name][0] for name in _COUNTS]
+                self._samplers.remove(self._slot(symbol))
                 self._trackers.remove(symbol)
 
     def snapshot(self, symbols: Sequence[str], now: int = NO_TIME) -> Snapshot:
@@ -119,6 +128,30 @@ class Engine:
             here = list(filter(self.__contains__, symbols))
             summaries, details = self._trackers.describe(here, now)
         return Snapshot(here, readings.complete(summaries, self.settings.ticks_per_year), details)
+
+    def as_of(self, symbols: Sequence[str], now: int) -> Iterator[tuple["Engine", list[str]]]:
+        """Engines to read these symbols from, so that each bar that has ended by `now` counts.
+
+        Only a later tick closes a bar in the state. So the bar of a symbol that has gone quiet is
+        closed in a copy, and the state stays a function of the ticks alone.
+        """
+        with self._lock:
+            here = list(filter(self.__contains__, symbols))
+            slots = self._trackers.slots_of(here)
+            is_quiet = self._arrived[slots] < time.monotonic() - _QUIET
+            is_copied = (is_quiet & self._samplers.has_unused(slots)).tolist()
+        yield self, [symbol for symbol, copied in zip(here, is_copied, strict=True) if not copied]
+        copied = list(itertools.compress(here, is_copied))
+        for start in range(0, len(copied), _COPIES):
+            copy = Engine(self.settings)
+            with self._lock:
+                names = list(filter(self.__contains__, copied[start : start + _COPIES]))
+                for name in names:
+                    copy._put(
+                        name, self._trackers.view(name), *self._samplers.get(self._slot(name))
+                    )
+            copy._learn(copy._trackers.slots_of(names), _NO_TICKS, now=now)
+            yield copy, names
 
     def copy_of(self, symbol: str) -> Records | None:
         """An array of the symbol's one tracker."""
@@ -133,7 +166,8 @@ class Engine:
     def dump(self, symbol: str, notes: dict[str, Any]) -> bytes:
         """A symbol's whole state, with the caller's notes."""
         with self._lock:
-            sampler = self._samplers[self._trackers.slots_of([symbol])]
+            sampler, queue = self._samplers.get(self._slot(symbol))
+            notes = notes | ({"queue": samplers.pack_queue(queue)} if len(queue) else {})
             body = [storage.as_bytes(sampler), *migration.tracker_body(self._trackers.view(symbol))]
             return storage.pack({"bar": self.settings.bar, **notes}, body)
 
@@ -148,15 +182,18 @@ class Engine:
         tracker = migration.read_tracker(
             version, migration.read_record(version, "sampler", body, sampler)
         )
+        if version == 1 and not header["bar"]:  # it had no queue, so it had used every tick
+            sampler["floor"] = sampler["time"]
         every, seasonal = pool.settings_of(tracker)
         had = dataclasses.replace(wanted, bar=header["bar"], refit_every=every, seasonal=seasonal)
         if had != wanted:
             if had.bar != wanted.bar or not rebuild:
                 raise SettingsChanged(had, can_rebuild=had.bar == wanted.bar)
             tracker = pool.relearned(tracker, wanted.refit_every, wanted.seasonal)
+        queue = samplers.unpack_queue(version, header.pop("queue", None))
         with self._lock:
             self.remove([symbol])
-            self._put(symbol, tracker, sampler)
+            self._put(symbol, tracker, sampler, queue)
             self._inherited += [tracker[name][0] for name in _COUNTS]
         return header, had != wanted or version != storage.VERSION
 
@@ -164,5 +201,5 @@ class Engine:
 def compile_kernels() -> None:
     """Have every kernel of the engine ready, so that the first tick does not wait for them."""
     engine = Engine(ModelSettings())
-    engine.learn(TickBatch.of([], 0, 0, [], False))
+    engine.learn(_NO_TICKS)
     engine.snapshot([])

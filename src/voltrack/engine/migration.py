@@ -12,11 +12,11 @@ from voltrack.kernels.ensemble.members import NAMES
 from voltrack.kernels.numeric.jit import Records
 
 
-def _copy_fields(old: Records, new: Records, skip: Sequence[str] = ()) -> None:
+def copy_fields(old: Records, new: Records, skip: Sequence[str] = ()) -> None:
     """Copy each field that both have in one shape. The others keep what `new` holds."""
     for name in set(old.dtype.names or ()).intersection(new.dtype.names or ()).difference(skip):
         if old[name].dtype.names:
-            _copy_fields(old[name], new[name])
+            copy_fields(old[name], new[name])
         elif old[name].shape == new[name].shape:
             new[name] = old[name]
 
@@ -27,7 +27,7 @@ def read_record(version: int, name: str, body: Bytes, into: Records) -> Bytes:
     old = into if layout is LIVE else np.zeros(1, layout.records[name])
     fill([as_bytes(old)], body[: old.itemsize])
     if old is not into:
-        _copy_fields(old, into)
+        copy_fields(old, into)
     return body[old.itemsize :]
 
 
@@ -63,7 +63,7 @@ def read_tracker(version: int, body: Bytes) -> Records:
 def migrate_tracker(old: Records, layout: Layout) -> Records:
     """Keep all that was stored. New fields and new members learn from the stored buffer."""
     new = pool.relearned(old, *pool.settings_of(old))
-    _copy_fields(old, new, skip=list(LIVE.member_rows))
+    copy_fields(old, new, skip=list(LIVE.member_rows))
     for field in LIVE.member_rows.keys() & layout.member_rows.keys() - {"prior"}:
         rows = dict(zip(layout.member_rows[field], old[field][0], strict=True))
         for row, name in enumerate(LIVE.member_rows[field]):

@@ -15,6 +15,7 @@ class ModelSettings:
     ticks_per_year: float | None = None
     threads: int = 1
     ranges: bool = True
+    grace: int = 0  # microseconds for which a tick waits for earlier ones
 
 
 class SettingsChanged(StateError):

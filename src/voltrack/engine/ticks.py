@@ -8,14 +8,20 @@ from typing import Any, Self
 import numpy as np
 
 from voltrack.kernels.numeric.jit import Bools, Floats, Ints, Records
-from voltrack.kernels.sampling import NO_TRADE, RANGE
+from voltrack.kernels.sampling import CHANNEL, NO_CHANNEL, NO_TRADE, QUOTES, RANGE, TRADES
+
+__all__ = [
+    "CHANNEL",
+    "MAX_SYMBOL",
+    "NO_CHANNEL",
+    "QUOTES",
+    "TRADES",
+    "TickBatch",
+    "factorize",
+    "ranges_of",
+]
 
 MAX_SYMBOL = 256  # characters
-# The vendor's channel that a tick came on. `period` is a candle's length in microseconds, or one of
-# the three values below. A candle bears the time of its end. One that `is_open` will be sent again,
-# and bears the time of its start. Of a symbol's channels, only that of the least period is learned.
-CHANNEL = np.dtype([("period", "i8"), ("is_open", "?")], align=True)
-NO_CHANNEL, TRADES, QUOTES = 0, 1, 2**62
 
 
 @dataclasses.dataclass(frozen=True)

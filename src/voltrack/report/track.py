@@ -1,6 +1,5 @@
 """The rows of `voltrack track`: a file's ticks through the engine, in pieces."""
 
-import collections
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -12,17 +11,12 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.io import advice
 from voltrack.io.files import writer
-from voltrack.kernels import sampling
+from voltrack.io.skipped import Skipped
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 
 _PIECE = 50_000
 _MOST_NAMED = 10  # shocks
-_WHY = {
-    sampling.LATE: "is older than the tick before",
-    sampling.FUTURE: "is over ten years after the tick before",
-    sampling.UNTIMED: "has no time",
-}
 
 
 def outcomes(
@@ -34,26 +28,19 @@ def outcomes(
     """For each piece: the symbol of each return, as its code in `ticks`, and the rest."""
     if settings.bar and (ticks.times == NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
-    engine, skipped, shocks = Engine(settings), collections.Counter[int](), 0
+    engine, skipped, shocks = Engine(settings), Skipped(warn), 0
     for start in range(0, len(ticks), _PIECE):
         piece = ticks[start : start + _PIECE]
         outcome = engine.learn(piece, summarise=True)
-        for symbol in piece.symbols_at(outcome.status == sampling.MOSTLY_ZERO):
-            warn(advice.MOSTLY_ZERO % symbol)
+        skipped.add(piece, outcome)
         for position, line in advice.shocks(piece, outcome):
             if (shocks := shocks + 1) <= _MOST_NAMED:
                 warn(f"line {piece.origins[position]}: {line}")
-        for i in np.flatnonzero(outcome.status > sampling.DUPLICATE):
-            skipped[status := int(outcome.status[i])] += 1
-            if skipped[status] == 1:
-                warn(f"line {piece.origins[i]}: skipped a tick that {_WHY[status]}")
         on_ticks(len(piece))
         yield piece.codes[outcome.positions], outcome
     if shocks > _MOST_NAMED:
         warn(f"{shocks} returns in all look like a wrong print or a split")
-    for status, count in skipped.items():
-        if count > 1:
-            warn(f"skipped {count} ticks in all, each of which {_WHY[status]}")
+    skipped.finish()
 
 
 def return_times(

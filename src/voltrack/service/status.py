@@ -51,6 +51,7 @@ class Status:
     saved_at: float | None = None  # when there was last nothing unsaved; None without Kafka
     gaps: int = 0
     expired: int = 0
+    _has_had_late: bool = False
     _beat: float | None = None
 
     def beat(self) -> None:
@@ -62,17 +63,25 @@ class Status:
         return silence if silence > self.stall_timeout else None
 
     def count(self, ticks: TickBatch, outcome: Outcome) -> list[tuple[int, str]]:
-        """Count a batch's returns, and give the position and reason of each rejected tick."""
+        """Count a batch's returns, and give the position and reason of each rejected tick.
+
+        Quotes that are left out are only counted, since every feed has many.
+        """
         self.learned += len(outcome.returns)
         if len(outcome.times) and (newest := int(outcome.times.max())) != NO_TIME:
             self.newest_tick = newest / SECOND
-        self.ignored += int(np.count_nonzero(outcome.status == sampling.DUPLICATE))
-        for symbol in ticks.symbols_at(outcome.status == sampling.MOSTLY_ZERO):
-            log.warning(advice.MOSTLY_ZERO, symbol)
+        self.ignored += int(outcome.counts[sampling.DUPLICATE : sampling.CROSSED].sum())
+        for code in range(sampling.CROSSED, sampling.BAD_VALUE):
+            self.rejected[sampling.REASONS[code]] += int(outcome.counts[code])
+        if outcome.counts[sampling.LATE] and not self._has_had_late:
+            self._has_had_late = True
+            log.warning("if ticks come a little out of order, a longer --grace waits for them")
+        for line in advice.noise(ticks, outcome):
+            log.warning("%s", line)
         for _, line in advice.shocks(ticks, outcome):
             log.warning("%s", line)
         for line in advice.changes(ticks, outcome):
             log.info("%s", line)
         self.ticks += len(ticks)
-        refused = np.flatnonzero(outcome.status > sampling.DUPLICATE).tolist()
+        refused = np.flatnonzero(outcome.status >= sampling.BAD_VALUE).tolist()
         return [(position, sampling.REASONS[outcome.status[position]]) for position in refused]

@@ -14,7 +14,7 @@ import numpy as np
 from voltrack.kernels.ensemble.state import MEMBER_ROWS, RINGS, TRACKER
 from voltrack.kernels.fitting.recursive import RECURSION
 from voltrack.kernels.fitting.rolling import ROLLING
-from voltrack.kernels.sampling import SAMPLER
+from voltrack.kernels.sampling import QUEUED, SAMPLER
 
 
 class Layout(NamedTuple):
@@ -26,7 +26,13 @@ class Layout(NamedTuple):
 
 
 LIVE = Layout(
-    {"sampler": SAMPLER, "tracker": TRACKER, "recursion": RECURSION, "rolling": ROLLING},
+    {
+        "sampler": SAMPLER,
+        "queued": QUEUED,
+        "tracker": TRACKER,
+        "recursion": RECURSION,
+        "rolling": ROLLING,
+    },
     RINGS,
     MEMBER_ROWS,
 )

@@ -12,7 +12,6 @@ from prometheus_client.samples import Sample
 
 from voltrack.io.prometheus.exposition import Labels, as_text, kind_of
 from voltrack.io.prometheus.series import symbol_series
-from voltrack.kernels.limits import SECOND
 from voltrack.service.http import snapshots
 from voltrack.service.registry import Registry
 from voltrack.service.status import Status
@@ -46,7 +45,7 @@ class Exporter(Collector):
 
     def scrape(self) -> bytes:
         wanted = self._matching(snapshots.symbols(self._registry))[: self._settings.limit]
-        found = snapshots.figures_of(self._registry, wanted, round(time.time() * SECOND))
+        found = snapshots.figures_of(self._registry, wanted, snapshots.now())
         series = symbol_series(found.summaries, found.details, self._settings.headline)
         return generate_latest(self._collectors) + as_text(found.symbols, series).encode()
 

@@ -130,7 +130,7 @@ class PageData:
     def listing(self, search: str, order: str, descending: bool) -> dict[str, Any]:
         everything = snapshots.symbols(self._registry)
         matching = [symbol for symbol in everything if search.casefold() in symbol.casefold()]
-        found = snapshots.figures_of(self._registry, matching)
+        found = snapshots.figures_of(self._registry, matching, snapshots.now())
         columns, rows = figures(found.summaries), np.arange(len(found.symbols))
         if order in _COLUMNS:
             # Symbols that lack a day's figure come last, in the order of the tick's.
@@ -151,8 +151,8 @@ class PageData:
     def record(self, symbol: str) -> tuple[Records, Snapshot, list[_Point]] | None:
         """Add the present to a symbol's curves. Gives its state, its figures and the curves."""
         with self._lock:
-            state = snapshots.tracker_of(self._registry, symbol)
-            found = snapshots.figures_of(self._registry, [symbol])
+            state = snapshots.tracker_of(self._registry, symbol, time := snapshots.now())
+            found = snapshots.figures_of(self._registry, [symbol], time)
             if state is None or not found.symbols:
                 return None
             points, now = self._curves.pop(symbol, []), _live_point(found)

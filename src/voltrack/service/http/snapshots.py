@@ -1,14 +1,19 @@
 """Read-only copies of the registry's symbols. Of a symbol in two engines, the newer is taken."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from voltrack.engine.engine import Snapshot
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
-from voltrack.kernels.limits import NO_TIME
+from voltrack.kernels.limits import SECOND
 from voltrack.kernels.numeric.jit import Records
 from voltrack.service.registry import Registry
+
+
+def now() -> int:
+    return round(time.time() * SECOND)
 
 
 def symbols(registry: Registry) -> list[str]:
@@ -16,11 +21,13 @@ def symbols(registry: Registry) -> list[str]:
     return sorted(set().union(*(engine.symbols() for engine in registry.engines())))
 
 
-def figures_of(registry: Registry, wanted: Sequence[str], now: int = NO_TIME) -> Snapshot:
-    """Of those symbols that are still here, in the order given. `now` is for `is_open`."""
+def figures_of(registry: Registry, wanted: Sequence[str], now: int) -> Snapshot:
+    """Of those symbols that are still here, in the order given. Bars ended by `now` count."""
     among = set(wanted)
     parts = [Snapshot([], np.zeros(0, SUMMARY), np.zeros(0, DETAIL))]
-    parts += [e.snapshot([s for s in e.symbols() if s in among], now) for e in registry.engines()]
+    for engine in registry.engines():
+        own = [symbol for symbol in engine.symbols() if symbol in among]
+        parts += [view.snapshot(names, now) for view, names in engine.as_of(own, now)]
     names = [symbol for part in parts for symbol in part.symbols]
     summaries = np.concatenate([part.summaries for part in parts])
     newest = {names[row]: row for row in np.argsort(summaries["time"], kind="stable").tolist()}
@@ -29,8 +36,11 @@ def figures_of(registry: Registry, wanted: Sequence[str], now: int = NO_TIME) ->
     return Snapshot(here, summaries[rows], np.concatenate([part.details for part in parts])[rows])
 
 
-def tracker_of(registry: Registry, symbol: str) -> Records | None:
-    """An array of one tracker."""
-    copies = [engine.copy_of(symbol) for engine in reversed(registry.engines())]
+def tracker_of(registry: Registry, symbol: str, now: int | None = None) -> Records | None:
+    """An array of one tracker. With `now`, a bar that has ended by then counts."""
+    engines = registry.engines()
+    if now is not None:
+        engines = [view for one in engines for view, names in one.as_of([symbol], now) if names]
+    copies = [engine.copy_of(symbol) for engine in reversed(engines)]
     found = (state for state in copies if state is not None)
     return max(found, key=lambda state: state["clock"]["time"][0], default=None)

@@ -1,6 +1,5 @@
 """The state that `load` is to write: from a backup, or learned from a history file."""
 
-import collections
 import time
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -14,8 +13,7 @@ from voltrack.engine.settings import ModelSettings
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError, StateError
-from voltrack.io import advice
-from voltrack.kernels import sampling
+from voltrack.io.skipped import Skipped
 from voltrack.kernels.limits import NO_TIME
 from voltrack.service.state.names import resolve
 
@@ -75,17 +73,12 @@ def from_history(
         raise InputError("--bar needs times, and this file has none")
     wanted = resolve(given, ticks.distinct_symbols(), "the file")
     is_wanted = np.array([not wanted or symbol in wanted for symbol in ticks.symbols])
-    engine, skipped = Engine(settings), collections.defaultdict[int, list[int]](list)
+    engine, skipped = Engine(settings), Skipped(warn)
     for start in range(0, len(ticks), _PIECE):
         whole = ticks[start : start + _PIECE]
         piece = whole[is_wanted[whole.codes]]
-        status = engine.learn(piece).status
-        for symbol in piece.symbols_at(status == sampling.MOSTLY_ZERO):
-            warn(advice.MOSTLY_ZERO % symbol)
-        for i in np.flatnonzero(status > sampling.DUPLICATE):
-            skipped[int(status[i])].append(int(piece.origins[i]))
+        skipped.add(piece, engine.learn(piece))
         on_ticks(len(whole))
-    for code, lines in skipped.items():
-        warn(f"skipped {len(lines)} ticks as {sampling.REASONS[code]}, first on line {lines[0]}")
+    skipped.finish()
     dumps = {symbol: _dump(engine, symbol) for symbol in engine.symbols()}
     return Source([NewState(s, data, SymbolInfo.of(data), None) for s, data in dumps.items()], [])
