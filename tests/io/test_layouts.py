@@ -119,9 +119,9 @@ def test_a_zone_applies_to_naive_times_through_the_hour_that_comes_twice(read):
         ("date,close\n01/02/2024,5\n01/03/2024,6\n", "--date-order", {"date_order": "mdy"}),
         ('date,close\n2024-01-02,"5,000"\n2024-01-03,"6,000"\n', "--decimal", {"decimal": ","}),
         (
-            "date,bid,ask\n2024-01-02,5,7\n2024-01-03,6,8\n",
+            "date,high,low\n2024-01-02,5,7\n2024-01-03,6,8\n",
             "--price-column",
-            {"price_column": ("bid",)},
+            {"price_column": ("high",)},
         ),
     ],
 )

@@ -46,6 +46,11 @@ def _as_fields(batch: TickBatch) -> list[dict[str, Any]]:
     ticks = [
         {"ts": ts, "price" if is_price else "return": value} for ts, is_price, value in columns
     ]
+    if batch.quotes is not None:
+        for tick, (bid, ask) in zip(ticks, batch.quotes.tolist(), strict=True):
+            if not math.isnan(bid):
+                del tick["price"]
+                tick.update(bid=bid, ask=ask)
     if batch.ranges is not None:
         for tick, (*cells, is_price) in zip(ticks, batch.ranges.tolist(), strict=True):
             fields = zip(PRICE_FIELDS if is_price else RETURN_FIELDS, cells, strict=True)

@@ -23,10 +23,12 @@ class Layout(NamedTuple):
     values: dict[int, str | None]  # column, and its symbol if the column names it
     kind: str | None  # "prices" or "returns", if a name or a flag says
     decimal: str | None  # as the first rows of all columns suggest
+    ask: int | None = None  # in a table of quotes, where `values` has the bid
 
     @property
     def columns(self) -> list[int]:
-        return sorted({*self.time, *self.values, *([] if self.symbol is None else [self.symbol])})
+        others = [i for i in (self.symbol, self.ask) if i is not None]
+        return sorted({*self.time, *self.values, *others})
 
 
 def label(table: Table, column: int) -> str:
@@ -128,6 +130,20 @@ class _Columns:
         digits = self.cells[column].drop_nulls().str.contains(r"^\d{1,6}$").all()
         return bool(digits and names.is_named(self.names[column], names.TIME))
 
+    def quotes(self) -> list[int]:
+        """The bid and the ask, if flags name them, or if no column is a price or a return."""
+        options = self.options
+        if options.bid_column and options.ask_column:
+            bid = self.find("--bid-column", options.bid_column)[0]
+            return self.take([bid, self.find("--ask-column", options.ask_column)[0]])
+        if options.price_column or options.return_column or options.kind == "returns":
+            return []
+        usable = [i for i in self.free if self.kinds[i] in (NUMBER, EMPTY)]
+        sides = {names.quote_side(self.names[i]): i for i in reversed(usable)}
+        ranks = {names.series_rank(self.names[i]) for i in usable if self.kinds[i] == NUMBER}
+        is_quotes = {"bid", "ask"} <= sides.keys() and ranks <= {None} and not self.table.tickers
+        return self.take([sides["bid"], sides["ask"]]) if is_quotes else []
+
     def series(self) -> tuple[list[int], str | None]:
         options = self.options
         for flag, given, kind in (
@@ -204,10 +220,22 @@ class _Columns:
 def choose_layout(table: Table, options: FileFormat) -> Layout:
     if options.price_column and options.return_column:
         raise InputError("--price-column and --return-column cannot be used together")
+    sides = {options.bid_column or None, options.ask_column or None}
+    others = options.price_column or options.return_column or options.kind == "returns"
+    if any(sides) and (others or len(sides - {None}) < 2):
+        raise InputError(
+            "quotes need two columns, in --bid-column and --ask-column, and no --price-column, "
+            "--return-column or --kind returns"
+        )
     columns = _Columns(table, options)
     if options.symbol_column not in (None, "none"):
         columns.take(columns.find("--symbol-column", options.symbol_column or ""))
     time = columns.time()
+    if (quotes := columns.quotes()) or options.venue:
+        columns.take([i for i, name in enumerate(table.names) if names.is_venue(name)])
+    if quotes:
+        symbol = columns.symbol(time, quotes[:1])
+        return Layout(time, symbol, {quotes[0]: None}, "prices", columns.decimal, quotes[1])
     values, kind = columns.series()
     symbol = columns.symbol(time, values)
     symbols: list[str | None] = [None]

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from voltrack.errors import InputError
+from voltrack.io.files import names
 from voltrack.io.files.candidates import Array
 from voltrack.io.files.layout import NOT_SYMBOLS, Layout, label
 from voltrack.io.files.scan import Observations
@@ -58,6 +59,7 @@ def _labels(table: Table, layout: Layout) -> dict[int, Array]:
         i: []
         for i, cells in enumerate(table.sample)
         if i not in layout.columns and not cells.str.to_lowercase().is_in(NOT_SYMBOLS).all()
+        if layout.ask is None or not names.is_venue(table.names[i])
     }
     for number, chunk in enumerate(table.chunks(list(parts)) if parts else ()):
         if number == 0:

@@ -53,6 +53,11 @@ OTHER = _set(
     "notes flag dividends splits eröffnung erster hoch tief volumen umsatz vortag ouverture haut "
     "bas apertura máximo mínimo massimo minimo abertura otwarcie najwyższy najniższy wolumen"
 )
+_VENUE = _set("venue exchange exch ex exchangeid exchangecode mic marketcenter börse handelsplatz")
+_SIDE = re.compile(
+    r"(?:best|close|price|px)?(?:(?P<bid>bid|geld)|(?P<ask>ask|offer|ofr|brief))"
+    r"(?:price|prc|px|close|kurs)?(?:0?[01])?"
+)
 _KNOWN = DATE | TIME | SYMBOL | CLOSE | PRICE | RETURN | OTHER
 
 # The rank of a column as the series to track. Lower is better.
@@ -67,6 +72,16 @@ def is_named(name: str, meanings: frozenset[str]) -> bool:
 
 def is_known(name: str) -> bool:
     return is_named(name, _KNOWN)
+
+
+def is_venue(name: str) -> bool:
+    return "".join(words(name)) in _VENUE
+
+
+def quote_side(name: str) -> str | None:
+    """Whether a column is named as the "bid" or the "ask", and not as its size or its venue."""
+    match = _SIDE.fullmatch("".join(words(name)))
+    return match.lastgroup if match else {"bp": "bid", "ap": "ask"}.get(name)  # BP is a ticker
 
 
 def series_rank(name: str) -> int | None:

@@ -11,6 +11,9 @@ class FileFormat:
     symbol_column: str | None = None
     price_column: tuple[str, ...] = ()  # several make a wide table
     return_column: tuple[str, ...] = ()
+    bid_column: str | None = None
+    ask_column: str | None = None
+    venue: str | None = None
     kind: str | None = None  # "prices" or "returns"
     symbol: str | None = None
     separator: str | None = None

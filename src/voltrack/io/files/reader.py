@@ -8,12 +8,13 @@ import numpy as np
 
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.io.files import mixed_series, ranges, series
+from voltrack.io.files import mixed_series, quotes, ranges, series, venues
 from voltrack.io.files.layout import Layout, choose_layout, label
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.scan import Observations, observe
 from voltrack.io.files.sources import open_table
 from voltrack.io.files.table import Table
+from voltrack.io.mids import mids
 from voltrack.kernels.limits import MAX_RETURN
 
 _MOST_NAMED = 10  # skipped values
@@ -22,7 +23,7 @@ _JUDGED_SYMBOLS = 100  # symbols, from which prices are told from returns
 
 
 class FileContents(NamedTuple):
-    """A file's ticks, all prices or all returns, and what the reader has to say of them."""
+    """A file's ticks, all prices, quotes or returns, and what the reader has to say of them."""
 
     ticks: TickBatch
     description: str  # what was chosen
@@ -36,24 +37,33 @@ def _contents(
     first = label(table, next(iter(layout.values)))
     where = first if width == 1 else f"{width} columns from {first} on"
     kind = options.kind or (layout.kind if options.price_column or options.return_column else None)
-    if kind is None:
+    if (sides := quotes.read(table, layout, seen)) is not None:
+        kind, values = "quotes", mids(sides)
+        where += f" and {label(table, layout.ask or 0)}"
+    elif kind is None:
         start = slice(_JUDGED * _JUDGED_SYMBOLS)
         judged = np.unique(symbols[start])[:_JUDGED_SYMBOLS]
         samples = [values[start][symbols[start] == code][:_JUDGED] for code in judged]
         kind = series.decide_kind(samples, layout.kind, where)
     whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
     whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
-    is_price = kind == "prices"
-    bars, of_bars = ranges.read(table, layout, seen, is_price) if options.ranges else (None, [])
+    is_price, has_ranges = kind != "returns", options.ranges and sides is None
+    bars, of_bars = ranges.read(table, layout, seen, is_price) if has_ranges else (None, [])
     notes = "; ".join([f"{len(values)} {kind} of {whose} from {where}", *seen.notes, *of_bars])
     lines, warnings = seen.lines[seen.rows], seen.warnings + mixed_series.overlaps(seen)
-    ticks = TickBatch.of(names, symbols, seen.times, values, is_price, origins=lines, ranges=bars)
+    ticks = TickBatch.of(
+        names, symbols, seen.times, values, is_price, origins=lines, ranges=bars, quotes=sides
+    )
     return FileContents(ticks, notes, warnings)
 
 
 def _without_impossible(contents: FileContents) -> FileContents:
     """Drop prices of zero or less, and numbers too large to use, naming their lines."""
     ticks = contents.ticks
+    if ticks.quotes is not None:  # the sampler judges them, as it does in the service
+        if np.isnan(ticks.values).all():
+            raise InputError("none of its quotes has both a bid and an ask above zero")
+        return contents
     values, is_price = ticks.values, ticks.is_price[0]
     usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
     if usable.all():
@@ -78,7 +88,8 @@ def read_file(
     try:
         if options.timezone and options.timezone not in zoneinfo.available_timezones() | {"UTC"}:
             raise InputError(f"--timezone {options.timezone!r} is not a name like Europe/Berlin")
-        with open_table(path, options) as table:
+        with open_table(path, options) as whole:
+            table = venues.select(whole, options.venue) if options.venue else whole
             layout = choose_layout(table, options)
             seen = observe(table, layout, options, path, on_rows)
             if not options.symbol_column:

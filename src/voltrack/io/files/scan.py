@@ -81,6 +81,8 @@ class _Scan:
             return
         lines, width = chunk.lines[rows], len(layout.values)
         values = pl.concat([cells[i].gather(rows) for i in layout.values])
+        if layout.ask is not None:  # a quote with no bid is still a quote
+            values = values.fill_null("0")
         values = values.gather(np.arange(len(values)).reshape(width, -1).T.ravel())
         bad: Any = self.values.add(values).reshape(-1, width)
         if bad.any() and not self.first_unreadable:

@@ -1,0 +1,29 @@
+"""The bids and asks of a table of quotes. Bad quotes are kept, for the sampler to count."""
+
+import numpy as np
+import polars as pl
+
+from voltrack.io.files import numbers
+from voltrack.io.files.layout import Layout
+from voltrack.io.files.scan import Observations
+from voltrack.io.files.table import Table
+from voltrack.kernels.numeric.jit import Floats
+
+_METATRADER = ["<BID>", "<ASK>"]  # its exports leave a side empty if it has not changed
+
+
+def read(table: Table, layout: Layout, seen: Observations) -> Floats | None:
+    """A row of bid and ask for each observation, if they are quotes. A missing side is 0."""
+    if layout.ask is None:
+        return None
+    columns, decimal = [*layout.values, layout.ask], layout.decimal or seen.decimal
+    parts = [
+        np.column_stack([numbers.parse_numbers(numbers.tidy(cells[i]), decimal) for i in columns])
+        for _, cells in table.chunks(sorted(columns))
+    ]
+    quotes = np.concatenate(parts)[seen.rows]
+    if [table.names[i] for i in columns] == _METATRADER:
+        frame = pl.DataFrame({"symbol": seen.symbols, "bid": quotes[:, 0], "ask": quotes[:, 1]})
+        sides = pl.col("bid", "ask").fill_nan(None).forward_fill().over("symbol")
+        quotes = frame.select(sides).to_numpy(order="c")
+    return np.where(np.isfinite(quotes), quotes, 0.0)
