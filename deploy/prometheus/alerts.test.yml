@@ -75,6 +75,42 @@ tests:
               description: Much input is rejected as bad_json.
               runbook: docs/alerts.md#voltrackmanyrejects
 
+  # Left-out quotes count only if, all reasons together, they are nearly all the input.
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_rejected_total{job="ordinary", reason="wide_quote"}'
+        values: '0+300x30'
+      - series: 'voltrack_rejected_total{job="ordinary", reason="one_sided_quote"}'
+        values: '0+100x30'
+      - series: 'voltrack_rejected_total{job="ordinary", reason="late"}'
+        values: '0+100x30'
+      - series: 'voltrack_input_ticks_total{job="ordinary"}'
+        values: '0+1000x30'
+      - series: 'voltrack_rejected_total{job="broken", reason="crossed_quote"}'
+        values: '0+500x30'
+      - series: 'voltrack_rejected_total{job="broken", reason="one_sided_quote"}'
+        values: '0+450x30'
+      - series: 'voltrack_rejected_total{job="broken", reason="empty_quote"}'
+        values: '0+1x30'
+      - series: 'voltrack_input_ticks_total{job="broken"}'
+        values: '0+1000x30'
+    alert_rule_test:
+      - alertname: VoltrackManyRejects
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: ordinary, reason: late }
+            exp_annotations:
+              description: Much input is rejected as late.
+              runbook: docs/alerts.md#voltrackmanyrejects
+          - exp_labels: { severity: warning, job: broken, reason: crossed_quote }
+            exp_annotations:
+              description: Much input is rejected as crossed_quote.
+              runbook: docs/alerts.md#voltrackmanyrejects
+          - exp_labels: { severity: warning, job: broken, reason: one_sided_quote }
+            exp_annotations:
+              description: Much input is rejected as one_sided_quote.
+              runbook: docs/alerts.md#voltrackmanyrejects
+
   - interval: 1m
     input_series:
       - series: 'voltrack_offset_gaps_total{instance="a"}'

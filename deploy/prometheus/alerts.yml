@@ -32,10 +32,17 @@ groups:
           description: "{{ $labels.instance }} is not saving its state."
           runbook: docs/alerts.md#voltrackcheckpointsfailing
 
+      # Every feed has some quotes that are left out, so those count only if nearly all are.
       - alert: VoltrackManyRejects
         expr: >
           sum by (job, reason) (rate(voltrack_rejected_total[10m]))
           > on (job) group_left 0.05 * sum by (job) (rate(voltrack_input_ticks_total[10m]))
+          unless on (job, reason) (
+            voltrack_rejected_total{reason=~".+_quote"}
+            and on (job)
+            sum by (job) (rate(voltrack_rejected_total{reason=~".+_quote"}[10m]))
+            <= 0.8 * sum by (job) (rate(voltrack_input_ticks_total[10m]))
+          )
         for: 10m
         labels: { severity: warning }
         annotations:
