@@ -17,7 +17,7 @@ FEEDS = {
     "binance": [
         {"e": "trade", "s": "X", "t": 7, "p": "2.5", "T": MS},
         {"stream": "x@trade", "data": {"e": "trade", "s": "X", "t": 8, "p": "2.5", "T": MS * 1000}},
-        {"e": "kline", "s": "X", "k": {"t": MS - 59_999, "T": MS, "c": "2.5", "x": True}},
+        {"e": "kline", "s": "X", "k": {"t": MS - 60_000, "T": MS - 1, "c": "2.5", "x": True}},
     ],
     "coinbase": [{"type": "match", "product_id": "X", "price": "2.5", "time": ISO, "trade_id": 1}],
     "kraken": [
@@ -29,12 +29,12 @@ FEEDS = {
         {
             "channel": "ohlc",
             "type": "update",
-            "data": [{"symbol": "X", "close": 2.5, "timestamp": ISO}],
+            "data": [{"symbol": "X", "close": 2.5, "interval_begin": ISO}],
         },
     ],
     "alpaca": [
         [{"T": "t", "S": "X", "p": 2.5, "s": 100, "c": ["@"], "t": ISO}],
-        [{"T": "b", "S": "X", "c": 2.5, "t": ISO}],
+        [{"T": "b", "S": "X", "c": 2.5, "t": "2023-11-14T22:12:20.123Z"}],
     ],
     "polygon": [
         [{"ev": "T", "sym": "X", "p": 2.5, "s": 100, "t": MS}],
@@ -46,7 +46,7 @@ CONTROL = {
     "binance": {"e": "kline", "s": "X", "k": {"t": MS, "T": MS, "c": "9", "x": False}},
     "coinbase": {"type": "heartbeat", "product_id": "X", "time": ISO},
     "kraken": {"channel": "heartbeat"},
-    "alpaca": [{"T": "success", "msg": "connected"}, {"T": "q", "S": "X", "bp": 1}],
+    "alpaca": [{"T": "success", "msg": "connected"}, {"T": "s", "S": "X", "sc": "H"}],
     "polygon": [{"ev": "status", "status": "connected"}],
     "finnhub": {"type": "ping"},
 }
@@ -93,11 +93,27 @@ def test_one_bad_tick_does_not_lose_the_rest_of_its_array():
 
 
 FIELDS = st.sampled_from(
-    "symbol ts price return data e s p t T k x c type channel ev stream".split()
+    "symbol ts price return bid ask data e s p t T k x c type channel ev stream events".split()
 )
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 WORDS = st.sampled_from(
-    ["trade", "kline", "match", "T", "t", ISO, "2.5", "none", "\ud800", 10**400]
+    [
+        "trade",
+        "kline",
+        "match",
+        "ohlc",
+        "ticker",
+        "AM",
+        "T",
+        "t",
+        "b",
+        "q",
+        ISO,
+        "2.5",
+        "none",
+        "\ud800",
+        10**400,
+    ]
 )
 JSON = st.recursive(
     LEAVES | WORDS,

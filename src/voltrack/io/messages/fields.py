@@ -2,25 +2,31 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from types import NoneType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from voltrack.engine.ticks import MAX_SYMBOL, TickBatch, factorize
+from voltrack.engine.ticks import CHANNEL, MAX_SYMBOL, QUOTES, TRADES, TickBatch, factorize
 from voltrack.io import epochs
 from voltrack.io.messages import ranges
+from voltrack.io.messages.cells import UNTIMED as UNTIMED
+from voltrack.io.messages.cells import field, side_of, symbol_of, time_of, value_of
+from voltrack.io.messages.ignored import IgnoredFeedWarning
 from voltrack.io.messages.payloads import Rejected
 from voltrack.io.messages.presets import PRESETS
+from voltrack.io.messages.raw import RawTick
 from voltrack.io.messages.records import RecordBatch
-from voltrack.kernels.limits import MAX_RETURN, NO_TIME
+from voltrack.io.mids import mids
+from voltrack.kernels.limits import MAX_RETURN
+from voltrack.kernels.numeric.jit import Floats
 from voltrack.kernels.sampling import NO_TRADE
 
 if TYPE_CHECKING:
     from voltrack.io.messages.decoder import MessageFormat
 
-UNTIMED = "none"  # as a time, says that the record's timestamp must not stand in
 REASONS = (
     "no_value",
     "no_symbol",
@@ -30,8 +36,11 @@ REASONS = (
     "bad_price",
 )
 
-# Position of the record, symbol, time, value, whether that is a price, trade id, and range.
-Tick = tuple[int, str, int, float, bool, int, ranges.Range]
+# Time, trade id, position of the record, symbol, value, whether a price, range, quote and channel.
+_Tick = tuple[int, int, int, str, float, bool, ranges.Range, tuple[float, float], tuple[int, bool]]
+_ORDER = operator.itemgetter(0, 1)
+_NO_QUOTE = (math.nan, math.nan)
+_ABSENT = object()
 
 
 class Decoded(NamedTuple):
@@ -42,51 +51,38 @@ class Decoded(NamedTuple):
     ignored: int = 0  # control messages
 
 
-def _field(item: Any, path: str) -> Any:
-    if isinstance(item, dict) and path in item:
-        return item[path]
-    for step in path.split("."):
-        if isinstance(item, dict):
-            item = item.get(step)
-        elif isinstance(item, list) and step.isdecimal() and int(step) < len(item):
-            item = item[int(step)]
-        else:
-            return None
-    return item
-
-
-def _symbol(symbol: Any, key: bytes | None) -> str:
-    if symbol is None and not key:
-        raise Rejected("no_symbol")
-    try:
-        if symbol is None and key:
-            symbol = key.decode()
-        elif type(symbol) is int:
-            symbol = str(symbol)
-        if isinstance(symbol, str) and 0 < len(symbol) <= MAX_SYMBOL and symbol.encode():
-            return symbol
-    except ValueError:  # not Unicode
-        pass
-    raise Rejected("bad_symbol")
-
-
-def _value(value: Any, is_price: bool) -> float:
-    if value is None:
-        raise Rejected("no_value")
-    try:
-        number = float(value) if type(value) in (float, int, str) else math.nan
-    except (ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number) or (not is_price and abs(number) > MAX_RETURN):
-        raise Rejected("bad_value")
-    if is_price and number <= 0.0:
-        raise Rejected("bad_price")
-    return number
-
-
-def _column(items: list[Any], field: str) -> tuple[list[Any], set[type]]:
-    cells = list(map(dict.get, items, itertools.repeat(field)))
+def _column(items: list[Any], name: str) -> tuple[list[Any], set[type]]:
+    cells = list(map(dict.get, items, itertools.repeat(name)))
     return cells, set(map(type, cells))
+
+
+def _values_alike(cells: list[Any], kinds: set[type], is_price: bool) -> Floats:
+    values = np.fromiter(map(float, cells), np.float64, len(cells))
+    usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
+    if bool in kinds or not usable.all():
+        raise Rejected("bad_value")
+    return values
+
+
+def _as_batch(ticks: list[_Tick], has_channels: bool) -> TickBatch:
+    times, trades, positions, symbols, numbers, is_price, bars, sides, channels = (
+        zip(*ticks, strict=True) if ticks else [()] * 9
+    )
+    values, quotes = np.array(numbers, np.float64), None
+    if (is_quote := np.isnan(values)).any():
+        quotes = np.array(sides, np.float64)
+        values[is_quote] = mids(quotes[is_quote])
+    return TickBatch(
+        *factorize(symbols),
+        np.array(times, np.int64),
+        values,
+        np.array(is_price, np.bool_),
+        np.array(trades, np.int64),
+        np.array(positions, np.int64),
+        ranges.as_column(bars),
+        quotes,
+        np.array(list(channels), CHANNEL) if has_channels else None,
+    )
 
 
 class FieldReader:
@@ -94,9 +90,10 @@ class FieldReader:
 
     def __init__(self, layout: "MessageFormat") -> None:
         self._layout = layout
-        self._preset = PRESETS[layout.feed] if layout.feed else None
+        feed = layout.feed
+        self._vendor = (PRESETS[feed], IgnoredFeedWarning(feed)) if feed else None
         fields = layout.symbol_field + layout.time_field + layout.price_field + layout.return_field
-        self.is_flat = not layout.feed and "." not in fields
+        self.is_flat = not feed and "." not in fields + layout.bid_field + layout.ask_field
 
     def read_alike(self, items: list[Any], records: RecordBatch) -> Decoded:
         """`read_singly` by columns, for good ticks that all have one form. Else it raises."""
@@ -109,10 +106,8 @@ class FieldReader:
         cells, kinds = _column(items, layout.return_field)
         if is_price := kinds == {NoneType}:
             cells, kinds = _column(items, layout.price_field)
-        values = np.fromiter(map(float, cells), np.float64, len(cells))
-        usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
-        if bool in kinds or not usable.all():
-            raise Rejected("bad_value")
+        quotes = self._quotes_alike(items) if kinds == {NoneType} else None
+        values = _values_alike(cells, kinds, is_price) if quotes is None else mids(quotes)
 
         symbols, kinds = _column(items, layout.symbol_field)
         if kinds == {NoneType}:
@@ -129,101 +124,91 @@ class FieldReader:
             times = epochs.from_whole_numbers(np.array(cells, np.int64), layout.time_unit)
         else:
             sources = map(records.timestamps.__getitem__, positions.tolist())
-            times = np.fromiter(map(self._time, cells, sources), np.int64, len(cells))
+            units = itertools.repeat(layout.time_unit)
+            times = np.fromiter(map(time_of, cells, sources, units), np.int64, len(cells))
         bars = None
-        if not ranges.HIGHS.isdisjoint(set().union(*items)):
+        if quotes is None and not ranges.HIGHS.isdisjoint(set().union(*items)):
             bars = ranges.as_column(list(map(ranges.of_message, items)))
         return Decoded(
-            TickBatch.of(names, codes, times, values, is_price, origins=positions, ranges=bars)
+            TickBatch.of(names, codes, times, values, is_price, NO_TRADE, positions, bars, quotes)
         )
+
+    def _quotes_alike(self, items: list[Any]) -> Floats:
+        layout = self._layout
+        bids, bid_kinds = _column(items, layout.bid_field)
+        asks, ask_kinds = _column(items, layout.ask_field)
+        if "." in layout.envelope_field or _column(items, layout.envelope_field)[1] != {NoneType}:
+            raise Rejected("no_value")
+        if NoneType in bid_kinds & ask_kinds and not all(map(self._sides, items)):
+            raise Rejected("no_value")
+        if bid_kinds | ask_kinds <= {float, int}:
+            quotes = np.column_stack([np.array(side, np.float64) for side in (bids, asks)])
+            if np.isfinite(quotes).all():
+                return quotes
+        return np.column_stack([list(map(side_of, side)) for side in (bids, asks)])
 
     def read_singly(self, messages: Iterable[Any], records: RecordBatch) -> Decoded:
         """There is a message for each record, or a `Rejected` if its bytes could not be read."""
-        ticks: list[Tick] = []
+        ticks: list[_Tick] = []
         rejected: list[tuple[int, str]] = []
         ignored = 0
         for position, message in enumerate(messages):
-            before = len(ticks) + len(rejected)
             if isinstance(message, Rejected):
                 rejected.append((position, str(message)))
                 continue
-            for quote in self._quotes(message):
+            first, found = len(ticks), self._find(message)
+            for raw in found:
                 try:
-                    ticks.append(self._tick(position, records, *quote))
+                    ticks.append(self._check(raw, position, records))
                 except Rejected as reason:
                     rejected.append((position, str(reason)))
-            ignored += before == len(ticks) + len(rejected)
-        positions, symbols, times, values, is_price, trades, bars = (
-            zip(*ticks, strict=True) if ticks else [()] * 7
-        )
-        batch = TickBatch(
-            *factorize(symbols),
-            np.array(times, np.int64),
-            np.array(values, np.float64),
-            np.array(is_price, np.bool_),
-            np.array(trades, np.int64),
-            np.array(positions, np.int64),
-            ranges.as_column(bars),
-        )
-        return Decoded(batch, rejected, ignored)
+            if self._vendor and len(found) > 1:  # some send the newest first
+                ticks[first:] = sorted(ticks[first:], key=_ORDER)
+            ignored += not found
+        return Decoded(_as_batch(ticks, bool(self._vendor)), rejected, ignored)
 
-    def _quotes(self, message: Any, symbol: Any = None, time: Any = None) -> list[tuple[Any, ...]]:
-        """(symbol, time, value, trade id, is_price, range). An envelope lends symbol and time."""
+    def _find(self, message: Any, symbol: Any = None, time: Any = None) -> list[RawTick]:
+        """The ticks in a message. An envelope lends them its symbol and its time."""
         layout = self._layout
         is_row = isinstance(message, list) and message and not isinstance(message[0], dict | list)
         if isinstance(message, list) and not is_row:
-            return [quote for item in message for quote in self._quotes(item, symbol, time)]
-        if self._preset and isinstance(message, dict):
-            return [(*p[:4], True, ranges.of_cells(p.bar, True)) for p in self._preset(message)]
-        if (own := _field(message, layout.symbol_field)) is not None:
+            return [raw for item in message for raw in self._find(item, symbol, time)]
+        if self._vendor and isinstance(message, dict):
+            preset, warning = self._vendor
+            if (found := preset(message)) is None:
+                warning.count_unknown(message)
+            elif found:
+                warning.count_read()
+            return found or []
+        if (own := field(message, layout.symbol_field)) is not None:
             symbol = own
-        if (own := _field(message, layout.time_field)) is not None:
+        if (own := field(message, layout.time_field)) is not None:
             time = own
-        if (value := _field(message, layout.return_field)) is not None:
-            return [(symbol, time, value, None, False, ranges.of_message(message))]
-        value = _field(message, layout.price_field)
-        if value is None and isinstance(
-            inner := _field(message, layout.envelope_field), dict | list
-        ):
-            return self._quotes(inner, symbol, time)
-        return [(symbol, time, value, None, True, ranges.of_message(message))]
+        if (value := field(message, layout.return_field)) is not None:
+            return [RawTick(symbol, time, value, False, ranges.of_message(message))]
+        if (value := field(message, layout.price_field)) is not None:
+            return [RawTick(symbol, time, value, True, ranges.of_message(message))]
+        if isinstance(inner := field(message, layout.envelope_field), dict | list):
+            return self._find(inner, symbol, time)
+        return [RawTick(symbol, time, None, sides=self._sides(message))]
 
-    def _tick(
-        self,
-        position: int,
-        records: RecordBatch,
-        symbol: Any,
-        time: Any,
-        value: Any,
-        trade: Any,
-        price: bool,
-        bar: ranges.Range,
-    ) -> Tick:
-        number = _value(value, price)
+    def _sides(self, message: Any) -> tuple[Any, Any] | None:
+        """The bid and the ask, if the message has either field, even as null."""
+        bid = field(message, self._layout.bid_field, _ABSENT)
+        ask = field(message, self._layout.ask_field, _ABSENT)
+        if bid is _ABSENT and ask is _ABSENT:
+            return None
+        return None if bid is _ABSENT else bid, None if ask is _ABSENT else ask
+
+    def _check(self, raw: RawTick, position: int, records: RecordBatch) -> _Tick:
+        symbol, time, value, is_price, bar, sides, trade, period, is_open, shift = raw
+        if sides is None:
+            value, sides = value_of(value, is_price), _NO_QUOTE
+        else:
+            value, sides = math.nan, (side_of(sides[0]), side_of(sides[1]))
+        symbol = symbol_of(symbol, records.keys[position])
+        time = time_of(time, records.timestamps[position], self._layout.time_unit, shift)
+        if TRADES < period < QUOTES and not is_open:
+            trade = time  # so that a closed candle that comes again is known
         trade = trade if type(trade) is int and 0 <= trade < 2**63 else NO_TRADE
-        name = _symbol(symbol, records.keys[position])
-        return (
-            position,
-            name,
-            self._time(time, records.timestamps[position]),
-            number,
-            price,
-            trade,
-            bar,
-        )
-
-    def _time(self, time: Any, timestamp: int | None) -> int:
-        try:
-            if time is None:
-                if timestamp is None or timestamp < 0:
-                    return NO_TIME
-                return epochs.from_number(timestamp, "ms")
-            if type(time) in (int, float):
-                return epochs.from_number(time, self._layout.time_unit)
-            if isinstance(time, str):
-                return (
-                    NO_TIME if time == UNTIMED else epochs.from_text(time, self._layout.time_unit)
-                )
-        except (ValueError, OverflowError):
-            pass
-        raise Rejected("bad_time")
+        return time, trade, position, symbol, value, is_price, bar, sides, (period, is_open)

@@ -23,9 +23,7 @@ def _number(cell: Any) -> float:
         return math.nan
 
 
-def of_cells(cells: Sequence[Any] | None, is_price: bool) -> Range:
-    if cells is None:
-        return NO_RANGE
+def of_cells(cells: Sequence[Any], is_price: bool) -> Range:
     return _number(cells[0]), _number(cells[1]), _number(cells[2]), is_price
 
 
