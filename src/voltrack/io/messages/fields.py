@@ -16,7 +16,7 @@ from voltrack.io.messages.cells import UNTIMED as UNTIMED
 from voltrack.io.messages.cells import field, side_of, symbol_of, time_of, value_of
 from voltrack.io.messages.ignored import IgnoredFeedWarning
 from voltrack.io.messages.payloads import Rejected
-from voltrack.io.messages.presets import PRESETS
+from voltrack.io.messages.presets import load_preset
 from voltrack.io.messages.raw import RawTick
 from voltrack.io.messages.records import RecordBatch
 from voltrack.io.mids import mids
@@ -91,7 +91,7 @@ class FieldReader:
     def __init__(self, layout: "MessageFormat") -> None:
         self._layout = layout
         feed = layout.feed
-        self._vendor = (PRESETS[feed], IgnoredFeedWarning(feed)) if feed else None
+        self._vendor = (load_preset(feed), IgnoredFeedWarning(feed)) if feed else None
         fields = layout.symbol_field + layout.time_field + layout.price_field + layout.return_field
         self.is_flat = not feed and "." not in fields + layout.bid_field + layout.ask_field
 

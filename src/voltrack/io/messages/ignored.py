@@ -3,7 +3,7 @@
 import collections
 import logging
 
-from voltrack.io.messages.presets import PRESETS
+from voltrack.io.messages.presets import PRESETS, load_preset
 from voltrack.io.messages.raw import Message
 
 log = logging.getLogger(__name__)
@@ -15,7 +15,7 @@ _MOST_NAMED = 10  # fields
 
 def _remedy(message: Message) -> str | None:
     """What would read a message, if anything would."""
-    if feed := next((name for name, preset in PRESETS.items() if preset(message)), None):
+    if feed := next((name for name in PRESETS if load_preset(name)(message)), None):
         return f"--feed {feed} would read them"
     if "symbol" in message and message.keys() & {"price", "return", "bid"}:
         return "They would be read without --feed"

@@ -4,16 +4,20 @@ A preset gives a `RawTick` for each price in one message. It gives an empty list
 that it passes over on purpose, such as a heartbeat, and None for one that it does not know.
 """
 
+import functools
+import importlib
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from voltrack.io.messages.presets import alpaca, binance, coinbase, finnhub, kraken, polygon
-from voltrack.io.messages.raw import Message, RawTick
+if TYPE_CHECKING:
+    from voltrack.io.messages.raw import Message, RawTick
 
-PRESETS: dict[str, Callable[[Message], list[RawTick] | None]] = {
-    "alpaca": alpaca.read,
-    "binance": binance.read,
-    "coinbase": coinbase.read,
-    "finnhub": finnhub.read,
-    "kraken": kraken.read,
-    "polygon": polygon.read,
-}
+PRESETS = ("alpaca", "binance", "coinbase", "finnhub", "kraken", "polygon")
+
+
+@functools.cache
+def load_preset(name: str) -> "Callable[[Message], list[RawTick] | None]":
+    """The `read` of that module. It is imported only now, as `--help` must not load numba."""
+    read: Callable[[Message], list[RawTick] | None]
+    read = importlib.import_module(f"{__name__}.{name}").read
+    return read
