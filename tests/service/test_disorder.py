@@ -48,6 +48,6 @@ def test_a_fall_in_the_last_bar_is_shown_once_its_time_has_passed(cluster):
     page = json.loads(service.get("/page/symbol?symbol=S0")[1])
     assert page["returns"]["value"][-1] < -0.045
     assert service.metrics().total("variance") == page["figures"]["next_variance"]
-    assert page["figures"]["next_variance"] > 3 * page["returns"]["volatility"][-2] ** 2
+    assert page["figures"]["next_variance"] > 3 * page["returns"]["volatility"][-1] ** 2
     service.stop()
     cluster.assert_same_as_file_run(ticks, bar=1_000_000, grace=1_000_000)

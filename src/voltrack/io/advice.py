@@ -18,7 +18,8 @@ _NOISE = {
     sampling.REVERSING: (
         "the returns of {!r} keep reversing each other, so they are mostly noise, and its "
         "volatility is overstated. Prices that hop between venues, or between bid and ask, do "
-        "that. Take one venue or the best quote of all, or sample less often with --bar"
+        "that. Take one venue (--venue, for a file) or the best quote of all, or sample "
+        "less often with --bar"
     ),
 }
 

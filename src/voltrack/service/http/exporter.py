@@ -79,7 +79,7 @@ class Exporter(Collector):
             ("records_total", "Records read.", status.records),
             ("input_ticks_total", "Ticks decoded, whatever became of them.", status.ticks),
             ("ticks_total", "Returns learned by this process.", status.learned),
-            ("ignored_total", "Control messages and repeated trades.", status.ignored),
+            ("ignored_total", "Control messages, and ticks that say nothing new.", status.ignored),
             ("refits_total", "Refits of a member.", refits),
             ("refit_failures_total", "Refits that kept the last parameters.", failures),
             ("tick_age_seconds", "Age of the last return.", time.time() - status.newest_tick),

@@ -29,6 +29,7 @@ from voltrack.service.registry import Registry
 from voltrack.terms import term_names
 
 WATCHED = 50  # symbols
+_CLIPPED = 10.0  # the largest standardised return that the buffer keeps
 _POINTS, _SPACING = 300, 25  # on a curve, and the fewest ticks between them
 _RETURNS = 400
 _LISTED = 200
@@ -89,8 +90,8 @@ def _relearn(state: Records) -> list[_Point]:
 
 
 def _volatilities(buffer: readings.Buffer) -> Floats:
-    """The forecast for each return. A zero return does not show it, and takes the one before."""
-    known = buffer.standardised != 0.0
+    """The forecast for each return. A zero or clipped one hides it, and takes the one before."""
+    known = (buffer.standardised != 0.0) & (np.abs(buffer.standardised) < _CLIPPED)
     latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))
     ratio = np.divide(buffer.returns, buffer.standardised, np.full(len(known), np.nan), where=known)
     return np.asarray(ratio[latest])
