@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -9,7 +10,19 @@ import numpy as np
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 64
-REASONS = ("tombstone", "too_large", "too_deep", "bad_json")
+MAX_VALUES = 2**20  # in Avro or Protobuf, where a value may take no bytes at all
+REASONS = (
+    "tombstone",
+    "too_large",
+    "too_deep",
+    "bad_json",
+    "bad_avro",
+    "bad_protobuf",
+    "unknown_schema",
+    "bad_schema",
+)
+
+Reader = Callable[[bytes], Any]  # gives plain values, or raises Rejected
 
 _NESTING = np.zeros(256, np.int8)
 _NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
@@ -19,6 +32,10 @@ parse = msgspec.json.Decoder().decode
 
 class Rejected(Exception):
     """A record or a tick cannot be used. The message is the reason."""
+
+    def __init__(self, reason: str, detail: str | None = None) -> None:
+        super().__init__(reason)
+        self.detail = detail
 
 
 def _depth(value: bytes) -> int:
@@ -58,3 +75,9 @@ def load_all(values: Any) -> list[Any]:
         for value in values:
             check_limits(value)
     return list(map(parse, values))
+
+
+def quoted(text: object, most: int = 40) -> str:
+    """Somebody else's text for a log: cut short, and with no control characters."""
+    whole = str(text)
+    return repr(whole[:most]) + ("..." if len(whole) > most else "")

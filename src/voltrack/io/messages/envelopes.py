@@ -1,0 +1,88 @@
+"""Messages of other shapes: Kafka Connect's envelope, Debezium's, and a bare number."""
+
+import contextlib
+from typing import TYPE_CHECKING, Any
+
+from voltrack.io.messages import connect, logical
+from voltrack.io.messages.payloads import Rejected, load
+
+if TYPE_CHECKING:
+    from voltrack.io.messages.decoder import MessageFormat
+
+WHOLE = "."  # as the return's field, says that a bare number is a return
+_WITH_ROW = ("c", "u", "r")  # Debezium's create, update, and read in a snapshot
+_WITHOUT_ROW = ("d", "t", "m")  # delete, truncate, and a message in the database's log
+
+
+def _first_steps(*paths: str) -> set[str]:
+    return {step for path in paths for step in (path, path.partition(".")[0])}
+
+
+def _is_connect(message: Any) -> bool:
+    return type(message) is dict and "payload" in message and "schema" in message
+
+
+def _is_number(message: Any) -> bool:
+    if type(message) is str:
+        with contextlib.suppress(ValueError):
+            message = float(message)
+    return type(message) in (int, float)
+
+
+class Envelopes:
+    """Takes messages and keys out of their envelopes.
+
+    An envelope that the field flags lead into is left whole, so that those paths work.
+    """
+
+    def __init__(self, layout: "MessageFormat") -> None:
+        self._layout = layout
+        values = layout.price_field, layout.return_field, layout.bid_field, layout.ask_field
+        self._value_steps = _first_steps(*values, layout.envelope_field)
+        self._other_steps = _first_steps(layout.symbol_field, layout.time_field)
+        self._bare_field = WHOLE if layout.return_field == WHOLE else layout.price_field
+
+    def open_all(self, messages: list[Any]) -> list[Any]:
+        """A message of no such shape is given back as the same object."""
+        return [
+            m if type(m) is dict and "payload" not in m and "op" not in m else self._open(m)
+            for m in messages
+        ]
+
+    def _open(self, message: Any) -> Any:
+        if _is_connect(message) and self._value_steps.isdisjoint(message):
+            if (message := self._payload(message)) is None:
+                return Rejected("tombstone")
+        if type(message) is not dict:
+            is_bare = not self._layout.feed and _is_number(message)
+            return {self._bare_field: message} if is_bare else message
+        if not self._value_steps.isdisjoint(message):
+            return message
+        operation, row = message.get("op"), message.get("after")
+        if operation in _WITH_ROW and type(row) is dict:
+            lent = {name: message[name] for name in self._other_steps if name in message}
+            return lent | {name: logical.variable_decimal(cell) for name, cell in row.items()}
+        if operation in _WITHOUT_ROW and ("before" in message or "source" in message):
+            return []  # no ticks, so it is counted as ignored
+        return message
+
+    def _payload(self, message: dict[str, Any]) -> Any:
+        convert = connect.of_schema(message["schema"], self._layout.time_unit)
+        return convert(message["payload"]) if convert else message["payload"]
+
+    def symbol_of(self, key: Any) -> bytes | None:
+        """From a decoded key: its symbol field, or else its only field."""
+        if _is_connect(key):
+            key = self._payload(key)
+        if type(key) is dict:
+            path = self._layout.symbol_field
+            names = [name for name in (path, path.rpartition(".")[2]) if name in key] or list(key)
+            key = key[names[0]] if len(set(names)) == 1 else None
+        return str(key).encode(errors="surrogatepass") if type(key) in (str, int) else None
+
+    def symbol_of_json(self, key: bytes) -> bytes | None:
+        """A key that is a JSON object or string is opened. Any other is the symbol itself."""
+        if key.startswith((b"{", b'"')):
+            with contextlib.suppress(Rejected):
+                return self.symbol_of(load(key))
+        return key

@@ -1,0 +1,1 @@
+"""Records that need a schema to be read: Avro, Protobuf, and Confluent's wire format."""

@@ -1,0 +1,159 @@
+"""Confluent's wire format: a zero byte, a schema's id in four bytes, and the encoded message."""
+
+import json
+import threading
+import time
+from concurrent import futures
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+from voltrack.io.messages import connect
+from voltrack.io.messages.payloads import Reader, Rejected, load, quoted
+from voltrack.io.messages.schemas import avro, descriptors, protobuf
+from voltrack.io.messages.schemas.registry import (
+    RegistryClient,
+    RegistryUnavailable,
+    Schema,
+    SchemaNotFound,
+)
+
+if TYPE_CHECKING:
+    from voltrack.io.messages.decoder import MessageFormat
+
+T = TypeVar("T")
+
+HEADER = 5  # bytes
+MOST_SCHEMAS = 1000  # in each cache
+LOOKUPS_PER_SECOND = 50
+_PATIENCE = 0.2  # seconds for which a caller is kept waiting for a new lookup
+_UNKNOWN_FOR = 2.0  # seconds. It is short, as the next schema to be registered may get that id
+_ABANDONED = 30.0  # seconds, after which an answer that nobody took is out of date
+_RETRIES = (0.5, 1.0, 2.0, 5.0)  # seconds
+
+
+class SchemaPending(Exception):
+    """The record at `position` can be neither read nor rejected yet."""
+
+    position = 0
+
+
+def schema_id(data: bytes) -> int | None:
+    """None if the bytes do not start as this format does."""
+    return int.from_bytes(data[1:HEADER]) if len(data) >= HEADER and data[0] == 0 else None
+
+
+def _rejecting(reason: str, detail: str) -> Reader:
+    def read(_: bytes) -> NoReturn:
+        raise Rejected(reason, detail)
+
+    return read
+
+
+def _reader(schema: Schema, layout: "MessageFormat") -> Reader:
+    if schema.kind == "AVRO":
+        return avro.reader(schema.text, schema.references.values(), layout.time_unit)
+    if schema.kind == "PROTOBUF":
+        file = descriptors.of_registry(schema.text, schema.references)
+        return protobuf.indexed_reader(file, layout)
+    if schema.kind != "JSON":
+        raise ValueError(f"its type is {schema.kind}")
+    convert = connect.of_json_schema(json.loads(schema.text), layout.time_unit)
+    return (lambda data: convert(load(data))) if convert else load
+
+
+def _keep(cache: dict[int, T], number: int, entry: T) -> T:
+    cache.pop(number, None)
+    if len(cache) >= MOST_SCHEMAS:
+        del cache[next(iter(cache))]
+    cache[number] = entry
+    return entry
+
+
+@dataclass
+class _Lookup:
+    """The attempts to get one schema."""
+
+    running: futures.Future[Reader] | None = None
+    failures: int = 0
+    failure: str = "it has not answered yet"
+    retry_at: float = 0.0
+    wanted_at: float = 0.0
+
+
+class WireFormat:
+    """Reads messages by the schemas of a registry, for one thread.
+
+    Schemas are fetched on other threads, so a registry that hangs does not hold up the caller.
+    """
+
+    def __init__(self, client: RegistryClient, layout: "MessageFormat") -> None:
+        self._client, self._layout = client, layout
+        self._readers: dict[int, Reader] = {}
+        self._unknown: dict[int, tuple[float, Reader]] = {}  # until when, and its rejection
+        self._lookups: dict[int, _Lookup] = {}
+        self._allowance, self._counted_at = float(LOOKUPS_PER_SECOND), time.monotonic()
+        self._deadline = 0.0
+
+    def start_batch(self) -> None:
+        """All the lookups of one batch share a short time, after which it is left pending."""
+        self._deadline = time.monotonic() + _PATIENCE
+
+    def read(self, data: bytes) -> Any:
+        """For bytes that have a `schema_id`."""
+        return self.reader(int.from_bytes(data[1:HEADER]))(data[HEADER:])
+
+    def reader(self, number: int) -> Reader:
+        if found := self._readers.get(number):
+            return found
+        if not 0 < number < 2**31:
+            return _rejecting("unknown_schema", f"no schema can have the id {number}")
+        if (unknown := self._unknown.get(number)) and time.monotonic() < unknown[0]:
+            return unknown[1]
+        try:
+            return _keep(self._readers, number, self._look_up(number))
+        except SchemaNotFound as what:
+            del self._lookups[number]
+            detail = f"its schema has the id {number}, and {self._client.url} does not know {what}"
+            rejection = _rejecting("unknown_schema", detail)
+            _keep(self._unknown, number, (time.monotonic() + _UNKNOWN_FOR, rejection))
+            return rejection
+
+    def _look_up(self, number: int) -> Reader:
+        lookup, now = self._lookups.get(number), time.monotonic()
+        if not lookup or now - lookup.wanted_at > _ABANDONED:
+            lookup = _keep(self._lookups, number, _Lookup())
+        lookup.wanted_at = now
+        if not lookup.running and now >= lookup.retry_at and self._may_ask():
+            lookup.running = futures.Future()
+            threading.Thread(target=self._fetch, args=(number, lookup.running), daemon=True).start()
+            futures.wait([lookup.running], max(self._deadline - time.monotonic(), 0.0))
+        if lookup.running and lookup.running.done():
+            try:
+                found = lookup.running.result()
+            except (RegistryUnavailable, OSError) as error:
+                lookup.retry_at = time.monotonic() + _RETRIES[: lookup.failures + 1][-1]
+                lookup.running, lookup.failure = None, str(error)
+                lookup.failures += 1
+            else:
+                del self._lookups[number]
+                return found
+        raise SchemaPending(f"schema {number} from {self._client.url}: {lookup.failure}")
+
+    def _may_ask(self) -> bool:
+        """A token bucket, since each record of garbage may seem to name another schema."""
+        now = time.monotonic()
+        earned, self._counted_at = (now - self._counted_at) * LOOKUPS_PER_SECOND, now
+        self._allowance = min(self._allowance + earned, LOOKUPS_PER_SECOND)
+        if self._allowance < 1:
+            return False
+        self._allowance -= 1
+        return True
+
+    def _fetch(self, number: int, result: futures.Future[Reader]) -> None:
+        try:
+            result.set_result(_reader(self._client.schema(number), self._layout))
+        except (ValueError, RecursionError) as error:
+            detail = f"schema {number} cannot be used: {quoted(error, 200)}"
+            result.set_result(_rejecting("bad_schema", detail))
+        except Exception as error:
+            result.set_exception(error)
