@@ -65,6 +65,27 @@ decoding = together(
     flag("--ask-field", "Likewise.", default="ask"),
     flag("--envelope-field", "Where a message with no value holds its ticks.", default="data"),
     _time_unit,
+    flag(
+        "--schema-file",
+        "For plain Avro or Protobuf: .avsc, .proto or a descriptor set.",
+        type=EXISTING_FILE,
+    ),
+    flag("--message-type", "Which Protobuf message of that file, if it has several."),
+    flag("--schema-registry", "For records in Confluent's wire format.", metavar="URL"),
+    flag("--schema-registry-username", "For basic authentication."),
+    flag(
+        "--schema-registry-password-file",
+        "Or set VOLTRACK_SCHEMA_REGISTRY_PASSWORD.",
+        type=EXISTING_FILE,
+    ),
+    flag(
+        "--schema-registry-token-file",
+        "A bearer token. Or set VOLTRACK_SCHEMA_REGISTRY_TOKEN.",
+        type=EXISTING_FILE,
+    ),
+    flag("--schema-registry-cafile", "Certificates to trust, in PEM.", type=EXISTING_FILE),
+    flag("--schema-registry-certfile", "This client's certificate.", type=EXISTING_FILE),
+    flag("--schema-registry-keyfile", "Its key.", type=EXISTING_FILE),
 )
 
 ranges = flag("--ranges/--no-ranges", "Use the opens, highs and lows of bars.", default=True)

@@ -44,7 +44,7 @@ log = logging.getLogger("voltrack")
 def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **flags: Any) -> None:
     """Consume ticks from Kafka, and serve forecasts and parameter curves."""
     stop = live.stop_on_signals()
-    from voltrack.io.messages.decoder import Decoder, MessageFormat
+    from voltrack.cli import schemas
     from voltrack.service import logs
     from voltrack.service.consumer.loop import ConsumerLoop
     from voltrack.service.consumer.settings import ServiceSettings
@@ -53,11 +53,12 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
     from voltrack.service.registry import Registry
     from voltrack.service.status import Status
 
-    logs.set_up(flags["log_format"] == "json", filter(None, wiring.passwords(flags).values()))
+    secrets = [*wiring.passwords(flags).values(), *schemas.secrets(flags)]
+    logs.set_up(flags["log_format"] == "json", filter(None, secrets))
     topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
     settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
     registry, status = Registry(wiring.model(flags), flags["max_symbols"]), Status(stall_timeout)
-    decoder = Decoder(wiring.filled(MessageFormat, flags))
+    decoder = schemas.decoder(flags)
     connection = wiring.connection(flags)
 
     def connect() -> ConsumerLoop:

@@ -70,18 +70,22 @@ def model_for_file(flags: Flags) -> "ModelSettings":
     return model(flags if flags["bar"] else flags | {"grace": None})
 
 
+def secret(flags: Flags, name: str) -> str | None:
+    """From the file that its flag names, or else from the environment."""
+    if path := flags.get(f"{name}_file"):
+        try:
+            return Path(path).read_text("utf-8").rstrip("\r\n")
+        except UnicodeError:
+            raise InputError(f"--{name.replace('_', '-')}-file must hold UTF-8 text") from None
+    return os.environ.get(f"VOLTRACK_{name.upper()}")
+
+
 def passwords(flags: Flags) -> dict[str, str | None]:
     """By kafka-python's names for them."""
-
-    def one(kind: str) -> str | None:
-        if path := flags.get(f"{kind}_password_file"):
-            try:
-                return Path(path).read_text("utf-8").rstrip("\r\n")
-            except UnicodeError:
-                raise InputError(f"--{kind}-password-file must hold UTF-8 text") from None
-        return os.environ.get(f"VOLTRACK_{kind.upper()}_PASSWORD")
-
-    return {"sasl_plain_password": one("sasl"), "ssl_password": one("ssl")}
+    return {
+        "sasl_plain_password": secret(flags, "sasl_password"),
+        "ssl_password": secret(flags, "ssl_password"),
+    }
 
 
 def connection(flags: Flags) -> "Connection":

@@ -1,20 +1,24 @@
 """The decoder of records. No bytes make it raise: what cannot be used is given a reason."""
 
 import contextlib
+import operator
 from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 
-from voltrack.io.messages import fields, payloads
+from voltrack.io.messages import fields, hints, payloads
+from voltrack.io.messages.envelopes import Envelopes
 from voltrack.io.messages.fields import Decoded, FieldReader
-from voltrack.io.messages.payloads import Rejected
+from voltrack.io.messages.payloads import MAX_BYTES, Reader, Rejected
 from voltrack.io.messages.records import RecordBatch
+from voltrack.io.messages.schemas.registry import RegistryClient
+from voltrack.io.messages.schemas.wire import HEADER, SchemaPending, WireFormat, schema_id
 
 UNTIMED = fields.UNTIMED
 REASONS = (*payloads.REASONS, *fields.REASONS)
 
-_IRREGULAR = (AttributeError, OverflowError, TypeError, ValueError, msgspec.MsgspecError)
+_IRREGULAR = (Rejected, AttributeError, OverflowError, TypeError, ValueError, msgspec.MsgspecError)
 
 
 @dataclass(frozen=True)
@@ -32,28 +36,119 @@ class MessageFormat:
     ask_field: str = "ask"
 
 
-def _load(value: bytes | None) -> Any:
-    try:
-        return payloads.load(value)
-    except Rejected as reason:
-        return reason
-
-
 class Decoder:
-    """Turns records into ticks: their bytes into plain values, and those into columns."""
+    """Turns records into ticks: their bytes into plain values, and those into columns.
 
-    def __init__(self, layout: MessageFormat) -> None:
-        self._fields = FieldReader(layout)
+    Values are JSON, unless `schema` reads them all, or they name a schema in the `registry`.
+    If that schema cannot be had for now, `decode` raises `SchemaPending`.
+    """
+
+    def __init__(
+        self,
+        layout: MessageFormat,
+        schema: Reader | None = None,
+        registry: RegistryClient | None = None,
+    ) -> None:
+        self._layout, self._fields, self._envelopes = layout, FieldReader(layout), Envelopes(layout)
+        self._schema, self._wire = schema, WireFormat(registry, layout) if registry else None
+        self._is_json = not (schema or registry)
 
     def decode(self, records: RecordBatch) -> Decoded:
-        if self._fields.is_flat:
-            with contextlib.suppress(Rejected, *_IRREGULAR):
-                return self._decode_alike(records)
-        return self.decode_singly(records)
+        messages = None
+        if self._is_json:
+            with contextlib.suppress(*_IRREGULAR):
+                messages = payloads.load_all(records.values)
+            if messages and (decoded := self._decode_alike(messages, records)):
+                return decoded
+        opened, keyed = self._open(messages or self._load_each(records), records)
+        if keyed is not records and (decoded := self._decode_alike(opened, keyed)):
+            return decoded
+        return self._fields.read_singly(opened, keyed)
 
-    def _decode_alike(self, records: RecordBatch) -> Decoded:
-        """`decode_singly` by columns, for good ticks that all have one form. Else it raises."""
-        return self._fields.read_alike(payloads.load_all(records.values), records)
+    def _decode_alike(self, messages: list[Any], records: RecordBatch) -> Decoded | None:
+        """`decode_singly` by columns, if these are good ticks that all have one form."""
+        if self._fields.is_flat:
+            with contextlib.suppress(*_IRREGULAR):
+                return self._fields.read_alike(messages, records)
+        return None
 
     def decode_singly(self, records: RecordBatch) -> Decoded:
-        return self._fields.read_singly(map(_load, records.values), records)
+        return self._fields.read_singly(*self._open(self._load_each(records), records))
+
+    def explain(self, record: RecordBatch, reason: str) -> str | None:
+        """What is wrong with the one record of this batch, if more can be said than the reason."""
+        try:
+            (message,), opened = self._open(self._load_each(record), record)
+        except SchemaPending:
+            return None
+        if not isinstance(message, Rejected):
+            if reason not in fields.REASONS:
+                return None
+            record = opened if opened.keys[0] else record
+            return hints.of_message(message, record, reason, self._layout)
+        if message.detail or reason not in ("bad_json", "bad_avro", "bad_protobuf"):
+            return message.detail
+        data = record.values[0] or b""
+        if self._wire and (number := schema_id(data)):
+            return f"it does not match its schema, which has the id {number}"
+        return hints.of_bytes(data, reason)
+
+    def _load_each(self, records: RecordBatch) -> list[Any]:
+        """A message or a `Rejected` for each record."""
+        messages: list[Any] = []
+        schema, wire = self._schema, self._wire
+        if wire:
+            wire.start_batch()
+        for value in records.values:
+            try:
+                if value is None or len(value) > MAX_BYTES:
+                    raise Rejected("tombstone" if value is None else "too_large")
+                if wire and len(value) >= HEADER and value[0] == 0:
+                    messages.append(wire.read(value))
+                else:
+                    messages.append(schema(value) if schema else payloads.load(value))
+            except Rejected as reason:
+                messages.append(reason.with_traceback(None))
+            except SchemaPending as pending:
+                pending.position = len(messages)
+                raise
+        return messages
+
+    def _open(self, messages: list[Any], records: RecordBatch) -> tuple[list[Any], RecordBatch]:
+        """The messages out of their envelopes, and their records with symbols for keys.
+
+        If all are plain JSON ticks, the records are the same object.
+        """
+        opened = self._envelopes.open_all(messages)
+        if self._is_json and all(map(operator.is_, opened, messages)):
+            return opened, records
+        keys, field = list(records.keys), self._layout.symbol_field
+        known: dict[bytes, bytes | None] = {}
+        for position, (key, message) in enumerate(zip(records.keys, opened, strict=True)):
+            if not key or (type(message) is dict and message.get(field) is not None):
+                continue
+            if isinstance(message, Rejected):
+                continue
+            # Beside a plain JSON tick a key is the symbol as it is, even if it looks like JSON.
+            is_plain = message is messages[position] and not self._is_encoded(records, position)
+            if is_plain and not (self._wire and schema_id(key) is not None):
+                continue
+            if key not in known:
+                known[key] = self._symbol_of(key, position)
+            keys[position] = known[key]
+        return opened, records._replace(keys=keys)
+
+    def _is_encoded(self, records: RecordBatch, position: int) -> bool:
+        return bool(self._schema) or schema_id(records.values[position] or b"") is not None
+
+    def _symbol_of(self, key: bytes, position: int) -> bytes | None:
+        if not self._wire or schema_id(key) is None:
+            return self._envelopes.symbol_of_json(key)
+        try:
+            is_small = len(key) <= MAX_BYTES
+            return self._envelopes.symbol_of(self._wire.read(key)) if is_small else None
+        except Rejected:
+            return None
+        except SchemaPending as pending:
+            pending.position = position
+            raise

@@ -15,6 +15,7 @@ from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.positions import Positions
 from voltrack.service.consumer.processor import RecordProcessor
 from voltrack.service.consumer.progress import Progress
+from voltrack.service.consumer.schema_waits import SchemaWaits
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.store import StateStore
 from voltrack.service.consumer.topic_changes import TopicChanges
@@ -58,8 +59,8 @@ class ConsumerLoop:
             topics.close()
             raise
         self._checkpointer = Checkpointer(producer, store, outputs, status)
-        self._processor = RecordProcessor(decoder, registry, outputs, status)
-        self._progress = Progress(self._assignment, status, settings.session_timeout)
+        self._waits = SchemaWaits(RecordProcessor(decoder, registry, outputs, status))
+        self._progress = Progress(self._assignment, self._waits, status, settings.session_timeout)
         self._consumer: GroupConsumer | None = None
         self._next_checkpoint = self._next_review = self._next_collection = 0.0
 
@@ -116,7 +117,8 @@ class ConsumerLoop:
             self._notice_loss(consumer)
         for partition, records in batches.items():
             if state := self._owned.get(partition):  # or else it is read again, after its restore
-                self._processor.process(state, records)
+                self._waits.process(consumer, state, records)
+        self._waits.retry(consumer, self._owned)
         for partition, state in self._owned.items():
             if position := consumer.position(partition):
                 state.move_to(*position)

@@ -1,10 +1,12 @@
 """A partition's records into its engine, with an account of all that is not learned."""
 
+import collections
 import logging
 
 from voltrack.engine.ticks import TickBatch
 from voltrack.io.messages.decoder import Decoder
 from voltrack.io.messages.records import RecordBatch
+from voltrack.io.messages.schemas.wire import SchemaPending
 from voltrack.service.consumer.outputs import Outputs
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.registry import Registry
@@ -13,6 +15,7 @@ from voltrack.service.status import Status
 log = logging.getLogger(__name__)
 
 _PIECE = 2**18  # bytes, whose decoded objects still fit in the processor's cache
+_EXPLAINED = 3  # rejections of each kind in each topic
 
 
 class RecordProcessor:
@@ -24,8 +27,10 @@ class RecordProcessor:
         self._decoder, self._registry = decoder, registry
         self._outputs, self._status = outputs, status
         self._unkeyed_topics: set[str] = set()  # those that have had their warning
+        self._explained: collections.Counter[tuple[str, str]] = collections.Counter()
 
     def process(self, state: PartitionState, records: RecordBatch) -> None:
+        """After a `SchemaPending`, the state's offset tells which records are still to do."""
         count = len(records.values)
         sample = records.values[:: count // 16 + 1]
         step = _PIECE * len(sample) // sum(len(value or b"") + 1 for value in sample) + 1
@@ -34,7 +39,12 @@ class RecordProcessor:
 
     def _process_piece(self, state: PartitionState, records: RecordBatch) -> None:
         status, outputs = self._status, self._outputs
-        ticks, undecoded, ignored = self._decoder.decode(records)
+        try:
+            ticks, undecoded, ignored = self._decoder.decode(records)
+        except SchemaPending as pending:
+            if pending.position:
+                self._process_piece(state, records.part(slice(pending.position)))
+            raise
         self._check_keys(state, records, ticks)
         outcome = state.learn(ticks, outputs.every_tick, self._registry.admit)
         refused = [(int(ticks.origins[i]), reason) for i, reason in status.count(ticks, outcome)]
@@ -46,14 +56,22 @@ class RecordProcessor:
             status.rejected[reason] += 1
             place = {"topic": topic, "partition": number, "offset": records.offsets[position]}
             log.warning(
-                "rejected input in topic %s, partition %d, offset %d: %s",
+                "rejected input in topic %s, partition %d, offset %d: %s%s",
                 *place.values(),
                 reason,
+                self._explanation(topic, records, position, reason),
                 extra=place | {"reason": reason},
             )
         state.post(outputs.of_ticks(ticks, outcome))
         state.post(outputs.dead_letters(state.partition, records, rejected))
         state.move_to(records.offsets[-1] + 1)
+
+    def _explanation(self, topic: str, records: RecordBatch, position: int, reason: str) -> str:
+        if self._explained[topic, reason] >= _EXPLAINED:
+            return ""
+        self._explained[topic, reason] += 1
+        text = self._decoder.explain(records.part(slice(position, position + 1)), reason)
+        return f" ({text})" if text else ""
 
     def _check_keys(self, state: PartitionState, records: RecordBatch, ticks: TickBatch) -> None:
         """Warn of ticks with no key. A symbol's other ticks may be going to another instance."""

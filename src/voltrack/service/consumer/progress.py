@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.monitor import Observation
+from voltrack.service.consumer.schema_waits import SchemaWaits
 from voltrack.service.consumer.watchdog import SAVE, Watchdog
 from voltrack.service.kafka.consumer import GroupConsumer
 from voltrack.service.kafka.types import Partition
@@ -16,7 +17,10 @@ _EVERY = 0.25  # seconds
 class Progress:
     """Whether this instance joins its group, restores, reads what is waiting, and saves."""
 
-    def __init__(self, assignment: Assignment, status: Status, session_timeout: float) -> None:
+    def __init__(
+        self, assignment: Assignment, waits: SchemaWaits, status: Status, session_timeout: float
+    ) -> None:
+        self._schema_waits = waits
         self._assignment, self._watchdog = assignment, Watchdog(status, session_timeout)
         self._stuck_at: dict[Partition, int] = {}  # reading again up to here is no progress
         self._offsets: dict[Partition, int] = {}
@@ -56,7 +60,8 @@ class Progress:
     def _note_reading(self, partition: Partition, offset: int, end: int) -> None:
         last, self._offsets[partition] = self._offsets.get(partition, offset), offset
         stuck_at = self._stuck_at.get(partition, offset)
-        if offset > stuck_at or end <= max(offset, stuck_at):
+        is_held = self._schema_waits.holds(partition)  # which new clients would not help
+        if is_held or offset > stuck_at or end <= max(offset, stuck_at):
             self._stuck_at.pop(partition, None)
             self._watchdog.note("read", partition, None)
         else:
