@@ -16,7 +16,11 @@ from tests.support.installations import PRESENT
 pytestmark = pytest.mark.xdist_group("lowest")  # so that its kernels are compiled once
 
 PROJECT = tomllib.loads((needs.ROOT / "pyproject.toml").read_text())["project"]
-DECLARED = {r.name: r.specifier for r in map(Requirement, PROJECT["dependencies"])}
+EXTRAS = ("avro", "protobuf")
+REQUIRED = PROJECT["dependencies"] + [
+    r for e in EXTRAS for r in PROJECT["optional-dependencies"][e]
+]
+DECLARED = {r.name: r.specifier for r in map(Requirement, REQUIRED)}
 LOCKED = list(map(Requirement, (needs.ROOT / "requirements.lock").read_text().splitlines()))
 TICKS = make_ticks(2, 300)
 
@@ -54,10 +58,10 @@ def lowest():
         (installation.folder / "indirect.txt").write_text(indirect)
         options = ["--resolution", "lowest-direct", "--constraint", "indirect.txt"]
         options += ["--only-binary", ":all:", "--requirement", needs.ROOT / "pyproject.toml"]
-        installation.install(*options, "pytest")
+        installation.install(*options, *(f"--extra={e}" for e in EXTRAS), "pytest", "hypothesis")
         installation.install("--no-deps", "--editable", needs.ROOT)
 
-    return installations.cached("lowest", f"{PROJECT['dependencies']}\n{indirect}", fill)
+    return installations.cached("lowest", f"{REQUIRED}\n{indirect}", fill)
 
 
 @pytest.fixture
@@ -119,6 +123,12 @@ def test_replay_and_serve(lowest, cluster, file):
     restored = lowest.serve(cluster).ready().metrics()
     assert restored.by("symbol", "variance") == variances and len(variances) == 2
     assert restored.total("records_total") == 0
+
+
+def test_avro_and_protobuf(lowest):
+    options = ["--noconftest", "-p", "no:cacheprovider", "-k", "not broken and not its_digits"]
+    files = ["tests/io/test_avro.py", "tests/io/test_protobuf.py"]
+    assert " passed" in lowest.python("-m", "pytest", *options, *files, cwd=needs.ROOT)
 
 
 def test_the_private_parts_of_numba(lowest):
