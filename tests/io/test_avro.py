@@ -67,6 +67,11 @@ def test_unions_enums_arrays_and_paths():
     assert read(schema, message, price_field="t.px") == expected
 
 
+def test_a_quote_gives_its_mid():
+    schema = record_of(price=["null", "double"], bid="double", ask="double")
+    assert read(schema, {"bid": 2.0, "ask": 3.0}) == [("KEY", STAMP * 1000, 2.5)]
+
+
 def test_a_renamed_field_is_found_by_its_alias():
     schema = record_of(last="double")
     schema["fields"][0]["aliases"] = ["price"]

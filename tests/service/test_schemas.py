@@ -8,15 +8,12 @@ import time
 from decimal import Decimal
 
 import confluent_kafka
-import pytest
 from confluent_kafka.serialization import SerializationContext
 
 from tests.support import offsets
 from tests.support.cluster import file_run, make_ticks, write_csv
 from tests.support.encodings import TICK, avro, message_class, record_of
 from tests.support.registries import StandIn, start_apicurio
-
-pytestmark = pytest.mark.filterwarnings("ignore:The httpx module is deprecated")
 
 TICKS = [tick | {"price": round(tick["price"], 6)} for tick in make_ticks(1, 300)]
 PROTO = 'syntax = "proto3"; message Tick { string symbol = 1; int64 ts = 2; double price = 3; }'
