@@ -81,22 +81,29 @@ def _without_impossible(contents: FileContents) -> FileContents:
     return FileContents(ticks[usable], contents.description, contents.warnings + warnings)
 
 
+def read_table(
+    whole: Table, options: FileFormat, name: str, on_rows: Callable[[int], object] = lambda _: None
+) -> FileContents:
+    """Read a table of cells. `name` is its file's path, which names a series that has no name."""
+    if options.timezone and options.timezone not in zoneinfo.available_timezones() | {"UTC"}:
+        raise InputError(f"--timezone {options.timezone!r} is not a name like Europe/Berlin")
+    table = venues.select(whole, options.venue) if options.venue else whole
+    layout = choose_layout(table, options)
+    seen = observe(table, layout, options, name, on_rows)
+    if not options.symbol_column:
+        if (column := mixed_series.hidden_symbol_column(table, layout, seen)) is not None:
+            layout = layout._replace(symbol=column)
+            seen = observe(table, layout, options, name, on_rows)
+            mixed_series.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
+    return _without_impossible(_contents(seen, table, layout, options))
+
+
 def read_file(
     path: str, options: FileFormat, on_rows: Callable[[int], object] = lambda _: None
 ) -> FileContents:
     """Read a file, or standard input for "-". `on_rows` is told of progress."""
     try:
-        if options.timezone and options.timezone not in zoneinfo.available_timezones() | {"UTC"}:
-            raise InputError(f"--timezone {options.timezone!r} is not a name like Europe/Berlin")
-        with open_table(path, options) as whole:
-            table = venues.select(whole, options.venue) if options.venue else whole
-            layout = choose_layout(table, options)
-            seen = observe(table, layout, options, path, on_rows)
-            if not options.symbol_column:
-                if (column := mixed_series.hidden_symbol_column(table, layout, seen)) is not None:
-                    layout = layout._replace(symbol=column)
-                    seen = observe(table, layout, options, path, on_rows)
-                    mixed_series.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
-            return _without_impossible(_contents(seen, table, layout, options))
+        with open_table(path, options) as table:
+            return read_table(table, options, path, on_rows)
     except InputError as error:
         raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None
