@@ -53,6 +53,8 @@ reading = together(
     flag("--date-order", "For dates such as 01/02/03.", type=click.Choice(["dmy", "mdy", "ymd"])),
     _time_unit,
     flag("--timezone", "The zone of times with no offset, such as Europe/Berlin. [default: UTC]"),
+    flag("--sheet", "The sheet to read from a workbook."),
+    flag("--table", "The file to read from a zip, or the path of a table in JSON.", multiple=True),
 )
 
 decoding = together(

@@ -1,7 +1,6 @@
-"""CSV and its kin: the encoding, the separator, and where the header is."""
+"""CSV and its kin: the separator, and where the header is."""
 
 import bisect
-import codecs
 import collections
 import csv
 import io
@@ -15,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from voltrack.errors import InputError
-from voltrack.io.files import names, numbers
+from voltrack.io.files import limits, names, numbers
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.table import (
     CHUNK,
@@ -31,58 +30,11 @@ from voltrack.io.files.table import (
     usual_kind,
 )
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "latin-1")
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _ONE_COLUMN = "\x1f"
+_QUOTED_LINE = re.compile(r'"((?:[^"]++|"")*+)"\s*')
 
 Row = list[str]
-
-
-def _decodes(stream: IO[bytes], encoding: str) -> bool:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    try:
-        while block := stream.read(1 << 22):
-            decoder.decode(block)
-        decoder.decode(b"", final=True)
-    except UnicodeError:
-        return False
-    finally:
-        stream.seek(0)
-    return True
-
-
-def _guess_encoding(stream: IO[bytes]) -> str:
-    start = stream.read(4096)
-    stream.seek(0)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if start.count(0) > len(start) // 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if _decodes(stream, "utf-8"):
-        return "utf-8"
-
-    def known_names(page: str) -> int:
-        return sum(map(names.is_known, re.split(r"[\r\n\t;,|]", start.decode(page, "replace"))))
-
-    ranked = sorted(_CODE_PAGES, key=known_names, reverse=True)
-    return next(page for page in ranked if _decodes(stream, page))
-
-
-def decoded(stream: IO[bytes], encoding: str | None) -> tuple[IO[str], str]:
-    try:
-        encoding = codecs.lookup(encoding or _guess_encoding(stream)).name.removesuffix("-sig")
-        codec = "utf-8-sig" if encoding == "utf-8" else encoding
-        return io.TextIOWrapper(stream, codec, newline=""), encoding
-    except LookupError:
-        raise InputError(f"--encoding {encoding} is not a known text encoding") from None
 
 
 def _split(line: str, separator: str) -> Row:
@@ -186,6 +138,11 @@ def _chunks(
             yield Chunk(numbered, cells)
     except csv.Error as error:
         line = skip + reader.line_num
+        if "field limit" in str(error):
+            raise limits.LimitError(
+                f"a cell at line {line} is over the limit of {csv.field_size_limit():,} "
+                "characters, or a quote before it is not closed"
+            ) from None
         raise InputError(f"its quotes do not match at line {line} or before: {error}") from None
 
 
@@ -196,12 +153,33 @@ def _has_row_labels(header: Row, first: pl.Series) -> bool:
     return first.head(3).to_list() == ["1", "2", "3"]
 
 
+def _unquoted(line: str) -> str:
+    quoted = _QUOTED_LINE.fullmatch(line)
+    return quoted[1].replace('""', '"') + "\n" if quoted else line
+
+
+def _are_quoted_whole(lines: list[str]) -> bool:
+    """Whether each row is one quoted cell, as when a spreadsheet saves rows it did not split."""
+    body = [line for line in lines[len(lines) // 2 :] if line.strip()]
+    if not body or not all(map(_QUOTED_LINE.fullmatch, body)):
+        return False
+    return usual_kind(cell_kinds(pl.Series(list(map(_unquoted, body))))) != NUMBER
+
+
 def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
+    limits.check_lines(text)
     lines = list(itertools.islice(text, SAMPLE + (options.header_line or 0)))
+    if _are_quoted_whole(lines):
+        text = io.StringIO("".join(map(_unquoted, itertools.chain(lines, text))), newline="")
+        lines = list(map(_unquoted, lines))
     if not "".join(lines).strip():
         raise InputError("it is empty")
     if "\0" in lines[0]:
-        raise InputError("it is not text: pass --encoding if it is")
+        raise InputError(
+            "it has zero bytes, so it is not text in this encoding"
+            if options.encoding
+            else "it is a binary file, and not a table of text"
+        )
     given = {"tab": "\t", "\\t": "\t", "space": " ", "none": _ONE_COLUMN}.get(
         options.separator or "", options.separator
     )
@@ -214,6 +192,7 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
     if not widths:
         raise InputError("it holds no rows of numbers")
     width = max(widths, key=lambda w: (widths[w], w))
+    limits.check_columns(max(map(len, rows)))
     grid = pl.Series(
         [cell for row in rows for cell in (row + [""] * width)[:width]], dtype=pl.String
     )

@@ -24,3 +24,5 @@ class FileFormat:
     time_unit: str | None = None
     timezone: str | None = None
     ranges: bool = True
+    sheet: str | None = None
+    table: tuple[str, ...] = ()  # a file in an archive, or a path in JSON; the outermost first

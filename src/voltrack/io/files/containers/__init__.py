@@ -1,0 +1,1 @@
+"""The formats that hold a table: archives, workbooks, JSON, Arrow, Parquet and data frames."""
