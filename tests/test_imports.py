@@ -15,11 +15,11 @@ LEVELS = {
     "voltrack": [
         {"__main__"},
         {"cli"},
-        {"service", "demo", "report"},
         {"__init__"},  # the library's public names
+        {"service", "demo", "report"},
         {"io", "online", "offline", "metrics"},
         {"engine"},
-        {"arguments", "extras"},
+        {"arguments", "durations", "extras"},
         {"kernels"},
         {"errors", "terms"},
     ],

@@ -2,9 +2,11 @@
 
 import csv
 import json
+import math
 import sys
 import tomllib
 
+import openpyxl
 import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
@@ -16,7 +18,7 @@ from tests.support.installations import PRESENT
 pytestmark = pytest.mark.xdist_group("lowest")  # so that its kernels are compiled once
 
 PROJECT = tomllib.loads((needs.ROOT / "pyproject.toml").read_text())["project"]
-EXTRAS = ("avro", "protobuf")
+EXTRAS = ("avro", "excel", "protobuf")
 REQUIRED = PROJECT["dependencies"] + [
     r for e in EXTRAS for r in PROJECT["optional-dependencies"][e]
 ]
@@ -129,6 +131,15 @@ def test_avro_and_protobuf(lowest):
     options = ["--noconftest", "-p", "no:cacheprovider", "-k", "not broken and not its_digits"]
     files = ["tests/io/test_avro.py", "tests/io/test_protobuf.py"]
     assert " passed" in lowest.python("-m", "pytest", *options, *files, cwd=needs.ROOT)
+
+
+def test_a_workbook(lowest, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["Title"], [], ["Date", "Close"], ["2025-01-13", 1.5], ["2025-01-14", 1.6]]:
+        book.active.append(row)
+    book.save(file := tmp_path / "book.xlsx")
+    (row,) = csv.DictReader(lowest.voltrack("track", file).splitlines())
+    assert float(row["return"]) == pytest.approx(math.log(1.6 / 1.5))
 
 
 def test_the_private_parts_of_numba(lowest):

@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from voltrack import metrics, offline
+    from voltrack.errors import DataWarning
     from voltrack.online.backup import load_backup
     from voltrack.online.bank import TrackerBank
     from voltrack.online.kernel import KernelTVARCH
     from voltrack.online.recursive import RecursiveTVARCH
     from voltrack.online.tracker import VolatilityTracker
     from voltrack.online.two_step import TwoStepTVGARCH
+    from voltrack.report.library import track
 
 __all__ = [
+    "DataWarning",
     "KernelTVARCH",
     "RecursiveTVARCH",
     "TrackerBank",
@@ -21,22 +24,25 @@ __all__ = [
     "load_backup",
     "metrics",
     "offline",
+    "track",
 ]
 
 # Imported on first use, so that `voltrack --help` does not wait for numba and river.
 _HOMES = {
-    "KernelTVARCH": "kernel",
-    "RecursiveTVARCH": "recursive",
-    "TrackerBank": "bank",
-    "TwoStepTVGARCH": "two_step",
-    "VolatilityTracker": "tracker",
-    "load_backup": "backup",
+    "DataWarning": "errors",
+    "KernelTVARCH": "online.kernel",
+    "RecursiveTVARCH": "online.recursive",
+    "TrackerBank": "online.bank",
+    "TwoStepTVGARCH": "online.two_step",
+    "VolatilityTracker": "online.tracker",
+    "load_backup": "online.backup",
+    "track": "report.library",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(importlib.import_module(f"voltrack.online.{_HOMES[name]}"), name)
+        return getattr(importlib.import_module(f"voltrack.{_HOMES[name]}"), name)
     if name in __all__:
         return importlib.import_module(f"voltrack.{name}")
     if name == "__version__":

@@ -66,8 +66,24 @@ def one_return(value: Any) -> float:
     return number
 
 
+def _one_column(values: Any) -> Any:
+    """A table of one column as that column. Anything else is left as it is."""
+    shape = getattr(values, "shape", ())
+    if len(shape) != 2 or shape[1] != 1:
+        return values
+    return values.reshape(-1) if np.ma.isMaskedArray(values) else np.asarray(values)[:, 0]
+
+
+def _refuse_masked(what: str, values: Any) -> None:
+    """numpy drops a mask in silence, and leaves the values that were under it."""
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        raise InputError(f"{what} at position {int(values.mask.argmax())} is masked: leave it out")
+
+
 def many_returns(values: Any, largest: float = MAX_RETURN) -> Floats:
-    """A contiguous array of doubles, from an array, a series or any iterable."""
+    """A contiguous array of doubles, from an array, a series, a column or any iterable."""
+    values = _one_column(values)
+    _refuse_masked("the return", values)
     if not hasattr(values, "__len__") and hasattr(values, "__iter__"):
         values = list(values)
     array = np.asarray(values)
@@ -107,6 +123,8 @@ def one_time(value: Any) -> int:
 def many_times(values: Any, count: int) -> Ints:
     if values is None:
         return np.full(count, NO_TIME)
+    values = _one_column(values)
+    _refuse_masked("ts", values)
     if getattr(getattr(values, "dtype", None), "tz", None) is not None:  # pandas, with a zone
         values = values.to_numpy("datetime64[us]")
     array = np.asarray(values if hasattr(values, "__len__") else list(values))
@@ -139,7 +157,10 @@ def many_ranges(count: int, opens: Any, highs: Any, lows: Any) -> Floats:
     columns = {"open_returns": opens, "high_returns": highs, "low_returns": lows}
     given = {name: values for name, values in columns.items() if values is not None}
     ranges = np.full((count if given else 0, len(columns)), math.nan)
-    for name, values in given.items():
+    for name, column in given.items():
+        values = _one_column(column)
+        if np.ma.isMaskedArray(values):
+            values = values.tolist()  # with None for a masked value
         array = np.asarray(values if hasattr(values, "__len__") else list(values))
         if array.shape != (count,):
             raise InputError(f"{name} must hold one value for each of the {count} returns")

@@ -11,3 +11,7 @@ class InputError(VoltrackError, ValueError):
 
 class StateError(VoltrackError, ValueError):
     """Stored state that cannot be opened."""
+
+
+class DataWarning(UserWarning):
+    """Some of the data was skipped, or is probably not what it was taken for."""

@@ -8,30 +8,27 @@ from typing import Any
 
 import click
 
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, None: 1}
+from voltrack import durations
+from voltrack.errors import InputError
 
 
 class Duration(click.ParamType):
     """A length of time, such as 5m, in seconds."""
 
     name = "duration"
+    may_be_zero = False
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        found = re.fullmatch(r"(\d*\.?\d+) ?(ms|s|m|min|h|d)?", str(value))
-        seconds = float(found[1]) * _SECONDS[found[2]] if found else 0.0
-        if not 0.001 <= seconds <= 366 * _SECONDS["d"]:
-            self.fail(
-                f"{value!r} is not a time from 1ms to 366d, such as 30s, 5m or 1h", param, ctx
-            )
-        return seconds
+        try:
+            return durations.seconds(value, self.may_be_zero)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
 
 
 class Grace(Duration):
     """A length of time that may be zero."""
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        is_zero = re.fullmatch(r"0+(\.0*)? ?(ms|s|m|min|h|d)?", str(value))
-        return 0.0 if is_zero else super().convert(value, param, ctx)
+    may_be_zero = True
 
 
 class Positive(click.ParamType):

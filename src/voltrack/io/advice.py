@@ -10,24 +10,18 @@ from voltrack.io import epochs
 from voltrack.kernels import sampling
 from voltrack.kernels.ensemble.tracker import CHANGE, SHOCK
 
-_NOISE = {
-    sampling.MOSTLY_ZERO: (
-        "most returns of {!r} are zero. If these are raw trades, sample them with --bar, as in "
-        "--bar 1m"
-    ),
-    sampling.REVERSING: (
-        "the returns of {!r} keep reversing each other, so they are mostly noise, and its "
-        "volatility is overstated. Prices that hop between venues, or between bid and ask, do "
-        "that. Take one venue (--venue, for a file) or the best quote of all, or sample "
-        "less often with --bar"
-    ),
-}
+_REVERSING = (
+    "the returns of {!r} keep reversing each other, so they are mostly noise, and its "
+    "volatility is overstated. Prices that hop between venues, or between bid and ask, do "
+    "that. Take one venue (--venue, for a file) or the best quote of all, or sample "
+    "less often with --bar"
+)
 
 
 def noise(ticks: TickBatch, outcome: Outcome) -> Iterator[str]:
-    """A warning, once for each symbol whose returns are not worth learning as they are."""
-    for event, text in _NOISE.items():
-        yield from map(text.format, ticks.symbols_at(outcome.positions[outcome.events & event > 0]))
+    """A warning, once for each symbol whose returns keep reversing."""
+    positions = outcome.positions[outcome.events & sampling.REVERSING > 0]
+    return map(_REVERSING.format, ticks.symbols_at(positions))
 
 
 def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from voltrack.engine.engine import Outcome
 from voltrack.engine.ticks import TickBatch
-from voltrack.io import advice
+from voltrack.io import advice, zero_returns
 from voltrack.kernels import sampling
 
 _REJECTED = {
@@ -29,8 +29,10 @@ class Skipped:
 
     def __init__(self, warn: Callable[[str], object]) -> None:
         self._warn, self._counts = warn, np.zeros(sampling.STATUSES, np.int64)
+        self._mostly_zero: set[str] = set()
 
     def add(self, ticks: TickBatch, outcome: Outcome) -> None:
+        self._mostly_zero.update(zero_returns.suspects(ticks, outcome))
         for line in advice.noise(ticks, outcome):
             self._warn(line)
         for status, why in _REJECTED.items():
@@ -39,7 +41,10 @@ class Skipped:
                 self._warn(f"line {first}: skipped a tick that {why}")
         self._counts += outcome.counts
 
-    def finish(self) -> None:
+    def finish(self, ticks: TickBatch) -> None:
+        """`ticks` are the whole file's."""
+        for line in zero_returns.in_file(ticks, self._mostly_zero):
+            self._warn(line)
         counts = self._counts.tolist()
         for status, why in _REJECTED.items():
             if counts[status] > 1:

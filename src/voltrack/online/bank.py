@@ -10,6 +10,7 @@ from voltrack.engine import migration, storage
 from voltrack.engine.pool import TrackerPool
 from voltrack.errors import InputError, StateError
 from voltrack.kernels.numeric.jit import Floats
+from voltrack.online import inputs
 from voltrack.online.tracker import VolatilityTracker
 
 
@@ -74,6 +75,9 @@ class TrackerBank:
         if (slots < 0).any():
             self._admit(names)
             slots = self._pool.slots_of(names)
+        if len(values) and np.bincount(slots).max() >= inputs.ENOUGH:  # all may rise on one day
+            inputs.warn_of_prices(values)
+        inputs.warn_of_disorder(times, slots)
         return self._pool.learn(slots, values, times, ranges)[0]
 
     def _admit(self, names: list[Any]) -> None:

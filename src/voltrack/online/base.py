@@ -11,6 +11,7 @@ from voltrack.engine import storage
 from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import StateError
 from voltrack.kernels.numeric.jit import Floats
+from voltrack.online import inputs
 
 
 class Estimator(base.Regressor):
@@ -31,7 +32,10 @@ class Estimator(base.Regressor):
 
         If any of them cannot be used, none is learned.
         """
-        return self._track(arguments.many_returns(returns), ts)
+        values = arguments.many_returns(returns)
+        inputs.warn_of_prices(values)
+        inputs.warn_of_disorder(inputs.times_to_check(returns, ts, len(values)))
+        return self._track(values, ts)
 
     def forecast(self, horizon: int) -> list[float]:
         """The variances of each of the next `horizon` returns."""

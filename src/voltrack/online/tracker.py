@@ -13,6 +13,7 @@ from voltrack.kernels.ensemble import daily_risk, summary, tail, tracker
 from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.limits import MAX_RETURN, MAX_TIME, MIN_TIME, NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call, entry_point
+from voltrack.online import inputs
 from voltrack.online.base import Estimator
 from voltrack.online.properties import TrackerProperties, if_known
 
@@ -125,7 +126,12 @@ class VolatilityTracker(TrackerProperties, Estimator):
         """
         values = arguments.many_returns(returns)
         ranges = arguments.many_ranges(len(values), open_returns, high_returns, low_returns)
-        return self._learn_batch(values, arguments.many_times(ts, len(values)), ranges)
+        times = arguments.many_times(ts, len(values))
+        inputs.warn_of_prices(values)
+        inputs.warn_of_disorder(
+            inputs.times_to_check(returns, ts, len(values)) if ts is None else times
+        )
+        return self._learn_batch(values, times, ranges)
 
     def predict_one(self, x: Any = None) -> float:
         """The variance of the next return: at `x["ts"]`, or else after the usual spacing."""

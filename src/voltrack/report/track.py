@@ -1,6 +1,7 @@
 """The rows of `voltrack track`: a file's ticks through the engine, in pieces."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +20,33 @@ _PIECE = 50_000
 _MOST_NAMED = 10  # shocks
 
 
+def _why_no_returns(ticks: TickBatch, settings: ModelSettings) -> str:
+    if ticks.is_price.all() and np.bincount(ticks.codes).max() == 1:
+        if len(ticks) == 1:
+            return "it holds one price, and a return takes two"
+        return (
+            f"each of its {len(ticks)} symbols has one price, and a return takes two. If they are "
+            "not symbols, pass --symbol-column none or name the series with --price-column"
+        )
+    if settings.bar:
+        remedy = "--bar or --grace" if settings.grace else "--bar"
+        return f"its ticks span too few whole bars: pass a shorter {remedy}"
+    return "too many of its ticks were skipped"
+
+
 def outcomes(
     ticks: TickBatch,
     settings: ModelSettings,
     warn: Callable[[str], object],
     on_ticks: Callable[[int], object],
 ) -> Iterator[tuple[Ints, Outcome]]:
-    """For each piece: the symbol of each return, as its code in `ticks`, and the rest."""
+    """For each piece: the symbol of each return, as its code in `ticks`, and the rest.
+
+    It is an error if the ticks give no return at all.
+    """
     if settings.bar and (ticks.times == NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
-    engine, skipped, shocks = Engine(settings), Skipped(warn), 0
+    engine, skipped, shocks, returns = Engine(settings), Skipped(warn), 0, 0
     for start in range(0, len(ticks), _PIECE):
         piece = ticks[start : start + _PIECE]
         outcome = engine.learn(piece, summarise=True)
@@ -37,10 +55,13 @@ def outcomes(
             if (shocks := shocks + 1) <= _MOST_NAMED:
                 warn(f"line {piece.origins[position]}: {line}")
         on_ticks(len(piece))
+        returns += len(outcome.returns)
         yield piece.codes[outcome.positions], outcome
     if shocks > _MOST_NAMED:
         warn(f"{shocks} returns in all look like a wrong print or a split")
-    skipped.finish()
+    skipped.finish(ticks)
+    if not returns:
+        raise InputError(f"the data gives no returns: {_why_no_returns(ticks, settings)}")
 
 
 def return_times(
@@ -54,8 +75,12 @@ def return_times(
     return np.concatenate(positions), np.concatenate(times)
 
 
+def columns(outcome: Outcome) -> dict[str, Any]:
+    """The columns that follow the time and the symbol."""
+    return {"return": outcome.returns, "variance": outcome.variances, **figures(outcome.summaries)}
+
+
 def as_csv(symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]]) -> Iterator[bytes]:
-    for number, (codes, outcome) in enumerate(pieces):
-        columns = {"return": outcome.returns, "variance": outcome.variances}
-        rest = figures(outcome.summaries)
-        yield writer.to_csv(outcome.times, symbols, codes, {**columns, **rest}, header=number == 0)
+    filled = ((codes, outcome) for codes, outcome in pieces if len(codes))
+    for number, (codes, outcome) in enumerate(filled):
+        yield writer.to_csv(outcome.times, symbols, codes, columns(outcome), header=number == 0)

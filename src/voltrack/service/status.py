@@ -10,7 +10,7 @@ import numpy as np
 
 from voltrack.engine.engine import Outcome
 from voltrack.engine.ticks import TickBatch
-from voltrack.io import advice
+from voltrack.io import advice, zero_returns
 from voltrack.io.messages import decoder
 from voltrack.kernels import sampling
 from voltrack.kernels.limits import NO_TIME, SECOND
@@ -52,6 +52,7 @@ class Status:
     gaps: int = 0
     expired: int = 0
     _has_had_late: bool = False
+    _zeros: zero_returns.Watch = field(default_factory=zero_returns.Watch)
     _beat: float | None = None
 
     def beat(self) -> None:
@@ -76,7 +77,7 @@ class Status:
         if outcome.counts[sampling.LATE] and not self._has_had_late:
             self._has_had_late = True
             log.warning("if ticks come a little out of order, a longer --grace waits for them")
-        for line in advice.noise(ticks, outcome):
+        for line in (*self._zeros.add(ticks, outcome), *advice.noise(ticks, outcome)):
             log.warning("%s", line)
         for _, line in advice.shocks(ticks, outcome):
             log.warning("%s", line)

@@ -79,6 +79,6 @@ def from_history(
         piece = whole[is_wanted[whole.codes]]
         skipped.add(piece, engine.learn(piece))
         on_ticks(len(whole))
-    skipped.finish()
+    skipped.finish(ticks)
     dumps = {symbol: _dump(engine, symbol) for symbol in engine.symbols()}
     return Source([NewState(s, data, SymbolInfo.of(data), None) for s, data in dumps.items()], [])
