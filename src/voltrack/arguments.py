@@ -68,7 +68,7 @@ def one_return(value: Any) -> float:
 
 def _one_column(values: Any) -> Any:
     """A table of one column as that column. Anything else is left as it is."""
-    shape = getattr(values, "shape", ())
+    shape: Any = getattr(values, "shape", ())
     if len(shape) != 2 or shape[1] != 1:
         return values
     return values.reshape(-1) if np.ma.isMaskedArray(values) else np.asarray(values)[:, 0]

@@ -25,7 +25,7 @@ def _advice(symbol: str, times: Ints, moved: Bools) -> Iterator[str]:
     spacing, wait = np.median(np.diff(times)), np.median(np.diff(times[moved]))
     for bar, length in _BARS.items():
         if length >= max(2 * spacing, wait):
-            yield f"most returns of {symbol!r} are zero. Sample them less often, as with --bar {bar}"
+            yield f"most returns of {symbol!r} are zero. Sample less often, as with --bar {bar}"
             return
 
 

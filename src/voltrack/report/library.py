@@ -1,5 +1,6 @@
 """`voltrack.track`: the command's table, for a file or for a frame in memory."""
 
+import dataclasses
 import datetime as dt
 import importlib
 import logging
@@ -55,7 +56,7 @@ def _read(data: Any, options: FileFormat) -> reader.FileContents:
             raise InputError(f"{name} is for a file, and data is not a path")
     table, time = frames.table(data)
     if time is not None and not options.time_column:
-        options = FileFormat(**vars(options) | {"time_column": (time,)})
+        options = dataclasses.replace(options, time_column=(time,))
     return reader.read_table(table, options, "data")
 
 
