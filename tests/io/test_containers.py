@@ -177,6 +177,10 @@ def test_several_tables_need_a_flag_that_settles_it(read, data, flag, value):
         read(CSV, **{flag: value})
 
 
+def test_one_record_is_a_table(read):
+    assert read({"ts": EPOCHS[0], "price": 7.5}).ticks.values.tolist() == [7.5]
+
+
 def test_a_table_in_a_file_in_an_archive(read):
     inner = json.dumps({"x": BARS[:9], "y": BARS})
     check(read(zipped({"a": inner, "b": inner}), table=("b", "y")))

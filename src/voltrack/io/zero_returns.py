@@ -18,13 +18,12 @@ _WATCHED = 200  # returns of a stream's symbol, from which it is judged
 
 
 def _advice(symbol: str, times: Ints, moved: Bools) -> Iterator[str]:
-    """Name the shortest bar that holds several ticks and, as a rule, a move."""
+    """If most returns are zero, name the shortest bar with which most would not be."""
     times, moved = times[times != NO_TIME], moved[times != NO_TIME]
-    if not 2 <= moved.sum() < len(moved) / 2:
+    if 2 * moved.sum() >= len(moved):
         return
-    spacing, wait = np.median(np.diff(times)), np.median(np.diff(times[moved]))
     for bar, length in _BARS.items():
-        if length >= max(2 * spacing, wait):
+        if 2 * len(np.unique(times[moved] // length)) > len(np.unique(times // length)):
             yield f"most returns of {symbol!r} are zero. Sample less often, as with --bar {bar}"
             return
 

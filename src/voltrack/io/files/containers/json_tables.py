@@ -191,4 +191,9 @@ def _walk(node: Any, path: Path, used: set[int]) -> Iterator[tuple[Path, Columns
 
 def tables(document: Any) -> dict[str, Columns]:
     """By their paths, such as chart.result. A document that is itself a table has the path $."""
-    return {".".join(path) or "$": table for path, table in _walk(document, (), set())}
+    found = {".".join(path) or "$": table for path, table in _walk(document, (), set())}
+    records = document if isinstance(document, list) else [document]
+    if not found and _all(records, dict):  # perhaps JSON Lines of one line
+        row = _records(records)
+        return {"$": row} if any(map(names.is_known, row.names)) and len(row.names) > 1 else {}
+    return found
