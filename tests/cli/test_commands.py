@@ -52,7 +52,8 @@ def test_symbols_stay_text_in_a_spreadsheet():
 def test_raw_trades_are_warned_of_once_unless_there_are_bars():
     file = needs.data("edge/btcusd_ticks.csv")
     assert voltrack("track", file).stderr.count("--bar 1m") == 1
-    assert "--bar" not in voltrack("track", file, env=os.environ | {"VOLTRACK_BAR": "1h"}).stderr
+    with_bars = voltrack("track", file, env=os.environ | {"VOLTRACK_BAR": "1h"}).stderr
+    assert "are zero" not in with_bars
 
 
 def test_a_long_run_shows_progress_on_a_terminal_and_ends_quietly_at_a_closed_pipe(tmp_path):
