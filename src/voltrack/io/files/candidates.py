@@ -16,37 +16,39 @@ class Candidates:
     def __init__(
         self,
         readings: Iterable[str],
-        parse: Callable[[pl.Series, str], Array],
+        parse: Callable[[pl.Series, list[str]], list[Array]],
         failed: Callable[[Array], Array],
     ) -> None:
         self._parse, self._failed = parse, failed
         self._parts: dict[str, list[Array]] = {reading: [] for reading in readings}
         self._failures = dict.fromkeys(self._parts, 0)
         self.disputed: str | None = None  # a cell that those that are left read differently
-        self.mattered = False  # whether the readings ever differed
 
     def add(self, cells: pl.Series) -> Array:
         """Read more cells. Returns where a cell is there, and the best reading fails on it."""
         present = cells.is_not_null().to_numpy()
-        for reading, parts in self._parts.items():
-            parts.append(self._parse(cells, reading))
-            self._failures[reading] += int((self._failed(parts[-1]) & present).sum())
+        for reading, parsed in zip(self._parts, self._parse(cells, list(self._parts)), strict=True):
+            self._parts[reading].append(parsed)
+            self._failures[reading] += int((self._failed(parsed) & present).sum())
         fewest = min(self._failures[reading] for reading in self._parts)
-        self.mattered |= any(self._failures[reading] > fewest for reading in self._parts)
         self._parts = {r: parts for r, parts in self._parts.items() if self._failures[r] == fewest}
         first, *others = self._parts.values()
-        for other in others:
+        for other in (other for other in others if other[-1] is not first[-1]):
             differ = (first[-1] != other[-1]) & ~(self._failed(first[-1]) & self._failed(other[-1]))
             if not differ.any():
                 other[-1] = first[-1]
             elif self.disputed is None:
-                self.disputed, self.mattered = cells[int(differ.argmax())], True
+                self.disputed = cells[int(differ.argmax())]
         return np.asarray(self._failed(first[-1]) & present)
 
     @property
     def remaining(self) -> list[str]:
         """The readings that fit, or just one of them if they agree on every cell."""
         return list(self._parts)[: None if self.disputed else 1]
+
+    def agree(self, readings: Iterable[str]) -> bool:
+        """Whether these readings all fit, and give the same."""
+        return self.disputed is None and set(readings) <= self._parts.keys()
 
     def values(self, reading: str) -> Array:
         return np.concatenate(self._parts[reading])

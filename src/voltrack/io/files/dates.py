@@ -2,7 +2,9 @@
 
 import datetime as dt
 import re
-from typing import Literal
+import zoneinfo
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -16,6 +18,7 @@ from voltrack.kernels.numeric.jit import Ints
 TIMES = np.dtype([("time", "i8"), ("naive", "?")])
 Times = NDArray[np.void]
 ORDERS = ("dmy", "mdy", "ymd")
+MONTHLY = "ym"  # one more reading, of six digits alone
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,:]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|UTC|[+-]\d\d:?\d\d)?"
 
 _MONTHS = (
@@ -35,26 +38,52 @@ _MONTHS = (
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "est": -5, "edt": -4, "jst": 9}
 _PARTS = (
     r"^(?<a>\d{1,4}|#\d+)[-/., ]+(?<b>\d{1,2}|#\d+)[-/., ]+(?<c>\d{4}|\d{1,2})\.?"
-    r"(?:[t ,_:-]+(?<hour>\d{1,2})[:.h]?(?<minute>\d\d)"
-    r"(?:[:.]?(?<second>\d\d)(?:[.,: ]?(?<fraction>\d{1,9}))?)?"
-    r" ?(?:(?<half>[ap])\.?m\.?)?)?"
+    r"(?:[t ,_:-]+(?<hour>\d{1,2})(?:[:.h ]?(?<minute>\d\d)"
+    r"(?:[:. ]?(?<second>\d\d)(?:[.,: ]?(?<fraction>\d{1,9}))?)?)?"
+    r" ?(?:-?(?<half>[ap])\.?m\.?)?)?"
     rf" ?(?<zone>{'|'.join(_ZONES)})? ?(?:(?<sign>[+-])(?<ahead>\d\d?)(?::?(?<past>\d\d))?)?$"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:\d\d)?)?")
 _COMPACT = r"^((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?(\d{4}|\d{6}|\d{9})(z)?)?$"
-_SPREADSHEET_DAYS, _SPREADSHEET_1970 = (10_000, 80_000), 25_569
+_DATE_FIELDS = ("a", "b", "c", "named_first", "named_second")
+_NAMED_ZONE = r"[ \[]([A-Z][A-Za-z]+/[A-Za-z_/-]+)\]?$"
+SPREADSHEET_DAYS, _SPREADSHEET_1970 = (10_000, 80_000), 25_569
 
 
-def parse_times(cells: pl.Series, order: str, unit: str | None = None) -> Times:
-    """NO_TIME where a tidied cell is missing, or is no time with day and month in this order."""
-    out = np.zeros(len(cells), TIMES)
-    out["time"] = NO_TIME
-    present = cells.is_not_null().to_numpy()
-    for parse in (_iso, lambda rest: _epoch(rest, unit), lambda rest: _spelled(rest, order)):
-        left = np.flatnonzero(present & (out["time"] == NO_TIME))
+def joined(parts: list[pl.Series]) -> pl.Series:
+    """One text from several columns, with the zeros that a spreadsheet drops from 093000 or 05."""
+    whole = parts[0]
+    for part in parts[1:]:
+        if len(parts) == 2:
+            part = part.str.replace(r"^(\d{3}|\d{5})$", "0${1}")
+        whole = whole + (" " + part.str.replace(r"^(\d)(\.|$)", "0${1}${2}")).fill_null("")
+    return whole
+
+
+def parse_times(cells: pl.Series, orders: Sequence[str], unit: str | None = None) -> list[Times]:
+    """For each order of day and month, the times: NO_TIME where a tidied cell is none."""
+    plain = np.zeros(len(cells), TIMES)
+    plain["time"] = NO_TIME
+    left = np.flatnonzero(cells.is_not_null().to_numpy())
+    for parse in (_iso, lambda rest: _epoch(rest, unit)):
         if len(left):
-            out["time"][left], out["naive"][left] = parse(cells.gather(left))
-    return out
+            plain["time"][left], plain["naive"][left] = parse(cells.gather(left))
+            left = left[plain["time"][left] == NO_TIME]
+    if not len(left):
+        return [plain] * len(orders)
+    rest, readings = cells.gather(left), [plain.copy() for _ in orders]
+    zones, fields = rest.str.extract(_NAMED_ZONE), _fields(rest.str.replace(_NAMED_ZONE, ""))
+    months = rest.str.extract(r"^((?:18|19|20)\d{4})$") + "01"
+    for out, order in zip(readings, orders, strict=True):
+        if order == MONTHLY and months.null_count() == len(rest):
+            continue
+        times, naive = _spelled(_fields(months) if order == MONTHLY else fields, order)
+        for name in zones.drop_nulls().unique():
+            own = (zones == name).fill_null(False).to_numpy() & naive & (times != NO_TIME)
+            is_zone, one = name in zoneinfo.available_timezones(), np.zeros(own.sum(), np.int64)
+            times[own], naive[own] = in_zone(times[own], one, name) if is_zone else NO_TIME, False
+        out["time"][left], out["naive"][left] = times, naive
+    return readings
 
 
 def _iso(cells: pl.Series) -> tuple[Ints | int, bool]:
@@ -79,10 +108,12 @@ def _epoch(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]
         scale = np.array(list(epochs.NANOSECONDS.values()))[
             np.searchsorted(epochs.LIMITS, size, "right")
         ]
-        days = (numbers > _SPREADSHEET_DAYS[0]) & (numbers < _SPREADSHEET_DAYS[1])
-        usable &= (size >= 1e7) | days
         # 20240102 is a date. With 12 digits it could be either, but not at 8, 14 or 17.
-        usable &= ~cells.str.contains(_COMPACT).to_numpy()
+        is_date = cells.str.contains(_COMPACT).to_numpy()
+        # Small numbers are seconds only in a column that runs through the months around 1970.
+        if ((size >= 1e7) & (size < 1e8) & ~is_date).sum() <= max(is_date.sum(), 1):
+            days = (numbers > SPREADSHEET_DAYS[0]) & (numbers < SPREADSHEET_DAYS[1])
+            usable &= ((size >= 1e7) | days) & ~is_date
     with np.errstate(invalid="ignore", over="ignore"):
         times = np.rint(numbers * (scale / 1000))
         times[days] = np.rint((numbers[days] - _SPREADSHEET_1970) * 86_400) * SECOND
@@ -94,8 +125,10 @@ def _epoch(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]
     return np.where(usable, out, NO_TIME), days
 
 
-def _fields(cells: pl.Series) -> pl.DataFrame:
+def _fields(cells: pl.Series) -> dict[str, NDArray[Any]]:
+    """Each cell's three numbers of a date, what is known of them, and its time of day in UTC."""
     text = cells.str.to_lowercase().str.replace_all(r"\s+", " ")
+    text = text.str.replace(r"^(\d\d)(\d\d)(\d\d)( |$)", "${1}-${2}-${3}${4}")
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}${5}")
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)([t ,-])", "${1}-${2}-${3}${4}")
     if text.str.contains(r"[^\d\W]{2}|[年月日]").any():
@@ -104,24 +137,35 @@ def _fields(cells: pl.Series) -> pl.DataFrame:
         text = text.str.replace_all("[年月]", "-")
         for month, stems in enumerate(_MONTHS, 1):
             text = text.str.replace(rf"(^|[^\p{{L}}])(?:{stems})\p{{L}}*", f"${{1}} #{month} ")
-    text = text.str.strip_chars().str.replace(r"^(\d{4}[-/]\d\d)$", "${1}-01")
-    return text.str.extract_groups(_PARTS).struct.unnest()
+    text = text.str.strip_chars().str.replace(r"^(\d{4})[-/ m](\d\d)$", "${1}-${2}-01")
+    parts = text.str.extract_groups(_PARTS).struct.unnest()
+    parts = parts.with_columns(pl.col("fraction").str.pad_end(6, "0").str.head(6))
+    a, b, c, hour, minute, second, fraction, ahead, past = (
+        pl.col(name).str.strip_prefix("#").cast(pl.Int64, strict=False).fill_null(0)
+        for name in "a b c hour minute second fraction ahead past".split()
+    )
+    half, sign, zone = pl.col("half"), pl.col("sign"), pl.col("zone")
+    hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    hours -= zone.replace_strict(_ZONES, default=0, return_dtype=pl.Int64)
+    minutes = minute - (ahead * 60 + past) * pl.when(sign == "-").then(-1).otherwise(1)
+    found = parts.select(
+        a,
+        b,
+        c,
+        clock=hours * HOUR + (minutes * 60 + second) * SECOND + fraction,
+        valid=(hour <= 12 + 12 * half.is_null()) & (minute < 60) & (second <= 60) & (a + b > 0),
+        naive=zone.is_null() & sign.is_null(),
+        named_first=pl.col("a").str.starts_with("#"),
+        named_second=pl.col("b").str.starts_with("#"),
+        year_first=pl.col("a").str.len_bytes() == 4,
+        year_last=pl.col("c").str.len_bytes() == 4,
+    )
+    return {part.name: part.fill_null(strategy="zero").to_numpy() for part in found}
 
 
-def _spelled(cells: pl.Series, order: str) -> tuple[Ints, NDArray[np.bool_]]:
-    fields = _fields(cells)
-
-    def number(name: str) -> Ints:
-        return (
-            fields[name].str.strip_prefix("#").cast(pl.Int64, strict=False).fill_null(0).to_numpy()
-        )
-
-    def has(name: str, pattern: str) -> NDArray[np.bool_]:
-        return fields[name].str.contains(pattern).fill_null(False).to_numpy()
-
-    a, b, c = number("a"), number("b"), number("c")
-    named_first, named_second = has("a", "#"), has("b", "#")
-    year_first = has("a", r"^\d{4}$") | ((order == "ymd") & ~has("c", r"\d{4}") & ~named_first)
+def _spelled(fields: dict[str, NDArray[Any]], order: str) -> tuple[Ints, NDArray[np.bool_]]:
+    a, b, c, named_first, named_second = map(fields.__getitem__, _DATE_FIELDS)
+    year_first = fields["year_first"] | ((order == "ymd") & ~fields["year_last"] & ~named_first)
     month_first = ~year_first & (named_first | ((order == "mdy") & ~named_second))
     year = np.where(year_first, a, c)
     month, day = np.where(month_first, a, b), np.where(year_first, c, np.where(month_first, b, a))
@@ -130,20 +174,12 @@ def _spelled(cells: pl.Series, order: str) -> tuple[Ints, NDArray[np.bool_]]:
 
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
-    hour, minute, second = number("hour"), number("minute"), number("second")
-    valid = has("a", ".") & (year >= 1000) & (month >= 1) & (month <= 12)
+    valid = fields["valid"] & (year >= 1000) & (month >= 1) & (month <= 12)
     valid &= days.astype("datetime64[M]") == months
-    valid &= (hour <= 24) & (minute < 60) & (second <= 60) & ~(has("half", ".") & (hour > 12))
     if order == "ymd":
         valid &= year_first | named_first | named_second
-    hour = np.where(has("half", "."), hour % 12 + 12 * has("half", "p"), hour)
-    fraction = fields["fraction"].str.pad_end(6, "0").str.head(6).cast(pl.Int64, strict=False)
-
-    zone = fields["zone"].replace_strict(_ZONES, default=0, return_dtype=pl.Int64).to_numpy()
-    ahead = (number("ahead") * 60 + number("past")) * np.where(has("sign", "-"), -1, 1)
-    times = days.astype(np.int64) * DAY + (hour - zone) * HOUR + fraction.fill_null(0).to_numpy()
-    times += ((minute - ahead) * 60 + second) * SECOND
-    return np.where(valid, times, NO_TIME), ~has("zone", ".") & ~has("sign", ".")
+    times = days.astype(np.int64) * DAY + fields["clock"]
+    return np.where(valid, times, NO_TIME), fields["naive"].copy()
 
 
 def in_zone(times: Ints, symbols: Ints, zone: str) -> Ints:

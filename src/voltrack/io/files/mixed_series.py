@@ -12,9 +12,10 @@ import polars as pl
 from voltrack.errors import InputError
 from voltrack.io.files import names
 from voltrack.io.files.candidates import Array
-from voltrack.io.files.layout import NOT_SYMBOLS, Layout, label
-from voltrack.io.files.scan import Observations
-from voltrack.io.files.table import Table
+from voltrack.io.files.layout import NOT_SYMBOLS, Layout
+from voltrack.io.files.observations import Observations
+from voltrack.io.files.table import Table, label
+from voltrack.kernels.limits import DAY
 
 _LEAP = 0.01  # a mean step of log prices, below which a zigzag may be bid-ask bounce
 _BOUNCE = 3.0  # the same, in units of the smallest difference between prices
@@ -133,7 +134,7 @@ def hidden_symbol_column(table: Table, layout: Layout, seen: Observations) -> in
 
 
 def overlaps(seen: Observations) -> list[str]:
-    """A warning, if a symbol comes back to a time that it has left."""
+    """A warning, if a symbol comes back to a time that it has left, or its times are only days."""
     before, after = seen.shared
     if not len(after):
         return []
@@ -141,7 +142,11 @@ def overlaps(seen: Observations) -> list[str]:
     places[np.lexsort((seen.rows, seen.symbols))] = np.arange(len(places))
     again = np.flatnonzero(np.abs(places[after] - places[before]) > 1)
     if not len(again):
-        return []
+        lacks_clock = 2 * len(after) > len(places) and not (seen.times % DAY).any()
+        return [
+            "most rows share their date with others, and have no time of day: if a column has it, "
+            "pass --time-column for the date, and again for that column"
+        ] * lacks_clock
     first, second = sorted(seen.lines[seen.rows[[before[again[0]], after[again[0]]]]].tolist())
     return [
         f"line {second} goes back to the time of line {first}, and {len(again)} rows in all repeat "

@@ -3,9 +3,8 @@
 import numpy as np
 import polars as pl
 
-from voltrack.io.files import numbers
 from voltrack.io.files.layout import Layout
-from voltrack.io.files.scan import Observations
+from voltrack.io.files.observations import Observations, read_numbers
 from voltrack.io.files.table import Table
 from voltrack.kernels.numeric.jit import Floats
 
@@ -16,12 +15,9 @@ def read(table: Table, layout: Layout, seen: Observations) -> Floats | None:
     """A row of bid and ask for each observation, if they are quotes. A missing side is 0."""
     if layout.ask is None:
         return None
-    columns, decimal = [*layout.values, layout.ask], layout.decimal or seen.decimal
-    parts = [
-        np.column_stack([numbers.parse_numbers(numbers.tidy(cells[i]), decimal) for i in columns])
-        for _, cells in table.chunks(sorted(columns))
-    ]
-    quotes = np.concatenate(parts)[seen.rows]
+    columns = [*layout.values, layout.ask]
+    cells = read_numbers(table, columns, seen.decimal)
+    quotes = np.column_stack([cells[i][seen.rows] for i in columns])
     if [table.names[i] for i in columns] == _METATRADER:
         frame = pl.DataFrame({"symbol": seen.symbols, "bid": quotes[:, 0], "ask": quotes[:, 1]})
         sides = pl.col("bid", "ask").fill_nan(None).forward_fill().over("symbol")

@@ -8,12 +8,13 @@ import numpy as np
 
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.io.files import mixed_series, quotes, ranges, series, venues
-from voltrack.io.files.layout import Layout, choose_layout, label
+from voltrack.io.files import bars, left_out, mixed_series, quotes, ranges, series, splits, venues
+from voltrack.io.files.layout import Layout, choose_layout
+from voltrack.io.files.observations import Observations
 from voltrack.io.files.options import FileFormat
-from voltrack.io.files.scan import Observations, observe
+from voltrack.io.files.scan import observe
 from voltrack.io.files.sources import open_table
-from voltrack.io.files.table import Table
+from voltrack.io.files.table import Table, label, listing
 from voltrack.io.mids import mids
 from voltrack.kernels.limits import MAX_RETURN
 
@@ -36,7 +37,8 @@ def _contents(
     names, symbols, values, width = seen.names, seen.symbols, seen.values, len(layout.values)
     first = label(table, next(iter(layout.values)))
     where = first if width == 1 else f"{width} columns from {first} on"
-    kind = options.kind or (layout.kind if options.price_column or options.return_column else None)
+    is_given = options.price_column or options.return_column
+    kind = options.kind or (layout.kind if is_given else None)
     if (sides := quotes.read(table, layout, seen)) is not None:
         kind, values = "quotes", mids(sides)
         where += f" and {label(table, layout.ask or 0)}"
@@ -44,17 +46,25 @@ def _contents(
         start = slice(_JUDGED * _JUDGED_SYMBOLS)
         judged = np.unique(symbols[start])[:_JUDGED_SYMBOLS]
         samples = [values[start][symbols[start] == code][:_JUDGED] for code in judged]
-        kind = series.decide_kind(samples, layout.kind, where)
+        kind = series.decide_kind(samples, layout.kind, where, bool(options.symbol_column))
     whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
     whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
-    is_price, has_ranges = kind != "returns", options.ranges and sides is None
-    bars, of_bars = ranges.read(table, layout, seen, is_price) if has_ranges else (None, [])
-    notes = "; ".join([f"{len(values)} {kind} of {whose} from {where}", *seen.notes, *of_bars])
-    lines, warnings = seen.lines[seen.rows], seen.warnings + mixed_series.overlaps(seen)
-    ticks = TickBatch.of(
-        names, symbols, seen.times, values, is_price, origins=lines, ranges=bars, quotes=sides
+    notes, is_price = (
+        [f"{len(values)} {kind} of {whose} from {where}", *seen.notes],
+        kind != "returns",
     )
-    return FileContents(ticks, notes, warnings)
+    each = bars.of_series(layout.sample, list(layout.values), is_price) if sides is None else []
+    found, extremes = list(filter(None, each)), None
+    if found and options.ranges:
+        extremes = ranges.read(table, each, seen, is_price)
+        sources = listing(table, (i for i in found[0][:3] if i is not None))
+        notes.append(f"ranges from {sources}" + " and the like" * (len(found) > 1))
+    unused, others = left_out.columns(table, layout, found)
+    lines, warnings = seen.lines[seen.rows], seen.warnings + others + mixed_series.overlaps(seen)
+    ticks = TickBatch.of(
+        names, symbols, seen.times, values, is_price, origins=lines, ranges=extremes, quotes=sides
+    )
+    return FileContents(ticks, "; ".join(notes + unused), warnings)
 
 
 def _without_impossible(contents: FileContents) -> FileContents:
@@ -89,13 +99,21 @@ def read_table(
         raise InputError(f"--timezone {options.timezone!r} is not a name like Europe/Berlin")
     table = venues.select(whole, options.venue) if options.venue else whole
     layout = choose_layout(table, options)
+    warnings: list[str] = []
+    table = left_out.first_table(table, layout, warnings)
     seen = observe(table, layout, options, name, on_rows)
     if not options.symbol_column:
         if (column := mixed_series.hidden_symbol_column(table, layout, seen)) is not None:
             layout = layout._replace(symbol=column)
             seen = observe(table, layout, options, name, on_rows)
             mixed_series.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
-    return _without_impossible(_contents(seen, table, layout, options))
+    if not (options.price_column or options.kind):
+        if better := splits.better_returns(table, layout, seen):
+            layout = layout._replace(values={better[0]: None}, kind="returns")
+            seen = observe(table, layout, options, name, on_rows)
+            warnings.append(better[1])
+    contents = _without_impossible(_contents(seen, table, layout, options))
+    return contents._replace(warnings=warnings + contents.warnings)
 
 
 def read_file(

@@ -1,8 +1,6 @@
 """A table's chosen columns as numbers, with each symbol's oldest first."""
 
-import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,48 +8,17 @@ import polars as pl
 
 from voltrack.engine.ticks import MAX_SYMBOL
 from voltrack.errors import InputError
-from voltrack.io.files import dates, numbers
+from voltrack.io.files import dates, numbers, series
 from voltrack.io.files.candidates import Array, Candidates
-from voltrack.io.files.layout import Layout, label
+from voltrack.io.files.layout import Layout
+from voltrack.io.files.observations import Observations
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.sources import default_symbol
-from voltrack.io.files.table import Chunk, Table
+from voltrack.io.files.table import Chunk, Table, label
 from voltrack.kernels.limits import DAY, NO_TIME
-from voltrack.kernels.numeric.jit import Floats, Ints
+from voltrack.kernels.numeric.jit import Ints
 
 _MOST_UNREADABLE = 0.1  # of the rows; with more, the reading itself is in doubt
-
-
-@dataclass(frozen=True)
-class Observations:
-    """A table's values with their times and rows, before they are known as prices or returns."""
-
-    names: list[str]
-    symbols: Ints  # indexes into `names`
-    times: Ints
-    values: Floats
-    rows: Ints  # which of the table's rows each came from
-    lines: Ints  # for each of the table's rows, its place in the file
-    notes: list[str]  # what was chosen
-    warnings: list[str]  # what was skipped
-    decimal: str
-    columns: Array  # in a wide table, which of the layout's value columns each symbol is
-
-    def by_column(self, width: int) -> list[Any]:
-        """For each of the layout's value columns, an index of the observations from it."""
-        if width == 1:
-            return [slice(None)]
-        sources = self.columns[self.symbols]
-        order = np.argsort(sources, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(sources, minlength=width))[:-1])
-
-    @functools.cached_property
-    def shared(self) -> tuple[Array, Array]:
-        """The pairs of a symbol's neighbouring values that have the same time."""
-        order = np.argsort(self.symbols, kind="stable")
-        times, symbols = self.times[order], self.symbols[order]
-        same = (times[1:] == times[:-1]) & (symbols[1:] == symbols[:-1]) & (times[1:] != NO_TIME)
-        return order[:-1][same], order[1:][same]
 
 
 class _Scan:
@@ -60,11 +27,15 @@ class _Scan:
     def __init__(self, table: Table, layout: Layout, options: FileFormat) -> None:
         self.table, self.layout, self.options = table, layout, options
         self.times = Candidates(
-            [options.date_order] if options.date_order else dates.ORDERS,
-            lambda cells, order: dates.parse_times(cells, order, options.time_unit),
+            [options.date_order] if options.date_order else (*dates.ORDERS, dates.MONTHLY),
+            lambda cells, orders: dates.parse_times(cells, orders, options.time_unit),
             lambda parsed: parsed["time"] == NO_TIME,
         )
-        self.values = Candidates(options.decimal or ".,", numbers.parse_numbers, np.isnan)
+        self.values = Candidates(
+            options.decimal or ".,",
+            lambda cells, marks: [numbers.parse_numbers(cells, mark) for mark in marks],
+            np.isnan,
+        )
         self.codes: dict[str, int] = {}
         self.symbols: list[Array] = []
         self.rows: list[Array] = []
@@ -92,7 +63,7 @@ class _Scan:
             )
         bad = bad.any(axis=1)
         if layout.time:
-            times = self._joined([cells[i].gather(rows) for i in layout.time])
+            times = dates.joined([cells[i].gather(rows) for i in layout.time])
             has_value = values.is_not_null().to_numpy().reshape(-1, width).any(axis=1)
             untimed = (self.times.add(times) | times.is_null().to_numpy()) & has_value
             if untimed.any() and not self.first_unreadable:
@@ -106,14 +77,6 @@ class _Scan:
             self.symbols.append(self._encode(chunk.cells[layout.symbol].gather(rows)))
         self.unreadable += int(bad.sum())
         self.rows.append((before + rows).astype(np.uint32))
-
-    def _joined(self, parts: list[pl.Series]) -> pl.Series:
-        joined = parts[0]
-        for part in parts[1:]:
-            if len(parts) == 2:  # a spreadsheet drops the 0 of 093000
-                part = part.str.replace(r"^(\d{3}|\d{5})$", "0${1}").str.replace("^0$", "0000")
-            joined = joined + (" " + part).fill_null("")
-        return joined
 
     def _encode(self, cells: pl.Series) -> Array:
         """Codes for symbols, -1 for none. NA is a ticker, so nothing counts as missing here."""
@@ -133,8 +96,8 @@ class _Scan:
         remaining, separator = self.values.remaining, self.table.separator
         if len(remaining) == 1:
             return remaining[0]
-        if self.layout.decimal:
-            return self.layout.decimal
+        if self.layout.sample.decimal:
+            return self.layout.sample.decimal
         # With no other sign, trust the mark that goes with this separator.
         usual = "," if separator == ";" else "."
         if usual in (self.values.disputed or ""):
@@ -151,6 +114,8 @@ class _Scan:
 
     def date_order(self, symbols: Array) -> str:
         remaining = self.times.remaining
+        if dates.MONTHLY in remaining:  # as days, they would never pass the 12th
+            return dates.MONTHLY
         if len(remaining) > 1:
             ordered = [o for o in remaining if 0 in _steps(self.times.values(o)["time"], symbols)]
             if len(ordered) > 1 and "ymd" in ordered and self._is_yearly("ymd"):
@@ -196,11 +161,13 @@ def _in_time_order(scan: _Scan, notes: list[str], *rows: Array) -> tuple[Array, 
     """Times, then `rows` (symbols, numbers, values), with each symbol's oldest first."""
     layout, zone = scan.layout, scan.options.timezone
     if not layout.time:
-        notes.append("no times")
-        return np.full(len(rows[0]), NO_TIME), *rows
+        notes.append("no times" + " (newest first, by its opens)" * layout.newest_first)
+        return np.full(len(rows[0]), NO_TIME), *(
+            a[:: -1 if layout.newest_first else 1] for a in rows
+        )
     order = scan.date_order(rows[0])
     stamps = scan.times.values(order)
-    how = [order] if scan.times.mattered else []
+    how = [] if scan.options.date_order or scan.times.agree(dates.ORDERS) else [order]
     how += [f"in {zone or 'UTC'}"] if stamps["naive"].any() else []
     scan.times.clear()
     forward, back = _steps(stamps["time"], rows[0])
@@ -246,8 +213,15 @@ def _assemble(scan: _Scan, path: str) -> Observations:
         symbols = np.tile(np.arange(width, dtype=np.int32), len(values))
     values, names = values.ravel(), _symbol_names(scan, path)
 
-    usable = ~np.isnan(values) & (symbols >= 0) & ((times != NO_TIME) | (not layout.time))
     warnings = []
+    if (coded := series.missing_codes(values)).any():
+        line = np.concatenate(scan.lines)[rows[coded.argmax()]]
+        warnings.append(
+            f"skipped {coded.sum()} codes for a missing value, such as {values[coded][0]:g} on "
+            f"line {line}"
+        )
+        values[coded] = np.nan
+    usable = ~np.isnan(values) & (symbols >= 0) & ((times != NO_TIME) | (not layout.time))
     if scan.unreadable:
         warnings.append(f"skipped {scan.unreadable} unreadable rows; {scan.first_unreadable}")
     if (missing := int((~usable).sum()) - scan.unreadable) > 0:
@@ -281,7 +255,7 @@ def _assemble(scan: _Scan, path: str) -> Observations:
         np.concatenate(scan.lines),
         notes,
         warnings,
-        decimal,
+        layout.sample.decimal or decimal,
         present,
     )
 

@@ -1,47 +1,32 @@
-"""What a column of numbers looks like: prices, returns, or part of a bar."""
+"""What a column of numbers looks like: prices, returns, or neither."""
 
 import numpy as np
 
 from voltrack.errors import InputError
-from voltrack.kernels.numeric.jit import Floats, Ints
+from voltrack.kernels.numeric.jit import Bools, Floats, Ints
 
-_ENOUGH = 20  # values, to judge by their shape
+ENOUGH = 20  # values, to judge by their shape
+_CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.99, -99999)
 
 
-def _roughness(values: Floats) -> float:
+def missing_codes(values: Floats) -> Bools:
+    """Where a value is a usual code for "missing", and far from all the usual values."""
+    found = np.isin(values, _CODES)
+    if not found.any() or not len(rest := values[~found & np.isfinite(values)]):
+        return found
+    return found & ((values < -10.0 * np.median(np.abs(rest))) | (rest > 0.0).all())
+
+
+def roughness(values: Floats) -> float:
     """Mean step over mean spread: about 1.4 for independent values, and near 0 for a walk."""
     spread = np.abs(values - np.median(values)).mean()
     return float(np.abs(np.diff(values)).mean() / spread) if spread > 0.0 else 0.0
 
 
-def _finite(values: Floats) -> Floats:
-    return values[np.abs(values) < 1e150]
-
-
-def wanders(values: Floats) -> bool:
-    """Whether values move like a price, and not like a size or a serial number."""
-    values = _finite(values)
-    if len(values) < 2 or np.median(values) <= 0.0:
-        return False
-    steps = np.diff(values)
-    is_serial = (values == np.floor(values)).all() and abs(np.sign(steps).mean()) > 0.9
-    return bool(
-        steps.any() and not is_serial and np.abs(steps).mean() < 0.15 * np.abs(values).mean()
-    )
-
-
-def find_close(columns: list[Floats]) -> int | None:
-    """The fourth of four columns in a row that behave as open, high, low and close."""
-    for first in range(len(columns) - 3):
-        bars = np.array(columns[first : first + 4])
-        bars = bars[:, np.isfinite(bars).all(axis=0)]
-        if bars.shape[1] == 0 or np.median(bars[1] - bars[2]) > 0.2 * np.median(bars[2]):
-            continue
-        if ((bars[1] >= bars.max(axis=0)) & (bars[2] <= bars.min(axis=0))).mean() > 0.9:
-            crossing = (bars[0] >= bars[3]).any() and (bars[0] <= bars[3]).any()
-            if crossing or bars.shape[1] < _ENOUGH:
-                return first + 3
-    return None
+def in_order(values: Floats | Ints) -> bool:
+    """Whether nine steps in ten go one way."""
+    steps = np.sign(np.diff(values))
+    return bool(abs(steps.sum()) >= 0.8 * np.abs(steps).sum())
 
 
 def splits(values: Floats, groups: Ints) -> bool:
@@ -55,37 +40,48 @@ def splits(values: Floats, groups: Ints) -> bool:
     return bool(10.0 * np.square(within).mean() < np.square(np.diff(values)).mean())
 
 
-def _looks_like(values: Floats) -> str | None:
-    """One of "prices", "returns", "gross" (returns plus 1) and "neither", if enough is known."""
-    values = _finite(values)
-    moves = values[values != 0.0]
+def looks_like(values: Floats) -> str | None:
+    """One of "prices", "returns", "gross" (returns plus 1), "counts" (flags, sizes and volumes)
+    and "neither". None if there are too few to tell."""
+    values = values[np.abs(values) < 1e150]
+    moves, is_whole = values[values != 0.0], (values == np.floor(values)).all()
+    if len(values) >= ENOUGH and is_whole and np.abs(values).max() <= 10:
+        return "counts"
     if len(moves) < 4:
-        return None
-    negative, rough = (moves < 0.0).mean(), _roughness(values)
+        return None if len(values) < ENOUGH else "neither"
+    negative, rough = (moves < 0.0).mean(), roughness(values)
     if negative >= 0.2:
-        return "returns" if rough > 0.5 or len(moves) < _ENOUGH else "neither"
-    if len(moves) < _ENOUGH:
-        return "prices" if moves.min() > 0.5 else None
-    if rough > 1.2 and abs(np.median(values) - 1.0) < 0.01 and np.unique(values).size > _ENOUGH:
+        return "returns" if rough > 0.5 or len(moves) < ENOUGH else "neither"
+    step = np.minimum(np.abs(np.diff(np.log(np.abs(moves)))), 1.0).mean()
+    if len(moves) < ENOUGH:
+        return None if moves.min() <= 0.5 or step > 0.2 else "prices"
+    if rough > 1.2 and abs(np.median(values) - 1.0) < 0.01 and np.unique(values).size > ENOUGH:
         return "gross"
-    steady = np.median(np.abs(np.diff(values))) < 0.05 * np.median(values)
-    return "prices" if negative < 0.05 and (rough < 0.8 or steady) else "neither"
+    if negative >= 0.05 or (is_whole and len(set(moves)) >= ENOUGH and in_order(moves)):
+        return "neither"
+    if step > 0.25 or (step > 0.1 and rough > 0.8):
+        return "counts" if step > 0.25 and rough > 0.5 else "neither"
+    return "prices"
 
 
-def decide_kind(samples: list[Floats], named: str | None, where: str) -> str:
+def decide_kind(samples: list[Floats], named: str | None, where: str, is_mixed: bool) -> str:
     """Whether the symbols' series are "prices" or "returns". A name must fit the values."""
-    looks = [look for look in map(_looks_like, samples) if look]
+    looks = [look for look in map(looks_like, samples) if look]
     look = max(sorted(set(looks)), key=looks.count) if looks else None
     settle = "Say which with --kind prices or --kind returns"
     if named == "prices" and look == "returns":
         raise InputError(f"{where} is named as prices, but often negative, like returns. {settle}")
     if named == "returns" and look in ("prices", "gross"):
         raise InputError(f"{where} is named as returns, but never negative, like prices. {settle}")
+    if look == "counts" and not (is_mixed and named):
+        raise InputError(
+            f"{where} looks like flags or volumes: name another with --price-column, or take it "
+            "as it is with --kind prices or --kind returns"
+        )
     if named:
         return named
     if look in ("prices", "returns") and not {"prices", "returns"} <= set(looks):
         return look
-    everything = np.concatenate(samples)
-    if look is None and (everything > 0.5).all():
+    if look is None and (np.concatenate(samples) > 0.5).all():
         return "prices"
     raise InputError(f"{where} could hold prices or returns. {settle}")

@@ -15,6 +15,7 @@ from voltrack.kernels.numeric.jit import Ints
 
 SAMPLE = 500  # rows from which the layout is guessed
 CHUNK = 50_000
+_MOST_LISTED = 12
 EMPTY, TEXT, NUMBER, DATE, CLOCK = range(5)
 
 T = TypeVar("T")
@@ -39,6 +40,16 @@ class Table(NamedTuple):
     guessed_page: str | None = None  # a code page, which bytes alone cannot prove
 
 
+def label(table: Table, column: int) -> str:
+    return repr(table.names[column]) if table.names[column] else f"column {column + 1}"
+
+
+def listing(table: Table, columns: Iterable[int]) -> str:
+    columns = list(columns)
+    more = f" and {len(columns) - _MOST_LISTED} more" * (len(columns) > _MOST_LISTED)
+    return ", ".join(label(table, i) for i in columns[:_MOST_LISTED]) + more
+
+
 def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
     iterator = iter(items)
     while batch := list(itertools.islice(iterator, size)):
@@ -51,11 +62,9 @@ def cell_kinds(cells: pl.Series) -> NDArray[np.int64]:
     for mark in ".,":
         kinds[~np.isnan(parse_numbers(cells, mark))] = NUMBER
     kinds[cells.str.contains(f"^(?:{dates.CLOCK})$").fill_null(False).to_numpy()] = CLOCK
-    for order in dates.ORDERS:
-        left = np.flatnonzero(
-            (kinds == TEXT) & cells.str.contains(r"\d").fill_null(False).to_numpy()
-        )
-        kinds[left[dates.parse_times(cells.gather(left), order)["time"] != NO_TIME]] = DATE
+    left = np.flatnonzero((kinds == TEXT) & cells.str.contains(r"\d").fill_null(False).to_numpy())
+    for parsed in dates.parse_times(cells.gather(left), dates.ORDERS):
+        kinds[left[parsed["time"] != NO_TIME]] = DATE
     return kinds
 
 

@@ -1,0 +1,50 @@
+"""Raw prices beside returns. Where they disagree at a split, the returns are right."""
+
+import numpy as np
+
+from voltrack.io.files import names
+from voltrack.io.files.layout import Layout
+from voltrack.io.files.observations import Observations, read_numbers
+from voltrack.io.files.table import NUMBER, Table, label
+
+_JUMP = 0.15  # in log price. A split of 5 for 4 is 0.22.
+_MOST_TRIED = 4
+
+
+def better_returns(table: Table, layout: Layout, seen: Observations) -> tuple[int, str] | None:
+    """A column that has the prices' returns on usual days, and not their jump, and the reason."""
+    sample, price = layout.sample, next(iter(layout.values))
+    rivals = [i for i in sample.free if sample.kinds[i] == NUMBER and i != layout.symbol]
+    rivals = [i for i in rivals if sample.look(i) == "returns" or _is_named(table, i)]
+    if len(layout.values) > 1 or layout.kind != "prices" or layout.ask is not None or not rivals:
+        return None
+    order = np.argsort(seen.symbols, kind="stable")
+    prices, rows = seen.values[order], seen.rows[order][1:]
+    with np.errstate(all="ignore"):
+        moves = np.where(np.diff(seen.symbols[order]) == 0, np.diff(np.log(np.abs(prices))), np.nan)
+    suspect = (np.abs(moves) > _JUMP) | (prices[1:] < 0.0)
+    if not suspect.any():
+        return None
+    rivals = sorted(rivals, key=lambda i: not _is_named(table, i))[:_MOST_TRIED]
+    for column, values in read_numbers(table, rivals, seen.decimal).items():
+        for scale in (1.0, 0.01):
+            returns = scale * values[rows]
+            with np.errstate(all="ignore"):
+                errors = np.fmin(np.abs(np.log1p(returns) - moves), np.abs(returns - moves))
+            usual = np.isfinite(errors) & (moves != 0.0)
+            if not usual.any() or np.median(errors[usual] / np.abs(moves[usual])) > 0.05:
+                continue
+            smaller = (errors > _JUMP) & (np.abs(returns) < np.abs(np.expm1(moves)))
+            if (wrong := suspect & np.isfinite(errors) & (smaller | (prices[1:] < 0.0))).any():
+                at = int(wrong.argmax())
+                fault = "is below zero" if prices[at + 1] < 0.0 else "jumps, as at a split"
+                return column, (
+                    f"took the returns in {label(table, column)}, since {label(table, price)} "
+                    f"{fault} on line {seen.lines[rows[at]]}: --price-column {price + 1} takes it "
+                    "all the same"
+                )
+    return None
+
+
+def _is_named(table: Table, column: int) -> bool:
+    return names.series_rank(table.names[column]) == names.ANY_RETURN
