@@ -70,6 +70,10 @@ def test_a_column_named_like_a_symbol_may_be_a_series(read):
     assert read(table).ticks.symbols == ["Stock", "Bond"]
 
 
+def test_a_numbered_symbol_may_have_been_saved_as_a_float(read):
+    assert read({"permno": 90001.0, "date": DAYS, "prc": walk(50)}).ticks.symbols == ["90001.0"]
+
+
 def test_a_series_that_is_left_out_is_named(read):
     _, description, (warning,) = read(
         {"date": DAYS, "Close": walk(50), "Volume": volumes(), "Benchmark": walk(900, 1)}

@@ -32,6 +32,11 @@ class Layout(NamedTuple):
         return sorted({*self.time, *self.values, *others})
 
 
+def _are_numbered(columns: Columns, i: int) -> bool:
+    values = columns.known(i)
+    return bool(len(values) and (values == np.floor(values)).all())
+
+
 def _symbol(columns: Columns, time: list[int]) -> int | None:
     """A column of labels that repeat, or that tell apart the rows of one time."""
     if given := columns.options.symbol_column:
@@ -43,7 +48,7 @@ def _symbol(columns: Columns, time: list[int]) -> int | None:
     for i in columns.free:
         name, cells, is_text = columns.names[i], columns.cells[i], columns.kinds[i] == TEXT
         is_exact = names.is_exactly(name, names.SYMBOL)
-        if not is_text and not (is_exact and cells.str.contains(r"^\d+$").all()):
+        if not is_text and not (is_exact and _are_numbered(columns, i)):
             if is_exact and not columns.table.sample[i].str.contains(r"\d").any():
                 found += [(0, i)] * (columns.table.sample[i] == "NA").any()  # which is a ticker
             continue
