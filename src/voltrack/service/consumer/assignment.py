@@ -9,8 +9,7 @@ from voltrack.service.consumer.positions import Positions
 from voltrack.service.consumer.restore import Restore
 from voltrack.service.consumer.store import StateStore
 from voltrack.service.kafka.connection import Unavailable
-from voltrack.service.kafka.consumer import GroupConsumer
-from voltrack.service.kafka.producer import TransactionalProducer
+from voltrack.service.kafka.interface import GroupMember, TransactionWriter
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Partition
 from voltrack.service.registry import Registry
@@ -40,7 +39,7 @@ class Assignment:
     def restore(self) -> Restore | None:
         return self._restore
 
-    def take_over(self, consumer: GroupConsumer, producer: TransactionalProducer) -> None:
+    def take_over(self, consumer: GroupMember, producer: TransactionWriter) -> None:
         """Begin or finish a restore. Call it only between rebalances."""
         if self._restore and self._restore.is_done():
             self._finish(self._restore, consumer)
@@ -56,7 +55,7 @@ class Assignment:
         if self._restore is None:
             self._status.not_ready = None
 
-    def _finish(self, restore: Restore, consumer: GroupConsumer) -> None:
+    def _finish(self, restore: Restore, consumer: GroupMember) -> None:
         try:
             states = restore.states()
         except Exception:

@@ -12,7 +12,8 @@ from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.state_records import OFFSET_NOTE
 from voltrack.service.consumer.store import StateStore
 from voltrack.service.kafka.connection import Connection, Unavailable
-from voltrack.service.kafka.producer import TransactionalProducer
+from voltrack.service.kafka.factories import transaction_writer
+from voltrack.service.kafka.interface import TransactionWriter
 from voltrack.service.kafka.types import CommittedOffset, Message
 from voltrack.service.status import Status
 
@@ -24,11 +25,11 @@ _LEAST_LIMIT, _MOST_LIMIT = 2**16, 2**33  # bytes of one transaction
 _MOST_SLOWNESS = 8.0
 
 
-def producer_for(connection: Connection, settings: ServiceSettings) -> TransactionalProducer:
+def producer_for(connection: Connection, settings: ServiceSettings) -> TransactionWriter:
     """A dead instance's open transaction holds up the next owner until it times out."""
     name = f"voltrack-{settings.group}-{settings.instance_id or uuid.uuid4()}"
     timeout = 2.0 * settings.session_timeout
-    return TransactionalProducer(connection, name, timeout, settings.max_request_size)
+    return transaction_writer(connection, name, timeout, settings.max_request_size)
 
 
 class Checkpointer:
@@ -39,7 +40,7 @@ class Checkpointer:
     """
 
     def __init__(
-        self, producer: TransactionalProducer, store: StateStore, outputs: Outputs, status: Status
+        self, producer: TransactionWriter, store: StateStore, outputs: Outputs, status: Status
     ) -> None:
         self._producer, self._store, self._outputs, self._status = producer, store, outputs, status
         self._limit = math.inf  # bytes of one transaction

@@ -20,7 +20,9 @@ from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.store import StateStore
 from voltrack.service.consumer.topic_changes import TopicChanges
 from voltrack.service.kafka.connection import Connection, Unavailable
-from voltrack.service.kafka.consumer import GroupConsumer, OffsetsGone
+from voltrack.service.kafka.consumer import OffsetsGone
+from voltrack.service.kafka.factories import join_group
+from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.producer import InDoubt
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Partition
@@ -61,7 +63,7 @@ class ConsumerLoop:
         self._checkpointer = Checkpointer(producer, store, outputs, status)
         self._waits = SchemaWaits(RecordProcessor(decoder, registry, outputs, status))
         self._progress = Progress(self._assignment, self._waits, status, settings.session_timeout)
-        self._consumer: GroupConsumer | None = None
+        self._consumer: GroupMember | None = None
         self._next_checkpoint = self._next_review = self._next_collection = 0.0
 
     @property
@@ -96,7 +98,7 @@ class ConsumerLoop:
             self._next_collection = time.monotonic() + _COLLECT
         settings = self._settings
         place = settings.topics, settings.group, settings.instance_id, settings.session_timeout
-        consumer = self._consumer or GroupConsumer(self._connection, *place, self._on_revoked)
+        consumer = self._consumer or join_group(self._connection, *place, self._on_revoked)
         self._consumer = consumer
         self._consume(consumer)
         if time.monotonic() >= self._next_review:
@@ -107,7 +109,7 @@ class ConsumerLoop:
         if consumer.generation() is not None:
             self._assignment.take_over(consumer, self._producer)
 
-    def _consume(self, consumer: GroupConsumer) -> None:
+    def _consume(self, consumer: GroupMember) -> None:
         try:
             batches = consumer.poll(_POLL, self._checkpointer.most_records())
         except OffsetsGone as gone:
@@ -123,7 +125,7 @@ class ConsumerLoop:
             if position := consumer.position(partition):
                 state.move_to(*position)
 
-    def _skip_gaps(self, consumer: GroupConsumer, gone: OffsetsGone) -> None:
+    def _skip_gaps(self, consumer: GroupMember, gone: OffsetsGone) -> None:
         try:
             self._changes.check()
             for partition, diverges_at in gone.partitions.items():
@@ -138,7 +140,7 @@ class ConsumerLoop:
                 consumer.start(partition, self._owned[partition].position)
             raise
 
-    def _review(self, consumer: GroupConsumer) -> None:
+    def _review(self, consumer: GroupMember) -> None:
         """Measure the lag, expire idle symbols, and look for changes to the topics."""
         self._next_review, seen = time.monotonic() + _REVIEW, self._monitor.latest
         lag, expire_after = {}, self._settings.expire_after
@@ -156,7 +158,7 @@ class ConsumerLoop:
             self._status.expired += len(idle)
             log.info("%d idle symbols of %s expired, such as %r", len(idle), state, idle[0])
 
-    def _checkpoint(self, consumer: GroupConsumer, or_drop: bool = False) -> None:
+    def _checkpoint(self, consumer: GroupMember, or_drop: bool = False) -> None:
         generation = consumer.generation()
         if generation is None or (consumer.assignment() and not self._owned):
             return
@@ -206,7 +208,7 @@ class ConsumerLoop:
             self._status.rebalances["revoked"] += 1
             log.info("handed over %s", ", ".join(sorted(map(str, held))))
 
-    def _notice_loss(self, consumer: GroupConsumer) -> None:
+    def _notice_loss(self, consumer: GroupMember) -> None:
         if consumer.take_loss() and (self._owned or self._assignment.restore):
             log.warning("the group has expelled this instance, which drops its partitions unsaved")
             self._status.rebalances["lost"] += 1

@@ -7,7 +7,7 @@ from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.monitor import Observation
 from voltrack.service.consumer.schema_waits import SchemaWaits
 from voltrack.service.consumer.watchdog import SAVE, Watchdog
-from voltrack.service.kafka.consumer import GroupConsumer
+from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.types import Partition
 from voltrack.service.status import Status
 
@@ -37,7 +37,7 @@ class Progress:
     def is_failing_to_save(self) -> bool:
         return self._watchdog.is_waiting_for(SAVE)
 
-    def is_stalled(self, consumer: GroupConsumer | None, seen: Observation) -> bool:
+    def is_stalled(self, consumer: GroupMember | None, seen: Observation) -> bool:
         """Whether to rebuild the clients now."""
         now = time.monotonic()
         self._looked_at = self._looked_at or now

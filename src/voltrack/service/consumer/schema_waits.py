@@ -11,7 +11,7 @@ from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.wire import SchemaPending
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.processor import RecordProcessor
-from voltrack.service.kafka.consumer import GroupConsumer
+from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.types import Partition
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class SchemaWaits:
     def holds(self, partition: Partition) -> bool:
         return partition in self._held
 
-    def process(self, consumer: GroupConsumer, state: PartitionState, records: RecordBatch) -> None:
+    def process(self, consumer: GroupMember, state: PartitionState, records: RecordBatch) -> None:
         partition = state.partition
         before = self._held.pop(partition, None)
         try:
@@ -57,7 +57,7 @@ class SchemaWaits:
             if self.holds(partition):
                 consumer.pause(partition)
 
-    def retry(self, consumer: GroupConsumer, owned: Mapping[Partition, PartitionState]) -> None:
+    def retry(self, consumer: GroupMember, owned: Mapping[Partition, PartitionState]) -> None:
         """At most one partition moves in a turn, so that a checkpoint gets no more than a poll."""
         for partition, held in list(self._held.items()):
             if owned.get(partition) is not held.state or held.state.offset != held.offset:

@@ -10,7 +10,7 @@ from voltrack.service.consumer.positions import is_recreated
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.store import StateStore
 from voltrack.service.kafka.connection import Unavailable
-from voltrack.service.kafka.producer import TransactionalProducer
+from voltrack.service.kafka.interface import TransactionWriter
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import TopicMetadata
 
@@ -26,7 +26,7 @@ class TopicChanges:
         settings: ServiceSettings,
         store: StateStore,
         assignment: Assignment,
-        producer: TransactionalProducer,
+        producer: TransactionWriter,
     ) -> None:
         self._topics, self._settings, self._store = topics, settings, store
         self._assignment, self._producer = assignment, producer
