@@ -105,7 +105,7 @@ def test_lost_records_are_not_covered_up_and_a_load_mends_them(cluster, tmp_path
 
 
 def test_a_checkpoint_that_is_read_in_part_does_not_count():
-    collector, partition = StateCollector("g", False), Partition("in", 0)
+    collector, partition = StateCollector("g"), Partition("in", 0)
     for offset, (symbol, value) in enumerate({"A": V1, None: Marker(1).encode(), "B": V1}.items()):
         collector.add(StoredRecord(StateKey("g", partition, symbol).encode(), value, 0, offset, []))
     assert list(collector.finish({0: End(3, is_last=False)})[partition].symbols) == ["A"]

@@ -4,14 +4,16 @@ import contextlib
 import json
 import uuid
 import zlib
+from dataclasses import replace
 
 import numpy as np
 from kafka import KafkaAdminClient, KafkaProducer
 
 from voltrack import offline
-from voltrack.engine import storage
+from voltrack.engine import segments, storage
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
+from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
 from voltrack.service.kafka.connection import Connection
@@ -46,6 +48,28 @@ def file_run(path, **settings):
     engine = Engine(ModelSettings(**settings))
     engine.learn(read_file(str(path), FileFormat()).ticks)
     return {symbol: body(engine.dump(symbol, {})) for symbol in engine.symbols()}
+
+
+def stored_bodies(records):
+    """Each symbol's state in a state topic's records, replayed in the slow and obvious way."""
+    latest = {tuple(json.loads(record.key)[1:]): record.value for record in records}
+    found = {}
+    for (*partition, symbol), data in latest.items():
+        if not isinstance(symbol, str) or data is None:
+            continue
+        found[symbol] = body(data)
+        if (first := storage.unpack(data).header.get("log_from")) is None:
+            continue
+        end = storage.unpack(latest[*partition, None]).header["log_end"]
+        start = storage.unpack(latest[*partition, None]).header["log_start"]
+        for number in range(max(first, start), end):
+            ticks, grace, ranges, _ = segments.decode(latest[*partition, number])
+            if symbol in ticks.symbols:
+                engine = Engine(replace(SymbolInfo.of(data).settings, grace=grace, ranges=ranges))
+                engine.load(symbol, data)
+                engine.learn(ticks[ticks.codes == ticks.symbols.index(symbol)])
+                found[symbol] = body(data := engine.dump(symbol, {"seen": 0.0}))
+    return found
 
 
 class Cluster:
@@ -96,11 +120,18 @@ class Cluster:
             yield from topics.read(topic, range(topics.partitions(topic)), lambda: None)
 
     def stored_records(self):
+        """The snapshots and the markers."""
+        return {k: r for k, r in self._latest().items() if not isinstance(k[2], int)}
+
+    def stored_segments(self):
+        return {k: r for k, r in self._latest().items() if isinstance(k[2], int)}
+
+    def _latest(self):
         latest = {record.key: record for record in self.read(self.state_topic)}
         return {tuple(json.loads(key)[1:]): r for key, r in latest.items() if r.value is not None}
 
     def stored(self):
-        return {key[2]: body(r.value) for key, r in self.stored_records().items() if key[2]}
+        return stored_bodies(self.read(self.state_topic))
 
     def assert_same_as_file_run(self, ticks, **settings):
         expected = file_run(write_csv(self.processes.folder / "ticks.csv", ticks), **settings)

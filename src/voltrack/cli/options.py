@@ -103,7 +103,7 @@ model = together(
 
 capacity = together(
     flag(
-        "--threads", "Threads that share a batch's symbols.", type=click.IntRange(1, 64), default=1
+        "--threads", "Threads that share a batch's symbols.", type=click.IntRange(1, 64), default=2
     ),
     flag("--max-symbols", "At 52 KB each.", type=click.IntRange(1), default=100_000),
 )

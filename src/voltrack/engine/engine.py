@@ -55,7 +55,7 @@ class Engine:
         self.settings = settings
         self._lock = threading.RLock()
         self._trackers = pool.TrackerPool(settings.refit_every, settings.seasonal, settings.threads)
-        self._samplers = samplers.SamplerPool(settings.bar, settings.grace)
+        self._samplers = samplers.SamplerPool(settings.bar)
         self._arrived = np.zeros(0)  # by slot, when its last tick came. It is no part of the state
         self._inherited = np.zeros(len(_COUNTS), np.int64)  # counts that came, less those that left
 
@@ -76,12 +76,25 @@ class Engine:
             self._arrived[slots[slots >= 0]] = time.monotonic()
             return self._learn(slots, ticks, summarise)
 
+    def learn_again(self, ticks: TickBatch, grace: int, ranges: bool) -> None:
+        """Learn known symbols' ticks as they were learned before, and count no refits."""
+        with self._lock:
+            slots, before = self._trackers.slots_of(ticks.symbols)[ticks.codes], self.refit_counts()
+            then = dataclasses.replace(self.settings, grace=grace, ranges=ranges)
+            self._learn(slots, ticks, settings=then)
+            self._inherited += self.refit_counts() - before
+
     def _learn(
-        self, slots: Ints, ticks: TickBatch, summarise: bool = False, now: int = NO_TIME
+        self,
+        slots: Ints,
+        ticks: TickBatch,
+        summarise: bool = False,
+        now: int = NO_TIME,
+        settings: ModelSettings | None = None,
     ) -> Outcome:
-        settings = self.settings
+        settings = settings or self.settings
         ticks = ticks if settings.ranges else dataclasses.replace(ticks, ranges=None)
-        status, counts, found = self._samplers.sample(slots, ticks, now)
+        status, counts, found = self._samplers.sample(slots, ticks, settings.grace, now)
         names = ("position", "time", "value", "range")
         at, times, returns, ranges = (found[name].copy() for name in names)
         ranges = ranges if settings.ranges else NO_RANGES

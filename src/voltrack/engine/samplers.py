@@ -28,8 +28,8 @@ class Sampled(NamedTuple):
 class SamplerPool:
     """A sampler for each of the tracker pool's slots. Not safe for concurrent callers."""
 
-    def __init__(self, bar: int, grace: int) -> None:
-        self._bar, self._grace = bar, grace
+    def __init__(self, bar: int) -> None:
+        self._bar = bar
         self._samplers = np.zeros(0, sampling.SAMPLER)
         self._queues: dict[int, Records] = {}  # none is empty, or is ever changed in place
 
@@ -61,11 +61,11 @@ class SamplerPool:
             (self._samplers["bar"][slots] != NO_TIME) | np.isin(slots, [*self._queues])
         )
 
-    def sample(self, slots: Ints, ticks: TickBatch, now: int = NO_TIME) -> Sampled:
+    def sample(self, slots: Ints, ticks: TickBatch, grace: int, now: int = NO_TIME) -> Sampled:
         """With a time for `now`, the ticks are not read: each slot is moved on to that time."""
         n, here = len(slots), []
         bounds, queue, room = np.zeros((0, 2), np.int64), np.zeros(2, QUEUED), n
-        if self._grace or self._queues:
+        if grace or self._queues:
             arriving = np.bincount(slots[slots >= 0], minlength=len(self._samplers))
             here = np.flatnonzero(arriving).tolist()
             bounds, queue = self._gather(here, arriving)
@@ -84,7 +84,7 @@ class SamplerPool:
         status, earlier = np.empty(n, np.int64), np.zeros(sampling.STATUSES, np.int64)
         # Each tick gives at most one return, and each bar that was open one more.
         out = np.empty(room + min(n, len(self._samplers)) + 1, sampling.SAMPLED)
-        timing, results = (self._bar, self._grace, now), (status, earlier, out)
+        timing, results = (self._bar, grace, now), (status, earlier, out)
         count = call(
             sampling.sample, self._samplers, *timing, slots, *columns, queue, bounds, *results
         )

@@ -22,6 +22,12 @@ __all__ = [
 ]
 
 MAX_SYMBOL = 256  # characters
+# For each column that a batch may lack, the row that means the same.
+_ABSENT: dict[str, Any] = {
+    "ranges": np.array([(np.nan, np.nan, np.nan, False)], RANGE),
+    "quotes": np.full((1, 2), np.nan),
+    "channels": np.array([(NO_CHANNEL, False)], CHANNEL),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +67,24 @@ class TickBatch:
             for column in (codes, times, is_price, trade_ids, origins)
         )
         return cls(symbols, codes, times, values, is_price, trade_ids, origins, ranges, quotes)
+
+    @classmethod
+    def joined(cls, batches: Sequence["TickBatch"]) -> Self:
+        """One or more batches, one after the other."""
+        symbols, codes = factorize([symbol for batch in batches for symbol in batch.symbols])
+        starts = itertools.accumulate((len(batch.symbols) for batch in batches), initial=0)
+        own = [codes[start:][batch.codes] for start, batch in zip(starts, batches, strict=False)]
+        columns: dict[str, Any] = {}
+        for name in ("times", "values", "is_price", "trade_ids", "origins", *_ABSENT):
+            parts = [getattr(batch, name) for batch in batches]
+            if any(part is not None for part in parts):
+                columns[name] = np.concatenate(
+                    [
+                        np.repeat(_ABSENT[name], len(batch), axis=0) if part is None else part
+                        for part, batch in zip(parts, batches, strict=True)
+                    ]
+                )
+        return cls(symbols, np.concatenate(own), **columns)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.support.cluster import body, file_run, write_csv
+from tests.support.cluster import file_run, stored_bodies, write_csv
 
 
 def _read(cluster, observer, topic):
@@ -19,9 +19,7 @@ def check_input(cluster, observer, feed):
 
 def check_state(cluster, observer, feed):
     expected = file_run(write_csv(cluster.processes.folder / "ticks.csv", feed.ticks))
-    latest = {r.key: r.value for r in _read(cluster, observer, cluster.state_topic)}
-    values = {json.loads(key)[3]: value for key, value in latest.items()}
-    stored = {symbol: body(value) for symbol, value in values.items() if symbol and value}
+    stored = stored_bodies(_read(cluster, observer, cluster.state_topic))
     wrong = sorted(s for s in expected.keys() | stored.keys() if stored.get(s) != expected.get(s))
     assert not wrong, f"the state of {', '.join(wrong)} is not that of a file run"
 
@@ -60,6 +58,6 @@ def check_compaction(cluster, observer, before, after):
     topic, partitions = cluster.state_topic, range(cluster.partitions)
     left = sum(len(observer.read(topic, p, isolation="read_uncommitted")) for p in partitions)
     used = sum(observer.end(topic, p) for p in partitions)
-    # With no compaction three offsets in four hold a record, and the fourth a commit marker.
-    assert left < used / 2, f"the state topic still holds {left} records in {used} offsets"
+    # With no compaction at least two offsets in three hold a record, and the third a commit marker.
+    assert left < 0.6 * used, f"the state topic still holds {left} records in {used} offsets"
     return left, used

@@ -1,20 +1,20 @@
-"""Checkpoints: changed symbols, outputs and offsets, in Kafka transactions that fit in time."""
+"""Checkpoints: what has changed, outputs and offsets, in Kafka transactions that fit in time."""
 
 import logging
 import math
 import time
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
+from voltrack.service.consumer.delta import SYMBOL_BYTES
 from voltrack.service.consumer.outputs import Outputs
-from voltrack.service.consumer.partition import SYMBOL_BYTES, PartitionState
+from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.consumer.state_records import OFFSET_NOTE
 from voltrack.service.consumer.store import StateStore
+from voltrack.service.consumer.transaction import Transaction
 from voltrack.service.kafka.connection import Connection, Unavailable
 from voltrack.service.kafka.factories import transaction_writer
 from voltrack.service.kafka.interface import TransactionWriter
-from voltrack.service.kafka.types import CommittedOffset, Message
 from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,8 @@ class Checkpointer:
         self._limit = math.inf  # bytes of one transaction
         self._slowness = 1.0  # the time that is allowed, over the time that is expected
         self._was_late = False
+        self._current: Transaction | None = None
+        self._size = 0  # its bytes, about
 
     def is_full(self, states: Collection[PartitionState]) -> bool:
         """Whether to save before any more is learned."""
@@ -65,55 +67,69 @@ class Checkpointer:
         self._limit = max(min(self._limit, size) / 4, _LEAST_LIMIT)
         log.warning("checkpoints are now limited to %.3g MB each", self._limit / 1e6)
 
-    def save(self, states: Collection[PartitionState], generation: object) -> None:
-        """If this raises Unavailable, what was not saved stays owed to the next checkpoint."""
+    @property
+    def is_busy(self) -> bool:
+        """Whether a checkpoint has been started, and `finish` has not been called."""
+        return self._current is not None
+
+    def is_done(self) -> bool:
+        return self._current is not None and self._current.is_done()
+
+    def start(self, states: Collection[PartitionState], generation: object) -> None:
+        """Begin to save these. Of several transactions, all but the last are waited for."""
         together: list[PartitionState] = []
+        symbols = sum(len(state.engine) for state in states)
         for state in [state for state in states if not state.is_saved]:
             if together and sum(s.owed_bytes for s in [*together, state]) > self._limit:
-                self._commit(together, generation)
+                self._begin(together, generation, symbols)
+                self.finish()
                 together = []
             together.append(state)
         if together:
-            self._commit(together, generation)
+            self._begin(together, generation, symbols)
 
-    def _commit(self, states: list[PartitionState], generation: object) -> None:
-        producer, status = self._producer, self._status
-        offsets = {s.partition: CommittedOffset(s.offset or 0, OFFSET_NOTE) for s in states}
+    def _begin(self, states: list[PartitionState], generation: object, symbols: int) -> None:
+        producer = self._producer
         most = sum(SYMBOL_BYTES * len(state.engine) + state.outbox_bytes for state in states)
-        room = (self._limit - sum(state.owed_bytes for state in states)) / len(states)
+        owed = sum(state.owed_bytes for state in states)
+        room, self._size = (self._limit - owed) / len(states), owed or most
         producer.allow(self._slowness * max(most / _BYTES_A_SECOND, producer.shortest))
-        started = math.inf
+        deltas = {state: state.take_delta(room, symbols) for state in states}
+        self._current = Transaction(deltas, self._store, self._outputs)
+        self._current.start(producer, generation, self._status.beat)
+
+    def finish(self) -> float:
+        """Wait for the checkpoint that is under way. Gives the time up to which all is saved.
+
+        If this raises Unavailable, what was not saved is owed to the next checkpoint.
+        """
+        current, self._current = self._current, None
+        if current is None:
+            return time.monotonic()
+        producer, status = self._producer, self._status
         try:
-            producer.open()
-            started = time.monotonic()
-            producer.commit(self._messages(states, room), offsets, generation)
+            current.wait()
         except Unavailable:
             status.checkpoint_failures += 1
-            if time.monotonic() - started > 0.9 * min(producer.timeout, producer.patience):
-                self._on_late(sum(state.owed_bytes for state in states) or most)
+            for state, delta in current.deltas.items():
+                state.give_back(delta)
+            if current.seconds > 0.9 * min(producer.timeout, producer.patience):
+                self._on_late(self._size)
             raise
-        for state in states:
-            state.mark_saved()
-        seconds, self._was_late = time.monotonic() - started, False
+        finally:
+            status.checkpoint_bytes += current.state_bytes
+        for state, delta in current.deltas.items():
+            state.mark_saved(delta)
+        self._was_late = False
         status.checkpoints += 1
-        status.checkpoint_seconds += seconds
-        if seconds < producer.timeout / 4:
+        status.checkpoint_seconds += current.seconds
+        if current.seconds < producer.timeout / 4:
             self._limit = 2 * self._limit if self._limit < _MOST_LIMIT else math.inf
-        if seconds < producer.timeout / 8:
+        if current.seconds < producer.timeout / 8:
             self._slowness = max(self._slowness / 2, 1.0)
+        return current.taken_at
 
     def _on_late(self, size: float) -> None:
         if self._was_late or self._producer.is_at_longest:
             self.shrink(size)
         self._slowness, self._was_late = min(2 * self._slowness, _MOST_SLOWNESS), True
-
-    def _messages(self, states: list[PartitionState], room: float) -> Iterator[Message]:
-        for state in states:
-            for message in self._store.changes(state, room):
-                self._status.checkpoint_bytes += len(message.value or b"")
-                self._status.beat()
-                yield message
-            for message in state.outbox():
-                self._status.beat()
-                yield message
-            yield from self._outputs.latest(state)

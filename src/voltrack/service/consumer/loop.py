@@ -15,6 +15,7 @@ from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.positions import Positions
 from voltrack.service.consumer.processor import RecordProcessor
 from voltrack.service.consumer.progress import Progress
+from voltrack.service.consumer.saving import CheckpointSchedule
 from voltrack.service.consumer.schema_waits import SchemaWaits
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.store import StateStore
@@ -23,7 +24,6 @@ from voltrack.service.kafka.connection import Connection, Unavailable
 from voltrack.service.kafka.consumer import OffsetsGone
 from voltrack.service.kafka.factories import join_group
 from voltrack.service.kafka.interface import GroupMember
-from voltrack.service.kafka.producer import InDoubt
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Partition
 from voltrack.service.registry import Registry
@@ -36,7 +36,7 @@ _SMALL = 2**20  # bytes. A checkpoint below this does not fail for its size
 
 
 class ConsumerLoop:
-    """The one thread that takes partitions over, learns their records and saves their state."""
+    """The one thread that takes partitions over, learns their records and has their state saved."""
 
     def __init__(
         self,
@@ -64,7 +64,15 @@ class ConsumerLoop:
         self._waits = SchemaWaits(RecordProcessor(decoder, registry, outputs, status))
         self._progress = Progress(self._assignment, self._waits, status, settings.session_timeout)
         self._consumer: GroupMember | None = None
-        self._next_checkpoint = self._next_review = self._next_collection = 0.0
+        self._saving = CheckpointSchedule(
+            self._checkpointer,
+            self._assignment,
+            self._changes,
+            self._progress,
+            status,
+            settings.checkpoint_interval,
+        )
+        self._next_review = self._next_collection = 0.0
 
     @property
     def _owned(self) -> dict[Partition, PartitionState]:
@@ -88,6 +96,7 @@ class ConsumerLoop:
             self._finish()
         finally:
             self._monitor.close()
+            self._saving.settle()
             self._assignment.drop_all()
             self._close_clients()
 
@@ -101,13 +110,15 @@ class ConsumerLoop:
         consumer = self._consumer or join_group(self._connection, *place, self._on_revoked)
         self._consumer = consumer
         self._consume(consumer)
+        self._saving.collect()
         if time.monotonic() >= self._next_review:
             self._review(consumer)
-        is_full = self._checkpointer.is_full(self._owned.values())
-        if is_full or time.monotonic() >= self._next_checkpoint:
-            self._checkpoint(consumer, or_drop=is_full)
-        if consumer.generation() is not None:
-            self._assignment.take_over(consumer, self._producer)
+        try:
+            # A restore must not miss a checkpoint that is still to be committed.
+            if consumer.generation() is not None and not self._checkpointer.is_busy:
+                self._assignment.take_over(consumer, self._producer)
+        finally:
+            self._saving.start_if_due(consumer)
 
     def _consume(self, consumer: GroupMember) -> None:
         try:
@@ -127,6 +138,7 @@ class ConsumerLoop:
 
     def _skip_gaps(self, consumer: GroupMember, gone: OffsetsGone) -> None:
         try:
+            self._saving.settle()
             self._changes.check()
             for partition, diverges_at in gone.partitions.items():
                 if state := self._owned.get(partition):
@@ -150,7 +162,7 @@ class ConsumerLoop:
                 if expire_after:
                     self._expire(state, time.time() - expire_after)
         self._status.lag = lag
-        if seen.topics is not None:
+        if seen.topics is not None and not self._checkpointer.is_busy:
             self._changes.check(seen.topics)
 
     def _expire(self, state: PartitionState, before: float) -> None:
@@ -158,47 +170,15 @@ class ConsumerLoop:
             self._status.expired += len(idle)
             log.info("%d idle symbols of %s expired, such as %r", len(idle), state, idle[0])
 
-    def _checkpoint(self, consumer: GroupMember, or_drop: bool = False) -> None:
-        generation = consumer.generation()
-        if generation is None or (consumer.assignment() and not self._owned):
-            return
-        try:
-            self._save(self._owned.keys(), generation)
-            self._status.saved_at = time.monotonic()
-            self._progress.note_checkpoint(None)
-        except Unavailable as error:
-            self._progress.note_checkpoint(str(error))
-            states = list(self._owned.values())
-            if not (or_drop or isinstance(error, InDoubt)):
-                states = self._checkpointer.too_large(states)
-            # The next turn restores whatever was committed.
-            self._assignment.drop([state.partition for state in states], keep_shown=True)
-            raise
-        finally:
-            interval = self._settings.checkpoint_interval
-            if self._progress.is_failing_to_save():
-                interval = min(interval, _RETRY)
-            self._next_checkpoint = time.monotonic() + interval
-
-    def _save(self, partitions: Collection[Partition], generation: object) -> None:
-        """Records are fetched by their topic's name, so its id is checked before they are saved."""
-        if not all(self._owned[partition].is_saved for partition in partitions):
-            try:
-                self._changes.check()
-            except Unavailable:
-                self._status.checkpoint_failures += 1
-                raise
-            states = [state for partition, state in self._owned.items() if partition in partitions]
-            self._checkpointer.save(states, generation)
-
     def _on_revoked(self, partitions: Collection[Partition]) -> None:
         if self._consumer is None:
             return
         self._notice_loss(self._consumer)
+        self._saving.settle()
         held = self._owned.keys() & set(partitions)
         try:
             if held and (generation := self._consumer.generation()) is not None:
-                self._save(held, generation)
+                self._saving.save_now(held, generation)
         except Unavailable as error:
             log.warning("%s; the next owner starts from the checkpoint before", error)
         finally:
@@ -217,6 +197,7 @@ class ConsumerLoop:
 
     def _rebuild(self) -> None:
         """Start again from the last checkpoint, with new clients."""
+        self._saving.settle()
         owed = sum(state.owed_bytes for state in self._owned.values())
         if self._progress.is_failing_to_save() and owed > _SMALL:
             self._checkpointer.shrink(owed)
@@ -233,16 +214,22 @@ class ConsumerLoop:
 
     def _finish(self) -> None:
         self._status.not_ready, consumer = "stopping", self._consumer
-        deadline = time.monotonic() + self._settings.session_timeout
+        deadline, is_saved = time.monotonic() + self._settings.session_timeout, False
+        states = list(self._owned.values())
         try:
+            self._saving.settle()
             while consumer and self._owned and time.monotonic() < deadline:
                 if (generation := consumer.generation()) is not None:
-                    self._save(self._owned.keys(), generation)
+                    self._saving.save_now(self._owned.keys(), generation)
+                    is_saved = True
+                    for state in self._owned.values():  # which makes the next restore quick
+                        state.fold_log()
+                    self._saving.save_now(self._owned.keys(), generation)
                     break
                 self._consume(consumer)
         except Unavailable as error:
             log.warning("%s", error)
-        if all(state.is_saved for state in self._owned.values()):
+        if is_saved or all(state.is_saved for state in states):
             log.info("stopped")
         else:
             log.warning("stopped with no last checkpoint: the next owner reads those records again")

@@ -1,21 +1,22 @@
 """The records of the forecast topic and the dead-letter topic."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import msgspec
 
-from voltrack.engine.engine import Outcome
+from voltrack.engine.engine import Engine, Outcome
 from voltrack.engine.figures import figures
 from voltrack.engine.ticks import TickBatch
 from voltrack.io import epochs
 from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.numeric.jit import Records
-from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
 
+_AT_ONCE = 500  # forecasts
 _HEADROOM = 4096  # for headers, and Kafka's own framing
 
 
@@ -37,12 +38,17 @@ class Outputs:
         first = {"return": outcome.returns, "variance": outcome.variances}
         return self._messages(names, outcome.summaries, first)
 
-    def latest(self, state: PartitionState) -> list[Message]:
-        """For each symbol that has learned a return since the last checkpoint."""
+    def latest(self, engine: Engine, symbols: Collection[str]) -> Iterator[Message]:
+        """These symbols' forecasts as they are now. Their records are made when they are read."""
         if self.every_tick or not self._forecasts:
-            return []
-        symbols, summaries, _ = state.new_forecasts()
-        return self._messages(symbols, summaries, {})
+            return iter(())
+        found = engine.snapshot(sorted(symbols))
+        return itertools.chain.from_iterable(
+            self._messages(
+                found.symbols[at : at + _AT_ONCE], found.summaries[at : at + _AT_ONCE], {}
+            )
+            for at in range(0, len(found.symbols), _AT_ONCE)
+        )
 
     def _messages(
         self, symbols: list[str], summaries: Records, first: dict[str, Any]

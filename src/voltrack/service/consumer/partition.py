@@ -3,15 +3,20 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from voltrack.engine.engine import Admit, Engine, Outcome, Snapshot
+import numpy as np
+
+from voltrack.engine.engine import Admit, Engine, Outcome
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.sampling import NO_SLOT
+from voltrack.service.consumer import log_replay
+from voltrack.service.consumer.delta import SYMBOL_BYTES, Delta, Unsaved
+from voltrack.service.consumer.state_records import LOG_FROM, Marker
+from voltrack.service.consumer.tick_log import TickLog
 from voltrack.service.kafka.types import Message, Partition, Position
 
-SYMBOL_BYTES = 50_000  # about the stored size of a warm symbol
 _MESSAGE_OVERHEAD = 200  # bytes
 
 
@@ -31,12 +36,9 @@ class PartitionState:
         # Symbols not seen since this time are idle, unless they come before this offset.
         self._idle_check: tuple[float, int] | None = None
         self._is_saved = False
-        self._changed: set[str] = set()  # a symbol that is not in the engine was deleted
+        self._unsaved, self._log = Unsaved(), TickLog()
         self._outdated: set[str] = set()  # to be written again, in any checkpoint that has room
-        self._written: list[str] = []  # by the checkpoint that is under way
-        self._learned: set[str] = set()  # symbols that have learned a return
-        self._outbox: list[Message] = []
-        self._outbox_bytes = 0
+        self._log_from: dict[str, int] = {}  # during a restore
 
     def __str__(self) -> str:
         return str(self.partition)
@@ -57,16 +59,17 @@ class PartitionState:
 
     @property
     def is_saved(self) -> bool:
+        """Whether a checkpoint that is committed, or under way, holds everything."""
         return self._is_saved and not self._outdated
 
     @property
     def owed_bytes(self) -> int:
         """About what one transaction must hold, to save this partition."""
-        return SYMBOL_BYTES * len(self._changed) + self._outbox_bytes
+        return self._unsaved.size
 
     @property
     def outbox_bytes(self) -> int:
-        return self._outbox_bytes
+        return self._unsaved.outbox_bytes
 
     def restore(self, symbol: str, data: bytes | None, rebuild: bool) -> None:
         """Take on a symbol's stored state, or its deletion. If this raises, the symbol is gone."""
@@ -74,15 +77,32 @@ class PartitionState:
         if data is not None:
             notes, is_outdated = self.engine.load(symbol, data, rebuild)
             self._last_seen[symbol] = notes["seen"]
+            if LOG_FROM in notes:
+                self._log_from[symbol] = notes[LOG_FROM]
             if is_outdated:
                 self._outdated.add(symbol)
 
+    def replay(self, numbers: range, segments: Mapping[int, bytes]) -> dict[str, str]:
+        """End a restore with the log. Gives the symbols that are gone for a fault in it."""
+        replayed = log_replay.replay(self.engine, self._log_from, numbers, segments)
+        self._last_seen |= replayed.seen
+        self._log.restore(numbers, self._log_from, replayed)
+        self._remove(list(replayed.faults))
+        self._log_from = {}
+        return replayed.faults
+
     def learn(self, ticks: TickBatch, summarise: bool, admit: Admit) -> Outcome:
         outcome = self.engine.learn(ticks, summarise, admit)
-        seen = ticks.distinct_symbols(outcome.status != NO_SLOT)
+        self._unsaved.learned.update(ticks.distinct_symbols(outcome.positions))
+        counts = np.bincount(ticks.codes[outcome.status != NO_SLOT], minlength=len(ticks.symbols))
+        seen = list(itertools.compress(ticks.symbols, counts.tolist()))
         self._last_seen |= dict.fromkeys(seen, time.time())
-        self._learned.update(ticks.distinct_symbols(outcome.positions))
-        self._owe(seen)
+        self._owe(self._log.spend(zip(seen, counts[counts > 0].tolist(), strict=True)))
+        # A snapshot will hold the others, so what is kept here is bounded.
+        if logged := set(seen) - self._unsaved.symbols:
+            if len(logged) < len(ticks.symbols):
+                ticks = ticks[np.array([symbol in logged for symbol in ticks.symbols])[ticks.codes]]
+            self._unsaved.ticks.add(ticks, logged)
         return outcome
 
     def move_to(self, offset: int, leader_epoch: int | None = None) -> None:
@@ -97,7 +117,12 @@ class PartitionState:
     def rewrite(self) -> None:
         """The stored state was lost, so all of it is owed again."""
         self._outdated.update(self.engine.symbols())
-        self._is_saved = False
+        self._log.forget(self._outdated)
+        self._owe(self._unsaved.ticks.symbols)
+
+    def fold_log(self) -> None:
+        """Have snapshots take the place of the whole log."""
+        self._outdated.update(self._log.logged())
 
     def skip_to(self, offset: int) -> None:
         """Go on after lost records, across which no return is taken."""
@@ -107,8 +132,8 @@ class PartitionState:
 
     def post(self, messages: list[Message]) -> None:
         """Publish these with the next checkpoint."""
-        self._outbox += messages
-        self._outbox_bytes += sum(_MESSAGE_OVERHEAD + len(m.value or b"") for m in messages)
+        self._unsaved.outbox += messages
+        self._unsaved.outbox_bytes += sum(_MESSAGE_OVERHEAD + len(m.value or b"") for m in messages)
 
     def delete(self, symbols: list[str]) -> None:
         self._remove(symbols)
@@ -130,32 +155,47 @@ class PartitionState:
             return idle
         return []
 
-    def changes(self, room: float = math.inf) -> Iterator[tuple[str, bytes | None]]:
-        """Each symbol that has changed since `mark_saved`, with its state or None.
+    def take_delta(self, room: float = math.inf, all_symbols: int = 0) -> Delta:
+        """Begin a checkpoint. Either `mark_saved` or `give_back` must follow, before the next.
 
-        Outdated symbols come too, as far as `room` more bytes allow.
+        Outdated symbols come too, as far as `room` more bytes allow. `all_symbols` is the
+        instance's number, which decides how long its logs may grow.
         """
+        unsaved, log = self._unsaved, self._log
+        log.all_symbols = all_symbols
+        self._outdated.update(log.oldest())
+        self._outdated -= unsaved.symbols
         count = max(int(min(room / SYMBOL_BYTES, len(self._outdated))), 1)
-        extra = itertools.islice(self._outdated - self._changed, count)
-        self._written = sorted([*self._changed, *extra])
-        for symbol in self._written:
-            seen = self._last_seen.get(symbol)
-            yield symbol, None if seen is None else self.engine.dump(symbol, {"seen": seen})
+        extra = set(itertools.islice(self._outdated, count))
+        symbols = sorted(unsaved.symbols | extra)
+        log.note_logged(unsaved.ticks.symbols - unsaved.symbols)
+        log.note_snapshots(filter(self.engine.__contains__, unsaved.symbols))
+        start = log.start_without(extra)
+        marker = Marker(
+            len(self.engine), self._offset, self._topic_id, self._leader_epoch, start, log.end
+        )
+        self._outdated -= extra
+        self._unsaved, self._is_saved = Unsaved(), True
+        snapshots, dropped = self._snapshots(symbols, log.end), range(log.start, start)
+        return Delta(unsaved, extra, snapshots, marker, dropped, self.engine.settings, time.time())
 
-    def new_forecasts(self) -> Snapshot:
-        """The figures of the symbols that have learned a return since `mark_saved`."""
-        return self.engine.snapshot(sorted(self._learned))
+    def _snapshots(self, symbols: list[str], log_from: int) -> Iterator[tuple[str, bytes | None]]:
+        for symbol in symbols:
+            notes = {"seen": self._last_seen.get(symbol), LOG_FROM: log_from}
+            yield symbol, self.engine.dump(symbol, notes) if symbol in self.engine else None
 
-    def outbox(self) -> Iterator[Message]:
-        return iter(self._outbox)
+    def mark_saved(self, delta: Delta) -> None:
+        self._log.note_snapshots(filter(self.engine.__contains__, delta.extra))
+        self._log.advance(delta.marker.log_start, delta.marker.log_end, delta.logged)
 
-    def mark_saved(self) -> None:
-        self._outdated.difference_update(self._written)
-        self._changed, self._learned, self._outbox = set(), set(), []
-        self._outbox_bytes, self._is_saved = 0, True
+    def give_back(self, delta: Delta) -> None:
+        """The checkpoint was not committed, so all of it is owed again."""
+        delta.unsaved.extend(self._unsaved)
+        self._unsaved, self._is_saved = delta.unsaved, False
+        self._outdated.update(filter(self.engine.__contains__, delta.extra))
 
     def _owe(self, symbols: Iterable[str]) -> None:
-        self._changed.update(symbols)
+        self._unsaved.symbols.update(symbols)
         self._is_saved = False
 
     def _idle(self, before: float) -> list[str]:
@@ -164,5 +204,7 @@ class PartitionState:
     def _remove(self, symbols: list[str]) -> None:
         self.engine.remove(symbols)
         self._outdated.difference_update(symbols)
+        self._log.forget(symbols)
         for symbol in symbols:
+            self._log_from.pop(symbol, None)
             self._last_seen.pop(symbol, None)

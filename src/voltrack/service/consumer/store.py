@@ -1,12 +1,12 @@
 """The state topic: restoring partitions from it, and the records that save them."""
 
 import logging
-import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.errors import StateError
 from voltrack.kernels.limits import SECOND
+from voltrack.service.consumer.delta import Delta
 from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.state_records import Marker, StateKey, usual_state_partition
@@ -37,11 +37,19 @@ class _Recovery:
         self.state, self._settings = state, settings
         self.marker: StoredRecord | None = None
         self._faults: dict[str, str] = {}
+        self._segments: dict[int, bytes] = {}
 
-    def add(self, symbol: str | None, record: StoredRecord) -> None:
-        if symbol is None:
+    def add(self, name: str | int | None, record: StoredRecord) -> None:
+        if name is None:
             self.marker = None if record.value is None else record
-            return
+        elif isinstance(name, str):
+            self._add_snapshot(name, record)
+        elif record.value is None:
+            self._segments.pop(name, None)
+        else:
+            self._segments[name] = record.value
+
+    def _add_snapshot(self, symbol: str, record: StoredRecord) -> None:
         self._faults.pop(symbol, None)
         try:
             self.state.restore(symbol, record.value, self._settings.rebuild)
@@ -52,6 +60,14 @@ class _Recovery:
 
     def finish(self) -> None:
         state, place = self.state, f"{self.state} in {self._settings.state_topic_name!r}"
+        try:
+            data = self.marker.value if self.marker else None
+            marker = Marker.decode(data) if data else Marker()
+        except StateError as error:
+            raise StateError(
+                f"cannot open the marker of {place}: {error}. {START_AFRESH}"
+            ) from None
+        self._faults |= state.replay(range(marker.log_start, marker.log_end), self._segments)
         for symbol, fault in self._faults.items():
             if symbol not in self._settings.forget:
                 raise StateError(
@@ -60,13 +76,6 @@ class _Recovery:
                 )
             log.warning("forgot %r as told, since %s", symbol, fault)
             state.delete([symbol])
-        try:
-            data = self.marker.value if self.marker else None
-            marker = Marker.decode(data) if data else Marker()
-        except StateError as error:
-            raise StateError(
-                f"cannot open the marker of {place}: {error}. {START_AFRESH}"
-            ) from None
         if marker.symbols != (found := len(state.engine) + len(self._faults)):
             raise StateError(
                 f"the state of {place} should hold {marker.symbols} symbols, and holds {found}: "
@@ -105,7 +114,7 @@ class StateStore:
                 on_record()
                 key = StateKey.decode(record.key)
                 if key and key.group == self._settings.group and key.partition in wanted:
-                    wanted[key.partition].add(key.symbol, record)
+                    wanted[key.partition].add(key.name, record)
 
         read(set(usual.values()), jobs)
         # If the state topic has grown, state stays where it was first written.
@@ -123,14 +132,8 @@ class StateStore:
             self._state_partitions[state.partition] = usual_state_partition(state.partition, size)
             state.rewrite()
 
-    def changes(self, state: PartitionState, room: float = math.inf) -> Iterator[Message]:
-        """The records that bring the topic up to this state. `room` is as for the state's own."""
-
-        def message(symbol: str | None, value: bytes | None) -> Message:
-            key = StateKey(self._settings.group, state.partition, symbol).encode()
-            return Message(self._name, key, value, self._state_partitions[state.partition])
-
-        for symbol, value in state.changes(room):
-            yield message(symbol, value)
-        epoch = state.position.leader_epoch
-        yield message(None, Marker(len(state.engine), state.offset, state.topic_id, epoch).encode())
+    def messages(self, partition: Partition, delta: Delta) -> Iterator[Message]:
+        """The records of a checkpoint."""
+        for name, value in delta.records():
+            key = StateKey(self._settings.group, partition, name).encode()
+            yield Message(self._name, key, value, self._state_partitions[partition])

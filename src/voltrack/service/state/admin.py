@@ -61,14 +61,14 @@ class StateAdmin:
     def __exit__(self, *_: object) -> None:
         self._clients.close()
 
-    def read(self, keep_data: bool = False) -> GroupState:
+    def read(self) -> GroupState:
         """The group may be running. It is an error if it has no state."""
-        return self.require(self._read(keep_data, None))
+        return self.require(self._read(None))
 
     def read_for_change(self) -> GroupState:
         """The group must have stopped, and may have no state."""
         self.refuse_if_running()
-        return self._read(False, self._while_open)
+        return self._read(self._while_open)
 
     def require(self, state: GroupState) -> GroupState:
         if not state:
@@ -104,10 +104,10 @@ class StateAdmin:
         except VoltrackError as error:
             raise VoltrackError(f"{error}. Nothing was changed") from None
 
-    def _read(self, keep_data: bool, while_open: Callable[[], None] | None) -> GroupState:
+    def _read(self, while_open: Callable[[], None] | None) -> GroupState:
         if not self.topics.partitions(self.settings.state_topic_name):
             return {}
-        collector = StateCollector(self.settings.group, keep_data)
+        collector = StateCollector(self.settings.group)
         self._ends = self._changelog.read(collector.add, while_open)
         return collector.finish(self._ends)
 

@@ -1,13 +1,18 @@
 """A group's stored state: the last committed checkpoint of each of its partitions."""
 
+import collections
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from voltrack.engine import storage
+from voltrack.engine.engine import Engine
+from voltrack.engine.settings import ModelSettings
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.errors import StateError
-from voltrack.service.consumer.state_records import Marker, StateKey
+from voltrack.service.consumer import log_replay
+from voltrack.service.consumer.state_records import LOG_FROM, Marker, StateKey
 from voltrack.service.kafka.changelog import End
 from voltrack.service.kafka.types import Partition, StoredRecord
 
@@ -17,7 +22,7 @@ class StoredSymbol(NamedTuple):
 
     info: SymbolInfo | None
     fault: str | None
-    data: bytes  # empty, unless it was to be kept
+    data: bytes  # with its ticks in the log learned, and no mention of the log
 
 
 @dataclasses.dataclass
@@ -64,16 +69,46 @@ def partitions_by_symbol(state: GroupState) -> dict[str, list[Partition]]:
     return found
 
 
+def _opened(data: bytes) -> StoredSymbol:
+    try:
+        return StoredSymbol(SymbolInfo.of(data), None, data)
+    except StateError as error:
+        return StoredSymbol(None, str(error), b"")
+
+
+def _learn_log(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
+    """Bring each snapshot up to the checkpoint, as a restore would."""
+    marker = Marker()
+    with contextlib.suppress(StateError):  # which each command reports in its own way
+        marker = stored.marker()
+    by_settings = collections.defaultdict[ModelSettings, list[str]](list)
+    for name, symbol in stored.symbols.items():
+        if symbol.info and LOG_FROM in storage.unpack(symbol.data).header:
+            by_settings[symbol.info.settings].append(name)
+    for settings, names in by_settings.items():
+        engine = Engine(settings)
+        notes = {name: engine.load(name, stored.symbols.pop(name).data)[0] for name in names}
+        log_from = {name: notes[name][LOG_FROM] for name in names}
+        done = log_replay.replay(
+            engine, log_from, range(marker.log_start, marker.log_end), segments
+        )
+        for name in names:
+            data = engine.dump(name, {"seen": done.seen.get(name, notes[name]["seen"])})
+            fault = done.faults.get(name)
+            stored.symbols[name] = StoredSymbol(None, fault, b"") if fault else _opened(data)
+
+
 class StateCollector:
     """Builds a group's state from the records of its topic.
 
-    A checkpoint ends with its marker, so symbols count only once their marker has been read.
+    A checkpoint ends with its marker, so its other records count only once that has been read.
     """
 
-    def __init__(self, group: str, keep_data: bool) -> None:
-        self._group, self._keep_data = group, keep_data
+    def __init__(self, group: str) -> None:
+        self._group = group
         self._state: GroupState = {}
-        self._pending: dict[Partition, dict[str, StoredSymbol | None]] = {}
+        self._records: dict[Partition, dict[str | int, bytes]] = {}
+        self._pending: dict[Partition, dict[str | int, bytes | None]] = {}
 
     def add(self, record: StoredRecord) -> None:
         key = StateKey.decode(record.key)
@@ -82,29 +117,31 @@ class StateCollector:
         if key.partition not in self._state:
             self._state[key.partition] = StoredPartition(key.partition, record.partition)
         stored = self._state[key.partition]
-        if key.symbol is None:
+        if key.name is None:
             stored.marker_data, stored.state_partition = record.value, record.partition
-            self._apply(stored)
+            self._apply(key.partition)
         else:
-            symbol = None if record.value is None else self._open(record.value)
-            self._pending.setdefault(key.partition, {})[key.symbol] = symbol
+            self._pending.setdefault(key.partition, {})[key.name] = record.value
 
     def finish(self, ends: Mapping[int, End]) -> GroupState:
         """Records after the last marker count, as for the service, unless more may follow them."""
-        for stored in self._state.values():
+        for partition, stored in self._state.items():
             if ends[stored.state_partition].is_last:
-                self._apply(stored)
+                self._apply(partition)
+            records, segments = self._records.pop(partition, {}), {}
+            while records:
+                name, data = records.popitem()
+                if isinstance(name, str):
+                    stored.symbols[name] = _opened(data)
+                else:
+                    segments[name] = data
+            _learn_log(stored, segments)
         return {p: s for p, s in sorted(self._state.items()) if s.marker_data or s.symbols}
 
-    def _open(self, data: bytes) -> StoredSymbol:
-        try:
-            return StoredSymbol(SymbolInfo.of(data), None, data if self._keep_data else b"")
-        except StateError as error:
-            return StoredSymbol(None, str(error), b"")
-
-    def _apply(self, stored: StoredPartition) -> None:
-        for name, symbol in self._pending.pop(stored.partition, {}).items():
-            if symbol is None:
-                stored.symbols.pop(name, None)
+    def _apply(self, partition: Partition) -> None:
+        records = self._records.setdefault(partition, {})
+        for name, data in self._pending.pop(partition, {}).items():
+            if data is None:
+                records.pop(name, None)
             else:
-                stored.symbols[name] = symbol
+                records[name] = data

@@ -1,0 +1,122 @@
+"""Snapshots and the log of ticks give back the checkpointed state, and stay small."""
+
+import numpy as np
+import pytest
+
+from tests.support.cluster import body
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
+from voltrack.service.consumer import tick_log
+from voltrack.service.consumer.partition import PartitionState
+from voltrack.service.consumer.state_records import Marker
+from voltrack.service.kafka.types import Partition
+
+
+def new_state(**settings):
+    return PartitionState(Partition("in", 0), ModelSettings(**settings))
+
+
+def bodies(state):
+    return {symbol: body(state.engine.dump(symbol, {})) for symbol in state.engine.symbols()}
+
+
+def restored(topic, **settings):
+    """From a compacted topic, which is a dictionary."""
+    state, marker = new_state(**settings), Marker.decode(topic[None])
+    for name, data in topic.items():
+        if isinstance(name, str):
+            state.restore(name, data, False)
+    stored = {name: data for name, data in topic.items() if isinstance(name, int)}
+    assert stored.keys() == set(numbers := range(marker.log_start, marker.log_end))
+    assert state.replay(numbers, stored) == {} and len(state.engine) == marker.symbols
+    return state
+
+
+def commit(topic, records):
+    topic.update(records)
+    for name in [name for name, value in topic.items() if value is None]:
+        del topic[name]
+
+
+class Market:
+    def __init__(self, seed):
+        self.random, self.now = np.random.default_rng(seed), 1_700_000_000 * 10**6
+
+    def ticks(self, names, size):
+        """A little out of order, and with some that are rejected."""
+        random, self.now = self.random, self.now + size * 10**6
+        times = self.now + 10**6 * (np.arange(size) - random.integers(0, 4, size))
+        prices = np.exp(random.normal(0, 0.01, size)) * random.choice([1, 1, 1, 1, 1, -1], size)
+        return TickBatch.of(names, random.integers(0, len(names), size), times, prices, True)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch):
+    monkeypatch.setattr(tick_log, "_MOST_TICKS", 40)
+    monkeypatch.setattr(tick_log, "_MOST_SEGMENTS", 8)
+    monkeypatch.setattr(tick_log, "_LOOSE", 3)
+    market, topic, saved = Market(seed), {}, None
+    random, settings = market.random, {"bar": seed % 2 * 3 * 10**6}
+    state, replayed = new_state(**settings), 0
+
+    def live():
+        for _ in range(random.integers(0, 5)):
+            names = list(random.permutation(list("ABCDEF")))[: random.integers(1, 4)]
+            state.learn(market.ticks([*map(str, names)], random.integers(1, 12)), False, list)
+        if random.random() < 0.1:
+            state.delete(state.engine.symbols()[:1])
+        if random.random() < 0.03:
+            state.skip_to(1)
+        if random.random() < 0.05:
+            state.fold_log()
+
+    for _ in range(60):
+        live()
+        delta, then = state.take_delta(room=random.choice([0, np.inf])), bodies(state)
+        delta.snapshots = list(delta.snapshots)
+        live()  # while the checkpoint is in flight
+        records = list(delta.records())
+        if random.random() < 0.25:
+            state.give_back(delta)
+        else:
+            commit(topic, records)
+            state.mark_saved(delta)
+            saved = then
+        if saved is not None:
+            later = settings | {
+                "grace": int(random.choice([0, 2 * 10**6])),
+                "ranges": random.random() < 0.5,
+            }
+            successor = restored(topic, **later)
+            assert bodies(successor) == saved
+            replayed += any(isinstance(name, int) for name in topic)
+            state = successor if random.random() < 0.15 else state
+    assert replayed > 30
+
+
+def test_snapshots_are_seldom_and_spread_out_and_the_log_is_bounded():
+    market, topic, state = Market(0), {}, new_state()
+    names, snapshots, written, longest = [f"S{i}" for i in range(40)], [], 0, 0
+    state.learn(market.ticks(["quiet"], 5), False, list)
+    for number in range(150):
+        state.learn(market.ticks(["quiet"] if number == 1 else names, 4000), False, list)
+        records = list((delta := state.take_delta()).records())
+        commit(topic, records)
+        state.mark_saved(delta)
+        snapshots.append([name for name, _ in records if isinstance(name, str)])
+        written += sum(len(value or b"") for _, value in records)
+        longest = max(longest, sum(isinstance(name, int) for name in topic))
+    assert written / (150 * 4000) < 50  # bytes a tick, of which JSON takes about 60
+    assert max(map(len, snapshots[1:])) <= len(names) // 4
+    assert sum("quiet" in names for names in snapshots) == 2 and longest <= 62
+    assert bodies(restored(topic)) == bodies(state)
+
+
+def test_a_replay_counts_no_refits():
+    market, topic, state = Market(0), {}, new_state()
+    for _ in range(2):
+        state.learn(market.ticks(["A"], 400), False, list)
+        commit(topic, (delta := state.take_delta()).records())
+        state.mark_saved(delta)
+    assert 0 in topic and state.engine.refit_counts()[0] > 0
+    assert restored(topic).engine.refit_counts().tolist() == [0, 0]
