@@ -3,7 +3,7 @@ import pytest
 
 from deploy.kafka.broker import Broker, Brokers, free_port, free_ports
 from tests.support import needs
-from tests.support.cluster import Cluster
+from tests.support.cluster import CLIENTS, Cluster
 from tests.support.process import Processes
 from voltrack.engine.engine import compile_kernels
 
@@ -49,7 +49,13 @@ def processes(tmp_path):
 
 
 @pytest.fixture
-def cluster(broker, processes):
+def client():
+    """The default. A test with the mark `both_clients` gets each in turn."""
+    return CLIENTS[0]
+
+
+@pytest.fixture
+def cluster(broker, processes, client):
     """A topic and a group of this test's own."""
-    with Cluster(broker.address, processes) as own:
+    with Cluster(broker.address, processes, client=client) as own:
         yield own

@@ -35,6 +35,7 @@ LEVELS = {
 CONFINED = {
     "kafka": "voltrack.service.kafka",
     "kafka.coordinator": "voltrack.service.kafka.internals",
+    "confluent_kafka": "voltrack.service.kafka.confluent",
     "numba": "voltrack.kernels.numeric",
     "numba.core": "voltrack.kernels.numeric.numba_internals",
     "llvmlite": "voltrack.kernels.numeric",

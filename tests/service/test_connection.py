@@ -15,7 +15,7 @@ from kafka.admin import (
 
 from deploy.kafka.broker import Broker, free_port
 from tests.support import needs
-from tests.support.cluster import Cluster, make_ticks, write_csv
+from tests.support.cluster import Cluster, both_clients, make_ticks, write_csv
 from tests.support.process import voltrack
 from voltrack.errors import InputError
 from voltrack.service.kafka.connection import parse_option
@@ -92,11 +92,12 @@ def grant(cluster, grants):
 
 @secured_together
 @pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
-def test_sasl_over_tls(secured, processes, tmp_path, mechanism):
+@both_clients
+def test_sasl_over_tls(secured, processes, tmp_path, mechanism, client):
     broker, login, trust = secured
     ticks, flags = make_ticks(2, 100), [*login, *trust, "--sasl-mechanism", mechanism]
     (tmp_path / "password").write_text(PASSWORD + "\n")
-    with Cluster(broker.address, processes) as cluster:
+    with Cluster(broker.address, processes, client=client) as cluster:
         wrong = os.environ | {"VOLTRACK_SASL_PASSWORD": "wrong-horse"}
         line = one_line("--topic", cluster.topic, *flags, env=wrong)
         assert "authentication failed" in line and "horse" not in line

@@ -6,7 +6,7 @@ import time
 
 from deploy.kafka.broker import Broker, free_port
 from tests.support import crashes, needs
-from tests.support.cluster import Cluster, make_ticks
+from tests.support.cluster import Cluster, both_clients, make_ticks
 from tests.support.process import wait_for
 
 SYMBOLS = 12
@@ -16,6 +16,7 @@ def returns_in(ticks):
     return len(ticks) - SYMBOLS
 
 
+@both_clients
 def test_kill_9_at_random_moments(cluster):
     good, forecasts, letters = make_ticks(SYMBOLS, 2500), f"{cluster.topic}-f", f"{cluster.topic}-d"
     ticks = []
@@ -40,6 +41,7 @@ def test_kill_9_at_random_moments(cluster):
     assert [record.value for record in cluster.read(letters)] == broken
 
 
+@both_clients
 def test_a_second_instance_joins_and_the_first_is_killed(cluster):
     ticks = make_ticks(SYMBOLS, 900)
     cluster.send(ticks[:3600])
@@ -63,6 +65,7 @@ def test_a_second_instance_joins_and_the_first_is_killed(cluster):
     cluster.assert_same_as_file_run(ticks)
 
 
+@both_clients
 def test_a_frozen_instance_cannot_overwrite_its_successor(cluster):
     ticks = make_ticks(SYMBOLS, 600)
     frozen = cluster.serve("--checkpoint-interval", "3s").ready()
@@ -88,12 +91,13 @@ def test_a_frozen_instance_cannot_overwrite_its_successor(cluster):
     cluster.assert_same_as_file_run(ticks)
 
 
-def test_the_broker_restarts_and_then_the_topic_falls_silent(tmp_path, processes):
+@both_clients
+def test_the_broker_restarts_and_then_the_topic_falls_silent(tmp_path, processes, client):
     needs.java()
     broker, ticks = Broker(tmp_path, free_port()), make_ticks(SYMBOLS, 1500)
     broker.start()
     try:
-        with Cluster(broker.address, processes) as cluster:
+        with Cluster(broker.address, processes, client=client) as cluster:
             service = cluster.serve().ready()
             load = threading.Thread(target=cluster.send, args=(ticks[:-1],))
             load.start()
@@ -119,6 +123,7 @@ def test_the_broker_restarts_and_then_the_topic_falls_silent(tmp_path, processes
         broker.stop(force=True)
 
 
+@both_clients
 def test_a_second_instance_with_the_same_id_stops_the_first(cluster):
     ticks = make_ticks(SYMBOLS, 200)
     cluster.send(ticks[:1200])

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support import crashes, offsets
-from tests.support.cluster import make_ticks
+from tests.support.cluster import both_clients, make_ticks
 from tests.support.proxy import Proxy
 
 SYMBOLS, EACH = 4, 200
@@ -12,6 +12,7 @@ BROKEN = (b"S1", b"broken")
 
 
 @pytest.mark.parametrize(("lost", "happened"), [("request", False), ("reply", True)])
+@both_clients
 def test_a_commit_in_doubt(lost, happened, broker, cluster):
     forecasts, letters = f"{cluster.topic}-f", f"{cluster.topic}-d"
     outputs = ["--forecast-topic", forecasts, "--forecast-every-tick"]

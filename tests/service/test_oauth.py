@@ -10,7 +10,7 @@ import pytest
 
 from deploy.kafka.broker import Broker, free_port
 from tests.support import needs
-from tests.support.cluster import Cluster, file_run, make_ticks, write_csv
+from tests.support.cluster import Cluster, both_clients, file_run, make_ticks, write_csv
 from tests.support.oauth import CLIENT_ID, SECRET, LoginProxy, TokenEndpoint
 from tests.support.process import COMMAND, voltrack
 
@@ -60,9 +60,15 @@ def failure(*flags, env=ENV):
     return done.stderr
 
 
-def test_the_service_outlives_its_tokens_and_an_outage_of_their_endpoint(broker, processes, proxy):
+@both_clients
+def test_the_service_outlives_its_tokens_and_an_outage_of_their_endpoint(
+    broker, processes, proxy, client
+):
     ticks = make_ticks(2, 150)
-    with Cluster(broker.address, processes) as cluster, TokenEndpoint(lifetime=3) as endpoint:
+    with (
+        Cluster(broker.address, processes, client=client) as cluster,
+        TokenEndpoint(lifetime=3) as endpoint,
+    ):
         flags = [*login(proxy, endpoint.url), "--sasl-mechanism", "OAUTHBEARER"]
         flags += ["--oauth-extension", "logicalCluster=lkc-1", "--oauth-extension", "pool=a=b"]
         cluster.send(ticks[:100])

@@ -6,7 +6,7 @@ import pytest
 
 from deploy.kafka.broker import Broker, free_port
 from tests.support import crashes, needs, proxy
-from tests.support.cluster import Cluster, make_ticks
+from tests.support.cluster import Cluster, both_clients, make_ticks
 from tests.support.offsets import saved
 
 TICKS = make_ticks(4, 200)
@@ -21,6 +21,7 @@ IMPATIENT = ("--stall-timeout", "6s", "--session-timeout", "2s")
         (proxy.JOIN_GROUP, "has not got through a rebalance"),
     ],
 )
+@both_clients
 def test_a_stall_is_explained_and_ends_with_its_cause(kind, reason, broker, cluster):
     with proxy.Proxy(broker) as between:
         cluster.send(TICKS[:400])
@@ -88,9 +89,12 @@ SMALL_REQUESTS = ("-X", "max_request_size=1000000")
 
 
 @pytest.mark.xdist_group("strict")
-def test_a_checkpoint_fits_the_longest_transaction_that_the_brokers_allow(strict, processes):
+@both_clients
+def test_a_checkpoint_fits_the_longest_transaction_that_the_brokers_allow(
+    strict, processes, client
+):
     ticks = make_ticks(1300, 2)
-    with Cluster(strict.address, processes) as cluster:
+    with Cluster(strict.address, processes, client=client) as cluster:
         service = cluster.serve(*SMALL_REQUESTS, "--export-limit", 0)
         for start in range(0, 2600, 650):
             cluster.send(ticks[start : start + 650])
@@ -100,9 +104,13 @@ def test_a_checkpoint_fits_the_longest_transaction_that_the_brokers_allow(strict
 
 
 @pytest.mark.xdist_group("strict")
-def test_a_checkpoint_that_is_too_slow_is_made_smaller(strict, processes):
+@both_clients
+def test_a_checkpoint_that_is_too_slow_is_made_smaller(strict, processes, client):
     ticks = make_ticks(4, 1000)
-    with Cluster(strict.address, processes) as cluster, proxy.Proxy(strict) as between:
+    with (
+        Cluster(strict.address, processes, client=client) as cluster,
+        proxy.Proxy(strict) as between,
+    ):
         forecasts = f"{cluster.topic}-f"
         for start in range(0, len(ticks), 1000):
             cluster.send(ticks[start : start + 1000])
@@ -118,9 +126,10 @@ def test_a_checkpoint_that_is_too_slow_is_made_smaller(strict, processes):
 
 
 @pytest.mark.xdist_group("strict")
-def test_no_request_is_larger_than_it_is_told(strict, processes):
+@both_clients
+def test_no_request_is_larger_than_it_is_told(strict, processes, client):
     ticks = make_ticks(100, 3)
-    with Cluster(strict.address, processes) as cluster:
+    with Cluster(strict.address, processes, client=client) as cluster:
         letters = f"{cluster.topic}-d"
         cluster.send([(b"S0", b"x" * 600_000)])
         cluster.send(ticks)

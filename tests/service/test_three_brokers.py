@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from tests.support.cluster import Cluster, make_ticks
+from tests.support.cluster import Cluster, both_clients, make_ticks
 from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.topics import Topics
 
@@ -13,8 +13,8 @@ pytestmark = pytest.mark.xdist_group("three")
 
 
 @pytest.fixture
-def cluster(three_brokers, processes):
-    with Cluster(three_brokers.address, processes, replicas=3) as own:
+def cluster(three_brokers, processes, client):
+    with Cluster(three_brokers.address, processes, replicas=3, client=client) as own:
         yield own
 
 
@@ -38,6 +38,7 @@ def test_state_that_is_less_durable_than_the_input_gets_a_warning(cluster):
     assert "is less durable than the input: it has 2 replicas" in service.log
 
 
+@both_clients
 def test_a_frozen_coordinator_stops_neither_a_running_instance_nor_a_start(three_brokers, cluster):
     ticks, patient = make_ticks(8, 150), ("--session-timeout", "10s")
     cluster.send(ticks[:400])

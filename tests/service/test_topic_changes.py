@@ -9,7 +9,7 @@ from kafka import KafkaConsumer, TopicPartition
 
 from deploy.kafka.broker import Broker, free_port
 from tests.support import needs
-from tests.support.cluster import Cluster, make_ticks
+from tests.support.cluster import Cluster, both_clients, make_ticks
 from tests.support.offsets import saved
 from tests.support.process import wait_for
 from voltrack.io.messages.decoder import UNTIMED
@@ -35,6 +35,7 @@ def recreate(cluster, topic):
 
 
 @pytest.mark.parametrize("meanwhile", ["stopped", "running"])
+@both_clients
 def test_a_recreated_input_is_reported_and_read_from_its_start(meanwhile, cluster):
     cluster.send(UNTIMED_TICKS[:500], partition=0)
     service = cluster.serve()
@@ -51,6 +52,7 @@ def test_a_recreated_input_is_reported_and_read_from_its_start(meanwhile, cluste
     assert service.metrics().total("offset_gaps_total") >= 1
 
 
+@both_clients
 def test_new_partitions_are_read_within_30_seconds(cluster):
     service = cluster.serve().ready()
     cluster.admin.create_partitions({cluster.topic: 6})
@@ -59,6 +61,7 @@ def test_new_partitions_are_read_within_30_seconds(cluster):
     saved(cluster, service, 10, seconds=30)
 
 
+@both_clients
 def test_deleted_topics_of_ours_are_made_again_and_the_state_is_kept(cluster):
     ticks, forecasts = make_ticks(8, 100), f"{cluster.topic}-f"
     cluster.send(ticks[:400])
@@ -127,10 +130,14 @@ def test_state_is_read_after_the_cleaner_has_emptied_an_aborted_checkpoint(own, 
 
 
 @pytest.mark.xdist_group("own")
-def test_a_truncated_input_is_read_on_from_where_it_was_cut(own, processes):
+@both_clients
+def test_a_truncated_input_is_read_on_from_where_it_was_cut(own, processes, client):
     """One instance runs all through. The other finds the log longer again than its offset."""
     broker, data = own, own.data
-    with Cluster(broker.address, processes) as one, Cluster(broker.address, processes) as other:
+    with (
+        Cluster(broker.address, processes, client=client) as one,
+        Cluster(broker.address, processes, client=client) as other,
+    ):
         sizes, services = {}, []
         for cluster in (one, other):
             cluster.send(UNTIMED_TICKS[:900], partition=0)

@@ -7,6 +7,7 @@ import zlib
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from kafka import KafkaAdminClient, KafkaProducer
 
 from voltrack import offline
@@ -20,6 +21,8 @@ from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.topics import Topics
 
 START = 1_700_000_000_000  # milliseconds
+CLIENTS = ("kafka-python", "confluent")
+both_clients = pytest.mark.parametrize("client", CLIENTS)
 
 
 def make_ticks(symbols, each, seed=0):
@@ -73,9 +76,10 @@ def stored_bodies(records):
 
 
 class Cluster:
-    def __init__(self, address, processes, partitions=4, replicas=1):
+    def __init__(self, address, processes, partitions=4, replicas=1, client=CLIENTS[0]):
         self.address, self.processes, self.partitions = address, processes, partitions
         self.topic = self.group = f"t{uuid.uuid4().hex[:8]}"
+        self.client = client
         self.state_topic = f"voltrack-state-{self.group}"
         self.admin = KafkaAdminClient(bootstrap_servers=address.split(","))
         self.create(self.topic, partitions, replicas)
@@ -112,6 +116,7 @@ class Cluster:
     def serve(self, *arguments, env=None):
         place = ["--brokers", self.address, "--topic", self.topic, "--group", self.group]
         quick = ["--session-timeout", "3s", "--checkpoint-interval", "200ms"]
+        quick += [] if self.client == CLIENTS[0] else ["--client", self.client]
         return self.processes.voltrack("serve", *place, *quick, *arguments, env=env)
 
     def read(self, topic):

@@ -28,6 +28,12 @@ log = logging.getLogger("voltrack")
 @flag("--forget", "Give up this symbol's state, if it cannot be opened.", multiple=True)
 @flag("--wait", "So long for the brokers and the topics, with the probes served.", type=Duration())
 @flag(
+    "--client",
+    "The library that consumes and writes checkpoints. confluent is faster, and needs its extra.",
+    type=click.Choice(["kafka-python", "confluent"]),
+    default="kafka-python",
+)
+@flag(
     "--replication-factor",
     "For topics that are created. [default: the input's]",
     type=click.IntRange(1, 32_767),

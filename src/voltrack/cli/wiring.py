@@ -89,6 +89,14 @@ def passwords(flags: Flags) -> dict[str, str | None]:
 
 
 def connection(flags: Flags) -> "Connection":
+    from voltrack.service.kafka.factories import check_client
+
+    made = _connection(flags)
+    check_client(made)
+    return made
+
+
+def _connection(flags: Flags) -> "Connection":
     from voltrack.cli import login
     from voltrack.service.kafka.connection import Connection, parse_option
 
@@ -102,7 +110,7 @@ def connection(flags: Flags) -> "Connection":
         raise InputError("--sasl-username needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
     if "SSL" not in flags["security_protocol"] and (flags["ssl_cafile"] or flags["ssl_certfile"]):
         raise InputError("certificates need --security-protocol SSL or SASL_SSL")
-    options |= others
+    options |= others | {"client": flags.get("client")}
 
     mechanism = str(others.get("sasl_mechanism", flags["sasl_mechanism"])).upper()
     # As a --kafka-option, AWS_MSK_IAM is kafka-python's own mechanism of that name.

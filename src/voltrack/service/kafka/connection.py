@@ -19,6 +19,8 @@ from voltrack.service.kafka.internals import log as client_log
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
+LIBRDKAFKA = "librdkafka."  # before the name of a setting of that library
+
 _KNOWN = {
     kind: clients.default_settings(kind)
     for kind in (KafkaAdminClient, KafkaConsumer, KafkaProducer)
@@ -48,7 +50,7 @@ _FATAL = (
 )
 _IDLE_MS = 180_000  # Event Hubs drops a connection that is idle for 240 s
 _PASSING = 30.0  # seconds, in which a cluster replaces a lost broker
-_ADVICE = {
+ADVICE = {
     "FencedInstanceIdError": "another instance has started with the same --instance-id",
     "InconsistentGroupProtocolError": "other consumers use this group: choose another --group",
     "InvalidSessionTimeoutError": "the brokers do not allow this --session-timeout",
@@ -71,7 +73,7 @@ def attempting(what: str) -> Iterator[None]:
         name = type(error).__name__
         if "Authorization" in name:
             raise VoltrackError(f"cannot {what}: an ACL is missing ({name})") from None
-        message = f"cannot {what}: {_ADVICE.get(name, error)}"
+        message = f"cannot {what}: {ADVICE.get(name, error)}"
         raise (VoltrackError if isinstance(error, _FATAL) else Unavailable)(message) from None
 
 
@@ -111,9 +113,19 @@ def bounded(seconds: float, action: Callable[[], object]) -> None:
         raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s") from None
 
 
+def abandon_after(seconds: float, action: Callable[[], object]) -> None:
+    """As `bounded`, for a call whose end nothing depends on."""
+    with contextlib.suppress(errors.KafkaTimeoutError):
+        bounded(seconds, action)
+
+
 def parse_option(text: str) -> tuple[str, Any]:
-    """A kafka-python setting from KEY=VALUE. No message repeats the value."""
+    """A setting of kafka-python, or of librdkafka, from KEY=VALUE. No message repeats the value."""
     name, equals, raw = text.partition("=")
+    if equals and (name := name.strip()).startswith(LIBRDKAFKA):
+        if re.search(r"password|secret|passphrase|key\.pem", name):
+            raise InputError(f"--kafka-option {name}: give passwords in a file or the environment")
+        return name, raw
     name = name.strip().replace(".", "_")
     defaults = [known[name] for known in _KNOWN.values() if name in known]
     if not equals:
@@ -133,20 +145,23 @@ def parse_option(text: str) -> tuple[str, Any]:
 
 
 class Connection:
-    """The maker of clients. Each kind gets those of the kafka-python `options` that it knows."""
+    """The maker of clients. Each kind gets those of the kafka-python `options` that it knows.
+
+    The option `client` names the library of the group's consumer and of its producer.
+    """
 
     def __init__(self, brokers: str, options: Mapping[str, Any]) -> None:
         client_log.quiet_slow_task_warnings()
         self.brokers = brokers
-        self._options = {k: v for k, v in options.items() if v is not None}
+        self.options = {k: v for k, v in options.items() if v is not None}
         self._failures: network.Failures = {}
 
     def option(self, name: str, default: T) -> T:
-        return self._options.get(name, default)
+        return self.options.get(name, default)
 
     def _make(self, kind: Any, suggested: Mapping[str, Any], fixed: Mapping[str, Any]) -> Any:
         idle = max(_IDLE_MS, 2 * self.option("request_timeout_ms", 0))
-        settings = {**_DEFAULTS, "connections_max_idle_ms": idle, **suggested, **self._options}
+        settings = {**_DEFAULTS, "connections_max_idle_ms": idle, **suggested, **self.options}
         known = {name: value for name, value in settings.items() if name in _KNOWN[kind]}
         servers = [broker.strip() for broker in self.brokers.split(",")]
         maker = network.NetworkMaker(self._failures)

@@ -14,9 +14,9 @@ from voltrack.service.kafka.internals import fetching
 from voltrack.service.kafka.internals import group as membership
 from voltrack.service.kafka.types import CommittedOffset, Partition, Position
 
-_BATCH = 20_000  # records. With several for each symbol, its state is fetched from memory once
+BATCH = 20_000  # records. With several for each symbol, its state is fetched from memory once
 _JOIN_WAIT = 1.0  # seconds. The client starts a join again if it ends between two polls
-_COLUMNS = [operator.attrgetter(name) for name in ("offset", "key", "value", "timestamp")]
+_COLUMNS = [operator.itemgetter(column) for column in range(len(RecordBatch._fields))]
 
 
 def _partitions(theirs: Iterable[TopicPartition]) -> set[Partition]:
@@ -55,7 +55,7 @@ class GroupConsumer(ConsumerRebalanceListener):
         suggested = {
             "session_timeout_ms": int(1000 * session_timeout),
             "heartbeat_interval_ms": min(int(250 * session_timeout), 1000),
-            "max_poll_records": _BATCH,
+            "max_poll_records": BATCH,
         }
         with attempting(f"join group {group!r}"):
             self._consumer: Any = connection.consumer(
@@ -64,6 +64,7 @@ class GroupConsumer(ConsumerRebalanceListener):
                 group_instance_id=instance_id,
                 partition_assignment_strategy=[self._assignor],
             )
+            fetching.read_as_rows(self._consumer)
             self._watcher = membership.FencingWatcher(self._failure)
             try:
                 self._consumer.subscribe(list(topics), listener=self)
@@ -107,7 +108,7 @@ class GroupConsumer(ConsumerRebalanceListener):
             seconds = max(seconds, _JOIN_WAIT)
         with attempting("consume"):
             try:
-                polled = self._consumer.poll(1000 * seconds, most and min(most, _BATCH))
+                polled = self._consumer.poll(1000 * seconds, most and min(most, BATCH))
             except errors.LogTruncationError as error:
                 ends = error.divergent_offsets.items()
                 raise OffsetsGone({Partition(*p): at and at.offset for p, at in ends}) from None
@@ -119,8 +120,8 @@ class GroupConsumer(ConsumerRebalanceListener):
                 if self._failure:
                     raise self._failure.pop()
         return {
-            Partition(*partition): RecordBatch._make(list(map(get, records)) for get in _COLUMNS)
-            for partition, records in polled.items()
+            Partition(*partition): RecordBatch._make(list(map(get, rows)) for get in _COLUMNS)
+            for partition, rows in polled.items()
         }
 
     def start(self, partition: Partition, position: Position) -> None:

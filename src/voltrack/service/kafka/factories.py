@@ -2,10 +2,27 @@
 
 from collections.abc import Sequence
 
-from voltrack.service.kafka.connection import Connection
+from voltrack.errors import InputError
+from voltrack.extras import import_extra
+from voltrack.service.kafka.connection import LIBRDKAFKA, Connection
 from voltrack.service.kafka.consumer import GroupConsumer
 from voltrack.service.kafka.interface import GroupMember, OnRevoked, TransactionWriter
 from voltrack.service.kafka.producer import TransactionalProducer
+
+
+def _is_confluent(connection: Connection) -> bool:
+    return connection.option("client", "") == "confluent"
+
+
+def check_client(connection: Connection) -> None:
+    """Fail now if the client is not installed, or would refuse its settings."""
+    if _is_confluent(connection):
+        import_extra("confluent_kafka", "confluent", "--client confluent")
+        from voltrack.service.kafka.confluent import settings
+
+        settings.check(connection)
+    elif own := [name for name in connection.options if name.startswith(LIBRDKAFKA)]:
+        raise InputError(f"--kafka-option {own[0]} is only for serve --client confluent")
 
 
 def join_group(
@@ -16,10 +33,19 @@ def join_group(
     session_timeout: float,
     on_revoked: OnRevoked,
 ) -> GroupMember:
-    return GroupConsumer(connection, topics, group, instance_id, session_timeout, on_revoked)
+    place = topics, group, instance_id, session_timeout
+    if _is_confluent(connection):
+        from voltrack.service.kafka.confluent.consumer import ConfluentConsumer
+
+        return ConfluentConsumer(connection, *place, on_revoked)
+    return GroupConsumer(connection, *place, on_revoked)
 
 
 def transaction_writer(
     connection: Connection, name: str, timeout: float, max_request: int
 ) -> TransactionWriter:
+    if _is_confluent(connection):
+        from voltrack.service.kafka.confluent.producer import ConfluentProducer
+
+        return ConfluentProducer(connection, name, timeout, max_request)
     return TransactionalProducer(connection, name, timeout, max_request)

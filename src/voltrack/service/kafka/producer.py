@@ -1,5 +1,6 @@
 """The producers: writing to Kafka, plainly or in transactions."""
 
+import abc
 import contextlib
 import logging
 import math
@@ -62,8 +63,8 @@ class Producer:
         clients.close_without_flush(self._producer)
 
 
-class TransactionalProducer:
-    """A transactional producer.
+class BaseTransactionalProducer(abc.ABC):
+    """The limits of a transactional producer, on either client.
 
     After any failure a new one takes the same id, which aborts what the old one began.
     """
@@ -97,6 +98,22 @@ class TransactionalProducer:
             self.timeout = wanted
             self.close()
 
+    def _shorten(self) -> None:
+        if self.timeout < 1.0 or self._connection.option("transaction_timeout_ms", None):
+            raise VoltrackError(
+                "cannot start transactions: the brokers' transaction.max.timeout.ms is below "
+                "this client's transaction_timeout_ms"
+            )
+        log.info("the brokers allow no transaction of %.3g s; asking for less", self.timeout)
+        self._longest = self.timeout = 0.75 * self.timeout
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
+
+
+class TransactionalProducer(BaseTransactionalProducer):
+    """A `TransactionWriter` on kafka-python."""
+
     def open(self) -> None:
         while self._producer is None:
             suggested = {
@@ -116,15 +133,6 @@ class TransactionalProducer:
                 if not clients.is_timeout_refused(error):
                     raise
                 self._shorten()
-
-    def _shorten(self) -> None:
-        if self.timeout < 1.0 or self._connection.option("transaction_timeout_ms", None):
-            raise VoltrackError(
-                "cannot start transactions: the brokers' transaction.max.timeout.ms is below "
-                "this client's transaction_timeout_ms"
-            )
-        log.info("the brokers allow no transaction of %.3g s; asking for less", self.timeout)
-        self._longest = self.timeout = 0.75 * self.timeout
 
     def commit(
         self,

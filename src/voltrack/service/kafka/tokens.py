@@ -48,6 +48,12 @@ class TokenProvider(AbstractTokenProvider):
             raise errors.KafkaConnectionError(str(self._failure))
         return value
 
+    def latest(self) -> tuple[str, float]:
+        """The last token, valid or not, and until when it is used. Call `require` first."""
+        if self._held is None:
+            raise self._failure
+        return self._held
+
     def extensions(self) -> dict[str, str]:
         return self._extensions
 

@@ -1,0 +1,49 @@
+"""From the client's messages to columns, with no Python code run for each message."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+from confluent_kafka import Message
+
+from voltrack.io.messages.records import RecordBatch
+from voltrack.service.kafka.types import Partition
+
+
+class _Timestamps(Sequence[int | None]):
+    """They are taken only if one is asked for, since most ticks hold their own time."""
+
+    def __init__(self, messages: list[Message]) -> None:
+        self._messages = messages
+
+    @functools.cached_property
+    def _all(self) -> list[int]:
+        return list(map(operator.itemgetter(1), map(Message.timestamp, self._messages)))
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _Timestamps(self._messages[index]) if type(index) is slice else self._all[index]
+
+
+def by_partition(messages: list[Message], topics: Sequence[str]) -> dict[Partition, list[Message]]:
+    """The messages come in long runs from one partition."""
+    found: dict[Partition, list[Message]] = {}
+    is_one = len(topics) == 1
+    runs: Any = [(topics[0], messages)] if is_one else itertools.groupby(messages, Message.topic)
+    for topic, of_topic in runs:
+        for number, run in itertools.groupby(of_topic, Message.partition):
+            found.setdefault(Partition(topic, number), []).extend(run)
+    return found
+
+
+def columns(messages: list[Message]) -> RecordBatch:
+    """For messages of one partition, in order."""
+    offsets: Sequence[int] = range(messages[0].offset(), messages[-1].offset() + 1)
+    if len(offsets) != len(messages):
+        offsets = list(map(Message.offset, messages))
+    keys, values = list(map(Message.key, messages)), list(map(Message.value, messages))
+    return RecordBatch(offsets, keys, values, _Timestamps(messages))
