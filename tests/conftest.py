@@ -50,7 +50,7 @@ def processes(tmp_path):
 
 @pytest.fixture
 def client():
-    """The default. A test with the mark `both_clients` gets each in turn."""
+    """The default. A test that has `both_clients` gets each in turn."""
     return CLIENTS[0]
 
 

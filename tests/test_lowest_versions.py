@@ -18,7 +18,7 @@ from tests.support.installations import PRESENT
 pytestmark = pytest.mark.xdist_group("lowest")  # so that its kernels are compiled once
 
 PROJECT = tomllib.loads((needs.ROOT / "pyproject.toml").read_text())["project"]
-EXTRAS = ("avro", "excel", "protobuf")
+EXTRAS = ("avro", "confluent", "excel", "protobuf")
 REQUIRED = PROJECT["dependencies"] + [
     r for e in EXTRAS for r in PROJECT["optional-dependencies"][e]
 ]
@@ -78,7 +78,7 @@ def test_each_lower_bound_is_the_version_that_is_tested(lowest):
     assert dict(zip(DECLARED, installed, strict=True)) == {n: bound(n, ">=") for n in DECLARED}
 
 
-@pytest.mark.parametrize("name", ["kafka-python", "llvmlite", "numba"])
+@pytest.mark.parametrize("name", ["confluent-kafka", "kafka-python", "llvmlite", "numba"])
 def test_an_upper_bound_allows_no_series_after_the_locked_one(name):
     (pin,) = (clause for pin in LOCKED if pin.name == name for clause in pin.specifier)
     locked = Version(pin.version)
@@ -122,7 +122,7 @@ def test_replay_and_serve(lowest, cluster, file):
 
     once_each = list(range(1, 300))
     assert crashes.forecasts_by_symbol(cluster, forecasts) == {"S0": once_each, "S1": once_each}
-    restored = lowest.serve(cluster).ready().metrics()
+    restored = lowest.serve(cluster, "--client", "confluent").ready().metrics()
     assert restored.by("symbol", "variance") == variances and len(variances) == 2
     assert restored.total("records_total") == 0
 

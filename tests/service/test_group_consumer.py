@@ -77,7 +77,7 @@ def test_only_committed_records_are_read_and_the_position_passes_markers(cluster
     for first, most in [(0, None), (1, 2)]:
         member.start(partition, Position(first))
         assert read_to(member, partition, 16, most) == rows[first:]
-        assert member.position(partition) == Position(16, 0) and member.end(partition) == 16
+        assert member.position(partition).offset == member.end(partition) == 16
     member.start(partition, Position(2, 0))
     member.pause(partition)
     assert member.poll(0.2) == {} and member.position(partition) == Position(2, 0)
@@ -92,6 +92,7 @@ def test_reading_goes_on_after_an_offset_that_is_gone(cluster, member):
     assert gone.value.partitions == {partition: None} and member.position(partition).offset == 50
     member.start(partition, Position(3))
     assert [row[0] for row in read_to(member, partition, 5)] == [3, 4]
+    assert member.position(partition) == Position(5, 0)
 
 
 def test_an_earlier_generation_cannot_commit(cluster, member, writer):

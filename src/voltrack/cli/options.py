@@ -171,7 +171,10 @@ cluster = together(
     flag("--ssl-keyfile", "Its key.", type=EXISTING_FILE),
     flag("--ssl-password-file", "For that key. Or set VOLTRACK_SSL_PASSWORD.", type=EXISTING_FILE),
     flag(
-        "--kafka-option -X", "Any other kafka-python setting.", multiple=True, metavar="KEY=VALUE"
+        "--kafka-option -X",
+        "Any other setting of kafka-python, or librdkafka.NAME for serve --client confluent.",
+        multiple=True,
+        metavar="KEY=VALUE",
     ),
 )
 

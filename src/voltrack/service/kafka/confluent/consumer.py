@@ -11,31 +11,12 @@ from voltrack.io.messages.records import RecordBatch
 from voltrack.service.kafka.confluent import internals
 from voltrack.service.kafka.confluent.columns import by_partition, columns
 from voltrack.service.kafka.confluent.errors import attempting, sorted_error
-from voltrack.service.kafka.confluent.settings import settings_for
+from voltrack.service.kafka.confluent.settings import consumer_settings
 from voltrack.service.kafka.connection import Connection, Unavailable, abandon_after
 from voltrack.service.kafka.consumer import BATCH, OffsetsGone
 from voltrack.service.kafka.interface import OnRevoked
 from voltrack.service.kafka.types import CommittedOffset, Partition, Position
 
-_FETCHING = {
-    # A waiting record costs some 300 bytes besides its own. One more fetch may come on top.
-    "queued.min.messages": 3 * BATCH,
-    "queued.max.messages.kbytes": 2**14,
-    "fetch.max.bytes": 2**21,
-    "max.partition.fetch.bytes": 2**20,
-    "fetch.queue.backoff.ms": 5,  # until it looks again whether there is room
-    "fetch.wait.max.ms": 100,  # a partition that is started waits for the fetch under way
-    "fetch.error.backoff.ms": 100,
-    "check.crcs": True,
-}
-_FIXED = {
-    "partition.assignment.strategy": "cooperative-sticky",
-    "isolation.level": "read_committed",
-    "auto.offset.reset": "error",
-    "enable.auto.commit": False,
-    "enable.auto.offset.store": False,
-    "statistics.interval.ms": 500,  # nothing else tells that a rebalance has begun
-}
 _PATIENCE = 10.0  # seconds
 
 
@@ -69,15 +50,10 @@ class ConfluentConsumer:
         self._failures: list[Exception] = []
         self._is_steady = self._is_lost = self._is_closing = False
         self._held_generation: bytes | None = None
-        suggested = _FETCHING | {
-            "session.timeout.ms": int(1000 * session_timeout),
-            "heartbeat.interval.ms": min(int(250 * session_timeout), 1000),
-            "max.poll.interval.ms": int(1000 * max(session_timeout, 300)),
-        }
         own = {"group.id": group, "stats_cb": self._on_statistics, "error_cb": self._on_error}
         own |= {"group.instance.id": instance_id} if instance_id else {}
         with attempting(f"join group {group!r}"):
-            self._consumer = Consumer(settings_for(connection, suggested) | _FIXED | own)
+            self._consumer = Consumer(consumer_settings(connection, session_timeout) | own)
             self._consumer.subscribe(self._topics, self._assign, self._revoke, self._lose)
 
     def _on_statistics(self, statistics: str) -> None:
@@ -137,8 +113,9 @@ class ConfluentConsumer:
 
     def poll(self, seconds: float, most: int | None = None) -> dict[Partition, RecordBatch]:
         self._raise_failure()
-        if self._gone:
-            gone, self._gone = self._gone, {}
+        if gone := dict(self._gone):
+            for partition in gone:
+                self.pause(partition)
             raise OffsetsGone(gone)
         for partition in self._to_restart & self._reading:
             self.start(partition, self._positions[partition])
@@ -185,7 +162,7 @@ class ConfluentConsumer:
                 batches[partition], last = columns(own), own[-1]
                 self._positions[partition] = Position(last.offset() + 1, last.leader_epoch())
         asked = [TopicPartition(*partition) for partition in wanted - self._gone.keys()]
-        for found in self._consumer.position(asked):  # which is past transaction markers
+        for found in self._consumer.position(asked):  # past markers, of which it gives no epoch
             partition = Partition(found.topic, found.partition)
             if found.offset > self._positions[partition].offset:
                 self._positions[partition] = Position(found.offset, found.leader_epoch)

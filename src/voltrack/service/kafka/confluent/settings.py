@@ -11,6 +11,7 @@ from confluent_kafka import KafkaException, Producer
 
 from voltrack.errors import InputError
 from voltrack.service.kafka.connection import LIBRDKAFKA, Connection
+from voltrack.service.kafka.consumer import BATCH
 from voltrack.service.kafka.tokens import TokenProvider
 
 _DEFAULTS = {
@@ -24,6 +25,25 @@ _DEFAULTS = {
     "socket.nagle.disable": True,
     "connections.max.idle.ms": 180_000,  # Event Hubs drops a connection that is idle for 240 s
     "log.connection.close": False,
+}
+_FETCHING = {
+    # A waiting record costs some 300 bytes besides its own. One more fetch may come on top.
+    "queued.min.messages": 3 * BATCH,
+    "queued.max.messages.kbytes": 2**14,
+    "fetch.max.bytes": 2**21,
+    "max.partition.fetch.bytes": 2**20,
+    "fetch.queue.backoff.ms": 5,  # until it looks again whether there is room
+    "fetch.wait.max.ms": 100,  # a partition that is started waits for the fetch under way
+    "fetch.error.backoff.ms": 100,
+    "check.crcs": True,
+}
+_CONSUMING = {
+    "partition.assignment.strategy": "cooperative-sticky",
+    "isolation.level": "read_committed",
+    "auto.offset.reset": "error",
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "statistics.interval.ms": 500,  # nothing else tells that a rebalance has begun
 }
 _ALIKE = """
     check_crcs client_id client_rack compression_type connections_max_idle_ms fetch_max_bytes
@@ -110,3 +130,12 @@ def settings_for(connection: Connection, suggested: Mapping[str, Any]) -> dict[s
         settings.pop("sasl.username", None)
         settings.pop("sasl.password", None)
     return settings | _own(connection) | {"bootstrap.servers": connection.brokers}
+
+
+def consumer_settings(connection: Connection, session_timeout: float) -> dict[str, Any]:
+    suggested = _FETCHING | {
+        "session.timeout.ms": int(1000 * session_timeout),
+        "heartbeat.interval.ms": min(int(250 * session_timeout), 1000),
+        "max.poll.interval.ms": int(1000 * max(session_timeout, 300)),
+    }
+    return settings_for(connection, suggested) | _CONSUMING
