@@ -1,60 +1,113 @@
 """A broker of the benchmark's own, and ticks produced faster than kafka-python can."""
 
 import contextlib
+import functools
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import msgspec
 from confluent_kafka import Producer
 
 from deploy.kafka.broker import Broker, free_port
+from tests.support import encodings
 from tests.support.cluster import START, Cluster
 from tests.support.process import Process, Processes
 from voltrack import offline
 
 WARM = 2000  # ticks that fill a symbol's buffer
-_RETURNS = offline.simulate(100_003, 2e-8, 0.08, 0.9, dof=8).returns.round(8).tolist()
+_PATIENCE = 120  # seconds for the broker to take what is sent
+Field = Callable[[Any], bytes]
 
 
 @contextlib.contextmanager
 def running_broker() -> Iterator[tuple[str, Processes]]:
-    with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
+    with tempfile.TemporaryDirectory() as folder:
         broker = Broker(Path(folder), free_port())
         broker.start()
         try:
-            yield broker.address, processes
+            with Processes(Path(folder)) as processes:
+                yield broker.address, processes
         finally:
             broker.stop(force=True)
 
 
-def produce(
-    cluster: Cluster, symbols: int, ticks: range, per_record: int = 1, rate: float | None = None
-) -> None:
-    """These tick numbers of each symbol, a second apart in event time; at most `rate` a second."""
-    producer = Producer({"bootstrap.servers": cluster.address, "linger.ms": 5})
-    names, start = [f"S{i:05d}" for i in range(symbols)], time.monotonic()
-    for first in ticks[::per_record]:
-        for i, name in enumerate(names):
-            items = [
-                {
-                    "symbol": name,
-                    "ts": START + 1000 * t,
-                    "return": _RETURNS[(t + 997 * i) % len(_RETURNS)],
-                }
-                for t in range(first, first + per_record)
-            ]
-            value = msgspec.json.encode(items if per_record > 1 else items[0])
-            producer.produce(cluster.topic, value, name)
-        while len(producer) * per_record > 50_000:
-            producer.poll(0.01)
-        producer.poll(0)
-        if rate:
-            due = start + (first + per_record - ticks.start) * symbols / rate
-            time.sleep(max(due - time.monotonic(), 0.0))
-    if producer.flush(120):
-        raise SystemExit("the broker did not take every record")
+class Encoding:
+    """A tick is its three fields' bytes, joined. For speed, each is encoded only once."""
+
+    def __init__(self, symbol: Field, time: Field, value: Field) -> None:
+        self.symbol, self.time, self._value = symbol, time, value
+
+    @functools.cached_property
+    def returns(self) -> list[bytes]:
+        simulated = offline.simulate(100_003, 2e-8, 0.08, 0.9, dof=8).returns
+        return [self._value(value) for value in simulated.round(8).tolist()]
+
+
+JSON = Encoding(
+    lambda symbol: b'{"symbol":' + msgspec.json.encode(symbol),
+    lambda ms: b',"ts":%d' % ms,
+    lambda value: b',"return":%b}' % msgspec.json.encode(value),
+)
+_AVRO_FIELDS = {"symbol": "string", "ts": "long", "return": "double"}
+AVRO_SCHEMA = encodings.record_of(**_AVRO_FIELDS)
+AVRO = Encoding(*(functools.partial(encodings.avro, kind) for kind in _AVRO_FIELDS.values()))
+
+
+def symbol_name(number: int) -> str:
+    return f"S{number:05d}"
+
+
+class Feed:
+    """Ticks of so many symbols, a second apart in event time. `size` counts keys and values."""
+
+    def __init__(
+        self, cluster: Cluster, symbols: int, encoding: Encoding = JSON, linger_ms: int = 5
+    ) -> None:
+        self._producer = Producer({"bootstrap.servers": cluster.address, "linger.ms": linger_ms})
+        self._topic, self._encoding, self._returns = cluster.topic, encoding, encoding.returns
+        self._keys = [symbol_name(i).encode() for i in range(symbols)]
+        self._heads = [encoding.symbol(key.decode()) for key in self._keys]
+        self._producer.list_topics(cluster.topic, 30)
+        self.size = 0
+
+    def _values(self, ticks: range) -> list[bytes]:
+        """A record for each symbol. Several ticks make a JSON array."""
+        returns, count = self._returns, len(self._returns)
+        times = [(t, self._encoding.time(START + 1000 * t)) for t in ticks]
+        heads = enumerate(self._heads)
+        if len(times) == 1:
+            ((t, stamp),) = times
+            return [head + stamp + returns[(t + 997 * i) % count] for i, head in heads]
+        return [
+            b"[%b]" % b",".join([head + at + returns[(t + 997 * i) % count] for t, at in times])
+            for i, head in heads
+        ]
+
+    def send(self, ticks: range, per_record: int = 1, rate: float | None = None) -> list[float]:
+        """These tick numbers of each symbol, at most `rate` ticks a second.
+
+        Gives the time at which each record of the last symbol was handed to the producer.
+        """
+        producer, topic, start, sent = self._producer, self._topic, time.monotonic(), []
+        for first in ticks[::per_record]:
+            end = min(first + per_record, ticks.stop)
+            values = self._values(range(first, end))
+            for value, key in zip(values, self._keys, strict=True):
+                producer.produce(topic, value, key)
+            sent.append(time.monotonic())
+            self.size += sum(map(len, values)) + sum(map(len, self._keys))
+            while len(producer) * per_record > 50_000 and time.monotonic() < sent[-1] + _PATIENCE:
+                producer.poll(0.01)
+            producer.poll(0)
+            if rate:
+                due = start + (end - ticks.start) * len(values) / rate
+                time.sleep(max(due - time.monotonic(), 0.0))
+        if producer.flush(_PATIENCE):
+            raise SystemExit("the broker did not take every record")
+        return sent
 
 
 def megabytes(process: Process, field: str = "VmRSS") -> float:

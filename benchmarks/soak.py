@@ -1,8 +1,10 @@
 """Many crashes, and memory over a long stream: python -m benchmarks.soak"""
 
 import argparse
+import signal
 import threading
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,14 +13,15 @@ from tests.support import crashes
 from tests.support.cluster import Cluster, make_ticks
 
 _SYMBOLS = 100
+_RATE = 50_000  # ticks a second
 _MOST_GROWTH = 0.05  # from the second quarter of the run to the last
 
 
-def crash(cluster: Cluster, kills: int) -> None:
+def crash(cluster: Cluster, kills: int, serve: Sequence[str]) -> None:
     each, forecasts = 50 * kills, f"{cluster.topic}-forecasts"
     ticks, outputs = (
         make_ticks(_SYMBOLS, each),
-        ["--forecast-topic", forecasts, "--forecast-every-tick"],
+        ["--forecast-topic", forecasts, "--forecast-every-tick", *serve],
     )
     mid_checkpoint = crashes.kill_repeatedly(cluster, ticks, kills, seed=0, arguments=outputs)
     cluster.serve(*outputs).learned(len(ticks) - _SYMBOLS).stop()
@@ -32,19 +35,19 @@ def crash(cluster: Cluster, kills: int) -> None:
     )
 
 
-def stream(cluster: Cluster, ticks: int) -> None:
+def stream(cluster: Cluster, ticks: int, serve: Sequence[str]) -> None:
     """With a checkpoint, forecasts, a scrape and a view of the page about every second."""
-    flags = ("--checkpoint-interval", "1s", "--session-timeout", "10s")
+    flags = ("--checkpoint-interval", "1s", "--session-timeout", "10s", *serve)
     service, sizes = cluster.serve(*flags, "--forecast-topic", f"{cluster.topic}-f").ready(), []
-    feed = (cluster, _SYMBOLS, range(ticks // _SYMBOLS), 1, 50_000)
-    producer = threading.Thread(target=load.produce, args=feed)
+    feed, each = load.Feed(cluster, _SYMBOLS), ticks // _SYMBOLS
+    producer = threading.Thread(target=feed.send, args=(range(each), 1, _RATE), daemon=True)
     producer.start()
     while producer.is_alive():
         time.sleep(1.0)
         service.get("/metrics")
-        service.get(f"/page/symbol?symbol=S{len(sizes) % _SYMBOLS:05d}")
+        service.get(f"/page/symbol?symbol={load.symbol_name(len(sizes) % _SYMBOLS)}")
         sizes.append(load.megabytes(service))
-    service.learned(ticks).stop()
+    service.learned(each * _SYMBOLS).stop()
     quarters = [float(np.median(part)) for part in np.array_split(sizes, 4)]
     print(f"resident MB in each quarter of {ticks:,} ticks:", *(f"{size:.0f}" for size in quarters))
     if quarters[3] > (1.0 + _MOST_GROWTH) * quarters[1]:
@@ -55,11 +58,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--ticks", type=int, default=10_000_000)
+    parser.add_argument("--only", choices=("memory", "crashes"))
+    parser.add_argument("serve", nargs="*", help="after --, further arguments of voltrack serve")
     arguments = parser.parse_args()
+    if arguments.ticks < 4 * _RATE:
+        parser.error(f"--ticks must be at least {4 * _RATE}, for a sample in each quarter")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the children are ended
+    studies = {"memory": (stream, arguments.ticks), "crashes": (crash, arguments.kills)}
     with load.running_broker() as (address, processes):
-        for study, size in ((stream, arguments.ticks), (crash, arguments.kills)):
+        for study, size in [studies[arguments.only]] if arguments.only else studies.values():
             with Cluster(address, processes) as cluster:
-                study(cluster, size)
+                study(cluster, size, arguments.serve)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks import commands, library, service
+from benchmarks.service.sides import Plan
 from benchmarks.tables import hardware, table
 from benchmarks.timing import HEADER
 
@@ -13,7 +14,6 @@ PARTS = ("library", "commands", "service")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS)
-    parser.add_argument("--rounds", type=int, default=3, help="of the service's comparisons")
     parser.add_argument("--report-file", type=Path, help="to time `report` on")
     arguments = parser.parse_args()
     parts = [arguments.only] if arguments.only else PARTS
@@ -24,7 +24,7 @@ def main() -> None:
     if "library" in parts:
         table("The library", HEADER, library.rows())
     if "service" in parts:
-        service.report(arguments.rounds)
+        service.report(Plan())
 
 
 if __name__ == "__main__":

@@ -1,0 +1,14 @@
+"""Ratios with their lowest and highest over the blocks or rounds, to tell a win from noise."""
+
+from collections.abc import Callable, Sequence
+
+from benchmarks.timing import duration
+
+
+def ratio(ours: float, theirs: float, pairs: Sequence[tuple[float, float]]) -> tuple[str, str]:
+    """Two cells: their time over ours, and its range over pairs of our time and theirs."""
+    return f"{theirs / ours:.3g}×", span([b / a for a, b in pairs], lambda value: f"{value:.3g}×")
+
+
+def span(values: Sequence[float], show: Callable[[float], str] = duration) -> str:
+    return f"{show(min(values))} to {show(max(values))}, of {len(values)}"

@@ -1,0 +1,93 @@
+"""The bytes of state that are written for an hour of ticks, against the input's."""
+
+import itertools
+from collections.abc import Iterator
+
+from kafka import OffsetSpec, TopicPartition
+
+from benchmarks import load
+from benchmarks.service.sides import (
+    CHECKPOINT_INTERVAL,
+    Plan,
+    Service,
+    Side,
+    release_1,
+    warm_records,
+)
+from benchmarks.tables import table
+from tests.support.cluster import Cluster
+from tests.support.process import Processes
+
+_SYMBOLS = 200
+_STEP = round(CHECKPOINT_INTERVAL)  # ticks of each symbol between checkpoints, at one a second
+_STEPS, _RELEASE_STEPS = 3600 // _STEP, 12  # release 1 writes the same at each
+_INTERVAL = 0.05  # seconds
+_HEADER = (
+    "Version",
+    "Ticks",
+    "Checkpoints",
+    "Input",
+    "State",
+    "State over input",
+    "In each quarter",
+    "State a day",
+)
+
+
+def _end(service: Service) -> int:
+    place = TopicPartition(service.state_topic, 0)
+    return service.cluster.admin.list_partition_offsets({place: OffsetSpec.LATEST})[place].offset
+
+
+def _checkpoints(service: Service) -> int:
+    return round(service.process.metrics().total("checkpoints_total"))
+
+
+def _row(side: Side, cluster: Cluster, steps: int) -> tuple[str, ...]:
+    service = Service(side, cluster, _SYMBOLS)
+    # Nothing may be compacted away before it is counted.
+    cluster.create(service.state_topic, cleanup_policy="compact", min_compaction_lag_ms=86_400_000)
+    records = warm_records(cluster, _SYMBOLS)
+    service.start(_INTERVAL).saved(records)
+    # A step lingers until it is whole, so that no checkpoint falls in the middle of it.
+    feed = load.Feed(cluster, _SYMBOLS, linger_ms=1000)
+    marks, first = [(_end(service), 0)], _checkpoints(service)
+    for step in range(steps):
+        feed.send(range(load.WARM + step * _STEP, load.WARM + (step + 1) * _STEP))
+        service.saved(records := records + _SYMBOLS * _STEP)
+        if (step + 1) % (steps // 4) == 0:
+            marks.append((_end(service), feed.size))
+    service.learned(load.WARM + steps * _STEP)
+    checkpoints = _checkpoints(service) - first
+    service.process.stop()
+    service.check_undisturbed()
+
+    sizes = [
+        (r.offset, len(r.key or b"") + len(r.value or b""))
+        for r in cluster.read(service.state_topic)
+    ]
+    quarters = [
+        (sum(size for offset, size in sizes if start <= offset < end), after - before)
+        for (start, before), (end, after) in itertools.pairwise(marks)
+    ]
+    written = sum(state for state, _ in quarters)
+    return (
+        side.name,
+        f"{_SYMBOLS * _STEP * steps:,}",
+        str(checkpoints),
+        f"{feed.size / 1e6:.3g} MB",
+        f"{written / 1e6:.3g} MB",
+        f"{written / feed.size:.3g}×",
+        ", ".join(f"{state / given:.3g}×" for state, given in quarters),
+        f"{written * 86_400 / (_STEP * steps) / 1e9:.3g} GB",
+    )
+
+
+def report(address: str, processes: Processes, plan: Plan) -> None:
+    def rows() -> Iterator[tuple[str, ...]]:
+        present = plan.ours[0]._replace(name="present")  # each client writes the same
+        for side, steps in ((present, _STEPS), (release_1(), _RELEASE_STEPS)):
+            with Cluster(address, processes, 1) as cluster:
+                yield _row(side, cluster, 4 * max(round(steps * plan.scale / 4), 1))
+
+    table(f"State written for {_SYMBOLS} symbols at a tick a second", _HEADER, rows())
