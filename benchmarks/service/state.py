@@ -40,7 +40,7 @@ def _end(service: Service) -> int:
 
 
 def _checkpoints(service: Service) -> int:
-    return round(service.process.metrics().total("checkpoints_total"))
+    return round(service.process.metrics().total("checkpoint_duration_seconds_count"))
 
 
 def _row(side: Side, cluster: Cluster, steps: int) -> tuple[str, ...]:
