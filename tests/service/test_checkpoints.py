@@ -1,5 +1,6 @@
 """Checkpoints on real Kafka hold ticks, and do not hold up learning."""
 
+import numpy as np
 import pytest
 
 import voltrack
@@ -27,7 +28,11 @@ def crashed(cluster):
 def test_the_log_is_restored_listed_and_exported_and_a_clean_stop_folds_it(crashed, tmp_path):
     assert [row["ticks"] for row in listed(crashed)] == ["199"] * 4
     state(crashed, "export", tmp_path / "backup")
-    assert voltrack.load_backup(tmp_path / "backup")["S0"].ticks == 199
+    prices = np.array([tick["price"] for tick in TICKS[:800:4]])
+    expected = voltrack.VolatilityTracker()
+    expected.track(np.diff(np.log(prices)), [tick["ts"] / 1000 for tick in TICKS[4:800:4]])
+    exported = voltrack.load_backup(tmp_path / "backup")["S0"]
+    assert exported.predict_one() == pytest.approx(expected.predict_one(), 1e-6)
 
     crashed.send(TICKS[800:], partition=0)
     service = crashed.serve("--instance-id", "only")

@@ -59,7 +59,7 @@ def encode(segment: Segment) -> Iterator[bytes]:
     def parts(start: int, end: int) -> Iterator[bytes]:
         present, counts = np.unique(codes[start:end], return_counts=True)
         own = {name: c[start:end] if len(c) > 1 else c for name, c in columns.items()}
-        header = dict(zip(Segment._fields[1:], settings, strict=True))
+        header: dict[str, Any] = dict(zip(Segment._fields[1:], settings, strict=True))
         header |= {"symbols": [ticks.symbols[i] for i in present.tolist()]}
         header |= {"counts": counts.tolist(), "columns": {n: len(c) for n, c in own.items()}}
         data = storage.pack(header, [storage.as_bytes(cells) for cells in own.values()])
