@@ -17,7 +17,7 @@ from tests.support.cluster import Cluster
 from tests.support.process import Processes
 
 _SYMBOLS = 1000
-_SECONDS, _BLOCKS = 20.0, 4  # of each consumer's own time, which holds two checkpoints
+_BLOCKS = 4  # of turns
 _QUIX_INTERVAL = 5.0  # seconds between its commits, by default
 _SCRAPE_INTERVAL = 15.0
 _QUIX = "Quix Streams"
@@ -56,7 +56,7 @@ def _row(work: str, ours: Runner, peer: str, theirs: Runner) -> tuple[str, ...]:
 
 def _measure(topics: dict[str, Cluster], plan: Plan) -> dict[tuple[str, str], Runner]:
     """Each consumer's turns, by its work and its client."""
-    symbols, seconds = plan.count(_SYMBOLS), _SECONDS * plan.scale
+    symbols, seconds = plan.count(_SYMBOLS), plan.intervals * plan.interval
     services = {
         (form, side.name): Service(side, cluster, symbols)
         for form, cluster in topics.items()

@@ -40,6 +40,7 @@ class Plan(NamedTuple):
     clients: tuple[str, ...] = CLIENTS
     scale: float = 1.0
     scraped: bool = False
+    intervals: int = 1  # between checkpoints, for which each consumer's rate is measured
 
     @property
     def ours(self) -> list[Side]:
