@@ -4,7 +4,7 @@ import pytest
 
 from tests.naive import garch as naive
 from voltrack import offline
-from voltrack.kernels.fitting.likelihood import Model, evaluate
+from voltrack.kernels.fitting.likelihood import Model, differentiate, loss_of
 from voltrack.kernels.fitting.window import SHAPES, fill_weights, load_window
 from voltrack.kernels.fitting.workspace import allocate
 from voltrack.kernels.numeric import simd
@@ -14,7 +14,8 @@ from voltrack.kernels.numeric import simd
 def weighted_loss(work, ring, ticks, n, model, shape, theta):
     scale = load_window(work, ring, ticks, n, ticks > 0)
     fill_weights(work.weight, n, n - 1.0, float(n), shape)
-    return scale, evaluate(work, n, model, theta)
+    differentiate(work, n, model, theta)
+    return scale, loss_of(work, n, model)
 
 
 @numba.njit

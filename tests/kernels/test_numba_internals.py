@@ -6,7 +6,9 @@
 import errno
 import importlib.util
 import math
+import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -153,3 +155,21 @@ def test_compilation_is_announced_once_and_loading_is_not(divide):
         assert not compiles(divide)
     dispatcher(divide, cached=False, from_python=True)(1, 1)
     assert heard == ["compiling"]
+
+
+def test_an_inner_function_is_compiled_once_and_only_into_its_caller():
+    inner = dispatcher(lambda a, b: a / b, cached=False, from_python=False)
+    outer = dispatcher(lambda a: inner(a, 2) + inner(a, 4), cached=False, from_python=True)
+    assert numba_internals.machine_code(outer, (8.0,))(8.0) == 6.0
+    (result,) = inner.overloads.values()
+    assert isinstance(result.library, numba_internals._InnerLibrary)
+
+
+def test_loading_from_the_cache_does_not_import_what_only_compiling_needs(divide, tmp_path):
+    assert compiles(divide)
+    program = """import sys, sample
+from voltrack.kernels.numeric.numba_internals import dispatcher, machine_code
+assert machine_code(dispatcher(sample.divide, True, True), (1.0, 1.0))(6.0, 3.0) == 2.0
+assert "numba.np.arraymath" not in sys.modules"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "chosen")}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path / "source", env=env, check=True)

@@ -38,20 +38,36 @@ def _learn_part(*batch: object) -> float:
     return call(tracker.learn_batch, tracker.workspace(), *batch)
 
 
+def _parts_by_slot(slots: Ints, parts: int) -> list[Ints]:
+    """A batch's rows in parts of about one size, with each slot's rows together and in order.
+
+    So a tracker is fetched into the cache once, and no two threads meet in one.
+    """
+    if len(slots) < _TICKS_PER_THREAD:
+        return [np.arange(len(slots))]
+    # numpy sorts 16-bit numbers by radix.
+    rows = np.argsort(slots.astype(np.uint16) if slots.max() < 2**16 else slots, kind="stable")
+    if parts == 1:
+        return [rows]
+    ordered = slots[rows]
+    cuts = np.searchsorted(ordered, ordered[np.arange(1, parts) * len(rows) // parts])
+    return [rows[start:end] for start, end in itertools.pairwise([0, *cuts.tolist(), len(rows)])]
+
+
 def learn_alone(
     state: Records, returns: Floats, times: Ints, ranges: Floats = tracker.NO_RANGES
 ) -> tuple[Floats, float]:
     """Learn in an array of one tracker. Gives the forecast before each return, and the next."""
     (slots, events), out = np.zeros((2, len(returns)), np.int64), np.empty(len(returns))
     batch = state, slots, returns, times, ranges, out, events, tracker.NO_SUMMARIES
-    return out, _learn_part(*batch, 0, 1)
+    return out, _learn_part(*batch, np.arange(len(returns)))
 
 
 class SingleTickBatch:
     """The arrays of a batch of one tick, kept because making them costs half as much as a refit."""
 
     def __init__(self) -> None:
-        self._slots, self._times, self._events = np.zeros((3, 1), np.int64)
+        self._slots, self._times, self._events, self._rows = np.zeros((4, 1), np.int64)
         self._returns, self._out, self._ranges = np.zeros(1), np.zeros(1), np.zeros((1, 3))
 
     def learn(self, state: Records, r: float, time: int, bar: tuple[float, float, float]) -> float:
@@ -60,7 +76,7 @@ class SingleTickBatch:
         self._returns[0], self._times[0] = r, time
         ranges[0, 0], ranges[0, 1], ranges[0, 2] = bar
         batch = state, self._slots, self._returns, self._times, ranges, self._out, self._events
-        return _learn_part(*batch, tracker.NO_SUMMARIES, 0, 1)
+        return _learn_part(*batch, tracker.NO_SUMMARIES, self._rows)
 
 
 class TrackerPool:
@@ -135,12 +151,12 @@ class TrackerPool:
         threads = min(self._threads, most)
         parts = min(_PARTS_PER_THREAD * threads, most) if threads > 1 else 1
         outs = np.zeros((threads, len(slots)))  # one each, or threads would share cache lines
-        unclaimed, events = iter(range(parts)), np.zeros(len(slots), np.int64)
+        unclaimed, events = iter(_parts_by_slot(slots, parts)), np.zeros(len(slots), np.int64)
         batch = self._states, slots, returns, times, ranges
 
         def work(out: Floats) -> None:
-            for part in unclaimed:
-                _learn_part(*batch, out, events, summaries, part, parts)
+            for rows in unclaimed:
+                _learn_part(*batch, out, events, summaries, rows)
 
         others = [_helpers().submit(work, outs[i]) for i in range(1, threads)]
         try:

@@ -107,6 +107,15 @@ def factor_ahead(clock: Record, steps: int) -> float:
 
 
 @inlined
+def is_level_ahead(clock: Record, steps: int) -> bool:
+    """Whether the next `steps` returns fall in one slot, so that they have one `factor_ahead`."""
+    if not is_intraday(clock, clock.time):
+        return True
+    first, length = clock.time + clock.usual + clock.summer.shift, DAY // fine_slots.SLOTS
+    return bool(0 < first % length < length - (steps - 1) * clock.usual)
+
+
+@inlined
 def ticks_per_year(clock: Record) -> float:
     return float(clock.ticks / clock.span * YEAR) if clock.span > 0.0 else math.nan
 

@@ -91,11 +91,11 @@ def _add_arch_path(state: Record, member: int, floor: float, out: Floats) -> Non
     a3, a4 = _parameter(state, member, 3), _parameter(state, member, 4)
     a5 = _parameter(state, member, 5)
     damp = 1.0 / max(a1 + a2 + a3 + a4 + a5, 1.0)
-    y1, y2, y3, y4 = lags[0], lags[1], lags[2], lags[3]
+    y1, y2, y3, y4, weight = lags[0], lags[1], lags[2], lags[3], state.weights[member]
     for step in range(1, len(out)):
         news = a1 * h + a2 * y1 + a3 * y2 + a4 * y3 + a5 * y4
         h, y1, y2, y3, y4 = omega + damp * news, h, y1, y2, y3
-        out[step] += state.weights[member] * max(h, floor)
+        out[step] += weight * max(h, floor)
 
 
 @inlined
@@ -105,9 +105,10 @@ def _add_garch_path(state: Record, member: int, floor: float, out: Floats) -> No
     if table.SQUARED[member]:
         alpha *= state.calibration[member]
     persistence = min(alpha + theta[2 + leverage], 1.0)
+    omega, weight = theta[0], state.weights[member]
     for step in range(1, len(out)):
-        h = theta[0] + persistence * h
-        out[step] += state.weights[member] * min(max(to_variance(state, member, h), floor), 1e290)
+        h = omega + persistence * h
+        out[step] += weight * min(max(to_variance(state, member, h), floor), 1e290)
 
 
 @inner
@@ -122,11 +123,15 @@ def _fill_path(state: Record, out: Floats) -> None:
                 _add_arch_path(state, member, floor, out)
             else:
                 _add_garch_path(state, member, floor, out)
-    out[0] = out[0] * adjustment(state) * clock.factor_ahead(state.clock, 1)
+    factor = clock.factor_ahead(state.clock, 1)
+    is_level = clock.is_level_ahead(state.clock, len(out))
+    out[0] = out[0] * adjustment(state) * factor
     excess, surge = state.correction.value - 1.0, state.shocks.surge
     for step in range(1, len(out)):
         excess, surge = _CORRECTION_FADE * excess, shocks.FADE * surge
-        out[step] *= (1.0 + excess) * (1.0 + surge) * clock.factor_ahead(state.clock, step + 1)
+        if not is_level:
+            factor = clock.factor_ahead(state.clock, step + 1)
+        out[step] *= (1.0 + excess) * (1.0 + surge) * factor
 
 
 @inlined

@@ -168,22 +168,18 @@ def learn_batch(
     out: Floats,
     events: Ints,
     summaries: Records,
-    part: int,
-    parts: int,
+    rows: Ints,
 ) -> float:
     """Learn returns[t] in states[slots[t]], with the forecast that was made into out[t].
 
     Unless `ranges` is empty, row t holds the open, high and low, from the close before. A bit is
     set in events[t] for each event at that tick.
 
-    Only slots that leave the remainder `part` by `parts` are served, so that threads can share
-    a batch. Unless `summaries` is empty, row t gets the tracker's figures after tick t. Returns
-    the next forecast of the last slot served.
+    Only the ticks in `rows` are learned, in that order, so that threads can share a batch. Unless
+    `summaries` is empty, row t gets the tracker's figures after tick t. Returns the next forecast
+    of the last slot served.
     """
-    following = 0.0
-    for t in range(len(slots)):
-        if parts > 1 and slots[t] % parts != part:
-            continue
+    for t in rows:
         state: Record = states[slots[t]]
         size = math.nan
         if len(ranges):
@@ -198,7 +194,9 @@ def learn_batch(
             mixture.refit_all(work, state)
             if state.changes.alarm_tick == state.ticks:
                 events[t] |= CHANGE
-        following = state.base * adjustment(state) * clock.factor_ahead(state.clock, 1)
         if len(summaries):
             summarise(state, summaries[t])
-    return following
+    if len(rows) == 0:
+        return 0.0
+    state = states[slots[rows[-1]]]
+    return float(state.base * adjustment(state) * clock.factor_ahead(state.clock, 1))

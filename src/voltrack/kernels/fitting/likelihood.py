@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from voltrack.kernels.fitting.workspace import Workspace
 from voltrack.kernels.numeric import simd
-from voltrack.kernels.numeric.jit import Floats, inlined, inner, ir_inlined
+from voltrack.kernels.numeric.jit import Floats, inlined, inner
 from voltrack.kernels.numeric.linalg import cross_products
 from voltrack.kernels.numeric.simd import WIDTH, fma, load, scan, splat, store, total
 
@@ -59,19 +59,31 @@ def filter_variances(work: Workspace, n: int, model: Model, theta: Floats) -> No
 
 
 @inner
-def _evaluate_any_order(work: Workspace, n: int, model: Model, theta: Floats) -> float:
+def loss_of(work: Workspace, n: int, model: Model) -> float:
+    """The loss of the variances in `work.h`. Its logarithms cost half as much as the gradient."""
+    dof, lead, loss = model.dof, work.lead, splat(0.0)
+    for t in range(0, n, WIDTH):
+        variance = load(work.h, lead + t)
+        term = load(work.y, lead + t) * (1.0 / variance)
+        if dof > 0.0:
+            term = simd.log(fma(term, 1.0 / (dof - 2.0), 1.0)) * (dof + 1.0)
+        loss = fma(load(work.weight, t), simd.log(variance) + term, loss)
+    return float(total(loss))
+
+
+@inner
+def _differentiate_any_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
     y, h, lead, p, q, rows = work.y, work.h, work.lead, model.p, model.q, work.design
     k = 1 + p + q
     filter_variances(work, n, model, theta)
     padded = (n + WIDTH - 1) // WIDTH * WIDTH
 
     # Row k + 1 holds sqrt(weight) / h, and row k the weighted residual.
-    residual, scaling, loss = rows[k], rows[k + 1], splat(0.0)
+    residual, scaling = rows[k], rows[k + 1]
     for t in range(0, n, WIDTH):
         w, variance = load(work.weight, t), load(h, lead + t)
         inverse, root = 1.0 / variance, simd.sqrt(w)
         ratio = load(y, lead + t) * inverse
-        loss = fma(w, simd.log(variance) + ratio, loss)
         store(residual, t, root * (1.0 - ratio))
         store(scaling, t, root * inverse)
 
@@ -92,15 +104,15 @@ def _evaluate_any_order(work: Workspace, n: int, model: Model, theta: Floats) ->
     cross_products(rows, k + 1, n, work.gram)
     for i in range(k):
         work.gradient[i] = work.gram[k, i]
-    return float(total(loss))
 
 
 @inner
 def _filter_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
-    """Row i of the design gets the derivative of h in parameter i, and row 4 gets 1 / h."""
+    """Design row i gets the derivative of h in parameter i, row 4 1 / h, and row 5 scores."""
     k, lead, y, rows = parameter_count(model), work.lead, work.y, work.design
     omega, alpha_up, alpha_down, beta = theta[0], theta[1], theta[k - 2], theta[k - 1]
-    by_omega, by_up, by_down, by_beta, inverse = rows[0], rows[1], rows[2], rows[k - 1], rows[4]
+    by_omega, by_up, by_down, by_beta = rows[0], rows[1], rows[2], rows[k - 1]
+    inverses, scores, dof = rows[4], rows[5], model.dof
     powers, h = simd.powers_of(beta), splat(work.h[lead - 1])
     dh_omega = dh_up = dh_down = dh_beta = splat(0.0)
     for t in range(0, n, WIDTH):
@@ -119,42 +131,44 @@ def _filter_first_order(work: Workspace, n: int, model: Model, theta: Floats) ->
         dh_beta = scan(load(work.h, lead + t - 1), dh_beta, beta, powers)
         store(by_omega, t, dh_omega)
         store(by_beta, t, dh_beta)
-        store(inverse, t, 1.0 / load(work.h, lead + t))
+        inverse = 1.0 / load(work.h, lead + t)
+        ratio = load(y, lead + t) * inverse
+        score = 1.0 - ratio
+        if dof > 0.0:
+            score = (dof + 1.0) / fma(ratio, 1.0 / (dof - 2.0), 1.0) - dof
+        store(inverses, t, inverse)
+        store(scores, t, score)
 
 
 @inner
-def _evaluate_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> float:
-    """Order (1, 1). Short loops beat one long one, whose steps the processor cannot overlap.
+def _differentiate_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
+    """Order (1, 1). Each loop has five sums, as more would not fit in AVX2's registers.
 
     Suffixes: o omega, u up, d down, b beta.
     """
-    k, dof, lead, rows = parameter_count(model), model.dof, work.lead, work.design
+    k, rows, weights = parameter_count(model), work.design, work.weight
     _filter_first_order(work, n, model, theta)
     by_omega, by_up, by_down, by_beta = rows[0], rows[1], rows[2], rows[k - 1]
-    inverses, scores, loss = rows[4], rows[5], splat(0.0)
-    for t in range(0, n, WIDTH):
-        ratio = load(work.y, lead + t) * load(inverses, t)
-        term, score = ratio, 1.0 - ratio
-        if dof > 0.0:
-            tail = fma(ratio, 1.0 / (dof - 2.0), 1.0)
-            term, score = simd.log(tail) * (dof + 1.0), (dof + 1.0) / tail - dof
-        loss = fma(load(work.weight, t), simd.log(load(work.h, lead + t)) + term, loss)
-        store(scores, t, score)
-
+    inverses, scores = rows[4], rows[5]
     spread = g_o = g_u = g_d = g_b = oo = uo = uu = do = du = dd = bo = bu = bd = bb = splat(0.0)
     for t in range(0, n, WIDTH):
-        w, inverse, score = load(work.weight, t), load(inverses, t), load(scores, t)
-        o, u, b = load(by_omega, t) * inverse, load(by_up, t) * inverse, load(by_beta, t) * inverse
-        wo, wu, wb = w * o, w * u, w * b
-        spread = fma(w * score, score, spread)
-        g_o, g_u, g_b = fma(wo, score, g_o), fma(wu, score, g_u), fma(wb, score, g_b)
+        w, inverse, score = load(weights, t), load(inverses, t), load(scores, t)
+        o, u = load(by_omega, t) * inverse, load(by_up, t) * inverse
+        wo, wu = w * o, w * u
+        g_o, g_u = fma(wo, score, g_o), fma(wu, score, g_u)
         oo, uo, uu = fma(wo, o, oo), fma(wu, o, uo), fma(wu, u, uu)
-        bo, bu, bb = fma(wb, o, bo), fma(wb, u, bu), fma(wb, b, bb)
-        if model.leverage:
-            d = load(by_down, t) * inverse
-            wd = w * d
-            g_d, bd = fma(wd, score, g_d), fma(wb, d, bd)
-            do, du, dd = fma(wd, o, do), fma(wd, u, du), fma(wd, d, dd)
+    for t in range(0, n, WIDTH):
+        w, inverse, score = load(weights, t), load(inverses, t), load(scores, t)
+        b = load(by_beta, t) * inverse
+        wb = w * b
+        spread, g_b, bb = fma(w * score, score, spread), fma(wb, score, g_b), fma(wb, b, bb)
+        bo, bu = fma(wb, load(by_omega, t) * inverse, bo), fma(wb, load(by_up, t) * inverse, bu)
+    for t in range(0, n if model.leverage else 0, WIDTH):
+        w, inverse = load(weights, t), load(inverses, t)
+        d = load(by_down, t) * inverse
+        wd, wb = w * d, w * (load(by_beta, t) * inverse)
+        g_d, dd, bd = fma(wd, load(scores, t), g_d), fma(wd, d, dd), fma(wb, d, bd)
+        do, du = fma(wd, load(by_omega, t) * inverse, do), fma(wd, load(by_up, t) * inverse, du)
 
     # Without leverage beta's row is 2, and overwrites the empty row of `down`.
     gram, gradient, last = work.gram, work.gradient, k - 1
@@ -168,16 +182,16 @@ def _evaluate_first_order(work: Workspace, n: int, model: Model, theta: Floats) 
         for j in range(i + 1):
             gram[i, j] = gram[j, i] = gram[i, j] * slope
     gram[k, k] = total(spread) / slope
-    return float(total(loss))
 
 
-@ir_inlined
-def evaluate(work: Workspace, n: int, model: Model, theta: Floats) -> float:
-    """Return the loss, and leave its gradient and expected Hessian in the workspace.
+@inlined
+def differentiate(work: Workspace, n: int, model: Model, theta: Floats) -> None:
+    """Leave the variances, and the loss's gradient and expected Hessian, in the workspace.
 
     With k parameters, `work.gram[k, k]` gets the weighted sum of squared scores, which for the
     Gaussian loss estimates sum(weight) * var(z ** 2).
     """
     if model.p == 1 and model.q == 1:
-        return _evaluate_first_order(work, n, model, theta)
-    return _evaluate_any_order(work, n, model, theta)
+        _differentiate_first_order(work, n, model, theta)
+    else:
+        _differentiate_any_order(work, n, model, theta)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from voltrack.kernels.fitting.likelihood import Model, evaluate, parameter_count
+from voltrack.kernels.fitting.likelihood import Model, differentiate, loss_of, parameter_count
 from voltrack.kernels.fitting.window import smallest_positive
 from voltrack.kernels.fitting.workspace import Workspace
 from voltrack.kernels.numeric.jit import Floats, inner
@@ -56,18 +56,35 @@ def project(work: Workspace, model: Model, theta: Floats) -> None:
 
 
 @inner
-def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
-    """`evaluate`, plus the prior. Infinite if anything overflowed."""
-    loss, k = evaluate(work, n, model, theta), parameter_count(model)
+def _differentiate(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> bool:
+    """`differentiate`, plus the prior. False if anything overflowed."""
+    differentiate(work, n, model, theta)
+    k, check = parameter_count(model), 0.0
+    for i in range(1, k):
+        distance = theta[i] - (search.alpha if i < k - model.q else search.beta)
+        work.gradient[i] += 2.0 * search.shrinkage * distance
+        work.gram[i, i] += 2.0 * search.shrinkage
+    for i in range(k):  # theta too, as the vector logarithm of infinity is finite
+        check += theta[i] + work.gradient[i] + work.gram[i, i]
+    return math.isfinite(check)
+
+
+@inner
+def penalised_loss(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
+    """`loss_of` plus the prior, once `work.h` holds theta's variances. Infinite on overflow."""
+    loss, k = loss_of(work, n, model), parameter_count(model)
     for i in range(1, k):
         distance = theta[i] - (search.alpha if i < k - model.q else search.beta)
         loss += search.shrinkage * distance * distance
-        work.gradient[i] += 2.0 * search.shrinkage * distance
-        work.gram[i, i] += 2.0 * search.shrinkage
-    check = loss
-    for i in range(k):  # theta too, as the vector logarithm of infinity is finite
-        check += theta[i] + work.gradient[i] + work.gram[i, i]
-    return loss if math.isfinite(check) else math.inf
+    return loss if math.isfinite(loss) else math.inf
+
+
+@inner
+def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
+    """The penalised loss, with its derivatives in the workspace. Infinite on overflow."""
+    if not _differentiate(work, n, model, search, theta):
+        return math.inf
+    return penalised_loss(work, n, model, search, theta)
 
 
 @inner
@@ -138,15 +155,23 @@ def _correct_curvature(work: Workspace, k: int, theta: Floats) -> bool:
 
 
 @inner
-def minimise(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
-    """Improve theta in place. Returns the last loss evaluated, infinite on failure."""
+def minimise(
+    work: Workspace, n: int, model: Model, search: Search, theta: Floats, needs_loss: bool
+) -> float:
+    """Improve theta in place. Returns the last loss evaluated, infinite on failure.
+
+    A warm start is mostly so near that one step ends the search, with no loss to compare. Then
+    the result is 0, unless the caller `needs_loss`.
+    """
     k = parameter_count(model)
     project(work, model, theta)
-    loss = objective(work, n, model, search, theta)
+    if not _differentiate(work, n, model, search, theta):
+        return math.inf
+    loss = penalised_loss(work, n, model, search, theta) if needs_loss else 0.0
     if loss == math.inf:
         return loss
     corrected = False
-    for _ in range(search.iterations):
+    for iteration in range(search.iterations):
         for i in range(0 if corrected else k):
             copy(work.gram[i], work.curvature[i], k)
         copy(work.gradient, work.last_gradient, k)
@@ -155,6 +180,8 @@ def minimise(work: Workspace, n: int, model: Model, search: Search, theta: Float
             _try_step(work, model, theta, 1.0)
             copy(work.trial, theta, k)
             break
+        if iteration == 0 and not needs_loss:
+            loss = penalised_loss(work, n, model, search, theta)
         length = 1.0
         while True:
             _try_step(work, model, theta, length)

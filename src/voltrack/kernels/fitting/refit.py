@@ -7,7 +7,7 @@ from voltrack.kernels.fitting.likelihood import Model, filter_variances, paramet
 from voltrack.kernels.fitting.qmle import (
     Search,
     minimise,
-    objective,
+    penalised_loss,
     project,
     set_bounds,
     standard_errors,
@@ -96,7 +96,7 @@ def refit(
             fit[0] /= scale
         else:
             cold_start(model, 1.0, fit)
-        loss = minimise(work, n, model, search, fit)
+        loss = minimise(work, n, model, search, fit, plan.method != QMLE)
         if loss < math.inf:
             standard_errors(work, n, k, errors)
         # A warm start can sit in a poor local optimum, so a fresh estimate gets its chance.
@@ -104,9 +104,10 @@ def refit(
             cold_start(model, 1.0, work.candidate)
         if plan.method != QMLE or loss == math.inf:
             project(work, model, work.candidate)
-            if objective(work, n, model, search, work.candidate) < loss - 1.0:
+            filter_variances(work, n, model, work.candidate)
+            if penalised_loss(work, n, model, search, work.candidate) < loss - 1.0:
                 copy(work.candidate, fit, k)
-                loss = minimise(work, n, model, search, fit)
+                loss = minimise(work, n, model, search, fit, False)
                 standard_errors(work, n, k, errors)
         if loss == math.inf:
             return 0.0

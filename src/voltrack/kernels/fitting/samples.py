@@ -33,12 +33,12 @@ def _best_of(work: Workspace, n: int, model: Model, starts: Floats, tolerance: f
     copy(starts[0], work.theta, k)
     for i in range(len(starts) if len(starts) > 1 else 0):
         copy(starts[i], work.candidate, k)
-        loss = minimise(work, n, model, rough, work.candidate)
+        loss = minimise(work, n, model, rough, work.candidate, True)
         if loss < best:
             best = loss
             copy(work.candidate, work.theta, k)
     search = Search(500, tolerance, 0.0, 0.0, 0.0)
-    minimise(work, n, model, search, work.theta)
+    minimise(work, n, model, search, work.theta, False)
     return objective(work, n, model, search, work.theta)
 
 

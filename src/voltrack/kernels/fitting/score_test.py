@@ -7,7 +7,7 @@ Neyman's C(alpha) form, which needs an estimate near the optimum and not at it.
 
 from typing import NamedTuple
 
-from voltrack.kernels.fitting.likelihood import Model, evaluate, information_scale
+from voltrack.kernels.fitting.likelihood import Model, differentiate, information_scale
 from voltrack.kernels.fitting.window import FLAT, fill_weights
 from voltrack.kernels.fitting.workspace import Workspace
 from voltrack.kernels.numeric.jit import inner
@@ -32,7 +32,7 @@ class Steps(NamedTuple):
 def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
     """For the window and the estimate that a refit left. `model` has no leverage."""
     fill_weights(work.weight, n, n - 1.0, n + 1.0, FLAT)
-    evaluate(work, n, model, work.theta)
+    differentiate(work, n, model, work.theta)
     rows, whole, slope = work.design, work.gradient, information_scale(model)
     spread, by_omega, by_alpha = work.gram[3, 3] / n, work.solution, work.step
     for i in range(3):

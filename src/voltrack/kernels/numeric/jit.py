@@ -34,8 +34,8 @@ def kernel_with_gil(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """Compile a function that only other kernels call."""
-    return cast(F, dispatcher(function, cached=True, from_python=False))
+    """Compile a function that only other kernels call. It is cached as a part of each."""
+    return cast(F, dispatcher(function, cached=False, from_python=False))
 
 
 def inlined(function: F) -> F:

@@ -2,8 +2,8 @@
 
 import math
 
-from voltrack.kernels.numeric.jit import Floats, inlined, inner
-from voltrack.kernels.numeric.simd import WIDTH, Lanes, fma, load, splat, total
+from voltrack.kernels.numeric.jit import Floats, inner
+from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
 
 # Added to the diagonal, relative to it, so that collinear regressors still give an answer.
 RIDGE = 1e-10
@@ -15,30 +15,22 @@ def copy(source: Floats, target: Floats, count: int) -> None:
         target[i] = source[i]
 
 
-@inlined
-def _set_three(row: Floats, j: int, a: Lanes, b: Lanes, c: Lanes) -> None:
-    row[j], row[j + 1], row[j + 2] = total(a), total(b), total(c)
-
-
 @inner
 def cross_products(rows: Floats, count: int, n: int, out: Floats) -> None:
     """out[i, j] = rows[i] . rows[j] for i, j < count. Rows are zero from n to a whole vector."""
     top = count - 1
-    for i in range(0, count, 3):  # nine sums at once keep the processor busy between loads
+    for i in range(0, count, 3):  # six sums at once are the most that fit in AVX2's registers
         row_0, row_1, row_2 = rows[i], rows[min(i + 1, top)], rows[min(i + 2, top)]
-        for j in range(0, i + 1, 3):
-            row_a, row_b, row_c = rows[j], rows[min(j + 1, top)], rows[min(j + 2, top)]
-            a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = splat(0.0)
+        for j in range(0, min(i + 3, count), 2):
+            row_a, row_b = rows[j], rows[min(j + 1, top)]
+            a0 = a1 = a2 = b0 = b1 = b2 = splat(0.0)
             for t in range(0, n, WIDTH):
-                a, b, c, x = load(row_a, t), load(row_b, t), load(row_c, t), load(row_0, t)
-                a0, b0, c0 = fma(x, a, a0), fma(x, b, b0), fma(x, c, c0)
-                x = load(row_1, t)
-                a1, b1, c1 = fma(x, a, a1), fma(x, b, b1), fma(x, c, c1)
-                x = load(row_2, t)
-                a2, b2, c2 = fma(x, a, a2), fma(x, b, b2), fma(x, c, c2)
-            _set_three(out[i], j, a0, b0, c0)
-            _set_three(out[i + 1], j, a1, b1, c1)
-            _set_three(out[i + 2], j, a2, b2, c2)
+                a, b = load(row_a, t), load(row_b, t)
+                x0, x1, x2 = load(row_0, t), load(row_1, t), load(row_2, t)
+                a0, a1, a2 = fma(x0, a, a0), fma(x1, a, a1), fma(x2, a, a2)
+                b0, b1, b2 = fma(x0, b, b0), fma(x1, b, b1), fma(x2, b, b2)
+            out[i, j], out[i + 1, j], out[i + 2, j] = total(a0), total(a1), total(a2)
+            out[i, j + 1], out[i + 1, j + 1], out[i + 2, j + 1] = total(b0), total(b1), total(b2)
     for i in range(count):
         for j in range(i):
             out[j, i] = out[i, j]

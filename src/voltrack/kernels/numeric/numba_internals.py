@@ -8,10 +8,13 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import caching, cgutils, event
+from numba import types
+from numba.core import caching, cgutils, codegen, compiler, event
+from numba.core.runtime import rtsys
 
 # Without numba's runtime, a function that tries to allocate does not compile.
 NO_ALLOCATION = {"_nrt": False}
@@ -54,15 +57,68 @@ class _Cache(caching.FunctionCache):
 
     _impl_class = _CacheImpl
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import all that it needs to compile, which is slower than the load."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(sig, data)
 
 
+class _InnerLibrary(codegen.JITCodeLibrary):
+    """The LLVM code of a function that only kernels call. It never becomes machine code itself.
+
+    numba would optimise and assemble it here, and then again in each caller up to the kernel.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                manager, builder = self._codegen._function_pass_manager()
+                manager.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _InnerCompiler(compiler.Compiler):
+    """numba's compiler, with its output in an `_InnerLibrary`."""
+
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+def _ignore_literals(compiled: Any) -> None:
+    """numba would compile a function again for each constant that a caller passes it."""
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+
+
 def dispatcher(function: Any, cached: bool, from_python: bool, **options: Any) -> Any:
-    """`numba.njit`, with our cache, and only the wrappers that are needed."""
+    """`numba.njit`, with our cache, and only the wrappers that are needed.
+
+    Only a function that Python calls has machine code of its own, and can be `cached`.
+    """
+    options["pipeline_class"] = compiler.Compiler if from_python else _InnerCompiler
     wrappers = {"no_cfunc_wrapper": True, "no_cpython_wrapper": not from_python}
     compiled = numba.njit(error_model="numpy", **NO_ALLOCATION, **wrappers, **options)(function)
+    _ignore_literals(compiled)
     if cached:
         with contextlib.suppress(RuntimeError):  # no usable folder: compile in each process
             compiled._cache = _Cache(function)

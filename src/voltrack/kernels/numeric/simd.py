@@ -12,10 +12,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from voltrack.kernels.numeric.jit import inlined
-from voltrack.kernels.numeric.numba_internals import NO_ALLOCATION, array_data, llvm_function
+from voltrack.kernels.numeric.numba_internals import array_data, llvm_function
 
 WIDTH = 8
 Lanes = Any
@@ -81,14 +81,18 @@ def _llvm(name: str, arity: int) -> Any:
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:
-    apply = _operation(lambda builder, a, b: getattr(builder, instruction)(a, b), 2)
+    """Straight to the instruction: an `overload` would be a function to compile for each use."""
 
-    @overload(python_operator, jit_options={"forceinline": True, **NO_ALLOCATION})
-    def _(a: Any, b: Any) -> Any:
-        def implementation(a: Any, b: Any) -> Any:
-            return apply(a, b)
+    @type_callable(python_operator)
+    def _(_: Any) -> Any:
+        return lambda a, b: _lanes if _lanes in (a, b) else None
 
-        return implementation if _lanes in (a, b) else None
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        return getattr(builder, instruction)(*(_widen(context, builder, *pair) for pair in pairs))
+
+    for pair in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+        lower_builtin(python_operator, *pair)(generate)
 
 
 _define_operator(operator.add, "fadd")
