@@ -1,8 +1,10 @@
 """The commands that read a file, and end."""
 
+import contextlib
+import gc
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,17 @@ def write_out(pieces: Iterable[bytes]) -> None:
             raise InputError(f"cannot write the output: {error.strerror}") from None
 
 
+@contextlib.contextmanager
+def _long_lived_objects() -> Iterator[None]:
+    """What the block makes is never searched for garbage: not now, later or at exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _refuse_if_given(*names: str) -> None:
     """Variables are let pass, as they may be meant for another command."""
     for name in names:
@@ -40,12 +53,14 @@ def track(file: str, **flags: Any) -> None:
 
     FILE may be - for standard input.
     """
-    from voltrack.kernels.numeric.numba_internals import on_first_compilation
-    from voltrack.report.openmetrics import HistorySettings, as_openmetrics, parse_labels
-    from voltrack.report.track import as_csv, outcomes
+    with _long_lived_objects():
+        from voltrack.kernels.numeric.numba_internals import on_first_compilation
+        from voltrack.report.track import as_csv, outcomes
 
     history = None
     if flags["openmetrics"]:
+        from voltrack.report.openmetrics import HistorySettings, as_openmetrics, parse_labels
+
         headline = flags["export_series"] == "headline"
         history = HistorySettings(flags["step"], parse_labels(flags["label"]), headline)
     else:

@@ -42,14 +42,14 @@ def check(returns: Floats, parameters: int) -> float:
     needed = max(_FEWEST, _PER_PARAMETER * parameters)
     if len(returns) < needed:
         raise InputError(f"too few returns: this needs at least {needed}, and got {len(returns)}")
-    low, high = returns.min(), returns.max()
+    low, high = float(returns.min()), float(returns.max())
     if high - low <= 1e-12 * max(high, -low):
         raise InputError("the returns are constant, so there is no volatility to model")
     if (moves := np.count_nonzero(returns)) < needed // 2:
         raise InputError(
             f"too few returns that are not zero: {moves}, and {needed // 2} are needed"
         )
-    return float(max(high, -low))
+    return max(high, -low)
 
 
 def sample_of(values: Any, parameters: int) -> Sample:

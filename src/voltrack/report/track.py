@@ -1,7 +1,8 @@
 """The rows of `voltrack track`: a file's ticks through the engine, in pieces."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from voltrack.io import advice
 from voltrack.io.files import writer
 from voltrack.io.skipped import Skipped
 from voltrack.kernels.limits import NO_TIME
-from voltrack.kernels.numeric.jit import Ints
+from voltrack.kernels.numeric.jit import Ints, Records
 
 _PIECE = 50_000
 _MOST_NAMED = 10  # shocks
+_CACHED_ROWS = 1024  # summaries that fit in a core's cache
+
+T = TypeVar("T")
 
 
 def _why_no_returns(ticks: TickBatch, settings: ModelSettings) -> str:
@@ -75,12 +79,37 @@ def return_times(
     return np.concatenate(positions), np.concatenate(times)
 
 
+def _by_field(records: Records) -> Any:
+    """Each field as a contiguous array, in one pass over the records' memory and not in many."""
+    views = {name: records[name] for name in records.dtype.names or ()}
+    fields = {name: np.empty(view.shape, view.dtype, order="F") for name, view in views.items()}
+    for start in range(0, len(records), _CACHED_ROWS):
+        rows = slice(start, start + _CACHED_ROWS)
+        for name, view in views.items():
+            fields[name][rows] = view[rows]
+    return fields
+
+
 def columns(outcome: Outcome) -> dict[str, Any]:
     """The columns that follow the time and the symbol."""
-    return {"return": outcome.returns, "variance": outcome.variances, **figures(outcome.summaries)}
+    named = figures(_by_field(outcome.summaries))
+    return {"return": outcome.returns, "variance": outcome.variances, **named}
+
+
+def _one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """The same items. Another thread makes each while the caller uses the one before.
+
+    The caller's thread makes the first, so that Ctrl-C can stop a compilation.
+    """
+    item = next(items, None)
+    with ThreadPoolExecutor(1, thread_name_prefix="voltrack-track") as helper:
+        while item is not None:
+            coming = helper.submit(lambda: next(items, None))
+            yield item
+            item = coming.result()
 
 
 def as_csv(symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]]) -> Iterator[bytes]:
     filled = ((codes, outcome) for codes, outcome in pieces if len(codes))
-    for number, (codes, outcome) in enumerate(filled):
-        yield writer.to_csv(outcome.times, symbols, codes, columns(outcome), header=number == 0)
+    for number, (codes, outcome) in enumerate(_one_ahead(filled)):
+        yield from writer.csv_pieces(outcome.times, symbols, codes, columns(outcome), number == 0)

@@ -35,6 +35,7 @@ class Columns:
         """Judge how columns move from these rows: those of one symbol, oldest first."""
         self.rows, self.is_timed = rows, is_timed
         self._looks: dict[int, str | None] = {}
+        self._steps: dict[int, float] = {}
 
     def take(self, columns: list[int]) -> list[int]:
         self.free = sorted(set(self.free) - set(columns))
@@ -71,14 +72,22 @@ class Columns:
 
     def are_tied(self, first: int, second: int, most_steps: float = 5.0) -> bool:
         """Whether two columns keep together, as an open and a close do, and two stocks do not."""
-        pair = self.values[[first, second]]
-        if (pair > 0.0).all(axis=0).sum() < 2 or self.look(first) not in ("prices", None):
+        own, other = self.values[first], self.values[second]
+        both = (own > 0.0) & (other > 0.0)
+        if np.count_nonzero(both) < 2 or self.look(first) not in ("prices", None):
             return False
-        own, other = np.log(pair[:, (pair > 0.0).all(axis=0)])
-        known, gaps = self.known(first), own - other
-        steps = np.abs(np.diff(np.log(known[known > 0.0])))
-        step, gap = steps.mean() if len(steps) else 0.02, np.median(np.abs(gaps))
-        if len(gaps) >= series.ENOUGH and np.abs(np.diff(gaps)).mean() < 0.1 * step:
+        gaps, step = np.log(own[both]) - np.log(other[both]), self._step(first)
+        if len(gaps) >= series.ENOUGH and series.mean_step(gaps) < 0.1 * step:
             return True  # in proportion, as a market value and its price are
-        returns_to = len(gaps) < series.ENOUGH or series.roughness(gaps) > 0.6
-        return bool(gap < 0.5 * step or (returns_to and gap < most_steps * max(step, 0.002)))
+        if (gap := series.median(np.abs(gaps))) < 0.5 * step:
+            return True
+        is_near = gap < most_steps * max(step, 0.002)
+        return is_near and (len(gaps) < series.ENOUGH or series.roughness(gaps) > 0.6)
+
+    def _step(self, column: int) -> float:
+        """The mean size of a column's log returns."""
+        if column not in self._steps:
+            known = self.known(column)
+            logs = np.log(known[known > 0.0])
+            self._steps[column] = series.mean_step(logs) if len(logs) > 1 else 0.02
+        return self._steps[column]

@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from voltrack.io import epochs
+from voltrack.io.files import iso_times
 from voltrack.kernels.limits import DAY, HOUR, MAX_TIME, MIN_TIME, NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Ints
 
@@ -47,6 +48,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:
 _COMPACT = r"^((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?(\d{4}|\d{6}|\d{9})(z)?)?$"
 _DATE_FIELDS = ("a", "b", "c", "named_first", "named_second")
 _NAMED_ZONE = r"[ \[]([A-Z][A-Za-z]+/[A-Za-z_/-]+)\]?$"
+_MANY = 1000  # cells, from which a matrix of digits is the faster way
 SPREADSHEET_DAYS, _SPREADSHEET_1970 = (10_000, 80_000), 25_569
 
 
@@ -92,6 +94,8 @@ def _iso(cells: pl.Series) -> tuple[Ints | int, bool]:
     if not match:
         return NO_TIME, False
     between, zone = match.groups()
+    if len(cells) >= _MANY and (alike := iso_times.parse_alike(cells)) is not None:
+        return alike, not zone
     spelling = "%Y-%m-%d" + (f"{between}%H:%M:%S%.f" if between else "")
     spelling += "" if not zone else "Z" if zone == "Z" else "%:z"
     cells = cells.set(~cells.str.contains(r"^\d{4}-"), None)

@@ -14,10 +14,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from voltrack.errors import InputError
-from voltrack.io.files import limits, names, numbers
+from voltrack.io.files import delimited_rows, limits, names, numbers
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.table import (
-    CHUNK,
     DATE,
     EMPTY,
     NUMBER,
@@ -25,7 +24,6 @@ from voltrack.io.files.table import (
     TEXT,
     Chunk,
     Table,
-    batches,
     cell_kinds,
     usual_kind,
 )
@@ -111,41 +109,6 @@ def _find_header(rows: list[Row], kinds: NDArray[np.int64]) -> tuple[int | None,
     return header, next(i for i in after if (typed[i] > TEXT).sum() > (typed[i] == TEXT).sum() / 2)
 
 
-def _chunks(
-    text: IO[str], separator: str, skip: int, width: int, columns: list[int]
-) -> Iterator[Chunk]:
-    text.seek(0)
-    lines: Iterator[str] = itertools.islice(text, skip, None)
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    done = skip
-    try:
-        for rows in batches(reader, CHUNK):
-            spans = np.ones(len(rows), np.int64)
-            if skip + reader.line_num - done > len(rows):  # some cells hold line breaks
-                spans += [len(re.findall(r"\r\n|\r|\n", " ".join(row))) for row in rows]
-            numbered, done = done + 1 + np.cumsum(spans) - spans, skip + reader.line_num
-            for i in np.flatnonzero(np.fromiter(map(len, rows), np.int64, len(rows)) != width):
-                row = rows[i]
-                if "".join(row[width:]).strip() and re.search(r"^\W*\d", row[min(columns)]):
-                    raise InputError(
-                        f"line {numbered[i]} has {len(row)} fields and not {width}: quote any "
-                        f"value with {separator!r} in it, or pass --separator or --header-line"
-                    )
-                rows[i] = (row + [""] * width)[:width]
-            cells = {i: pl.Series([row[i] for row in rows], dtype=pl.String) for i in columns}
-            yield Chunk(numbered, cells)
-    except csv.Error as error:
-        line = skip + reader.line_num
-        if "field limit" in str(error):
-            raise limits.LimitError(
-                f"a cell at line {line} is over the limit of {csv.field_size_limit():,} "
-                "characters, or a quote before it is not closed"
-            ) from None
-        raise InputError(f"its quotes do not match at line {line} or before: {error}") from None
-
-
 def _has_row_labels(header: Row, first: pl.Series) -> bool:
     """R writes a label before each row, and no name above the labels."""
     if usual_kind(cell_kinds(first)) == DATE:
@@ -219,7 +182,7 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
                 tickers, titles[0] = row, ""
 
     def chunks(columns: list[int]) -> Iterator[Chunk]:
-        return _chunks(text, separator, starts[start], len(titles), columns)
+        return delimited_rows.chunks(text, separator, starts[start], len(titles), columns)
 
     kind = "one column" if separator == _ONE_COLUMN else _SEPARATORS.get(separator, separator)
     where = "no header" if header is None else f"header on line {starts[header] + 1}"

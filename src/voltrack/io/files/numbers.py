@@ -25,6 +25,8 @@ MISSING: tuple[str, ...] = (
 )
 MISSING += ("n.a.", "nd", "n/d", "#nv", "\\n", "<na>")
 
+_WRAPPED = "^['=\u200b\u200e\ufeff]"
+_SHORT = 10_000  # rows
 _CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|[A-Z]{3}\b|zł|Kč|kr\.?|Ft|Fr\.)"
 _GROUPED = {  # the groups of two are India's
     ".": r"^[+-]?(?:[1-9]\d{0,2}(?:,\d{2})*(?:[,' ]\d{3})+|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?$",
@@ -35,12 +37,23 @@ _GROUPED = {  # the groups of two are India's
 def tidy(cells: pl.Series) -> pl.Series:
     """Cells without padding or a spreadsheet's wrapping, and null where a value is missing."""
     cells = cells.str.strip_chars()
-    if cells.str.contains("^['=\u200b\u200e\ufeff]").any():
+    if cells.str.contains(_WRAPPED).any():
         cells = cells.str.replace(r'^="(.*)"$', "${1}").str.strip_chars("'\u200b\u200e\ufeff")
     short = cells.str.len_bytes() <= 4
     if short.any():
         cells = cells.set((short & cells.str.to_lowercase().is_in(MISSING)).fill_null(False), None)
     return cells
+
+
+def tidy_all(columns: dict[int, pl.Series]) -> dict[int, pl.Series]:
+    """`tidy` for columns of one length. Short ones go together, as a call costs more than they."""
+    height = len(next(iter(columns.values())))
+    if height < _SHORT:
+        whole = pl.concat(columns.values(), rechunk=True)
+        if not whole.str.strip_chars().str.contains(_WRAPPED).any():
+            whole = tidy(whole)
+            return {i: whole.slice(n * height, height) for n, i in enumerate(columns)}
+    return {i: tidy(column) for i, column in columns.items()}
 
 
 def parse_numbers(cells: pl.Series, decimal: str) -> Floats:

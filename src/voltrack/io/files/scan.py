@@ -44,17 +44,17 @@ class _Scan:
 
     def add(self, chunk: Chunk) -> None:
         layout = self.layout
-        cells = {i: numbers.tidy(column) for i, column in chunk.cells.items()}
+        cells = numbers.tidy_all(chunk.cells)
         filled = np.any([column.is_not_null().to_numpy() for column in cells.values()], axis=0)
         rows, before = np.flatnonzero(filled), sum(map(len, self.lines))
         self.lines.append(chunk.lines.astype(np.uint32))
         if not len(rows):
             return
         lines, width = chunk.lines[rows], len(layout.values)
-        values = pl.concat([cells[i].gather(rows) for i in layout.values])
+        values = pl.concat([cells[i] for i in layout.values], rechunk=True)
         if layout.ask is not None:  # a quote with no bid is still a quote
             values = values.fill_null("0")
-        values = values.gather(np.arange(len(values)).reshape(width, -1).T.ravel())
+        values = values.gather((rows[:, None] + len(filled) * np.arange(width)).ravel())
         bad: Any = self.values.add(values).reshape(-1, width)
         if bad.any() and not self.first_unreadable:
             at = int(bad.argmax())

@@ -1,5 +1,7 @@
 """What a column of numbers looks like: prices, returns, or neither."""
 
+import math
+
 import numpy as np
 
 from voltrack.errors import InputError
@@ -17,10 +19,21 @@ def missing_codes(values: Floats) -> Bools:
     return found & ((values < -10.0 * np.median(np.abs(rest))) | (rest > 0.0).all())
 
 
+def median(values: Floats) -> float:
+    """numpy's, at a tenth of its cost on a short array with no NaN."""
+    ordered, n = np.sort(values), len(values)
+    return float((ordered[(n - 1) // 2] + ordered[n // 2]) / 2.0) if n else math.nan
+
+
+def mean_step(values: Floats) -> float:
+    """The mean distance from one value to the next. There must be two."""
+    return float(np.abs(values[1:] - values[:-1]).sum() / (len(values) - 1))
+
+
 def roughness(values: Floats) -> float:
     """Mean step over mean spread: about 1.4 for independent values, and near 0 for a walk."""
-    spread = np.abs(values - np.median(values)).mean()
-    return float(np.abs(np.diff(values)).mean() / spread) if spread > 0.0 else 0.0
+    spread = np.abs(values - median(values)).mean()
+    return float(mean_step(values) / spread) if spread > 0.0 else 0.0
 
 
 def in_order(values: Floats | Ints) -> bool:

@@ -1,12 +1,12 @@
 """Rows of ticks as a frame, or as CSV that the reader takes back unchanged."""
 
-import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from voltrack.io.files import csv_text
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 
@@ -27,6 +27,21 @@ def to_frame(
     return frame.with_columns(pl.selectors.datetime().dt.replace_time_zone("UTC"))
 
 
+def csv_pieces(
+    times: Ints,
+    names: Sequence[str],
+    symbols: Ints | None,
+    columns: Mapping[str, Any],
+    header: bool,
+) -> Iterator[bytes]:
+    """The rows of `to_frame`. Floats round-trip, and NaN is left empty.
+
+    A spreadsheet would run a symbol such as =1+1 as a formula, so that gets an apostrophe first.
+    """
+    labels = pl.Series(names, dtype=pl.String).str.replace(r"^('*[=+\-@\t\r])", "'${1}")
+    return csv_text.pieces(to_frame(times, labels, symbols, columns), header)
+
+
 def to_csv(
     times: Ints,
     names: Sequence[str],
@@ -34,12 +49,5 @@ def to_csv(
     columns: Mapping[str, Any],
     header: bool,
 ) -> bytes:
-    """The rows of `to_frame`. Floats round-trip, and NaN is left empty.
-
-    A spreadsheet would run a symbol such as =1+1 as a formula, so that gets an apostrophe first.
-    """
-    labels = pl.Series(names, dtype=pl.String).str.replace(r"^('*[=+\-@\t\r])", "'${1}")
-    frame = to_frame(times, labels, symbols, columns)
-    out = io.BytesIO()
-    frame.write_csv(out, include_header=header, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ")
-    return out.getvalue()
+    """`csv_pieces` as one."""
+    return b"".join(csv_pieces(times, names, symbols, columns, header))
