@@ -1,6 +1,7 @@
 """The decoder of records. No bytes make it raise: what cannot be used is given a reason."""
 
 import contextlib
+import itertools
 import operator
 from dataclasses import dataclass
 from typing import Any
@@ -10,14 +11,16 @@ import msgspec
 from voltrack.io.messages import fields, hints, payloads
 from voltrack.io.messages.envelopes import Envelopes
 from voltrack.io.messages.fields import Decoded, FieldReader
-from voltrack.io.messages.payloads import MAX_BYTES, Reader, Rejected
+from voltrack.io.messages.payloads import MAX_BYTES, BatchReader, Reader, Rejected
 from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.registry import RegistryClient
 from voltrack.io.messages.schemas.wire import HEADER, SchemaPending, WireFormat, schema_id
+from voltrack.io.messages.typed_json import TypedJson
 
 UNTIMED = fields.UNTIMED
 REASONS = (*payloads.REASONS, *fields.REASONS)
 
+_MANY = 100  # records, from which it pays to read their fields by columns
 _IRREGULAR = (Rejected, AttributeError, OverflowError, TypeError, ValueError, msgspec.MsgspecError)
 
 
@@ -52,14 +55,19 @@ class Decoder:
         self._layout, self._fields, self._envelopes = layout, FieldReader(layout), Envelopes(layout)
         self._schema, self._wire = schema, WireFormat(registry, layout) if registry else None
         self._is_json = not (schema or registry)
+        self._typed = TypedJson(layout) if self._is_json and self._fields.is_flat else None
 
     def decode(self, records: RecordBatch) -> Decoded:
+        if self._typed and (ticks := self._typed.read(records)):
+            return Decoded(ticks)
         messages = None
         if self._is_json:
             with contextlib.suppress(*_IRREGULAR):
                 messages = payloads.load_all(records.values)
             if messages and (decoded := self._decode_alike(messages, records)):
                 return decoded
+        elif len(records.values) >= _MANY:
+            messages = self._load_together(records.values)
         opened, keyed = self._open(messages or self._load_each(records), records)
         if keyed is not records and (decoded := self._decode_alike(opened, keyed)):
             return decoded
@@ -92,6 +100,19 @@ class Decoder:
         if self._wire and (number := schema_id(data)):
             return f"it does not match its schema, which has the id {number}"
         return hints.of_bytes(data, reason)
+
+    def _load_together(self, values: Any) -> list[Any] | None:
+        """`_load_each`, if all are good records of one schema that has a `BatchReader`."""
+        if not all(values) or max(map(len, values)) > MAX_BYTES:
+            return None
+        reader, skip = self._schema, 0
+        if self._wire:
+            number, skip = schema_id(values[0]), HEADER
+            if not all(map(bytes.startswith, values, itertools.repeat(values[0][:HEADER]))):
+                return None
+            self._wire.start_batch()
+            reader = None if number is None else self._wire.reader(number)
+        return reader.read_all(values, skip) if isinstance(reader, BatchReader) else None
 
     def _load_each(self, records: RecordBatch) -> list[Any]:
         """A message or a `Rejected` for each record."""

@@ -2,7 +2,8 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -28,6 +29,20 @@ _NESTING = np.zeros(256, np.int8)
 _NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
 _PLAIN = bytes(set(range(256)) - set(b'[]{}"'))
 parse = msgspec.json.Decoder().decode
+
+
+@dataclass(frozen=True)
+class BatchReader:
+    """A `Reader` that has a faster way for many records.
+
+    `read_all` passes over a given number of bytes in each. It gives None if it cannot read all.
+    """
+
+    read: Reader
+    read_all: Callable[[Sequence[bytes], int], list[Any] | None]
+
+    def __call__(self, data: bytes) -> Any:
+        return self.read(data)
 
 
 class Rejected(Exception):

@@ -2,14 +2,14 @@
 
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from voltrack.extras import import_extra
 from voltrack.io.messages import logical
 from voltrack.io.messages.logical import Converter
-from voltrack.io.messages.payloads import Reader, Rejected
-from voltrack.io.messages.schemas import avro_limits
+from voltrack.io.messages.payloads import BatchReader, Reader, Rejected
+from voltrack.io.messages.schemas import avro_columns, avro_limits
 
 # fastavro's own logical types lose nanoseconds, and raise on a value that is out of range. So
 # each type that needs converting is given this logical type, and carries its converter.
@@ -92,4 +92,10 @@ def reader(text: str, references: Iterable[str], time_unit: str | None) -> Reade
             raise Rejected("bad_avro")
         return message["_"] if is_wrapped else message
 
-    return read
+    def read_all(values: Sequence[bytes], skip: int) -> list[Any] | None:
+        try:
+            return avro_columns.read(marked, _OURS, values, skip)
+        except _BROKEN:
+            return None
+
+    return BatchReader(read, read_all) if not is_wrapped and avro_columns.is_flat(marked) else read

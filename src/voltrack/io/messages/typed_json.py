@@ -1,0 +1,77 @@
+"""The commonest JSON ticks, parsed straight into fields: a symbol, a whole time and one number."""
+
+import itertools
+import operator
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from voltrack.engine.ticks import MAX_SYMBOL, TickBatch, factorize
+from voltrack.io import epochs
+from voltrack.io.messages import ranges
+from voltrack.io.messages.payloads import MAX_BYTES
+from voltrack.io.messages.records import RecordBatch
+from voltrack.kernels.limits import MAX_RETURN
+
+if TYPE_CHECKING:
+    from voltrack.io.messages.decoder import MessageFormat
+
+_SYMBOL, _TIME, _VALUE = map(operator.attrgetter, ("symbol", "time", "value"))
+
+
+def _parser(symbol: str, time: str, value: str) -> Any:
+    """For a tick or an array of ticks. No other field is let in, so nothing can be nested."""
+    tick: Any = msgspec.defstruct(
+        "Tick",
+        [("time", int), ("value", float), ("symbol", str | None, None)],
+        rename={"symbol": symbol, "time": time, "value": value},
+        forbid_unknown_fields=True,
+        gc=False,
+    )
+    return msgspec.json.Decoder(tick | list[tick]).decode
+
+
+class TypedJson:
+    """Gives what `FieldReader` would, without a dict for each tick. The fields must be flat."""
+
+    def __init__(self, layout: "MessageFormat") -> None:
+        self._unit = layout.time_unit
+        names = layout.symbol_field, layout.time_field, layout.price_field, layout.return_field
+        is_usable = len(set(names)) == len(names) and ranges.HIGHS.isdisjoint(names)
+        self._parsers = {  # by whether the value is a price
+            is_price: _parser(*names[:2], value)
+            for is_price, value in zip((True, False), names[2:], strict=True)
+            if is_usable and all(map(str.isidentifier, names))
+        }
+
+    def read(self, records: RecordBatch) -> TickBatch | None:
+        """None unless all the records hold good ticks of one such form."""
+        values: Any = records.values
+        for is_price, parse in self._parsers.items():
+            try:
+                if max(map(len, values)) <= MAX_BYTES:
+                    return self._as_batch(list(map(parse, values)), is_price, records)
+            except (OverflowError, TypeError, ValueError, msgspec.MsgspecError):
+                continue
+        return None
+
+    def _as_batch(self, ticks: list[Any], is_price: bool, records: RecordBatch) -> TickBatch | None:
+        positions = np.arange(len(ticks))
+        if list in map(type, ticks):
+            groups = [item if type(item) is list else [item] for item in ticks]
+            if not all(groups):
+                return None
+            positions = np.repeat(positions, list(map(len, groups)))
+            ticks = list(itertools.chain.from_iterable(groups))
+        names, codes = factorize(list(map(_SYMBOL, ticks)))
+        if len(names) == 1 and ticks[0].symbol is None:
+            names, codes = factorize([(key or b"").decode() for key in records.keys])
+            codes = codes[positions]
+        values = np.fromiter(map(_VALUE, ticks), np.float64, len(ticks))
+        usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
+        if not (usable.all() and all(names)) or max(map(len, names)) > MAX_SYMBOL:
+            return None
+        times = np.fromiter(map(_TIME, ticks), np.int64, len(ticks))
+        times = epochs.from_whole_numbers(times, self._unit)
+        return TickBatch.of(names, codes, times, values, is_price, origins=positions)
