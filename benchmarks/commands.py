@@ -1,32 +1,39 @@
-"""The commands' start-up, and `track` on long files."""
+"""The commands' start-up, and `track` on long files, beside release 1.
 
+python -m benchmarks.commands [--report-file FILE]
+"""
+
+import argparse
 import os
+import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.tables import verdict
-from benchmarks.timing import Row, duration, medians
-from tests.support.process import COMMAND
+from benchmarks.tables import hardware, table
+from benchmarks.timing import HEADER, Row, duration, in_turn, speed
+from tests.support import releases
+from tests.support.installations import PRESENT, Installation
 from voltrack import offline
 from voltrack.kernels.ensemble.state import TRACKER
 from voltrack.kernels.sampling import SAMPLER
 
 
-def _run(*arguments: object, **env: str) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
+def _run(version: Installation, *arguments: object, cache: str = "") -> tuple[float, float]:
+    """Seconds, and peak megabytes. The output is thrown away, so no disk is timed."""
+    command = [str(part) for part in (version.executable, "-I", "-m", "voltrack", *arguments)]
+    env = version.env | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     start, quiet = time.perf_counter(), subprocess.DEVNULL
-    child = subprocess.Popen(
-        [*COMMAND, *map(str, arguments)], stdout=quiet, stderr=quiet, env=os.environ | env
-    )
+    child = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=env)
     _, status, usage = os.wait4(child.pid, 0)
     if status:
-        raise SystemExit(f"voltrack {arguments} failed")
+        raise SystemExit(f"{' '.join(command)} failed")
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
 
 
@@ -43,27 +50,53 @@ def _prices(path: Path, n: int) -> Path:
     return path
 
 
-def _under(work: str, limit: float, *arguments: object) -> Row:
-    (took,) = medians(lambda: _run(*arguments)[0], rounds=5)
-    return work, duration(took), f"under {limit:g} s", verdict(took < limit)
+def _beside_release(small: Path, million: Path, folder: str) -> Iterator[Row]:
+    """Each version's later runs use the cache that its last first run filled."""
+    versions, caches = (PRESENT, releases.install(releases.RELEASES[0])), {}
+
+    def first_run(version: Installation) -> float:
+        caches[version] = tempfile.mkdtemp(dir=folder)
+        return later_run(small, version)
+
+    def later_run(file: Path, version: Installation) -> float:
+        return _run(version, "track", file, cache=caches[version])[0]
+
+    for work, measure, rounds in (
+        ("The first `track`, which compiles", first_run, 2),
+        ("`track`, 2,264 rows", partial(later_run, small), 3),
+        ("`track`, 1 million rows", partial(later_run, million), 3),
+    ):
+        ours, theirs = in_turn(*(partial(measure, version) for version in versions), rounds=rounds)
+        yield speed(work, ours, "release 1", theirs)
 
 
-def rows(report_file: Path | None) -> Iterator[Row]:
+def _timed(work: str, *arguments: object) -> Row:
+    _run(PRESENT, *arguments)  # which may have to compile
+    times = [_run(PRESENT, *arguments)[0] for _ in range(3)]
+    span = f"{duration(min(times))} to {duration(max(times))}, in {len(times)} runs"
+    return work, duration(statistics.median(times)), span
+
+
+def _alone(report_file: Path, long: Path) -> Iterator[Row]:
     size = (TRACKER.itemsize + SAMPLER.itemsize) / 1000
-    yield "A symbol's state in memory", f"{size:.1f} KB", "at most 56 KB", verdict(size <= 56)
+    yield "A symbol's state in memory", f"{size:.1f} KB", ""
+    yield _timed("`voltrack --help`", "--help")
+    yield _timed(f"`report`, {report_file.name}", "report", report_file)
+    took, peak = _run(PRESENT, "track", long)
+    yield "`track`, 10 million rows", duration(took), "one run"
+    yield "Its peak memory", f"{peak:.0f} MB", "one run"
+
+
+def report(report_file: Path | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, one, ten = (_prices(Path(folder) / f"{n}.csv", n) for n in (2264, 10**6, 10**7))
-        first = _run("track", small, NUMBA_CACHE_DIR=f"{folder}/cache")[0]
-        yield "The first `track`, which compiles", duration(first), "", ""
-        yield _under("`voltrack --help`", 0.5, "--help")
-        yield _under("`track`, 2,264 rows", 3, "track", small)
-        yield _under(f"`report`, {(report_file or small).name}", 10, "report", report_file or small)
-        (short, _), (long, peak) = _run("track", one), _run("track", ten)
-    yield "`track`, 1 million rows", duration(short), "", ""
-    yield (
-        "`track`, 10 million rows",
-        duration(long),
-        "at most 12 times that",
-        verdict(long <= 12 * short),
-    )
-    yield "Its peak memory", f"{peak:.0f} MB", "under 2 GB", verdict(peak < 2000)
+        table("The commands, beside release 1", HEADER, _beside_release(small, one, folder))
+        table("The commands", ("Measure", "Result", "Range"), _alone(report_file or small, ten))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--report-file", type=Path, help="to time `report` on")
+    file = parser.parse_args().report_file
+    print(hardware())
+    report(file)

@@ -1,29 +1,32 @@
-"""The library beside river, arch and scivol."""
+"""The library beside river, arch and scivol.
 
+python -m benchmarks.library [DATA]
+
+`fit_garch` is timed on the daily series among the CSV files in DATA and its subfolders. Each has
+the columns ts, and price or close. Without DATA it is timed on simulated returns alone.
+"""
+
+import argparse
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
+import polars as pl
 import scivol
 from arch import arch_model
 from river import linear_model, stats
 
-from benchmarks.timing import Row, costs_at_most, faster, medians, seconds
-from voltrack import RecursiveTVARCH, TrackerBank, TwoStepTVGARCH, VolatilityTracker, offline
-from voltrack.kernels.ensemble.mixture import STEPS, TOLERANCE
-from voltrack.kernels.ensemble.tracker import workspace
-from voltrack.kernels.fitting.likelihood import Model
-from voltrack.kernels.fitting.qmle import Search
-from voltrack.kernels.fitting.refit import QMLE, Plan, refit
-from voltrack.kernels.fitting.window import FLAT
-from voltrack.offline import garch
+from benchmarks.tables import hardware, table
+from benchmarks.timing import HEADER, Row, cost, in_turn, seconds, speed
+from voltrack import RecursiveTVARCH, TrackerBank, VolatilityTracker, offline
 from voltrack.offline.likelihood import Likelihood
 
 RETURNS = offline.simulate(22_000, 0.02, 0.08, 0.9, dof=8).returns
 WARM, TICKS = RETURNS[:2000], RETURNS[2000:].tolist()
-SAMPLES = RETURNS.reshape(-1, 1000)
+WINDOW = 1000
 
 
 def _estimator(kind: Any) -> float:
@@ -91,43 +94,47 @@ def _scivol(returns: Any) -> Any:
     return (scivol.GARCH(1, 1) + scivol.Normal()).fit(returns)
 
 
-def _each_sample(fit: Callable[[Any], object]) -> float:
-    return seconds(lambda: [fit(sample) for sample in SAMPLES]) / len(SAMPLES)
+def _daily_windows(data: Path) -> dict[str, Any]:
+    """For each daily series, its percentage returns in windows that do not overlap."""
+    found = {}
+    for path in sorted(data.rglob("*.csv")):
+        frame = pl.read_csv(path, infer_schema=False)
+        name = next((name for name in ("price", "close") if name in frame.columns), None)
+        if name and "ts" in frame.columns and frame["ts"].str.contains(r"^\d{4}-..-..$").all():
+            returns = 100 * np.diff(np.log(frame[name].cast(float).to_numpy()))
+            if len(returns) >= WINDOW:
+                found[path.stem] = returns[len(returns) % WINDOW :].reshape(-1, WINDOW)
+    if not found:
+        raise SystemExit(f"{data} holds no daily series of {WINDOW} returns")
+    return found
 
 
-@numba.njit
-def _refit_along(work: Any, returns: Any, model: Any, plan: Any, search: Any, out: Any) -> None:
-    """Row i + 1 of `out` gets the fit to the 1,000 returns from 50 i on, started at row i."""
-    errors, variance = np.zeros(3), np.zeros(1)
-    for i in range(len(out) - 1):
-        out[i + 1] = out[i]
-        refit(work, returns, 1000 + 50 * i, model, plan, search, out[i + 1], errors, variance)
+def _each_window(fit: Callable[[Any], object], windows: Any) -> float:
+    return seconds(lambda: [fit(window) for window in windows]) / len(windows)
 
 
-def _warm_refits() -> tuple[float, Any]:
-    """The kernel and the tolerance of the tracker's refits, with standard errors."""
-    model, plan = Model(1, 1, False, 0.0), Plan(QMLE, 1000, FLAT, 0, True)
-    search, thetas = Search(STEPS, TOLERANCE, 0.0, 0.0, 0.0), np.zeros((422, 3))
-    took = seconds(lambda: _refit_along(workspace(), RETURNS, model, plan, search, thetas), 10)
-    return took / 421, thetas[1:]
+def _fit_rows(data: Path | None) -> Iterator[Row]:
+    """Both sides fit each window from nothing, and ours must reach scivol's likelihood."""
+    real = _daily_windows(data) if data else {}
+    simulated = RETURNS.reshape(-1, WINDOW)
+    for name, windows in {"simulated returns": simulated, **real}.items():
+        for window in windows:
+            theirs = Likelihood(window, 1, 1).filter(np.asarray(_scivol(window).params)).loglik
+            if offline.fit_garch(window).loglik < theirs - 1e-8:
+                raise SystemExit(f"scivol found a higher likelihood on {name}")
 
+    def compare(what: str, windows: Any) -> Row:
+        ours, theirs = in_turn(
+            *(partial(_each_window, fit, windows) for fit in (offline.fit_garch, _scivol))
+        )
+        return speed(f"{what}, {len(windows)} windows", ours, "scivol", theirs)
 
-def _shortfall(thetas: Any) -> float:
-    """Mean log-likelihood by which warm refits stop short of the maximum, with their presample."""
-    gaps = []
-    for i, theta in enumerate(thetas):
-        y = RETURNS[50 * i : 50 * i + 1000] ** 2
-        start, starts = float(y[:20].mean()), np.array([theta])
-        best = garch.minimise(y, Model(1, 1, False, 0.0), starts, start)[1]
-        gaps.append(best - Likelihood(np.sqrt(y), 1, 1, presample=start).filter(theta).loglik)
-    return float(np.mean(gaps))
-
-
-def _two_step_refit() -> float:
-    """Both regressions, then QMLE to convergence, and the 50 ticks before it."""
-    model = TwoStepTVGARCH(window=1000, kernel="flat")
-    model.track(WARM)
-    return seconds(lambda: model.track(RETURNS[2000:])) / (len(TICKS) / 50)
+    yield compare("`fit_garch`, cold, 1,000 simulated returns", simulated)
+    if real:
+        work = f"`fit_garch`, cold, 1,000 real daily returns of {len(real)} series"
+        yield compare(work, np.concatenate(list(real.values())))
+    for name, windows in real.items():
+        yield compare(f"The same, {name} alone", windows)
 
 
 def warm_bank(symbols: int, threads: int = 1) -> Callable[[], float]:
@@ -146,51 +153,46 @@ def warm_bank(symbols: int, threads: int = 1) -> Callable[[], float]:
     return measure
 
 
-def rows() -> Iterator[Row]:
+def rows(data: Path | None = None) -> Iterator[Row]:
     warnings.simplefilter("ignore")
-    ours, theirs = medians(lambda: _estimator(RecursiveTVARCH), _ewvar)
-    yield costs_at_most("`RecursiveTVARCH`, predict and learn", ours, "river `EWVar`", theirs, 5)
+    ours, theirs = in_turn(lambda: _estimator(RecursiveTVARCH), _ewvar)
+    yield cost("`RecursiveTVARCH`, predict and learn", ours, "river `EWVar`", theirs)
 
-    ours, river, arch = medians(lambda: _estimator(VolatilityTracker), _regression, _arch_appending)
+    ours, river, arch = in_turn(lambda: _estimator(VolatilityTracker), _regression, _arch_appending)
     work = "`VolatilityTracker`, the same, with refits"
-    yield costs_at_most(work, ours, "river `LinearRegression`", river, 1)
-    yield faster("The same", ours, "arch `append` and `forecast`", arch, 100)
+    yield cost(work, ours, "river `LinearRegression`", river)
+    yield speed("The same", ours, "arch `append` and `forecast`", arch)
 
-    timed, ranged, river = medians(lambda: _on_bars(False), lambda: _on_bars(True), _regression)
+    timed, ranged, river = in_turn(lambda: _on_bars(False), lambda: _on_bars(True), _regression)
     for work, ours in (("The same, with times", timed), ("With times and ranges", ranged)):
-        yield costs_at_most(work, ours, "river `LinearRegression`", river, 1)
+        yield cost(work, ours, "river `LinearRegression`", river)
 
-    ours, theirs = medians(
+    ours, theirs = in_turn(
         lambda: seconds(lambda: VolatilityTracker().track(RETURNS[:8000]), 10),
         lambda: seconds(_arch_refitting),
     )
-    yield faster("`track`, 8,000 returns", ours, "arch, warm refits every 50", theirs, 50)
+    yield speed("`track`, 8,000 returns", ours, "arch, warm refits every 50", theirs)
 
-    cold, warm, two_step, theirs = medians(
-        lambda: _each_sample(offline.fit_garch),
-        lambda: _warm_refits()[0],
-        _two_step_refit,
-        lambda: _each_sample(_scivol),
-    )
-    for sample in SAMPLES:
-        rival = Likelihood(sample, 1, 1).filter(np.asarray(_scivol(sample).params)).loglik
-        if offline.fit_garch(sample).loglik < rival - 1e-8:
-            raise SystemExit("scivol found a higher likelihood")
-    yield faster("`fit_garch`, cold, 1,000 returns", cold, "scivol", theirs, 10)
-    work = f"A warm GARCH(1,1) refit, {_shortfall(_warm_refits()[1]):.2f} short in log-likelihood"
-    yield faster(work, warm, "scivol", theirs, 100)
-    yield faster("A whole refit of `TwoStepTVGARCH`", two_step, "scivol", theirs, None)
+    yield from _fit_rows(data)
 
-    two, one = medians(warm_bank(1000, threads=2), warm_bank(1000))
-    yield faster("The bank's tick, 1,000 symbols, two threads", two, "one thread", one, 1.6)
+    two, one = in_turn(warm_bank(1000, threads=2), warm_bank(1000))
+    yield speed("The bank's tick, 1,000 symbols, two threads", two, "one thread", one)
 
-    many, few = medians(warm_bank(10_000), warm_bank(100), rounds=5)
-    yield costs_at_most("The bank's tick, 10,000 symbols", many, "100 symbols", few, 2)
+    many, few = in_turn(warm_bank(10_000), warm_bank(100), rounds=5)
+    yield cost("The bank's tick, 10,000 symbols", many, "100 symbols", few)
 
     young, old = VolatilityTracker(), VolatilityTracker()
     young.track(WARM)
     old.track(np.tile(RETURNS, 500))
-    late, early = medians(
+    late, early = in_turn(
         *(lambda m=m: seconds(lambda: m.track(RETURNS)) / len(RETURNS) for m in (old, young))
     )
-    yield costs_at_most("A tick after 11 million", late, "a tick after 2,000", early, 1.1)
+    yield cost("A tick after 11 million", late, "a tick after 2,000", early)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, metavar="DATA")
+    folder = parser.parse_args().data
+    print(hardware())
+    table("The library", HEADER, rows(folder))

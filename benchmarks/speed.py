@@ -15,14 +15,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS)
     parser.add_argument("--report-file", type=Path, help="to time `report` on")
+    parser.add_argument(
+        "--data", type=Path, help="a folder of daily prices, to time `fit_garch` on"
+    )
     arguments = parser.parse_args()
     parts = [arguments.only] if arguments.only else PARTS
     print(hardware())
     if "commands" in parts:  # first, as a child's peak memory starts from its parent's
-        header = ("Measure", "Result", "Target", "")
-        table("The commands", header, commands.rows(arguments.report_file))
+        commands.report(arguments.report_file)
     if "library" in parts:
-        table("The library", HEADER, library.rows())
+        table("The library", HEADER, library.rows(arguments.data))
     if "service" in parts:
         service.report(Plan())
 

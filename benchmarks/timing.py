@@ -2,12 +2,11 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from benchmarks.tables import verdict
-
-HEADER = ("Work", "Ours", "Peer", "Theirs", "Ratio", "Target", "")
+HEADER = ("Work", "Ours", "Peer", "Theirs", "Ratio", "Range of the ratio")
 Row = tuple[object, ...]
+Rounds = Sequence[float]
 
 
 def seconds(work: Callable[[], object], times: int = 1) -> float:
@@ -17,9 +16,14 @@ def seconds(work: Callable[[], object], times: int = 1) -> float:
     return (time.perf_counter() - start) / times
 
 
-def medians(*measures: Callable[[], float], rounds: int = 9) -> list[float]:
+def in_turn(*measures: Callable[[], float], rounds: int = 9) -> list[Rounds]:
+    """Each measure's result in each round."""
     results = [[measure() for measure in measures] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*results, strict=True)]
+    return list(zip(*results, strict=True))
+
+
+def medians(*measures: Callable[[], float], rounds: int = 9) -> list[float]:
+    return list(map(statistics.median, in_turn(*measures, rounds=rounds)))
 
 
 def duration(value: float) -> str:
@@ -27,13 +31,20 @@ def duration(value: float) -> str:
     return f"{scale * value:.3g} {unit}"
 
 
-def costs_at_most(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
-    ratio = ours / theirs
-    shown = f"{ratio:.2f}× the cost", f"at most {target:g}×", verdict(ratio <= target)
-    return work, duration(ours), peer, duration(theirs), *shown
+def _ratio(above: Rounds, below: Rounds, words: str) -> tuple[str, str]:
+    """The median of the rounds' ratios, and their lowest and highest."""
+    ratios = [a / b for a, b in zip(above, below, strict=True)]
+    span = f"{min(ratios):.3g}× to {max(ratios):.3g}×, in {len(ratios)} rounds"
+    return f"{statistics.median(ratios):.3g}× {words}", span
 
 
-def faster(work: str, ours: float, peer: str, theirs: float, target: float | None) -> Row:
-    ratio = theirs / ours
-    judged = (f"{target:g}×", verdict(ratio >= target)) if target else ("", "")
-    return work, duration(ours), peer, duration(theirs), f"{ratio:.3g}× as fast", *judged
+def _times(work: str, ours: Rounds, peer: str, theirs: Rounds) -> Row:
+    return work, duration(statistics.median(ours)), peer, duration(statistics.median(theirs))
+
+
+def cost(work: str, ours: Rounds, peer: str, theirs: Rounds) -> Row:
+    return *_times(work, ours, peer, theirs), *_ratio(ours, theirs, "the cost")
+
+
+def speed(work: str, ours: Rounds, peer: str, theirs: Rounds) -> Row:
+    return *_times(work, ours, peer, theirs), *_ratio(theirs, ours, "as fast")
