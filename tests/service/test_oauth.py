@@ -65,9 +65,11 @@ def test_the_service_outlives_its_tokens_and_an_outage_of_their_endpoint(
     broker, processes, proxy, client
 ):
     ticks = make_ticks(2, 150)
+    # librdkafka looks for a new token only once a second.
+    lifetime, tries = (8, 5) if client == "confluent" else (3, 4)
     with (
         Cluster(broker.address, processes, client=client) as cluster,
-        TokenEndpoint(lifetime=3) as endpoint,
+        TokenEndpoint(lifetime=lifetime) as endpoint,
     ):
         flags = [*login(proxy, endpoint.url), "--sasl-mechanism", "OAUTHBEARER"]
         flags += ["--oauth-extension", "logicalCluster=lkc-1", "--oauth-extension", "pool=a=b"]
@@ -84,9 +86,9 @@ def test_the_service_outlives_its_tokens_and_an_outage_of_their_endpoint(
         endpoint.answer = 503, {}
         cause = f"cannot get a token from {endpoint.url}: it answers with HTTP 503"
         failed = f"warning: {cause}; trying again"
-        service.wait_for(lambda: service.log.count(failed) >= 4, "the last token's expiry")
+        service.wait_for(lambda: service.log.count(failed) >= tries, "the last token's expiry")
         cluster.send(ticks[200:])
-        service.wait_for(lambda: service.log.count(failed) >= 5, "another try")
+        service.wait_for(lambda: service.log.count(failed) > tries, "another try")
         assert sum(service.ticks().values()) < 298
         endpoint.answer, endpoint.lifetime = None, 600
         expected = file_run(write_csv(processes.folder / "ticks.csv", ticks))

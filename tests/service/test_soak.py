@@ -9,7 +9,7 @@ from tests.support.soak.run import Soak
 
 def test_one_fault_of_each_kind_on_three_brokers(tmp_path):
     needs.java()
-    result = Soak(tmp_path, seed=0, faults=len(plan.KINDS)).run()
+    result = Soak(tmp_path, seed=0, faults=len(plan.KINDS), is_mixed=True).run()
     print(result)
     assert sorted(fault.kind for fault in result.resumed) == sorted(plan.KINDS)
     assert sum(fault.is_long_freeze for fault in result.resumed) == 2

@@ -84,7 +84,8 @@ def _in_background(*loops):
 class Soak:
     """`run` raises AssertionError if the service fails. `result` has what was seen until then."""
 
-    def __init__(self, folder, seed, faults, arguments=()):
+    def __init__(self, folder, seed, faults, arguments=(), is_mixed=False):
+        self._is_mixed = is_mixed  # the second instance then runs on the other client
         self._folder, self._seed, self._arguments = folder, seed, arguments
         self._rounds, self.result = plan.rounds(seed, faults), Result()
 
@@ -119,6 +120,7 @@ class Soak:
         flags = ["--forecast-topic", self._forecasts, "--forecast-every-tick", "--wait", "5m"]
         flags += ["--session-timeout", f"{plan.SESSION_TIMEOUT}s", "--checkpoint-interval", "300ms"]
         flags += ["--instance-id", "static"] if number == 1 else []
+        flags += ["--client", "confluent"] if number == 2 and self._is_mixed else []
         return Instance(number, self._cluster, [*flags, *self._arguments], self.result.incidents)
 
     def _serve_through_faults(self):

@@ -119,7 +119,11 @@ class ConfluentConsumer:
             raise OffsetsGone(gone)
         for partition in self._to_restart & self._reading:
             self.start(partition, self._positions[partition])
-        messages = self._take(seconds, min(most or self._most, self._most))
+        try:
+            messages = self._take(seconds, min(most or self._most, self._most))
+        except Unavailable:  # the client has dropped what it had gathered
+            self._to_restart |= self._reading
+            raise
         if any(map(Message.error, messages)):
             for message in filter(Message.error, messages):
                 self._note_error(message)

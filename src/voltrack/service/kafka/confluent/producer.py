@@ -1,7 +1,9 @@
 """The producer of checkpoints."""
 
+import contextlib
 import time
 from collections.abc import Iterable, Mapping
+from threading import Event, Thread
 
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
@@ -11,22 +13,33 @@ from voltrack.service.kafka.connection import Unavailable, abandon_after
 from voltrack.service.kafka.producer import BaseTransactionalProducer, InDoubt
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
-_OPENING = 10.0  # seconds
+_OPENING, _ATTENTION = 10.0, 0.2  # seconds
 _SHORTEST_MS = 1000  # of a transaction, as librdkafka allows
 _ANY_PARTITION = -1
 _RECORD_FRAMING = 2**10  # bytes
 _SMALLEST_BATCH = 2**10  # bytes
 
 
+def _attend(producer: Producer, closed: Event) -> None:
+    """The client asks for a token, and gives up its log, only while it is polled."""
+    while not closed.is_set():
+        with contextlib.suppress(KafkaException):  # a fatal error, which its next call raises too
+            producer.poll(0)
+        closed.wait(_ATTENTION)
+
+
 class ConfluentProducer(BaseTransactionalProducer):
     """A `TransactionWriter`."""
 
     _batch_size = 2**19  # bytes
+    _closed: Event
 
     def open(self) -> None:
         while self._producer is None:
             try:
                 self._producer = self._new_producer()
+                self._closed = Event()
+                Thread(target=_attend, args=(self._producer, self._closed), daemon=True).start()
                 self._producer.init_transactions(_OPENING)
             except KafkaException as failure:
                 self.close()
@@ -105,6 +118,7 @@ class ConfluentProducer(BaseTransactionalProducer):
         """The client has no `close`. It ends its threads when its last reference goes."""
         if self._producer is not None:
             last, self._producer = [self._producer], None
-            last[0].purge(blocking=False)
-            last[0].poll(0)  # for what it has logged
+            self._closed.set()
+            with contextlib.suppress(KafkaException):
+                last[0].purge(blocking=False)
             abandon_after(2.0, last.clear)

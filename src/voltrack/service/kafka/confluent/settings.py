@@ -73,7 +73,7 @@ _RESERVED = re.compile(
     r"allow\.auto\.create\.topics|statistics\.interval\.ms|transaction\.timeout\.ms|"
     r"message\.max\.bytes|security\.protocol|sasl\.(mechanisms?|username)|on_delivery|.*_cb)"
 )
-_ASK_AGAIN = 1.0  # seconds, when there is no valid token
+_ASK_AGAIN = 1.0  # seconds, at the soonest
 
 
 class _Log:
@@ -109,9 +109,12 @@ def check(connection: Connection) -> None:
 
 
 def _token(tokens: TokenProvider) -> tuple[str, float, str, dict[str, str]]:
-    """An expired token is given too: after an error, librdkafka would not ask again for 10 s."""
-    value, until = tokens.latest()
-    return value, max(until, time.time() + _ASK_AGAIN), "voltrack", tokens.extensions()
+    """librdkafka asks again near the end that it is told, so it is told an early one.
+
+    An expired token is given too: after an error, it would not ask again for 10 s.
+    """
+    (value, until), now = tokens.latest(), time.time()
+    return value, now + max((until - now) / 4, _ASK_AGAIN), "voltrack", tokens.extensions()
 
 
 def settings_for(connection: Connection, suggested: Mapping[str, Any]) -> dict[str, Any]:
