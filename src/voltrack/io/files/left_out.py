@@ -23,7 +23,8 @@ def columns(table: Table, layout: Layout, bars: list[Bar]) -> tuple[list[str], l
         i
         for i in unused
         if sample.look(i) in looks - {None} and len(set(sample.known(i))) > 1 and not is_given
-        if not (names.is_field(table.names[i]) and bars) and not sample.are_tied(first, i)
+        if not (names.is_field(table.names[i]) and (bars or table.tickers))
+        if not sample.are_tied(first, i)
     ]
     warning = (
         f"left out {listing(table, others)}, which may be other series: name those to track with "
