@@ -109,8 +109,8 @@ def _daily_windows(data: Path) -> dict[str, Any]:
     return found
 
 
-def _each_window(fit: Callable[[Any], object], windows: Any) -> float:
-    return seconds(lambda: [fit(window) for window in windows]) / len(windows)
+def _each_window(fit: Callable[[Any], object], windows: Any, times: int) -> float:
+    return seconds(lambda: [fit(window) for window in windows], times) / len(windows)
 
 
 def _fit_rows(data: Path | None) -> Iterator[Row]:
@@ -124,8 +124,9 @@ def _fit_rows(data: Path | None) -> Iterator[Row]:
                 raise SystemExit(f"scivol found a higher likelihood on {name}")
 
     def compare(what: str, windows: Any) -> Row:
-        ours, theirs = in_turn(
-            *(partial(_each_window, fit, windows) for fit in (offline.fit_garch, _scivol))
+        ours, theirs = in_turn(  # in turns of about one length, so that a pause hurts each alike
+            partial(_each_window, offline.fit_garch, windows, 10),
+            partial(_each_window, _scivol, windows, 1),
         )
         return speed(f"{what}, {len(windows)} windows", ours, "scivol", theirs)
 
