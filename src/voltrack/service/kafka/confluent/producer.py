@@ -2,22 +2,29 @@
 
 import contextlib
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from threading import Event, Thread
 
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
+from voltrack.service.kafka import connection
 from voltrack.service.kafka.confluent.errors import attempting, sorted_error
 from voltrack.service.kafka.confluent.settings import settings_for
 from voltrack.service.kafka.connection import Unavailable, abandon_after
 from voltrack.service.kafka.producer import BaseTransactionalProducer, InDoubt
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
-_OPENING, _ATTENTION = 10.0, 0.2  # seconds
+_OPENING, _ATTENTION, _GRACE = 10.0, 0.2, 1.0  # seconds
 _SHORTEST_MS = 1000  # of a transaction, as librdkafka allows
 _ANY_PARTITION = -1
 _RECORD_FRAMING = 2**10  # bytes
 _SMALLEST_BATCH = 2**10  # bytes
+
+
+def _call(seconds: float, method: Callable[..., object], *arguments: object) -> None:
+    """The client's own timeouts are not relied on, as a call that hangs holds up the service."""
+    with connection.attempting(f"finish {method.__name__}"):
+        connection.bounded(seconds + _GRACE, lambda: method(*arguments))
 
 
 def _attend(producer: Producer, closed: Event) -> None:
@@ -40,7 +47,10 @@ class ConfluentProducer(BaseTransactionalProducer):
                 self._producer = self._new_producer()
                 self._closed = Event()
                 Thread(target=_attend, args=(self._producer, self._closed), daemon=True).start()
-                self._producer.init_transactions(_OPENING)
+                _call(_OPENING, self._producer.init_transactions, _OPENING)
+            except Unavailable:
+                self.close()
+                raise
             except KafkaException as failure:
                 self.close()
                 if (error := failure.args[0]).code() != KafkaError.INVALID_TRANSACTION_TIMEOUT:
@@ -71,11 +81,13 @@ class ConfluentProducer(BaseTransactionalProducer):
         places = [TopicPartition(*partition, *at) for partition, at in offsets.items()]
         try:
             with attempting("checkpoint"):
-                self._producer.begin_transaction()
+                _call(timeout, self._producer.begin_transaction)
                 self._send(messages)
-                self._producer.send_offsets_to_transaction(places, generation, timeout)
+                _call(
+                    timeout, self._producer.send_offsets_to_transaction, places, generation, timeout
+                )
                 failure = InDoubt
-                self._producer.commit_transaction(timeout)
+                _call(timeout, self._producer.commit_transaction, timeout)
         except Unavailable as error:
             self.close()
             raise failure(str(error)) from None
@@ -120,5 +132,4 @@ class ConfluentProducer(BaseTransactionalProducer):
             last, self._producer = [self._producer], None
             self._closed.set()
             with contextlib.suppress(KafkaException):
-                last[0].purge(blocking=False)
-            abandon_after(2.0, last.clear)
+                abandon_after(2.0, lambda: last.pop().purge(blocking=False))
