@@ -83,14 +83,21 @@ class ConfluentProducer(BaseTransactionalProducer):
             with attempting("checkpoint"):
                 _call(timeout, self._producer.begin_transaction)
                 self._send(messages)
-                _call(
-                    timeout, self._producer.send_offsets_to_transaction, places, generation, timeout
-                )
+                self._send_offsets(places, generation, timeout)
                 failure = InDoubt
                 _call(timeout, self._producer.commit_transaction, timeout)
         except Unavailable as error:
             self.close()
             raise failure(str(error)) from None
+
+    def _send_offsets(self, places: list[TopicPartition], generation: object, wait: float) -> None:
+        try:
+            _call(wait, self._producer.send_offsets_to_transaction, places, generation, wait)
+        except KafkaException as error:
+            # A static member that has joined again is fenced by itself. Its consumer can tell.
+            if error.args[0].code() == KafkaError.FENCED_INSTANCE_ID:
+                raise Unavailable("cannot checkpoint: the group has replaced this member") from None
+            raise
 
     def _send(self, messages: Iterable[Message]) -> None:
         """Returns once the brokers have them all."""
