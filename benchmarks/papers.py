@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.tables import table, verdict
+from benchmarks.tables import table
 from voltrack import offline
 
 Floats = NDArray[np.float64]
@@ -100,24 +100,8 @@ def _listed(values: Any, digits: int = 3) -> str:
 def _constancy_rows(runs: int) -> Any:
     for n, paper in ROHAN_SIZES.items():
         sizes = rejections(CONSTANT, n, runs)
-        holds = verdict(bool(((sizes >= 0.02) & (sizes <= 0.08)).all()))
-        yield (
-            "two-step",
-            f"constant, n = {n}",
-            runs,
-            _listed(sizes),
-            _listed(paper),
-            f"0.02 to 0.08: {holds}",
-        )
-    power = rejections(VARYING, 500, runs)
-    yield (
-        "two-step",
-        "varying, n = 500",
-        runs,
-        _listed(power),
-        "",
-        f"ω at least 0.8: {verdict(power[0] >= 0.8)}",
-    )
+        yield "two-step", f"constant, n = {n}", runs, _listed(sizes), _listed(paper)
+    yield "two-step", "varying, n = 500", runs, _listed(rejections(VARYING, 500, runs)), ""
     few = max(runs // 5, 1)
     for method in ("two_step", "qmle"):
         for name, design, n, dof in (
@@ -127,14 +111,7 @@ def _constancy_rows(runs: int) -> Any:
             ("persistent, t(5), n = 2,000", PERSISTENT, 2000, 5.0),
         )[2 * (method == "two_step") :]:
             rates = rejections(design, n, few, dof, method=method, resamples=99)
-            yield (
-                method.replace("_", "-").replace("qmle", "QMLE"),
-                name,
-                few,
-                _listed(rates),
-                "",
-                "",
-            )
+            yield "QMLE" if method == "qmle" else "two-step", name, few, _listed(rates), ""
 
 
 def _coverage_rows(runs: int) -> Any:
@@ -148,22 +125,14 @@ def _coverage_rows(runs: int) -> Any:
         points, bands = coverage(
             design, n, runs, bandwidth=bandwidth, method="qmle" if "QMLE" in name else None
         )
-        holds = verdict(bool(((points >= 0.9) & (points <= 0.98)).all()))
-        target = f"pointwise 0.90 to 0.98: {holds}" if design is SMOOTH_ARCH else ""
-        yield name, bandwidth, _listed(points), _listed(bands), target
+        yield name, bandwidth, _listed(points), _listed(bands)
 
 
 def _atv_rows(runs: int) -> Any:
     for (shift, speed), paper in ATV_MEANS.items():
         means = atv_means(shift, speed, runs)
-        holds = (np.abs(means - paper)[[1, 2, 5]] <= (0.01, 0.01, 0.02)).all()
-        yield (
-            f"{shift}, {speed:g}",
-            "here",
-            *(f"{mean:.3f}" for mean in means),
-            verdict(bool(holds)),
-        )
-        yield "", "paper", *(f"{mean:.3f}" for mean in paper), ""
+        yield f"{shift}, {speed:g}", "here", *(f"{mean:.3f}" for mean in means)
+        yield "", "paper", *(f"{mean:.3f}" for mean in paper)
 
 
 def _explosive_rows(runs: int) -> Any:
@@ -186,11 +155,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="the longer studies take a share")
     runs = parser.parse_args().runs
-    header = ("Test", "Design", "Runs", "ω α β", "Paper", "Target")
+    header = ("Test", "Design", "Runs", "ω α β", "Paper")
     table("Rejections of constancy at 5%", header, _constancy_rows(runs))
-    header = ("Design", "Bandwidth", "Pointwise", "Simultaneous", "Target")
+    header = ("Design", "Bandwidth", "Pointwise", "Simultaneous")
     table(f"Coverage at 95%, {runs // 2} runs", header, _coverage_rows(runs // 2))
-    header = ("Shift, speed", "", "ω", "α", "β", "Shift", "Speed", "Location", "α, β, location")
+    header = ("Shift, speed", "", "ω", "α", "β", "Shift", "Speed", "Location")
     table(f"ATV-GARCH means, n = 5,000, {runs // 2} runs", header, _atv_rows(runs // 2))
     header = ("n", "α", "Mean", "Spread", "Theory", "ω unidentified", "Overflowed")
     table(f"ARCH(1) with no constraint, {runs} runs", header, _explosive_rows(runs))

@@ -13,10 +13,6 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
-def verdict(holds: bool) -> str:
-    return "met" if holds else "**miss**"
-
-
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []

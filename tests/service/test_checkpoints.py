@@ -1,5 +1,7 @@
 """Checkpoints on real Kafka hold ticks, and do not hold up learning."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -69,3 +71,26 @@ def test_ticks_are_learned_while_a_checkpoint_is_in_flight(broker, cluster):
         saved(cluster, service, len(TICKS))
         assert service.metrics().total("records_total") == len(TICKS)
         cluster.assert_same_as_file_run(TICKS)
+
+
+HANGING = """
+import sys, threading
+from voltrack import cli
+from voltrack.service.kafka.producer import TransactionalProducer
+
+TransactionalProducer.commit = lambda *_: threading.Event().wait()
+cli.voltrack(sys.argv[1:])
+"""
+
+
+def test_a_checkpoint_that_never_ends_is_a_stall(cluster, processes):
+    """No broker can hang a client for good, so a client that hangs stands in for one."""
+    cluster.send(TICKS)
+    place = ["--brokers", cluster.address, "--topic", cluster.topic, "--group", cluster.group]
+    quick = ["--session-timeout", "1s", "--stall-timeout", "3s", "--checkpoint-interval", "200ms"]
+    service = processes.start(
+        sys.executable, "-c", HANGING, "serve", *place, *quick, "--listen", "127.0.0.1:0"
+    )
+    service.wait_for(lambda: service.get("/healthz")[0] == 503, "the probe to fail")
+    assert "its checkpoint has not ended" in service.log
+    service.kill()

@@ -75,6 +75,13 @@ class Checkpointer:
     def is_done(self) -> bool:
         return self._current is not None and self._current.is_done()
 
+    def is_overdue(self) -> bool:
+        """Whether the one under way has outlasted the limits of all its steps."""
+        current = self._current
+        return (
+            current is not None and time.monotonic() - current.taken_at > 4 * self._producer.timeout
+        )
+
     def start(self, states: Collection[PartitionState], generation: object) -> None:
         """Begin to save these. Of several transactions, all but the last are waited for."""
         together: list[PartitionState] = []

@@ -26,10 +26,12 @@ class Progress:
         self._offsets: dict[Partition, int] = {}
         self._looked_at: float | None = None
 
-    def note_checkpoint(self, failure: str | None) -> None:
+    def note_checkpoint(self, failure: str | None, is_unsaved: bool = False) -> None:
+        """`is_unsaved` says that a checkpoint which is under way does not count."""
         for partition, state in self._assignment.owned.items():
             reason = f"{partition} has not been saved ({failure})"
-            self._watchdog.note(SAVE, partition, reason if failure and not state.is_saved else None)
+            is_waiting = failure and (is_unsaved or not state.is_saved)
+            self._watchdog.note(SAVE, partition, reason if is_waiting else None)
 
     def note_handover(self, partitions: Collection[Partition]) -> None:
         self._watchdog.forget(partitions)

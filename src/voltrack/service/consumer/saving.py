@@ -47,6 +47,8 @@ class CheckpointSchedule:
         if checkpointer.is_busy and (wait or checkpointer.is_done() or self._is_full()):
             with self._recovering():
                 self._note_saved(checkpointer.finish())
+        elif checkpointer.is_overdue():
+            self._progress.note_checkpoint("its checkpoint has not ended", is_unsaved=True)
 
     def start_if_due(self, consumer: GroupMember) -> None:
         owned, generation = self._assignment.owned, consumer.generation()

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from kafka import OffsetAndMetadata, TopicPartition
+from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from voltrack.errors import VoltrackError
 from voltrack.service.kafka.connection import Connection, Unavailable, attempting, bounded
@@ -23,6 +23,8 @@ _FRAMING = 2**13  # bytes of a request that the client does not count
 _MOST_BYTES, _MOST_RECORDS = 2**24, 20_000
 _PATIENCE = 60.0  # seconds for one answer
 LONGEST_TRANSACTION = 900.0  # seconds, as brokers permit by default
+# A static member that has joined again is fenced by itself. Only its consumer can tell.
+REPLACED = "cannot checkpoint: the group has replaced this member"
 
 
 class InDoubt(Unavailable):
@@ -153,7 +155,12 @@ class TransactionalProducer(BaseTransactionalProducer):
             with attempting("checkpoint"):
                 producer.begin_transaction()
                 _send(producer, messages, self.timeout)
-                bounded(timeout, lambda: producer.send_offsets_to_transaction(places, generation))
+                try:
+                    bounded(
+                        timeout, lambda: producer.send_offsets_to_transaction(places, generation)
+                    )
+                except errors.FencedInstanceIdError:
+                    raise Unavailable(REPLACED) from None
                 failure = InDoubt
                 bounded(timeout, producer.commit_transaction)
         except Unavailable as error:

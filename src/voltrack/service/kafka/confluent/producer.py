@@ -11,7 +11,7 @@ from voltrack.service.kafka import connection
 from voltrack.service.kafka.confluent.errors import attempting, sorted_error
 from voltrack.service.kafka.confluent.settings import settings_for
 from voltrack.service.kafka.connection import Unavailable, abandon_after
-from voltrack.service.kafka.producer import BaseTransactionalProducer, InDoubt
+from voltrack.service.kafka.producer import REPLACED, BaseTransactionalProducer, InDoubt
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
 _OPENING, _ATTENTION, _GRACE = 10.0, 0.2, 1.0  # seconds
@@ -94,9 +94,8 @@ class ConfluentProducer(BaseTransactionalProducer):
         try:
             _call(wait, self._producer.send_offsets_to_transaction, places, generation, wait)
         except KafkaException as error:
-            # A static member that has joined again is fenced by itself. Its consumer can tell.
             if error.args[0].code() == KafkaError.FENCED_INSTANCE_ID:
-                raise Unavailable("cannot checkpoint: the group has replaced this member") from None
+                raise Unavailable(REPLACED) from None
             raise
 
     def _send(self, messages: Iterable[Message]) -> None:
