@@ -97,13 +97,15 @@ def _scivol(returns: Any) -> Any:
 def _daily_windows(data: Path) -> dict[str, Any]:
     """For each daily series, its percentage returns in windows that do not overlap."""
     found = {}
-    for path in sorted(data.rglob("*.csv")):
+    for path in sorted([*data.glob("series/*.csv"), *data.glob("ohlc/*.csv")]):
         frame = pl.read_csv(path, infer_schema=False)
         name = next((name for name in ("price", "close") if name in frame.columns), None)
         if name and "ts" in frame.columns and frame["ts"].str.contains(r"^\d{4}-..-..$").all():
             returns = 100 * np.diff(np.log(frame[name].cast(float).to_numpy()))
             if len(returns) >= WINDOW:
-                found[path.stem] = returns[len(returns) % WINDOW :].reshape(-1, WINDOW)
+                found[f"{path.parent.name}/{path.stem}"] = returns[len(returns) % WINDOW :].reshape(
+                    -1, WINDOW
+                )
     if not found:
         raise SystemExit(f"{data} holds no daily series of {WINDOW} returns")
     return found

@@ -15,9 +15,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS)
     parser.add_argument("--report-file", type=Path, help="to time `report` on")
-    parser.add_argument(
-        "--data", type=Path, help="a folder of daily prices, to time `fit_garch` on"
-    )
+    parser.add_argument("--data", type=Path, help="as for accuracy, to time `fit_garch` on")
     arguments = parser.parse_args()
     parts = [arguments.only] if arguments.only else PARTS
     print(hardware())

@@ -15,10 +15,10 @@ from tests.support.cluster import Cluster
 from tests.support.process import Processes
 
 _SYMBOLS = 10_000
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 5
-_ENOUGH = 30.0  # seconds of rounds, past which the one that crosses them is the last
+_ROUNDS = 3
+_LOGGED = 99  # ticks of each symbol, which is what the log holds on average with 10,000 symbols
 _STATIC = ("--instance-id", "only")  # so that a successor need not wait for the session's end
-_HEADER = ("Client", "After", "Time", "Ours", "Release 1", "As fast", "Range of the rounds")
+_HEADER = ("After", "Time", "Ours", "Release 1", "As fast", "Range of the rounds")
 
 
 class _Restore(NamedTuple):
@@ -33,82 +33,68 @@ def _peak(service: Service) -> float:
     return load.megabytes(service.process, "VmHWM")
 
 
-def _restore(service: Service, plan: Plan) -> _Restore:
-    """It is left running."""
+def _restore(service: Service, plan: Plan, ticks: int, clean: bool) -> _Restore:
     started = time.monotonic()
     process = service.start(plan.interval, *_STATIC).process
     line = rf"restored {service.symbols} symbols in ([\d.]+) s"
     found = process.wait_for(lambda: re.search(line, process.log), "its restore", 600)
-    service.learned(load.WARM, pause=0.0)
-    return _Restore(max(float(found[1]), 0.005), time.monotonic() - started, _peak(service))
+    service.learned(ticks, pause=0.0)
+    result = _Restore(max(float(found[1]), 0.005), time.monotonic() - started, _peak(service))
+    process.stop() if clean else process.kill()
+    return result
 
 
-def _rounds(services: Sequence[Service], plan: Plan, clean: bool) -> list[Sequence[_Restore]]:
-    """Each service's restores, one at a time. After kills, the last round ends in a clean stop."""
-    rounds, started = [], time.monotonic()
-    for number in range(1, _MOST_ROUNDS + 1):
-        is_last = number == _MOST_ROUNDS or (
-            number >= _FEWEST_ROUNDS
-            and (time.monotonic() - started) * number / (number - 1) > _ENOUGH * plan.scale
-        )
-        rounds.append([])
-        for service in services:
-            rounds[-1].append(_restore(service, plan))
-            if clean or is_last:
-                service.process.stop()
-            else:
-                service.process.kill()
-        if is_last:
-            break
-    return list(zip(*rounds, strict=True))
+def _learn(release: Service, ours: Service, busy: Service, plan: Plan) -> list[float]:
+    """Gives each one's peak MB.
 
-
-def _learn(services: Sequence[Service], plan: Plan) -> list[float]:
-    """Gives each one's peak MB. Ours are killed once a checkpoint covers every tick.
-
-    Release 1 makes a single checkpoint, at its stop. That is its best case, a topic that is fully
-    compacted, and a kill would leave it the same records.
+    The first two make a single checkpoint, at their stop, so their topics are as if fully
+    compacted. `busy` checkpoints as usual, and is only there for its memory.
     """
-    release, *ours = services
-    records = warm_records(release.cluster, release.symbols)
-    release.start(3600, *_STATIC)
-    for service in ours:
-        service.start(plan.interval, *_STATIC)
+    warm_records(release.cluster, release.symbols)
+    for service, interval in ((release, 3600), (ours, 3600), (busy, plan.interval)):
+        service.start(interval, *_STATIC)
     peaks = []
-    for service in ours:
-        service.saved(records)
+    for service in (release, ours, busy):
+        service.learned(load.WARM, pause=1.0)
         service.process.get("/metrics")
         peaks.append(_peak(service))
-        service.process.kill()
-    release.learned(load.WARM, pause=1.0)
-    release.process.get("/metrics")
-    peaks.insert(0, _peak(release))
-    release.process.stop()
+        service.process.stop()
     return peaks
 
 
+def _rows(
+    after: str, ours: Sequence[_Restore], theirs: Sequence[_Restore]
+) -> Iterator[tuple[str, ...]]:
+    for i, name in enumerate(("the restore", "from the command to readable")):
+        pairs = [(a[i], b[i]) for a, b in zip(ours, theirs, strict=True)]
+        mine, other = map(statistics.median, zip(*pairs, strict=True))
+        yield after, name, duration(mine), duration(other), *spread.ratio(mine, other, pairs)
+
+
 def report(address: str, processes: Processes, plan: Plan) -> None:
-    symbols = plan.count(_SYMBOLS)
+    """Both clients restore with kafka-python, so one is timed. Release 1 has no log to learn."""
+    symbols, sides = plan.count(_SYMBOLS), (release_1(), plan.ours[0], plan.ours[-1])
     with Cluster(address, processes, 1) as cluster:
-        services = [Service(side, cluster, symbols) for side in (release_1(), *plan.ours)]
-        learning, restoring = _learn(services, plan), [0.0] * len(services)
+        release, ours, busy = (Service(side, cluster, symbols) for side in sides)
+        learning = _learn(release, ours, busy, plan)
+        rounds = [
+            [_restore(s, plan, load.WARM, True) for s in (release, ours)] for _ in range(_ROUNDS)
+        ]
+        theirs, stopped = zip(*rounds, strict=True)
 
-        def rows() -> Iterator[tuple[str, ...]]:
-            for after, clean in (("`kill -9`", False), ("a clean stop", True)):
-                found = _rounds(services, plan, clean)
-                for i, restores in enumerate(found):
-                    restoring[i] = max(restoring[i], *(restore.peak for restore in restores))
-                for service, restores in zip(services[1:], found[1:], strict=True):
-                    for i, name in enumerate(("the restore", "from the command to readable")):
-                        pairs = [(a[i], b[i]) for a, b in zip(restores, found[0], strict=True)]
-                        ours, theirs = map(statistics.median, zip(*pairs, strict=True))
-                        cells = duration(ours), duration(theirs), *spread.ratio(ours, theirs, pairs)
-                        yield service.side.name, after, name, *cells
-
-        table(f"Restoring {symbols:,} warm symbols", _HEADER, rows())
-    peaks = zip(services, learning, restoring, strict=True)
-    table(
-        f"Peak memory with {symbols:,} warm symbols",
-        ("Version", "Learning a backlog, and a scrape", "Restoring"),
-        [(service.side.name, f"{a:.0f} MB", f"{b:.0f} MB") for service, a, b in peaks],
-    )
+        before = ours.committed()
+        load.Feed(cluster, symbols).send(range(load.WARM, load.WARM + _LOGGED), _LOGGED)
+        ours.start(plan.interval, *_STATIC).saved(before + symbols)
+        ours.process.kill()
+        killed = [_restore(ours, plan, load.WARM + _LOGGED, False) for _ in range(_ROUNDS)]
+    rows = [*_rows("a clean stop", stopped, theirs), *_rows("`kill -9`", killed, theirs)]
+    table(f"Restoring {symbols:,} warm symbols", _HEADER, rows)
+    peaks = {
+        "release 1, learning a backlog": learning[0],
+        "release 1, restoring": max(restore.peak for restore in theirs),
+        f"{ours.side.name}, learning a backlog": learning[1],
+        f"{busy.side.name}, the same with checkpoints": learning[2],
+        "restoring": max(restore.peak for restore in [*stopped, *killed]),
+    }
+    rows = [(work, f"{size:.0f} MB") for work, size in peaks.items()]
+    table(f"Peak memory with {symbols:,} warm symbols, and a scrape", ("Work", "Resident"), rows)
