@@ -11,7 +11,7 @@ from benchmarks.accuracy.baselines.component import FIRST_DAY, component_garch
 from benchmarks.accuracy.baselines.har import FIRST_FIT, log_har
 from benchmarks.accuracy.data import Market
 from benchmarks.accuracy.markdown import pooled_line, score_table
-from benchmarks.accuracy.scoring import Coverage, Difference, compare, coverage
+from benchmarks.accuracy.scoring import Coverage, Difference, compare, coverage, loss_ratio
 from voltrack.kernels.limits import DAY, HOUR
 from voltrack.kernels.numeric.jit import Floats, Ints
 
@@ -25,6 +25,7 @@ class Scores(NamedTuple):
     day_coverage: Coverage
     tick: Difference
     tick_ohlc: Difference
+    day_ratio: float
 
 
 def first_bar(market: Market) -> int:
@@ -58,18 +59,21 @@ def score(market: Market) -> Scores:
     days, peer = day_forecasts(market, after["daily_variance"]), component_garch(market)
     returns, realised = market.daily_sums(bars.returns), market.daily_sums(bars.returns**2)
     limits = after["daily_value_at_risk_1pct"][market.last_bars()]
+    har = log_har(realised)
     return Scores(
-        compare_days(market, days, log_har(realised)),
+        compare_days(market, days, har),
         compare_days(market, days, ewma(returns)),
         hourly_swing(bars.times[first:], after["daily_variance"][first:]),
         coverage(returns, limits, 0.01, FIRST_FIT),
         compare_bars(market, from_closes, peer),
         compare_bars(market, tracking.forecasts(bars), peer),
+        loss_ratio(realised, days, har, FIRST_FIT),
     )
 
 
 def show(markets: list[Market]) -> None:
     scores = {market.bars.name: score(market) for market in markets}
     day = ("Day: HAR", "Day: EWMA", "Hourly swing", "One-day 1% VaR (p)")
-    score_table("Intraday bars", (*day, "Bar, from closes", "Bar, from OHLC"), scores)
+    bar = ("Bar, from closes", "Bar, from OHLC")
+    score_table("Intraday bars", (*day, *bar, "Day: ratio to HAR"), scores)
     pooled_line([row.day_coverage for row in scores.values()])

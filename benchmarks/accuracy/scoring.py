@@ -57,6 +57,14 @@ def compare(observed: Floats, ours: Floats, theirs: Floats, first: int = FIRST) 
     return Difference(float(gaps.mean()), test.pvalue)
 
 
+def loss_ratio(realised: Floats, ours: Floats, theirs: Floats, first: int) -> float:
+    """Of the mean losses, each less that of a perfect forecast. `realised` must be positive."""
+    perfect, own, other = (
+        losses(realised[first:], variances[first:]).mean() for variances in (realised, ours, theirs)
+    )
+    return float((own - perfect) / (other - perfect))
+
+
 def coverage(returns: Floats, limits: Floats, level: float, first: int = FIRST) -> Coverage:
     """`limits[t]` is the value at risk that was given after return t, for the next."""
     later, limits = returns[first:], limits[first - 1 : -1]

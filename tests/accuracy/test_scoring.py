@@ -8,7 +8,7 @@ import pytest
 from benchmarks.accuracy import data, intraday
 from benchmarks.accuracy.__main__ import main
 from benchmarks.accuracy.markdown import score_table
-from benchmarks.accuracy.scoring import Coverage, Difference, compare, coverage
+from benchmarks.accuracy.scoring import Coverage, Difference, compare, coverage, loss_ratio
 from voltrack.kernels.limits import HOUR
 
 
@@ -20,6 +20,13 @@ def test_the_p_value_is_that_of_newey_and_wests_variance():
     variance = e @ e + 2 * sum((1 - k / (lags + 1)) * e[k:] @ e[:-k] for k in range(1, lags + 1))
     p = math.erfc(abs(d.sum()) / math.sqrt(2 * variance))
     assert compare(y, ours, theirs, 10) == pytest.approx((d.mean(), p))
+
+
+def test_the_ratio_is_of_losses_that_are_zero_for_a_perfect_forecast():
+    y = np.array([9.0, 1.0, 4.0])
+    twice, half = 0.5 + math.log(2) - 1, 2 - math.log(2) - 1
+    assert loss_ratio(y, np.array([np.nan, 2, 8]), y / 2, 1) == pytest.approx(twice / half)
+    assert loss_ratio(y, y, y / 2, 0) == 0.0
 
 
 def test_equally_good_forecasts_are_seldom_marked_though_their_errors_last():
