@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from voltrack import metrics, offline
-    from voltrack.errors import DataWarning
+    from voltrack.engine.readings import Change, Member
+    from voltrack.errors import DataWarning, InputError, StateError, VoltrackError
     from voltrack.online.backup import load_backup
     from voltrack.online.bank import TrackerBank
     from voltrack.online.kernel import KernelTVARCH
@@ -15,12 +16,17 @@ if TYPE_CHECKING:
     from voltrack.report.library import track
 
 __all__ = [
+    "Change",
     "DataWarning",
+    "InputError",
     "KernelTVARCH",
+    "Member",
     "RecursiveTVARCH",
+    "StateError",
     "TrackerBank",
     "TwoStepTVGARCH",
     "VolatilityTracker",
+    "VoltrackError",
     "load_backup",
     "metrics",
     "offline",
@@ -29,7 +35,8 @@ __all__ = [
 
 # Imported on first use, so that `voltrack --help` does not wait for numba and river.
 _HOMES = {
-    "DataWarning": "errors",
+    **dict.fromkeys(("Change", "Member"), "engine.readings"),
+    **dict.fromkeys(("DataWarning", "InputError", "StateError", "VoltrackError"), "errors"),
     "KernelTVARCH": "online.kernel",
     "RecursiveTVARCH": "online.recursive",
     "TrackerBank": "online.bank",

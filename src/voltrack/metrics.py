@@ -11,8 +11,11 @@ class QLIKE(base.MeanMetric, base.RegressionMetric):
     """The mean of log(h) + r ** 2 / h, for returns r and their forecast variances h.
 
     Lower is better, and only differences on the same returns mean anything. A forecast of 0,
-    which the estimators give until they have seen a move, is not scored.
+    which the estimators give until they have seen a move, is not scored. Use this and not river's
+    `MSE`, which compares a variance with a return, and so ranks a forecast of zero first.
 
+    Examples
+    --------
     >>> metric = QLIKE()
     >>> metric.update(y_true=-2.0, y_pred=1.0)
     >>> metric.get()

@@ -83,6 +83,9 @@ class Library:
 
     def _export(self, path, value):
         self.kinds[path] = kind_of(value)
+        if inspect.isclass(value) and issubclass(value, BaseException):
+            self.bases[path] = [k.__name__ for k in value.__mro__]
+            return
         if not callable(value):
             return
         self.arguments[path] = arguments_of(value)

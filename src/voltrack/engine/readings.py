@@ -25,11 +25,14 @@ class Member(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A shift in the level of volatility. `tick` and `ts` are those of its likely first return."""
+    """A shift in the level of volatility: a rise if `direction` is 1, and a fall if it is -1.
 
-    direction: int  # 1 for a rise, and -1 for a fall
-    tick: int  # counted from 1
-    ts: dt.datetime | None  # in UTC
+    `tick`, which counts from 1, and `ts`, in UTC, are those of its likely first return.
+    """
+
+    direction: int
+    tick: int
+    ts: dt.datetime | None
 
 
 class Buffer(NamedTuple):

@@ -23,7 +23,10 @@ _MOST_TRANSITIONS = 10
 
 
 class LMTest(NamedTuple):
-    """Of the model with so many `transitions`, against one more. Both are chi-squared (3)."""
+    """A test of the model with so many `transitions` against one more.
+
+    Under the null, both statistics are chi-squared with 3 degrees of freedom.
+    """
 
     transitions: int
     statistic: float
@@ -33,7 +36,19 @@ class LMTest(NamedTuple):
 
 
 class AtvGarchFit(garch.GarchFit):
-    """A `GarchFit`, with `transitions`, `tests`, `intercept` and `has_fourth_moment`."""
+    """The result of `fit_atv_garch`: a `GarchFit` with more attributes.
+
+    Attributes
+    ----------
+    transitions
+        How many there are. The speed of each lies between 1 and 500.
+    tests
+        The `LMTest` results that chose that number.
+    intercept
+        Its value at each return.
+    has_fourth_moment
+        If False, the theory behind the errors and the tests does not hold.
+    """
 
     def __init__(
         self, sample: Sample, likelihood: Likelihood, theta: Floats, tests: list[LMTest]
@@ -190,10 +205,13 @@ def fit_atv_garch(
 
         g(u) = omega + sum_l shift_l * logistic(speed_l * prod_k (u - location_lk))
 
+    A change of level that a model misses looks like persistence, and this model finds it.
     Unless `transitions` is given, one is added for as long as the LM test (the `robust` one, or
     the plain one) rejects at `significance`. `order` is the number of locations in each
     transition, or a list of them in turn. `leverage` adds gamma_i to alpha_i after a fall.
 
+    Examples
+    --------
     >>> from voltrack.offline import simulate_atv
     >>> truth = {"omega": 0.05, "alpha_1": 0.1, "beta_1": 0.8}
     >>> truth |= {"shift_1": 0.15, "speed_1": 20.0, "location_1": 0.5}

@@ -24,7 +24,10 @@ _BURN_IN = 200
 
 @dataclass(frozen=True)
 class ConstancyTest:
-    """For each parameter: the constant that it was held against, a statistic and a p-value."""
+    """The result of `constancy_test`.
+
+    For each parameter it has the constant that was tested, a statistic and a p-value.
+    """
 
     params: dict[str, float]
     statistics: dict[str, float]
@@ -95,8 +98,10 @@ def constancy_test(
     `method` and the rest are as for `fit_curves`. With "two_step" this is Rohan's test, and
     `values` may state the constants: {"beta_1": 0} tests tvARCH against tvGARCH. With "qmle" it
     is Dahlhaus and Subba Rao's. The default bandwidth is 150 ticks at n = 500, and grows as
-    n ** 0.8.
+    n ** 0.8. On persistent or heavy-tailed returns prefer "qmle", as "two_step" rejects too often.
 
+    Examples
+    --------
     >>> from voltrack.offline import simulate
     >>> returns = simulate(2000, omega=lambda u: 1 + 4 * u, alpha=0.3, seed=1).returns
     >>> {name: p < 0.05 for name, p in constancy_test(returns, q=0).pvalues.items()}

@@ -24,11 +24,13 @@ _LONGEST = 1.5  # half-width in the logarithm, beyond which an interval is lengt
 
 @dataclass(frozen=True)
 class Curves:
-    """Each dictionary has an array for each parameter, with a value at each of `positions`.
+    """The result of `fit_curves`.
 
+    Each dictionary has an array for each parameter, with a value at each of `positions`.
     `lower` and `upper` hold one point at the level that was asked for, and `band_lower` and
     `band_upper` the whole curve at once. With method="qmle" they allow for smoothing bias, so
     they are not symmetric about `params`. That `bias` is estimated, and is not taken off `params`.
+    The bands assume smooth curves, and may miss next to a sudden jump.
     """
 
     positions: Ints  # in the returns, from 0
@@ -118,6 +120,8 @@ def fit_curves(
     level, points
         The coverage of the bands, and the number of evenly spaced estimates.
 
+    Examples
+    --------
     >>> from voltrack.offline import simulate
     >>> returns = simulate(4000, omega=lambda u: 1 + 2 * u, alpha=0.3, seed=1).returns
     >>> curves = fit_curves(returns, p=1, q=0, bandwidth=800, points=5)

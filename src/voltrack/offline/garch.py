@@ -18,9 +18,9 @@ from voltrack.offline.sample import Sample, model_of, sample_of
 
 
 class GarchFit:
-    """`params`, `std_errors` (from the Hessian), `robust_std_errors`, `loglik` and `variances`.
+    """The result of `fit_garch`: `params` by name, and the log-likelihood `loglik`.
 
-    All are in the units of the returns. Errors are worked out when first read.
+    All figures are in the units of the returns. Errors are worked out when first read.
     """
 
     def __init__(
@@ -39,14 +39,17 @@ class GarchFit:
 
     @property
     def std_errors(self) -> dict[str, float]:
+        """From the Hessian, so they assume Gaussian noise."""
         return self._named(self._errors[0])
 
     @property
     def robust_std_errors(self) -> dict[str, float]:
+        """Sandwich errors, which hold under heavy tails too."""
         return self._named(self._errors[1])
 
     @property
     def variances(self) -> Floats:
+        """The fitted variance of each return."""
         return self._likelihood.filter(self._theta).variances * self._sample.unit**2
 
     def __repr__(self) -> str:
@@ -123,6 +126,8 @@ def fit_garch(returns: Any, p: int = 1, q: int = 1, mean: bool = False) -> Garch
 
     Before the sample, e ** 2 and h are the mean of e ** 2. alpha + beta may pass 1.
 
+    Examples
+    --------
     >>> from voltrack.offline import simulate
     >>> fit = fit_garch(simulate(20_000, omega=0.1, alpha=0.1, beta=0.8, seed=1).returns)
     >>> {name: round(value, 1) for name, value in fit.params.items()}

@@ -60,6 +60,8 @@ def simulate(
     holds one for each lag. Innovations are Gaussian, or Student's t with `dof`, of variance 1.
     The burn-in runs on the first tick's parameters.
 
+    Examples
+    --------
     >>> path = simulate(1000, omega=lambda u: 1 + u, alpha=[0.2, 0.1], seed=7)
     >>> path.returns.shape
     (1000,)

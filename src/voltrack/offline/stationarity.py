@@ -20,8 +20,9 @@ _BLOCK = 20  # steps of growth that are summed, where neighbours are dependent
 
 @dataclass(frozen=True)
 class StationarityTest:
-    """`explosive` says that the exponent's estimate is not negative, and `pvalue` how sure that is.
+    """The result of `stationarity_test`.
 
+    `explosive` says that the exponent's estimate is not negative, and `pvalue` how sure that is.
     The null is strict stationarity. In an explosive regime the data cannot show omega, so it is
     listed in `unidentified`, and its error is infinite. `long_run_variance` is None whenever
     there is none, which also happens for stationary models with alpha + beta >= 1.
@@ -75,6 +76,8 @@ def stationarity_test(
     Giving `omega` fixes it. That is the restricted QMLE, which is consistent only when the
     returns are explosive.
 
+    Examples
+    --------
     >>> from voltrack.offline import simulate
     >>> stationarity_test(simulate(2000, omega=1.0, alpha=1.5, seed=1).returns).explosive
     False

@@ -24,7 +24,10 @@ def load_backup(path: str | os.PathLike[str]) -> dict[str, VolatilityTracker]:
 
     A tracker goes on with the bits that the service would reach on the same returns. A symbol that
     was on several partitions gives its newest tracker. Nothing is unpickled, and Kafka is not
-    needed. A file that is truncated, corrupt or from a newer release raises `ValueError`.
+    needed. A file that is truncated, corrupt or from a newer release raises `StateError`.
+
+    A tracker learns returns. If the service takes prices, give it log returns, and with a bar those
+    of whole bars. `ticks_per_year` is not stored, so set it if you use it.
     """
     states = [item for checkpoint in read_backup(Path(path)) for item in checkpoint.states.items()]
     newest = dict(sorted(states, key=lambda item: (item[0], SymbolInfo.of(item[1]).recency)))

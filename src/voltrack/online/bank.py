@@ -17,6 +17,8 @@ from voltrack.online.tracker import VolatilityTracker
 class TrackerBank:
     """A `VolatilityTracker` for each symbol, with a batch of mixed ticks learned in one call.
 
+    `bank[symbol]` is a copy of that symbol's tracker, and `del bank[symbol]` removes it.
+
     Parameters
     ----------
     refit_every, seasonal, ticks_per_year

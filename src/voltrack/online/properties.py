@@ -35,6 +35,7 @@ class TrackerProperties:
 
     @property
     def is_ready(self) -> bool:
+        """False during warm-up, which takes 50 returns at the default settings."""
         return bool(self._state["ready"][0])
 
     @property
@@ -69,6 +70,7 @@ class TrackerProperties:
 
     @property
     def is_explosive(self) -> bool:
+        """Whether `lyapunov` is at least 0."""
         return bool(self._summary()["lyapunov"][0] >= 0.0)
 
     @property

@@ -34,9 +34,12 @@ class VolatilityTracker(TrackerProperties, Estimator):
     Three are the recursive, kernel and two-step estimators, and `adaptive` has the most accurate
     parameter curves. The others add leverage, heavy tails and shorter and longer memories.
 
-    Given timestamps, it also learns the time of day, and what a
-    night or a weekend does, and it forecasts whole trading days. Given bars' ranges, it uses
-    those too. The defaults suit any asset, frequency and unit.
+    Given timestamps, it also learns the time of day, and what a night or a weekend does, and it
+    forecasts whole trading days. Given bars' ranges, it uses those too. The defaults suit any
+    asset, frequency and unit. The mean return is taken to be zero.
+
+    A figure that does not exist, or not yet, is None. An estimator can be pickled, and must not be
+    used by two threads at once.
 
     Parameters
     ----------
@@ -82,7 +85,11 @@ class VolatilityTracker(TrackerProperties, Estimator):
         """Learn one return: `learn_one(r)`, `learn_one(y=r)` or `learn_one(x, r)`.
 
         `x` may hold "ts", and the bar's "open_return", "high_return" and "low_return", each
-        measured from the close before, in the unit of the return.
+        measured from the close before, in the unit of the return. A time is a `datetime` or epoch
+        seconds, at the return's end, and with no zone it is UTC. The open may be left out. A range
+        that is missing, flat or impossible is passed over. Plain "high" and "low" are ignored.
+
+        A return that is NaN, infinite or above 1e140 raises `InputError`, and is not learned.
         """
         # This is written out, as each call of a helper would add a tenth to a tick's cost.
         time, seconds, opening, high, low = NO_TIME, _NAN, _NAN, _NAN, _NAN
@@ -122,7 +129,9 @@ class VolatilityTracker(TrackerProperties, Estimator):
         """Learn many returns, and give the forecast that was made before each.
 
         Opens, highs and lows are measured from the close before, and NaN stands for a missing one.
-        If any return or time cannot be used, none is learned.
+        If any return or time cannot be used, or is masked, none is learned. The results are those
+        of `learn_one`, bit for bit. A `DataWarning` says if the times run backwards, or if the
+        returns look like prices.
         """
         values = arguments.many_returns(returns)
         ranges = arguments.many_ranges(len(values), open_returns, high_returns, low_returns)
@@ -134,7 +143,10 @@ class VolatilityTracker(TrackerProperties, Estimator):
         return self._learn_batch(values, times, ranges)
 
     def predict_one(self, x: Any = None) -> float:
-        """The variance of the next return: at `x["ts"]`, or else after the usual spacing."""
+        """The variance of the next return: at `x["ts"]`, or else after the usual spacing.
+
+        It is 0.0 until a return has not been zero, and then always finite and positive.
+        """
         if not x:
             return self._next
         try:
@@ -150,7 +162,8 @@ class VolatilityTracker(TrackerProperties, Estimator):
     def forecast_days(self, horizon: int) -> list[float] | None:
         """The variances of each of the next `horizon` whole trading days, with their nights.
 
-        It is None until a whole day has been seen. On daily returns it is `forecast(horizon)`.
+        It is None until a whole day has been seen, and for returns that are over 36 hours apart.
+        On daily returns it is `forecast(horizon)`.
         """
         horizon, row = arguments.whole("horizon", horizon, 1, 10**6), self._summary()[0]
         if math.isnan(row["daily_variance"]):
@@ -164,8 +177,8 @@ class VolatilityTracker(TrackerProperties, Estimator):
     def value_at_risk(self, level: float = 0.01, days: int | None = None) -> float | None:
         """The loss, as a positive number, that is passed with probability `level`.
 
-        It is that of the next return, or of the sum of the next `days` trading days. With `days`
-        it is None until a whole day has been seen.
+        It is that of the next return, or of the sum of the next `days` trading days, up to 366.
+        With `days` it is None until a whole day has been seen. `level` must be below 0.5.
         """
         return if_known(self._risk(level, days)[0])
 

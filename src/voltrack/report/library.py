@@ -101,9 +101,14 @@ def track(
     """A row of forecasts for each return, as the command `voltrack track` writes them.
 
     `data` is a path, or a pandas or polars table or series. The result is a pandas table for
-    pandas, and otherwise a polars one, which is lazy if `data` is. The other arguments are the
-    command's flags. What the command warns of is a `DataWarning` here, and data that cannot be
-    used raises `ValueError`.
+    pandas, and otherwise a polars one, which is lazy if `data` is. Times are in UTC. A
+    `DatetimeIndex` is the time, and two levels of columns, as yfinance gives, are the field and the
+    symbol.
+
+    The other arguments are the command's flags: `--no-seasonal` is `seasonal=False`, a repeated
+    flag is a list, and a duration is "5m", seconds or a `timedelta`. What the command warns of is a
+    `DataWarning` here, and data that cannot be used raises `InputError`. The line that says what
+    was read goes to the logger "voltrack", at the level INFO.
 
     Examples
     --------
