@@ -5,7 +5,7 @@ NODES ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
 
-.PHONY: demo test lint kafka bench-setup lock
+.PHONY: demo test lint docs kafka bench-setup lock
 
 demo: .venv/.runtime
 	$(BIN)/voltrack demo $(ARGS)
@@ -17,6 +17,10 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build
 
 kafka:
 	@exec $(PYTHON) deploy/kafka/broker.py --port $(PORT) --nodes $(NODES)

@@ -1,4 +1,4 @@
-# From the project's root: docker build --file deploy/Dockerfile --tag voltrack:0.1.0 .
+# From the project's root: docker build --file deploy/Dockerfile --tag voltrack:0.2.0 .
 
 # Kernels are cached for one processor model. Naming a common one lets the cache travel.
 FROM python:3.11.13-slim-bookworm AS base-amd64
@@ -14,7 +14,7 @@ ENV NUMBA_CPU_FEATURES="" \
     VOLTRACK_LISTEN=0.0.0.0:9180
 
 WORKDIR /opt/voltrack
-COPY pyproject.toml requirements.lock README.md ./
+COPY pyproject.toml requirements.lock README.md LICENSE ./
 COPY src src
 RUN pip install --no-cache-dir --constraint requirements.lock ".[avro,confluent,excel,protobuf]" \
     && python -c "from voltrack.engine.engine import compile_kernels; compile_kernels()" \

@@ -37,7 +37,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: voltrack
-          image: voltrack:0.1.0
+          image: voltrack:0.2.0
           args: [serve, --wait, 1h, --listen, "0.0.0.0:9180"]
           envFrom:
             - configMapRef:

@@ -5,13 +5,15 @@ import shutil
 import signal
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from deploy.kafka.broker import free_port
 from tests.support import needs
-from tests.support.cluster import Cluster
+from tests.support.cluster import Cluster, make_ticks
 from tests.support.process import voltrack
 
 UV = Path(sys.executable).with_name("uv")
@@ -54,21 +56,60 @@ def assert_it_tracks(demo):
     demo.stop()
 
 
+def assert_it_serves(home, cluster, *flags):
+    cluster.send(make_ticks(2, 60))
+    place = ("--brokers", cluster.address, "--topic", cluster.topic, "--group", cluster.group)
+    cluster.processes.start(home / "bin" / "voltrack", "serve", *place, *ANY_PORT, *flags).learned(
+        118
+    ).stop()
+
+
+def assert_each_missing_extra_is_named(home, folder):
+    (folder / "a.avsc").write_text('{"type": "record", "name": "a", "fields": []}')
+    (folder / "a.proto").write_text('syntax = "proto3"; message A { double price = 1; }')
+    serve = ("serve", "--topic", "t", "--brokers", f"127.0.0.1:{free_port()}", *ANY_PORT)
+    for extra, arguments in {
+        "avro": (*serve, "--schema-file", "a.avsc"),
+        "protobuf": (*serve, "--schema-file", "a.proto"),
+        "confluent": (*serve, "--client", "confluent"),
+        "msk": (*serve, "--security-protocol", "SASL_SSL", "--sasl-mechanism", "AWS_MSK_IAM"),
+        "excel": ("track", "a.xlsx"),
+    }.items():
+        command = [home / "bin" / "voltrack", *arguments]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
+        assert done.returncode == 1 and done.stderr.count("\n") == 1, done.stderr
+        assert f"voltrack[{extra}]" in done.stderr
+
+
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_installed_package_runs_the_demo(way, clone, processes, tmp_path):
+def test_an_installed_package_runs_bare_and_with_every_extra(way, clone, cluster, tmp_path):
     home, source = tmp_path / "environment", f"git+{clone.as_uri()}"
+    extras = ",".join(
+        tomllib.loads((clone / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    )
     if way == "wheel":
         run(UV, "build", "--wheel", "--out-dir", tmp_path, clone)
-        (source,) = tmp_path.glob("*.whl")
+        source = next(tmp_path.glob("*.whl")).as_uri()
+    install = (UV, "pip", "install", "--python", home / "bin" / "python")
     run(UV, "venv", "--python", sys.executable, home)
-    run(UV, "pip", "install", "--python", home / "bin" / "python", source, cwd=tmp_path)
-    shutil.rmtree(clone)
+    run(*install, f"voltrack @ {source}", cwd=tmp_path)
     (marker,) = home.glob("lib/*/site-packages/voltrack/py.typed")
     if way == "git":
         copy_compiled_kernels(marker.parent)
-    demo = processes.start(home / "bin" / "voltrack", "demo", *ANY_PORT)
+    demo = cluster.processes.start(home / "bin" / "voltrack", "demo", *ANY_PORT)
     assert_it_tracks(demo)
     assert way == "git" or "compiling the kernels" in demo.log
+    book = openpyxl.Workbook()
+    for row in (["close"], [100.5], [101.5], [99.5]):
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    if way == "wheel":
+        assert_each_missing_extra_is_named(home, tmp_path)
+
+    run(*install, f"voltrack[{extras}] @ {source}", cwd=tmp_path)
+    shutil.rmtree(clone)
+    assert run(home / "bin" / "voltrack", "track", tmp_path / "a.xlsx").count("\n") == 3
+    assert_it_serves(home, cluster, "--client", "confluent")
 
 
 def test_make_demo(clone, processes):

@@ -39,5 +39,7 @@ def commit(name):
 
 def data(name):
     if not (DATA / name).exists():
+        if os.environ.get("WITHOUT_MARKET_DATA"):
+            pytest.skip("needs the market data, which this run goes without")
         _lacking(f"the market data's {name}: set MARKET_DATA to its folder")
     return DATA / name
