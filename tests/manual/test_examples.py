@@ -4,18 +4,18 @@ import doctest
 import importlib
 import os
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import voltrack
 from tests.support.needs import ROOT
 from tests.support.records import batch_of
 from voltrack.io.messages.decoder import Decoder, MessageFormat
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [
     ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
     for path in sorted((ROOT / "src").rglob("*.py"))
@@ -47,27 +47,17 @@ def test_docstrings(name):
 
 
 @pages_with("python")
-def test_python(page):
+def test_python(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert attempted and not failed
 
 
-@pages_with("sh", but=("README.md", "service.md"))  # those have tests of their own
+@pages_with("sh", but=("README.md", "engineer.md", "analyst.md"))  # those have tests of their own
 def test_shell(page, tmp_path):
     for line in lines(page, "sh"):
         done = shell(line, tmp_path)
         assert not line.startswith("voltrack") or done.stderr.startswith("voltrack: read ")
-
-
-def test_the_service_example(cluster, processes, tmp_path):
-    *preparation, serve = (
-        line.replace("127.0.0.1:9092", cluster.address).replace("ticks", cluster.topic)
-        for line in lines(ROOT / "docs" / "service.md", "sh")
-    )
-    for line in preparation:
-        shell(line, tmp_path)
-    prices = len((tmp_path / "sp500.csv").read_text().splitlines()) - 1
-    processes.voltrack(*shlex.split(serve)[1:]).learned(prices - 1).stop()
 
 
 @pages_with("json")
@@ -85,3 +75,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_reference_has_each_public_name_and_no_other():
+    named = set(re.findall(r"^::: (.*)", (ROOT / "docs" / "reference.md").read_text("utf-8"), re.M))
+    public = {f"voltrack.{name}" for name in voltrack.__all__ if name != "metrics"}
+    assert named == public | {f"voltrack.metrics.{name}" for name in voltrack.metrics.__all__}
+    for module in (voltrack, voltrack.metrics, voltrack.offline):
+        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
