@@ -46,6 +46,13 @@ def test_river_accepts_it(kind):
     assert score.get() == pytest.approx(np.mean(np.log(h) + RETURNS[1:] ** 2 / h))
 
 
+def test_river_measures_the_state_and_not_the_compiler(kind):
+    model = kind()
+    model.track(RETURNS)
+    arrays = sum(a.nbytes for a in vars(model).values() if isinstance(a, np.ndarray))
+    assert arrays <= model._raw_memory_usage < 2 * arrays + 8000  # river counts an array twice
+
+
 @timed
 def test_one_by_one_gives_the_bits_of_a_batch_and_predicting_changes_nothing(kind, ts):
     batch, single, forecasts = kind(), kind(), []

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Sequence
+from types import BuiltinFunctionType
 from typing import Any
 
 from river import base
@@ -67,6 +68,15 @@ class Estimator(base.Regressor):
     @abc.abstractmethod
     def _restore(self, stored: Stored) -> None:
         """Take on stored state of any version, after `_set_up`."""
+
+    @property
+    def _raw_memory_usage(self) -> int:
+        """river follows every reference, and a compiled kernel leads into all of numba."""
+        own = base.Base()
+        for name, value in vars(self).items():
+            if not isinstance(value, BuiltinFunctionType):
+                setattr(own, name, value)
+        return own._raw_memory_usage
 
     _VOLATILE: tuple[str, ...] = ()  # attributes that `_set_up` makes
 
