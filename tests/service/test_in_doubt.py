@@ -29,6 +29,8 @@ def test_a_commit_in_doubt(lost, happened, broker, cluster):
             service.wait_for(lambda: offsets.committed(cluster) > 300, "the broker to commit")
         else:
             assert crashes.open_transactions(cluster) and offsets.committed(cluster) == 300
+        saved = offsets.committed(cluster)
+        service.wait_for(lambda: service.metrics().total("checkpoint_failures_total"), "the doubt")
 
         cluster.send(TICKS[600:])
         service.wait_for(lambda: offsets.committed(cluster) == len(TICKS) + 1, "the rest")
@@ -41,5 +43,5 @@ def test_a_commit_in_doubt(lost, happened, broker, cluster):
     once_each = {f"S{i}": list(range(1, EACH)) for i in range(SYMBOLS)}
     assert crashes.forecasts_by_symbol(cluster, forecasts) == once_each
     assert [(record.key, record.value) for record in cluster.read(letters)] == [BROKEN]
-    is_read_again = metrics.total("records_total") > len(TICKS) + 1
-    assert is_read_again != happened
+    read_again = metrics.total("records_total") - (len(TICKS) + 1)
+    assert read_again == 601 - saved  # just those that the commit did not save
