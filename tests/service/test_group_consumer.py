@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.cluster import both_clients
 from tests.support.process import wait_for
+from tests.support.proxy import JOIN_GROUP, Proxy
 from voltrack.service.kafka.connection import Connection, Unavailable
 from voltrack.service.kafka.consumer import OffsetsGone
 from voltrack.service.kafka.factories import join_group, transaction_writer
@@ -109,6 +110,36 @@ def test_an_earlier_generation_cannot_commit(cluster, member, writer):
     writer.open()
     assert member.committed(partition) == CommittedOffset(7, "n")
     assert [record.value for record in cluster.read(cluster.topic)] == [b"1"]
+
+
+@pytest.mark.parametrize("instance_id", [None, "static"])
+def test_a_member_that_is_expelled_while_it_joins_may_save_nothing_from_before(
+    instance_id, broker, cluster, client
+):
+    def look(_=None):
+        seen.extend(["its loss"] * slow.take_loss() + ["a generation"] * bool(slow.generation()))
+
+    def is_sharing():
+        slow.poll(0.1)
+        look()
+        return len(slow.assignment()) == 2 and slow.generation()
+
+    def is_expelled():
+        slow.poll(0.1)
+        return all(f"{cluster.topic}[{number}]" in other.log for number in range(4))
+
+    seen = []
+    with Proxy(broker) as proxy:
+        connection = Connection(proxy.address, {"client": client})
+        slow = join_group(connection, [cluster.topic], cluster.group, instance_id, 3.0, look)
+        with contextlib.closing(slow):
+            wait_for(lambda: owns(slow, 4, 0.1), "the first assignment")
+            proxy.held.add(JOIN_GROUP)
+            other = cluster.serve()
+            wait_for(is_expelled, "the other to take all the partitions")
+            proxy.held.clear()
+            wait_for(is_sharing, "two partitions each")
+    assert seen[0] == "its loss"
 
 
 def test_keys_go_by_murmur2_in_batches_that_their_topic_takes(cluster, member, writer):

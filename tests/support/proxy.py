@@ -53,6 +53,8 @@ class _Relay(socketserver.BaseRequestHandler):
             self._kinds[number] = kind
             if kind in self.server.swallowed:
                 continue
+            while kind in self.server.held:
+                time.sleep(0.05)
             if kind == PRODUCE and self.server.bytes_a_second:
                 time.sleep(len(frame) / self.server.bytes_a_second)
             if kind == _END_TXN and self.server.to_lose:
@@ -86,6 +88,7 @@ class Proxy(socketserver.ThreadingTCPServer):
         self.broker_port, self.address = broker.port, f"{HOST}:{self.server_address[1]}"
         self.to_lose, self.lost = None, threading.Event()
         self.swallowed = set()  # kinds of request that are lost, on connections that stay open
+        self.held = set()  # kinds of request that wait until they are taken out of this set
         self.bytes_a_second = None  # of what is produced
 
     def lose_next_commit(self, part):
@@ -98,5 +101,6 @@ class Proxy(socketserver.ThreadingTCPServer):
         return self
 
     def __exit__(self, *_):
+        self.held.clear()
         self.shutdown()
         self.server_close()

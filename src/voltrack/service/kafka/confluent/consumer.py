@@ -50,11 +50,39 @@ class ConfluentConsumer:
         self._failures: list[Exception] = []
         self._is_steady = self._is_lost = self._is_closing = False
         self._held_generation: bytes | None = None
+        self._member_id = b""  # under which the partitions were assigned
+        self._stale: set[Partition] = set()  # lost, though the client still claims them
         own = {"group.id": group, "stats_cb": self._on_statistics, "error_cb": self._on_error}
         own |= {"group.instance.id": instance_id} if instance_id else {}
         with attempting(f"join group {group!r}"):
             self._consumer = Consumer(consumer_settings(connection, session_timeout) | own)
-            self._consumer.subscribe(self._topics, self._assign, self._revoke, self._lose)
+            self._subscribe()
+
+    def _subscribe(self) -> None:
+        self._consumer.subscribe(self._topics, self._assign, self._revoke, self._lose)
+        self._is_subscribed = True
+
+    def _check_member_id(self, group_metadata: bytes) -> bool:
+        """Gives whether there is one. A new one means that the group has expelled this member.
+
+        If that happens to a static member while it joins, the client reports no loss. It keeps
+        partitions that another member has had since, and gets a valid generation.
+        """
+        found = internals.member_id(group_metadata)
+        if found and found != self._member_id:
+            self._member_id = found
+            self._stale |= self._assigned
+            self._is_lost |= bool(self._assigned)
+        return bool(found)
+
+    def _give_up_stale(self) -> None:
+        """Leave the group and join it again, since another member may still hold them too."""
+        with attempting("join the group again"):
+            if self._stale and self._is_subscribed:
+                self._consumer.unsubscribe()
+                self._is_subscribed = False
+            elif not (self._stale or self._is_subscribed):
+                self._subscribe()
 
     def _on_statistics(self, statistics: str) -> None:
         self._is_steady = internals.is_steady(statistics)
@@ -65,6 +93,7 @@ class ConfluentConsumer:
             self._failures.append(sorted_error("consume", error))
 
     def _assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        self._check_member_id(consumer.consumer_group_metadata())
         self._hold(_ours(partitions))
         self._assigned |= _ours(partitions)
         self._to_restart |= self._reading
@@ -80,7 +109,9 @@ class ConfluentConsumer:
         self._is_steady = True  # the group waits for this call
         try:
             if not self._is_closing:
-                self._on_revoked(_ours(partitions))
+                self._check_member_id(consumer.consumer_group_metadata())
+                if not self._stale:
+                    self._on_revoked(_ours(partitions))
         except Exception as error:
             self._failures.append(error)
         self._forget(_ours(partitions))
@@ -91,6 +122,7 @@ class ConfluentConsumer:
 
     def _forget(self, partitions: set[Partition]) -> None:
         self._assigned -= partitions
+        self._stale -= partitions
         self._reading -= partitions
         self._to_restart |= self._reading
         self._is_steady = False
@@ -106,13 +138,15 @@ class ConfluentConsumer:
         if self._is_lost or not self._is_steady:
             return None
         metadata = self._held_generation or self._consumer.consumer_group_metadata()
-        return metadata if internals.is_member(metadata) else None
+        is_member = self._check_member_id(metadata) and self._is_subscribed
+        return metadata if is_member and not self._stale else None
 
     def assignment(self) -> set[Partition]:
         return set(self._assigned)
 
     def poll(self, seconds: float, most: int | None = None) -> dict[Partition, RecordBatch]:
         self._raise_failure()
+        self._give_up_stale()
         if gone := dict(self._gone):
             for partition in gone:
                 self.pause(partition)

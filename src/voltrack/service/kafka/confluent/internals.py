@@ -13,12 +13,12 @@ _JOIN_STATE = re.compile(r'"join_state": ?"([^"]*)"')
 _DIVERGENCE = re.compile(r"truncation detected.*broker end offset is (\d+)")
 
 
-def is_member(group_metadata: bytes) -> bool:
-    """With no generation and no member's id, the brokers would accept offsets from anybody."""
+def member_id(group_metadata: bytes) -> bytes:
+    """Empty outside a group. The brokers would then accept offsets from anybody."""
     mark, generation = _GROUP_METADATA.unpack_from(group_metadata)
     if mark != b"CGMDv2:":
         raise VoltrackError("this version of confluent-kafka is not supported")
-    return generation > 0 and bool(group_metadata[_GROUP_METADATA.size :].split(b"\0")[1])
+    return group_metadata[_GROUP_METADATA.size :].split(b"\0")[1] if generation > 0 else b""
 
 
 def is_steady(statistics: str) -> bool:
