@@ -19,16 +19,16 @@ import numpy as np
 import yaml
 
 from benchmarks.tables import table
+from voltrack.batch.history import samples
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.figures.exposition import columns_of
+from voltrack.figures.series import symbol_series
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
-from voltrack.io.prometheus.exposition import columns_of
-from voltrack.io.prometheus.series import symbol_series
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, SECOND
 from voltrack.kernels.numeric.jit import Bools, Floats, Ints
-from voltrack.report.history import samples
 
 SPIKE, STALE = "VoltrackVolatilitySpike", "VoltrackSymbolStale"
 CHANGED = "VoltrackVolatilityChanged"

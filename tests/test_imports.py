@@ -17,6 +17,8 @@ LEVELS = {
         {"cli"},
         {"__init__"},  # the library's public names
         {"service", "demo", "report"},
+        {"batch"},
+        {"figures"},
         {"io", "online", "offline", "metrics"},
         {"engine"},
         {"arguments", "durations", "extras"},
@@ -114,7 +116,7 @@ def test_no_module_breaks_a_rule():
         ("engine.pool", "importlib.import_module('voltrack.cli')"),
         ("engine.pool", "raise StateError(f'pass --rebuild for {symbol}')"),
         ("online.bank", "from voltrack.io import epochs"),
-        ("demo.market", "from voltrack.service.status import Status"),
+        ("demo.market", "from voltrack.service.health.status import Status"),
         ("errors", "from voltrack.kernels import limits"),
         ("kernels.sampling", "from voltrack import arguments"),
         ("kernels.fitting.qmle", "from voltrack.kernels.ensemble import state"),

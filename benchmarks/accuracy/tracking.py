@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.accuracy.data import Series
 from voltrack.engine import readings
-from voltrack.engine.figures import figures
 from voltrack.engine.pool import TrackerPool
 from voltrack.engine.settings import ModelSettings
+from voltrack.figures.columns import figures
 from voltrack.kernels.ensemble.summary import SUMMARY
 from voltrack.kernels.numeric.jit import Floats, Records
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from voltrack import metrics, offline
+    from voltrack.batch.library import track
     from voltrack.engine.readings import Change, Member
     from voltrack.errors import DataWarning, InputError, StateError, VoltrackError
     from voltrack.online.backup import load_backup
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
     from voltrack.online.recursive import RecursiveTVARCH
     from voltrack.online.tracker import VolatilityTracker
     from voltrack.online.two_step import TwoStepTVGARCH
-    from voltrack.report.library import track
 
 __all__ = [
     "Change",
@@ -43,7 +43,7 @@ _HOMES = {
     "TwoStepTVGARCH": "online.two_step",
     "VolatilityTracker": "online.tracker",
     "load_backup": "online.backup",
-    "track": "report.library",
+    "track": "batch.library",
 }
 
 

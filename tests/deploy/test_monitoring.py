@@ -12,7 +12,7 @@ from tests.support import needs
 from tests.support.cluster import START, make_ticks
 from tests.support.process import Metrics, wait_for
 from tests.support.prometheus import DASHBOARDS, RULES, Variables, promtool, start_prometheus
-from voltrack.io.prometheus.series import symbol_series
+from voltrack.figures.series import symbol_series
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 
 PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["panels"]]

@@ -8,9 +8,9 @@ import pytest
 from tests.naive.series import SERIES, after
 from tests.naive.tracker import Tracker
 from voltrack.engine.engine import Engine
-from voltrack.engine.figures import figures
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.figures.columns import figures
 from voltrack.kernels.limits import DAY, NO_TIME
 
 

@@ -18,8 +18,8 @@ from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import StateError
 from voltrack.kernels.ensemble.members import COUNT, NAMES
+from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.consumer.store import StateStore
 from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Partition

@@ -11,7 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from voltrack.errors import InputError
-from voltrack.io.files import csv_text, delimited_rows, iso_times, numbers, series
+from voltrack.figures import csv_text
+from voltrack.io.files.cells import iso_times, numbers
+from voltrack.io.files.containers import delimited_rows
+from voltrack.io.files.detect import series
 
 seeded = settings(derandomize=True, deadline=None, max_examples=200)
 PLAIN = st.text("a1.é\ufeff\x0b", max_size=3)

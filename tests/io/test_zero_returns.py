@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from voltrack.batch.track import outcomes
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.limits import NO_TIME, SECOND
-from voltrack.report.track import outcomes
-from voltrack.service.status import Status
+from voltrack.service.health.status import Status
 
 ROWS = np.arange(1000)
 

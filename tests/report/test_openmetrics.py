@@ -9,16 +9,16 @@ from prometheus_client.openmetrics.parser import text_string_to_metric_families
 from tests.support.cluster import make_ticks, write_csv
 from tests.support.process import Metrics, voltrack
 from voltrack import offline
+from voltrack.batch import history, track
+from voltrack.batch.openmetrics import HistorySettings, as_openmetrics, parse_labels
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.kernels.limits import MINUTE, NO_TIME, SECOND
-from voltrack.report import history, track
-from voltrack.report.openmetrics import HistorySettings, as_openmetrics, parse_labels
+from voltrack.service.health.status import Status
 from voltrack.service.http.exporter import Exporter, ExportSettings
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 RETURNS = offline.simulate(1400, 1e-6, 0.1, 0.85).returns
 FIRST = 1_700_000_000

@@ -12,9 +12,9 @@ from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.limits import NO_TIME, SECOND
+from voltrack.service.health.status import Status
 from voltrack.service.http.exporter import Exporter, ExportSettings
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 
 def scrape(**settings):

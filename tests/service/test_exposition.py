@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily
 
-from voltrack.io.prometheus.exposition import as_text
+from voltrack.figures.exposition import as_text
 
 
 def parts(text):

@@ -25,7 +25,7 @@ from voltrack.engine import storage
 from voltrack.engine.backup import read_backup
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.errors import VoltrackError
-from voltrack.service.consumer.state_records import Marker, StateKey
+from voltrack.service.checkpoint.state_records import Marker, StateKey
 from voltrack.service.kafka.changelog import Changelog, End
 from voltrack.service.kafka.types import Partition, StoredRecord
 from voltrack.service.state.stored import StateCollector

@@ -16,7 +16,7 @@ from tests.support.state import (
     values,
 )
 from voltrack.errors import VoltrackError
-from voltrack.service.consumer.state_records import Marker
+from voltrack.service.checkpoint.state_records import Marker
 from voltrack.service.kafka.partitioners import partition_for
 
 TICKS = make_ticks(6, 300)

@@ -6,9 +6,9 @@ import pytest
 from tests.support.cluster import body
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
-from voltrack.service.consumer import tick_log
-from voltrack.service.consumer.partition import PartitionState
-from voltrack.service.consumer.state_records import Marker
+from voltrack.service.checkpoint import tick_log
+from voltrack.service.checkpoint.partition import PartitionState
+from voltrack.service.checkpoint.state_records import Marker
 from voltrack.service.kafka.types import Partition
 
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from voltrack.service.consumer.watchdog import SAVE, Watchdog
+from voltrack.service.health.status import Status
+from voltrack.service.health.watchdog import SAVE, Watchdog
 from voltrack.service.kafka.types import Partition
-from voltrack.service.status import Status
 
 ONE = Partition("ticks", 1)
 

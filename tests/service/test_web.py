@@ -15,11 +15,11 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
+from voltrack.service.health.status import Status
 from voltrack.service.http import server
 from voltrack.service.http.exporter import ExportSettings
 from voltrack.service.http.page_data import PageData
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 RETURNS = offline.simulate(2500, 1e-6, 0.1, 0.85).returns
 TIMES = 1_700_000_000_000_000 + 60_000_000 * np.arange(2500)

@@ -1,9 +1,9 @@
 import numpy as np
 
 from voltrack.engine.engine import Engine
-from voltrack.engine.figures import figures
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.figures.columns import figures
 
 
 def columns_of(seconds, returns, **settings):

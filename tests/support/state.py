@@ -13,7 +13,7 @@ from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
-from voltrack.service.consumer.state_records import Marker, StateKey, usual_state_partition
+from voltrack.service.checkpoint.state_records import Marker, StateKey, usual_state_partition
 from voltrack.service.kafka.types import Partition
 
 

@@ -23,9 +23,9 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
     from voltrack.demo import market, pacing, sessions
     from voltrack.service import logs, standalone
+    from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
     from voltrack.service.registry import Registry
-    from voltrack.service.status import Status
 
     logs.set_up(flags["log_format"] == "json")
     ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None

@@ -54,12 +54,12 @@ def track(file: str, **flags: Any) -> None:
     FILE may be - for standard input.
     """
     with _long_lived_objects():
+        from voltrack.batch.track import as_csv, outcomes
         from voltrack.kernels.numeric.numba_internals import on_first_compilation
-        from voltrack.report.track import as_csv, outcomes
 
     history = None
     if flags["openmetrics"]:
-        from voltrack.report.openmetrics import HistorySettings, as_openmetrics, parse_labels
+        from voltrack.batch.openmetrics import HistorySettings, as_openmetrics, parse_labels
 
         headline = flags["export_series"] == "headline"
         history = HistorySettings(flags["step"], parse_labels(flags["label"]), headline)

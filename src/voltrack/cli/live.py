@@ -12,9 +12,9 @@ from voltrack.cli.options import flag
 from voltrack.cli.values import Positive
 
 if TYPE_CHECKING:
+    from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
     from voltrack.service.registry import Registry
-    from voltrack.service.status import Status
 
 log = logging.getLogger("voltrack")
 

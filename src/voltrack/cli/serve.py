@@ -54,10 +54,10 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
     from voltrack.service import logs
     from voltrack.service.consumer.loop import ConsumerLoop
     from voltrack.service.consumer.settings import ServiceSettings
+    from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
     from voltrack.service.kafka.connection import Unavailable, patiently
     from voltrack.service.registry import Registry
-    from voltrack.service.status import Status
 
     secrets = [*wiring.passwords(flags).values(), *schemas.secrets(flags)]
     logs.set_up(flags["log_format"] == "json", filter(None, secrets))

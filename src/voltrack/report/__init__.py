@@ -1,1 +1,1 @@
-"""What is made from a whole file: the table of forecasts, and the report."""
+"""The report: the analysis of a file, as a page and as JSON."""

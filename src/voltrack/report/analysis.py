@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voltrack import offline
-from voltrack.engine.figures import figures
+from voltrack.batch.track import outcomes
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
+from voltrack.figures.columns import figures
 from voltrack.io.files.reader import FileContents
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.limits import DAY, NO_TIME
@@ -21,7 +22,6 @@ from voltrack.offline.pattern import Pattern, daily_pattern
 from voltrack.offline.sample import check
 from voltrack.report.backtests import risk_tests
 from voltrack.report.days import RISKS, SCORED, scored_days
-from voltrack.report.track import outcomes
 
 FITTED = 20_000  # the newest returns, which the fits and tests use
 MOST_SYMBOLS = 100

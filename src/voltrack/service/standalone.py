@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.service.health.status import Status
 from voltrack.service.http.page_data import WATCHED, PageData
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""The reader of tables of prices or returns, and the CSV writer."""
+"""The reader of tables of prices or returns."""

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from voltrack.io.files import names, numbers
-from voltrack.io.files.bars import Bar
-from voltrack.io.files.layout import Layout
+from voltrack.io.files import names
+from voltrack.io.files.cells import numbers
+from voltrack.io.files.detect.bars import Bar
+from voltrack.io.files.detect.layout import Layout
 from voltrack.io.files.table import DATE, NUMBER, TEXT, Chunk, Table, cell_kinds, listing
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from voltrack.errors import InputError
 from voltrack.io.files import names
 from voltrack.io.files.candidates import Array
-from voltrack.io.files.layout import NOT_SYMBOLS, Layout
+from voltrack.io.files.detect.layout import NOT_SYMBOLS, Layout
 from voltrack.io.files.observations import Observations
 from voltrack.io.files.table import Table, label
 from voltrack.kernels.limits import DAY

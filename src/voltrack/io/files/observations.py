@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from voltrack.io.files import numbers
 from voltrack.io.files.candidates import Array
+from voltrack.io.files.cells import numbers
 from voltrack.io.files.table import Table
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from voltrack.io.files.layout import Layout
+from voltrack.io.files.detect.layout import Layout
 from voltrack.io.files.observations import Observations, read_numbers
 from voltrack.io.files.table import Table
 from voltrack.kernels.numeric.jit import Floats

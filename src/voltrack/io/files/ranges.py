@@ -3,7 +3,7 @@
 import numpy as np
 
 from voltrack.engine.ticks import ranges_of
-from voltrack.io.files.bars import Bar
+from voltrack.io.files.detect.bars import Bar
 from voltrack.io.files.observations import Observations, read_numbers
 from voltrack.io.files.table import Table
 from voltrack.kernels.numeric.jit import Records

@@ -8,8 +8,9 @@ import numpy as np
 
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.io.files import bars, left_out, mixed_series, quotes, ranges, series, splits, venues
-from voltrack.io.files.layout import Layout, choose_layout
+from voltrack.io.files import left_out, mixed_series, quotes, ranges, splits, venues
+from voltrack.io.files.detect import bars, series
+from voltrack.io.files.detect.layout import Layout, choose_layout
 from voltrack.io.files.observations import Observations
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.scan import observe

@@ -8,9 +8,10 @@ import polars as pl
 
 from voltrack.engine.ticks import MAX_SYMBOL
 from voltrack.errors import InputError
-from voltrack.io.files import dates, numbers, series
 from voltrack.io.files.candidates import Array, Candidates
-from voltrack.io.files.layout import Layout
+from voltrack.io.files.cells import dates, numbers
+from voltrack.io.files.detect import series
+from voltrack.io.files.detect.layout import Layout
 from voltrack.io.files.observations import Observations
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.sources import default_symbol

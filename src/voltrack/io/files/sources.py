@@ -12,8 +12,17 @@ from typing import IO
 import polars as pl
 
 from voltrack.errors import InputError
-from voltrack.io.files import delimited, encodings, limits
-from voltrack.io.files.containers import choice, columnar, json_text, packing, signatures, workbooks
+from voltrack.io.files import limits
+from voltrack.io.files.containers import (
+    choice,
+    columnar,
+    delimited,
+    encodings,
+    json_text,
+    packing,
+    signatures,
+    workbooks,
+)
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.table import Table
 

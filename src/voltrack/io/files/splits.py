@@ -3,7 +3,7 @@
 import numpy as np
 
 from voltrack.io.files import names
-from voltrack.io.files.layout import Layout
+from voltrack.io.files.detect.layout import Layout
 from voltrack.io.files.observations import Observations, read_numbers
 from voltrack.io.files.table import NUMBER, Table, label
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from voltrack.io.files import dates
-from voltrack.io.files.numbers import parse_numbers, tidy
+from voltrack.io.files.cells import dates
+from voltrack.io.files.cells.numbers import parse_numbers, tidy
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 

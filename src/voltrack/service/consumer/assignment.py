@@ -4,16 +4,16 @@ import logging
 import time
 from collections.abc import Collection
 
-from voltrack.service.consumer.partition import PartitionState
+from voltrack.service.checkpoint.partition import PartitionState
+from voltrack.service.checkpoint.restore import Restore
+from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer.positions import Positions
-from voltrack.service.consumer.restore import Restore
-from voltrack.service.consumer.store import StateStore
+from voltrack.service.health.status import Status
 from voltrack.service.kafka.connection import Unavailable
 from voltrack.service.kafka.interface import GroupMember, TransactionWriter
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Partition
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 

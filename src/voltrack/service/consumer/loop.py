@@ -6,20 +6,21 @@ import time
 from collections.abc import Collection
 
 from voltrack.io.messages.decoder import Decoder
+from voltrack.service.checkpoint.checkpoints import Checkpointer, producer_for
+from voltrack.service.checkpoint.partition import PartitionState
+from voltrack.service.checkpoint.saving import CheckpointSchedule
+from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer import memory, provisioning
 from voltrack.service.consumer.assignment import Assignment
-from voltrack.service.consumer.checkpoints import Checkpointer, producer_for
-from voltrack.service.consumer.monitor import Monitor
 from voltrack.service.consumer.outputs import Outputs
-from voltrack.service.consumer.partition import PartitionState
 from voltrack.service.consumer.positions import Positions
 from voltrack.service.consumer.processor import RecordProcessor
-from voltrack.service.consumer.progress import Progress
-from voltrack.service.consumer.saving import CheckpointSchedule
 from voltrack.service.consumer.schema_waits import SchemaWaits
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.consumer.store import StateStore
 from voltrack.service.consumer.topic_changes import TopicChanges
+from voltrack.service.health.monitor import Monitor
+from voltrack.service.health.progress import Progress
+from voltrack.service.health.status import Status
 from voltrack.service.kafka.connection import Connection, Unavailable
 from voltrack.service.kafka.consumer import OffsetsGone
 from voltrack.service.kafka.factories import join_group
@@ -27,7 +28,6 @@ from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import Partition
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 
 from voltrack.engine.engine import Engine, Outcome
-from voltrack.engine.figures import figures
 from voltrack.engine.ticks import TickBatch
+from voltrack.figures.columns import figures
 from voltrack.io import epochs
 from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.numeric.jit import Records

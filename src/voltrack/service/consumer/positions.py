@@ -3,13 +3,13 @@
 import logging
 
 from voltrack.errors import StateError
-from voltrack.service.consumer.partition import PartitionState
+from voltrack.service.checkpoint.partition import PartitionState
+from voltrack.service.checkpoint.state_records import OFFSET_NOTE
+from voltrack.service.checkpoint.store import START_AFRESH
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.consumer.state_records import OFFSET_NOTE
-from voltrack.service.consumer.store import START_AFRESH
+from voltrack.service.health.status import Status
 from voltrack.service.kafka.topics import Topics
 from voltrack.service.kafka.types import CommittedOffset, TopicMetadata
-from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.io.messages.decoder import Decoder
 from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.wire import SchemaPending
+from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.consumer.outputs import Outputs
-from voltrack.service.consumer.partition import PartitionState
+from voltrack.service.health.status import Status
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 

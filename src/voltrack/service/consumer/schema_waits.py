@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.wire import SchemaPending
-from voltrack.service.consumer.partition import PartitionState
+from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.consumer.processor import RecordProcessor
 from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.types import Partition

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Mapping
 
 from voltrack.errors import StateError
+from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer import provisioning
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.positions import is_recreated
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.consumer.store import StateStore
 from voltrack.service.kafka.connection import Unavailable
 from voltrack.service.kafka.interface import TransactionWriter
 from voltrack.service.kafka.topics import Topics

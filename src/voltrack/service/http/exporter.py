@@ -10,11 +10,11 @@ from prometheus_client.core import SummaryMetricFamily
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
-from voltrack.io.prometheus.exposition import Labels, as_text, kind_of
-from voltrack.io.prometheus.series import symbol_series
+from voltrack.figures.exposition import Labels, as_text, kind_of
+from voltrack.figures.series import symbol_series
+from voltrack.service.health.status import Status
 from voltrack.service.http import snapshots
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 
 @dataclass(frozen=True)

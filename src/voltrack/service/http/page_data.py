@@ -15,8 +15,8 @@ import numpy as np
 
 from voltrack.engine import readings
 from voltrack.engine.engine import Snapshot
-from voltrack.engine.figures import figures
 from voltrack.engine.pool import TrackerPool, settings_of
+from voltrack.figures.columns import figures
 from voltrack.io import epochs
 from voltrack.kernels.ensemble.changes import THRESHOLD
 from voltrack.kernels.ensemble.members import BUFFER, WITH_CURVES

@@ -18,12 +18,12 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from voltrack.engine import readings
 from voltrack.errors import InputError
-from voltrack.io.files import writer
+from voltrack.figures import writer
+from voltrack.service.health.status import Status
 from voltrack.service.http import snapshots
 from voltrack.service.http.exporter import Exporter, ExportSettings
 from voltrack.service.http.page_data import PageData
 from voltrack.service.registry import Registry
-from voltrack.service.status import Status
 
 log = logging.getLogger(__name__)
 

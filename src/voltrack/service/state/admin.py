@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 from voltrack.errors import StateError, VoltrackError
+from voltrack.service.checkpoint.state_records import StateKey, usual_state_partition
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.consumer.state_records import StateKey, usual_state_partition
 from voltrack.service.kafka.changelog import Changelog, End
 from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.groups import Group

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from voltrack.engine.backup import Checkpoint
 from voltrack.errors import StateError
 from voltrack.kernels.limits import NO_TIME
-from voltrack.service.consumer.state_records import OFFSET_NOTE
+from voltrack.service.checkpoint.state_records import OFFSET_NOTE
 from voltrack.service.kafka.types import Partition
 from voltrack.service.state.admin import StateAdmin
 from voltrack.service.state.names import some

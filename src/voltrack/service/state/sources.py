@@ -13,7 +13,7 @@ from voltrack.engine.settings import ModelSettings
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError, StateError
-from voltrack.io.skipped import Skipped
+from voltrack.figures.skipped import Skipped
 from voltrack.kernels.limits import NO_TIME
 from voltrack.service.state.names import resolve
 

@@ -11,8 +11,8 @@ from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.errors import StateError
-from voltrack.service.consumer import log_replay
-from voltrack.service.consumer.state_records import LOG_FROM, Marker, StateKey
+from voltrack.service.checkpoint import log_replay
+from voltrack.service.checkpoint.state_records import LOG_FROM, Marker, StateKey
 from voltrack.service.kafka.changelog import End
 from voltrack.service.kafka.types import Partition, StoredRecord
 

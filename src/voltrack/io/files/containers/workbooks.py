@@ -10,8 +10,8 @@ from typing import IO, Any
 
 from voltrack.errors import InputError
 from voltrack.extras import import_extra
-from voltrack.io.files import delimited, limits
-from voltrack.io.files.containers import choice, packing
+from voltrack.io.files import limits
+from voltrack.io.files.containers import choice, delimited, packing
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.table import Table
 

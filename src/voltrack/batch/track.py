@@ -1,0 +1,114 @@
+"""The rows of `voltrack track`: a file's ticks through the engine, in pieces."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from voltrack.engine.engine import Engine, Outcome
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
+from voltrack.errors import InputError
+from voltrack.figures import advice, writer
+from voltrack.figures.columns import figures
+from voltrack.figures.skipped import Skipped
+from voltrack.kernels.limits import NO_TIME
+from voltrack.kernels.numeric.jit import Ints, Records
+
+_PIECE = 50_000
+_MOST_NAMED = 10  # shocks
+_CACHED_ROWS = 1024  # summaries that fit in a core's cache
+
+T = TypeVar("T")
+
+
+def _why_no_returns(ticks: TickBatch, settings: ModelSettings) -> str:
+    if ticks.is_price.all() and np.bincount(ticks.codes).max() == 1:
+        if len(ticks) == 1:
+            return "it holds one price, and a return takes two"
+        return (
+            f"each of its {len(ticks)} symbols has one price, and a return takes two. If they are "
+            "not symbols, pass --symbol-column none or name the series with --price-column"
+        )
+    if settings.bar:
+        remedy = "--bar or --grace" if settings.grace else "--bar"
+        return f"its ticks span too few whole bars: pass a shorter {remedy}"
+    return "too many of its ticks were skipped"
+
+
+def outcomes(
+    ticks: TickBatch,
+    settings: ModelSettings,
+    warn: Callable[[str], object],
+    on_ticks: Callable[[int], object],
+) -> Iterator[tuple[Ints, Outcome]]:
+    """For each piece: the symbol of each return, as its code in `ticks`, and the rest.
+
+    It is an error if the ticks give no return at all.
+    """
+    if settings.bar and (ticks.times == NO_TIME).all():
+        raise InputError("--bar needs times, and this file has none")
+    engine, skipped, shocks, returns = Engine(settings), Skipped(warn), 0, 0
+    for start in range(0, len(ticks), _PIECE):
+        piece = ticks[start : start + _PIECE]
+        outcome = engine.learn(piece, summarise=True)
+        skipped.add(piece, outcome)
+        for position, line in advice.shocks(piece, outcome):
+            if (shocks := shocks + 1) <= _MOST_NAMED:
+                warn(f"line {piece.origins[position]}: {line}")
+        on_ticks(len(piece))
+        returns += len(outcome.returns)
+        yield piece.codes[outcome.positions], outcome
+    if shocks > _MOST_NAMED:
+        warn(f"{shocks} returns in all look like a wrong print or a split")
+    skipped.finish(ticks)
+    if not returns:
+        raise InputError(f"the data gives no returns: {_why_no_returns(ticks, settings)}")
+
+
+def return_times(
+    ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
+) -> tuple[Ints, Ints]:
+    """For each return: the position of the tick that gave it, and its event time."""
+    positions, times = [], []
+    for number, (_, outcome) in enumerate(outcomes(ticks, settings, warn, lambda _: None)):
+        positions.append(number * _PIECE + outcome.positions)
+        times.append(outcome.times)
+    return np.concatenate(positions), np.concatenate(times)
+
+
+def _by_field(records: Records) -> Any:
+    """Each field as a contiguous array, in one pass over the records' memory and not in many."""
+    views = {name: records[name] for name in records.dtype.names or ()}
+    fields = {name: np.empty(view.shape, view.dtype, order="F") for name, view in views.items()}
+    for start in range(0, len(records), _CACHED_ROWS):
+        rows = slice(start, start + _CACHED_ROWS)
+        for name, view in views.items():
+            fields[name][rows] = view[rows]
+    return fields
+
+
+def columns(outcome: Outcome) -> dict[str, Any]:
+    """The columns that follow the time and the symbol."""
+    named = figures(_by_field(outcome.summaries))
+    return {"return": outcome.returns, "variance": outcome.variances, **named}
+
+
+def _one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """The same items. Another thread makes each while the caller uses the one before.
+
+    The caller's thread makes the first, so that Ctrl-C can stop a compilation.
+    """
+    item = next(items, None)
+    with ThreadPoolExecutor(1, thread_name_prefix="voltrack-track") as helper:
+        while item is not None:
+            coming = helper.submit(lambda: next(items, None))
+            yield item
+            item = coming.result()
+
+
+def as_csv(symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]]) -> Iterator[bytes]:
+    filled = ((codes, outcome) for codes, outcome in pieces if len(codes))
+    for number, (codes, outcome) in enumerate(_one_ahead(filled)):
+        yield from writer.csv_pieces(outcome.times, symbols, codes, columns(outcome), number == 0)

@@ -1,0 +1,53 @@
+"""Rows of ticks as a frame, or as CSV that the reader takes back unchanged."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from voltrack.figures import csv_text
+from voltrack.kernels.limits import NO_TIME
+from voltrack.kernels.numeric.jit import Ints
+
+
+def to_frame(
+    times: Ints, names: Sequence[str] | pl.Series, symbols: Ints | None, columns: Mapping[str, Any]
+) -> pl.DataFrame:
+    """`symbols` index `names`; None repeats the first. Times are in UTC, and NaN becomes null."""
+    labels = pl.Series(names, dtype=pl.String)
+    frame = pl.DataFrame(
+        {
+            "ts": pl.Series(times).replace(NO_TIME, None).cast(pl.Datetime("us")),
+            "symbol": labels.gather(np.zeros(len(times), int) if symbols is None else symbols),
+            **{name: np.ascontiguousarray(values) for name, values in columns.items()},
+        },
+        nan_to_null=True,
+    )
+    return frame.with_columns(pl.selectors.datetime().dt.replace_time_zone("UTC"))
+
+
+def csv_pieces(
+    times: Ints,
+    names: Sequence[str],
+    symbols: Ints | None,
+    columns: Mapping[str, Any],
+    header: bool,
+) -> Iterator[bytes]:
+    """The rows of `to_frame`. Floats round-trip, and NaN is left empty.
+
+    A spreadsheet would run a symbol such as =1+1 as a formula, so that gets an apostrophe first.
+    """
+    labels = pl.Series(names, dtype=pl.String).str.replace(r"^('*[=+\-@\t\r])", "'${1}")
+    return csv_text.pieces(to_frame(times, labels, symbols, columns), header)
+
+
+def to_csv(
+    times: Ints,
+    names: Sequence[str],
+    symbols: Ints | None,
+    columns: Mapping[str, Any],
+    header: bool,
+) -> bytes:
+    """`csv_pieces` as one."""
+    return b"".join(csv_pieces(times, names, symbols, columns, header))

@@ -1,0 +1,192 @@
+"""CSV and its kin: the separator, and where the header is."""
+
+import bisect
+import collections
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from voltrack.errors import InputError
+from voltrack.io.files import limits, names
+from voltrack.io.files.cells import numbers
+from voltrack.io.files.containers import delimited_rows
+from voltrack.io.files.options import FileFormat
+from voltrack.io.files.table import (
+    DATE,
+    EMPTY,
+    NUMBER,
+    SAMPLE,
+    TEXT,
+    Chunk,
+    Table,
+    cell_kinds,
+    usual_kind,
+)
+
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_ONE_COLUMN = "\x1f"
+_QUOTED_LINE = re.compile(r'"((?:[^"]++|"")*+)"\s*')
+
+Row = list[str]
+
+
+def _split(line: str, separator: str) -> Row:
+    try:
+        return next(csv.reader([line.strip(" \r\n")], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _join_quoted(lines: list[str]) -> tuple[list[str], list[int]]:
+    """Lines, joined where a quoted cell holds a line break, and the index at which each starts."""
+    joined, starts, at = [], [], 0
+    while at < len(lines):
+        size = 1
+        if lines[at].count('"') % 2 and re.search(r'(^|[,;\t|])"([^"]|"")*$', lines[at]):
+            closing = (
+                n for n, line in enumerate(lines[at + 1 : at + 20], 2) if line.count('"') % 2
+            )
+            size = next(closing, 1)
+        joined.append("".join(lines[at : at + size]))
+        starts.append(at)
+        at += size
+    return joined, starts
+
+
+def _guess_separator(lines: list[str]) -> str:
+    filled = [line.strip() for line in lines if line.strip()]
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\r\n")):
+        return declared[1]
+    body = filled[len(filled) // 2 :]
+    if 2 * sum(map(numbers.is_comma_number, body)) > len(body):
+        above = [line for line in filled[: len(filled) // 2 + 1] if re.search(r"[^\W\deE]", line)]
+        if not above:
+            raise InputError(
+                f"a line such as {body[0]!r} may be one number or two: pass --separator , for "
+                "two, or --separator none for one"
+            )
+        return "," if "," in above[-1] else _ONE_COLUMN
+    if 2 * (cell_kinds(pl.Series(body).str.strip_chars('"')) == NUMBER).sum() > len(body):
+        return _ONE_COLUMN
+    for separator in _SEPARATORS:
+        if 2 * sum(len(_split(line, separator)) > 1 for line in body) > len(body):
+            return separator
+    return _ONE_COLUMN
+
+
+def _find_header(rows: list[Row], kinds: NDArray[np.int64]) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row of data."""
+    filled = [i for i in range(len(rows)) if kinds[i].any()]
+    usual = np.array([usual_kind(column) for column in kinds[filled[len(filled) // 3 :]].T])
+    typed = kinds[:, usual > TEXT]
+    is_data = (typed > TEXT).any(axis=1) & ~(typed == TEXT).any(axis=1)
+    starts = (i for n, i in enumerate(filled) if is_data[filled[n : n + 3]].all())
+    run = next(starts, next((i for i in filled if is_data[i]), None))
+    if run is None:
+        raise InputError("it holds no rows of numbers")
+
+    def merit(i: int) -> tuple[int, int, int]:
+        cells = [cell for cell, kind in zip(rows[i], kinds[i], strict=False) if kind != EMPTY]
+        return min(sum(map(names.is_known, cells)), 3), len(cells), i
+
+    def could_be_header(i: int) -> bool:
+        known, count, _ = merit(i)
+        wide_enough = 2 * count >= (usual != EMPTY).sum() and count >= min(typed.shape[1] - 1, 2)
+        is_title = count == 1 < (usual != EMPTY).sum() and len(rows[i][0].split()) > 1 - known
+        worded = known or 2 * (typed[i] == TEXT).sum() > (typed[i] > TEXT).sum() + 1
+        is_comment = rows[i][0].startswith("#") and known < 2
+        return bool(wide_enough and worded and not (is_title or is_data[i] or is_comment))
+
+    candidates = [i for i in filled if i < run and could_be_header(i)]
+    widest = max((merit(i)[1] for i in candidates), default=0)
+    header = max((i for i in candidates if merit(i)[1] >= widest - 1), key=merit, default=None)
+    after = [i for i in filled if header is None or i > header]
+    return header, next(i for i in after if (typed[i] > TEXT).sum() > (typed[i] == TEXT).sum() / 2)
+
+
+def _has_row_labels(header: Row, first: pl.Series) -> bool:
+    """R writes a label before each row, and no name above the labels."""
+    if usual_kind(cell_kinds(first)) == DATE:
+        return not names.is_named(header[0], names.DATE | names.TIME)
+    return first.head(3).to_list() == ["1", "2", "3"]
+
+
+def _unquoted(line: str) -> str:
+    quoted = _QUOTED_LINE.fullmatch(line)
+    return quoted[1].replace('""', '"') + "\n" if quoted else line
+
+
+def _are_quoted_whole(lines: list[str]) -> bool:
+    """Whether each row is one quoted cell, as when a spreadsheet saves rows it did not split."""
+    body = [line for line in lines[len(lines) // 2 :] if line.strip()]
+    if not body or not all(map(_QUOTED_LINE.fullmatch, body)):
+        return False
+    return usual_kind(cell_kinds(pl.Series(list(map(_unquoted, body))))) != NUMBER
+
+
+def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
+    limits.check_lines(text)
+    lines = list(itertools.islice(text, SAMPLE + (options.header_line or 0)))
+    if _are_quoted_whole(lines):
+        text = io.StringIO("".join(map(_unquoted, itertools.chain(lines, text))), newline="")
+        lines = list(map(_unquoted, lines))
+    if not "".join(lines).strip():
+        raise InputError("it is empty")
+    if "\0" in lines[0]:
+        raise InputError(
+            "it has zero bytes, so it is not text in this encoding"
+            if options.encoding
+            else "it is a binary file, and not a table of text"
+        )
+    given = {"tab": "\t", "\\t": "\t", "space": " ", "none": _ONE_COLUMN}.get(
+        options.separator or "", options.separator
+    )
+    if given and (len(given) != 1 or given in '"\r\n'):
+        raise InputError("--separator must be one character, tab, space or none")
+    lines, starts = _join_quoted(lines)
+    separator = given or _guess_separator(lines)
+    rows = [_split(line, separator) for line in lines]
+    widths = collections.Counter(len(row) for row in rows[len(rows) // 3 :] if "".join(row).strip())
+    if not widths:
+        raise InputError("it holds no rows of numbers")
+    width = max(widths, key=lambda w: (widths[w], w))
+    limits.check_columns(max(map(len, rows)))
+    grid = pl.Series(
+        [cell for row in rows for cell in (row + [""] * width)[:width]], dtype=pl.String
+    )
+
+    if options.header_line is None:
+        header, start = _find_header(rows, cell_kinds(grid).reshape(-1, width))
+    elif options.header_line > starts[-1]:
+        raise InputError(f"it has no rows below --header-line {options.header_line}")
+    else:
+        start = bisect.bisect_left(starts, options.header_line)
+        header = start - 1 if start else None
+    sample = [grid.gather_every(width, start * width + i) for i in range(width)]
+
+    titles = [""] * width
+    if header is not None:
+        titles = [cell.strip().lstrip("# ") for cell in rows[header]]
+        if len(titles) == width - 1 and _has_row_labels(titles, sample[0]):
+            titles.insert(0, "")
+    sample = (sample + [sample[0].clear(len(sample[0]))] * len(titles))[: len(titles)]
+    tickers = None
+    for row in rows[max(start - 3, 0) : start] if header is not None else ():
+        if len(row) == len(titles) > 1 and row[0].lower() in ("ticker", "symbols"):
+            if row is not rows[header or 0] and all(row[1:]):
+                tickers, titles[0] = row, ""
+
+    def chunks(columns: list[int]) -> Iterator[Chunk]:
+        return delimited_rows.chunks(text, separator, starts[start], len(titles), columns)
+
+    kind = "one column" if separator == _ONE_COLUMN else _SEPARATORS.get(separator, separator)
+    where = "no header" if header is None else f"header on line {starts[header] + 1}"
+    kind += "" if separator == _ONE_COLUMN else "-separated"
+    return Table(f"{encoding}, {kind}, {where}", titles, sample, chunks, tickers, separator)

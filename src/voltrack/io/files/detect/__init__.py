@@ -1,0 +1,1 @@
+"""Detection: which columns of a table hold the time, the symbol and the series."""

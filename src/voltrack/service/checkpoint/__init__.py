@@ -1,0 +1,1 @@
+"""Checkpoints: the state of a partition, how it is saved, and how it is restored."""

@@ -1,0 +1,1 @@
+"""Whether the service makes progress, and what it reports about itself."""

@@ -1,0 +1,68 @@
+"""A second look at the topics, from a thread and a client that the loop cannot hold up."""
+
+import logging
+import threading
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from voltrack.errors import VoltrackError
+from voltrack.service.health.status import Status
+from voltrack.service.kafka.connection import Connection
+from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.types import Partition, TopicMetadata
+
+log = logging.getLogger(__name__)
+
+_EVERY = 2.0  # seconds
+
+
+class Observation(NamedTuple):
+    """What the brokers last said, or why they said nothing."""
+
+    topics: dict[str, TopicMetadata] | None = None  # those that exist
+    ends: dict[Partition, int] = {}  # noqa: RUF012
+    error: str | None = None
+
+
+class Monitor:
+    """Keeps `latest` up to date. A stuck consumer cannot tell that records are waiting for it."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        topics: Sequence[str],
+        partitions: Callable[[], Collection[Partition]],
+        status: Status,
+    ) -> None:
+        self._connection, self._names, self._partitions = connection, topics, partitions
+        self._status, self._stop = status, threading.Event()
+        self._topics: Topics | None = None
+        self.latest = Observation()
+        threading.Thread(target=self._run, name="monitor", daemon=True).start()
+
+    def _run(self) -> None:
+        was_stuck = False
+        while not self._stop.wait(_EVERY):
+            self.latest = self._observe()
+            if (silence := self._status.stalled_for()) and not was_stuck:
+                log.error("STALLED: the loop has not moved for %.0f s", silence)
+            was_stuck = bool(silence)
+        if self._topics:
+            self._topics.close()
+
+    def _observe(self) -> Observation:
+        try:
+            self._topics = self._topics or Topics(self._connection)
+            found = self._topics.describe(self._names)
+            sizes = {name: topic.partitions for name, topic in found.items()}
+            present = [p for p in self._partitions() if p.number < sizes.get(p.topic, 0)]
+            return Observation(found, self._topics.readable_ends(present))
+        except Exception as error:  # the watchdog must hear of any failure
+            if self._topics:
+                self._topics.close()
+            return Observation(
+                error=str(error) if isinstance(error, VoltrackError) else repr(error)
+            )
+
+    def close(self) -> None:
+        self._stop.set()
