@@ -30,7 +30,8 @@ from voltrack.io.files.reader import read_file
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, SECOND
 from voltrack.kernels.numeric.jit import Bools, Floats, Ints
 
-SPIKE, STALE = "VoltrackVolatilitySpike", "VoltrackSymbolStale"
+SPIKE = "VoltrackVolatilitySpike"
+STALE = "VoltrackSymbolStale"
 CHANGED = "VoltrackVolatilityChanged"
 _FILE = Path(__file__).parents[1] / "deploy" / "prometheus" / "alerts.yml"
 RULES = {
@@ -40,7 +41,8 @@ RULES = {
     if rule["alert"] in (SPIKE, STALE, CHANGED)
 }
 _SLOT = 15 * MINUTE  # of the trading hours; no return is overdue sooner than two of them
-_DEATHS, _SLICE = 1000, 10 * DAY
+_DEATHS = 1000
+_SLICE = 10 * DAY
 
 
 class Firing(NamedTuple):
@@ -58,15 +60,18 @@ def _numbers(pattern: str, text: str) -> list[int]:
 
 def _held(rule: str, condition: Bools) -> Bools:
     """Whether the condition has been true for the rule's `for`."""
-    (hold,), at = _numbers(r"^(\d+)m$", RULES[rule]["for"]), np.arange(len(condition))
+    (hold,) = _numbers(r"^(\d+)m$", RULES[rule]["for"])
+    at = np.arange(len(condition))
     return np.asarray(at - np.maximum.accumulate(np.where(condition, -1, at)) > hold)
 
 
 def _spike(variances: Floats) -> Bools:
     """The minutes start on a whole hour."""
     factor, days = _numbers(r"> (\d+) \* avg_over_time\(.*\[(\d+)d:1h\]", RULES[SPIKE]["expr"])
-    hourly, at = variances[::60], np.arange(len(variances))
-    first, end = np.maximum(-((1440 * days - at) // 60), 0), at // 60 + 1
+    hourly = variances[::60]
+    at = np.arange(len(variances))
+    first = np.maximum(-((1440 * days - at) // 60), 0)
+    end = at // 60 + 1
     sums, counts = (np.append(0, np.cumsum(x)) for x in (np.nan_to_num(hourly), hourly > 0.0))
     with np.errstate(invalid="ignore"):
         mean = (sums[end] - sums[first]) / (counts[end] - counts[first])
@@ -90,7 +95,8 @@ def _overdue(engine: Engine, minutes: Ints) -> Bools:
 
 def _stopping(ticks: TickBatch, stops: Ints) -> Iterator[tuple[int, Engine]]:
     """An engine that has learned up to and with each of these ticks in turn."""
-    engine, learned = Engine(ModelSettings()), 0
+    engine = Engine(ModelSettings())
+    learned = 0
     for stop in stops.tolist():
         engine.learn(ticks[learned : stop + 1])
         learned = stop + 1
@@ -99,7 +105,10 @@ def _stopping(ticks: TickBatch, stops: Ints) -> Iterator[tuple[int, Engine]]:
 
 def evaluate(ticks: TickBatch) -> Firing:
     """The rules at every minute, on one symbol's ticks that each arrive at their event time."""
-    engine, times, variances, changes = Engine(ModelSettings()), [], [[np.nan]], [[0]]
+    engine = Engine(ModelSettings())
+    times = []
+    variances = [[np.nan]]
+    changes = [[0]]
     for start in range(0, len(ticks), 50_000):
         outcome = engine.learn(ticks[start : start + 50_000], summarise=True)
         times.append(outcome.times)
@@ -107,7 +116,8 @@ def evaluate(ticks: TickBatch) -> Firing:
         changes.append(outcome.summaries["changes"].tolist())
     learned = np.concatenate(times)
     minutes = np.arange(learned[0] // HOUR * HOUR, learned[-1] + 1, MINUTE)
-    latest, overdue = np.searchsorted(learned, minutes, "right"), np.zeros(len(minutes), bool)
+    latest = np.searchsorted(learned, minutes, "right")
+    overdue = np.zeros(len(minutes), bool)
     silences = (np.diff(ticks.times) > 2 * _SLOT) & (ticks.times[:-1] >= learned[0])
     for stop, engine in _stopping(ticks, np.flatnonzero(silences)):
         silent = slice(*np.searchsorted(minutes, ticks.times[stop : stop + 2]))

@@ -29,7 +29,8 @@ def _run(version: Installation, *arguments: object, cache: str = "") -> tuple[fl
     """Seconds, and peak megabytes. The output is thrown away, so no disk is timed."""
     command = [str(part) for part in (version.executable, "-I", "-m", "voltrack", *arguments)]
     env = version.env | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
+    start = time.perf_counter()
+    quiet = subprocess.DEVNULL
     child = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=env)
     _, status, usage = os.wait4(child.pid, 0)
     if status:
@@ -52,7 +53,8 @@ def _prices(path: Path, n: int) -> Path:
 
 def _beside_release(small: Path, million: Path, folder: str) -> Iterator[Row]:
     """Each version's later runs use the cache that its last first run filled."""
-    versions, caches = (PRESENT, releases.install(releases.RELEASES[0])), {}
+    versions = (PRESENT, releases.install(releases.RELEASES[0]))
+    caches = {}
 
     def first_run(version: Installation) -> float:
         caches[version] = tempfile.mkdtemp(dir=folder)

@@ -19,7 +19,8 @@ def quix(address: str, topic: str, group: str, commit_interval: str, folder: str
 
     def ewma(value: Any, state: Any) -> None:
         nonlocal count, shown
-        variance, ticks = state.get("variance", 0.0), value if isinstance(value, list) else [value]
+        variance = state.get("variance", 0.0)
+        ticks = value if isinstance(value, list) else [value]
         for tick in ticks:
             variance = 0.94 * variance + 0.06 * tick["return"] ** 2
         state.set("variance", variance)

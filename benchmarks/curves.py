@@ -23,9 +23,12 @@ from voltrack.kernels.ensemble.tracker import CHANGE
 from voltrack.kernels.limits import NO_TIME, YEAR
 
 Floats = NDArray[np.float64]
-N, FIRST, EVERY = 6000, 2000, 100
+N = 6000
+FIRST = 2000
+EVERY = 100
 NOISES = {"Gaussian": None, "t(6)": 6}
-USUAL, PERSISTENT = (0.05, 0.08, 0.87), (0.02, 0.08, 0.90)
+USUAL = (0.05, 0.08, 0.87)
+PERSISTENT = (0.02, 0.08, 0.90)
 
 _U = np.arange(1, N + 1) / N
 _WAVE = np.sin(2 * np.pi * _U)
@@ -47,13 +50,16 @@ def simulate(thetas: Floats, dof: int | None, seed: int) -> Floats:
 
 def errors(thetas: Floats, dof: int | None, runs: int, seed: int) -> tuple[Floats, float]:
     """By parameter, the RMSE of `adaptive` over a rolling GARCH's. And its intervals' coverage."""
-    ticks, rows = np.arange(FIRST, N + 1, EVERY), []
+    ticks = np.arange(FIRST, N + 1, EVERY)
+    rows = []
     for run in range(runs):
-        returns, model = simulate(thetas, dof, seed + run), VolatilityTracker()
+        returns = simulate(thetas, dof, seed + run)
+        model = VolatilityTracker()
         model.track(returns[: FIRST - EVERY])
         for t in ticks:
             model.track(returns[t - EVERY : t])
-            member, rolling = model.members["adaptive"], offline.fit_garch(returns[t - 1000 : t])
+            member = model.members["adaptive"]
+            rolling = offline.fit_garch(returns[t - 1000 : t])
             rows.append(
                 [list(d.values()) for d in (member.params, rolling.params, member.std_errors)]
             )
@@ -124,7 +130,8 @@ def _real_rows(folder: Path) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
-    folder, results = parser.parse_args().data, all_errors(100)
+    folder = parser.parse_args().data
+    results = all_errors(100)
     rows = [
         [*case, *(f"{r:.2f}" for r in ratios), f"{covered:.1%}"]
         for case, (ratios, covered) in results.items()

@@ -25,7 +25,8 @@ from voltrack import RecursiveTVARCH, TrackerBank, VolatilityTracker, offline
 from voltrack.offline.likelihood import Likelihood
 
 RETURNS = offline.simulate(22_000, 0.02, 0.08, 0.9, dof=8).returns
-WARM, TICKS = RETURNS[:2000], RETURNS[2000:].tolist()
+WARM = RETURNS[:2000]
+TICKS = RETURNS[2000:].tolist()
 WINDOW = 1000
 
 
@@ -43,7 +44,8 @@ def _estimator(kind: Any) -> float:
 
 def _on_bars(with_ranges: bool) -> float:
     """With the times of 5-minute bars, which bring in the clock and the day."""
-    model, seconds_at = VolatilityTracker(), 300.0 * np.arange(len(RETURNS))
+    model = VolatilityTracker()
+    seconds_at = 300.0 * np.arange(len(RETURNS))
     model.track(WARM, seconds_at[:2000])
     rows = [{"ts": ts} for ts in seconds_at[2000:].tolist()]
     for x, r in zip(rows, TICKS if with_ranges else (), strict=False):
@@ -77,7 +79,8 @@ def _regression() -> float:
 
 
 def _arch_appending() -> float:
-    model, ticks = arch_model(WARM[:1000], mean="Zero"), iter(TICKS)
+    model = arch_model(WARM[:1000], mean="Zero")
+    ticks = iter(TICKS)
     params = model.fit(disp="off").params
     return seconds(lambda: (model.append(next(ticks)), model.forecast(params)), 50)
 
@@ -142,10 +145,12 @@ def _fit_rows(data: Path | None) -> Iterator[Row]:
 
 def warm_bank(symbols: int, threads: int = 1) -> Callable[[], float]:
     """Gives a measure of the seconds a tick takes. Refits fall at different ticks, as when live."""
-    bank, generator = TrackerBank(threads=threads), np.random.default_rng(0)
+    bank = TrackerBank(threads=threads)
+    generator = np.random.default_rng(0)
     names = [f"S{i}" for i in range(symbols)]
     for i, name in enumerate(names):
-        start, n = generator.integers(19_000), 2000 + i % 50
+        start = generator.integers(19_000)
+        n = 2000 + i % 50
         bank.track([name] * n, RETURNS[start : start + n])
     batch = names * (10_000 // symbols)
 
@@ -184,7 +189,8 @@ def rows(data: Path | None = None) -> Iterator[Row]:
     many, few = in_turn(warm_bank(10_000), warm_bank(100), rounds=5)
     yield cost("The bank's tick, 10,000 symbols", many, "100 symbols", few)
 
-    young, old = VolatilityTracker(), VolatilityTracker()
+    young = VolatilityTracker()
+    old = VolatilityTracker()
     young.track(WARM)
     old.track(np.tile(RETURNS, 500))
     late, early = in_turn(

@@ -38,7 +38,9 @@ class Encoding:
     """A tick is its three fields' bytes, joined. For speed, each is encoded only once."""
 
     def __init__(self, symbol: Field, time: Field, value: Field) -> None:
-        self.symbol, self.time, self._value = symbol, time, value
+        self.symbol = symbol
+        self.time = time
+        self._value = value
 
     @functools.cached_property
     def returns(self) -> list[bytes]:
@@ -67,7 +69,9 @@ class Feed:
         self, cluster: Cluster, symbols: int, encoding: Encoding = JSON, linger_ms: int = 5
     ) -> None:
         self._producer = Producer({"bootstrap.servers": cluster.address, "linger.ms": linger_ms})
-        self._topic, self._encoding, self._returns = cluster.topic, encoding, encoding.returns
+        self._topic = cluster.topic
+        self._encoding = encoding
+        self._returns = encoding.returns
         self._keys = [symbol_name(i).encode() for i in range(symbols)]
         self._heads = [encoding.symbol(key.decode()) for key in self._keys]
         self._producer.list_topics(cluster.topic, 30)
@@ -75,7 +79,8 @@ class Feed:
 
     def _values(self, ticks: range) -> list[bytes]:
         """A record for each symbol. Several ticks make a JSON array."""
-        returns, count = self._returns, len(self._returns)
+        returns = self._returns
+        count = len(self._returns)
         times = [(t, self._encoding.time(START + 1000 * t)) for t in ticks]
         heads = enumerate(self._heads)
         if len(times) == 1:
@@ -91,7 +96,10 @@ class Feed:
 
         Gives the time at which each record of the last symbol was handed to the producer.
         """
-        producer, topic, start, sent = self._producer, self._topic, time.monotonic(), []
+        producer = self._producer
+        topic = self._topic
+        start = time.monotonic()
+        sent = []
         for first in ticks[::per_record]:
             end = min(first + per_record, ticks.stop)
             values = self._values(range(first, end))

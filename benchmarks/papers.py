@@ -47,7 +47,8 @@ def rejections(design: Design, n: int, runs: int, dof: float | None = None, **ho
 
 def coverage(design: Design, n: int, runs: int, **how: Any) -> tuple[Floats, Floats]:
     """For each parameter: of the pointwise 95% intervals, and of the simultaneous band."""
-    points, bands = [], []
+    points = []
+    bands = []
     for seed in range(runs):
         fit = offline.fit_curves(
             draw(design, n, seed), 1, len(design) - 2, points=41, seed=seed, **how
@@ -72,7 +73,8 @@ def atv_means(shift: float, speed: float, runs: int) -> Floats:
 
 def explosive_arch(alpha: float, n: int, runs: int) -> tuple[float, float, float, int]:
     """The mean and spread of alpha, how often omega is marked, and the paths that overflowed."""
-    fits, overflows = [], 0
+    fits = []
+    overflows = 0
     for seed in range(runs):
         try:
             returns = offline.simulate(n, 1.0, alpha, burn_in=0, seed=seed).returns

@@ -41,7 +41,8 @@ class BandStudy(NamedTuple):
 
 def bands(design: Design, runs: int, dof: float | None = None, points: int = 101) -> BandStudy:
     """Of the report's leading curves, on 4,000 returns."""
-    n, rows = 4000, []
+    n = 4000
+    rows = []
     for seed in range(runs):
         fit = offline.fit_curves(draw(design, n, seed, dof), method="qmle", points=points)
         u = (fit.positions + 1) / n
@@ -82,14 +83,16 @@ def intraday_fit(days: int, seed: int, dof: float | None, adjusted: bool) -> lis
         returns = returns / np.sqrt(pattern.factors)
     fit = offline.stationarity_test(returns, q=1)
     test = offline.constancy_test(returns, seed=seed, method="qmle", resamples=59)
-    is_finite, has_changed = fit.long_run_variance is not None, min(test.pvalues.values()) < 0.05
+    is_finite = fit.long_run_variance is not None
+    has_changed = min(test.pvalues.values()) < 0.05
     return [fit.params["alpha_1"], fit.params["beta_1"], is_finite, has_changed]
 
 
 def independence_rejections(n: int, level: float, after: float, runs: int) -> float:
     """Breaches come at the rate `level`, but with probability `after` just after another."""
     calm = level * (1.0 - after) / (1.0 - level)
-    draws, hits = np.random.default_rng(0).random((n, runs)), np.zeros((n + 1, runs), bool)
+    draws = np.random.default_rng(0).random((n, runs))
+    hits = np.zeros((n + 1, runs), bool)
     for t in range(n):
         hits[t + 1] = draws[t] < np.where(hits[t], after, calm)
     return float(np.mean([christoffersen(run) < 0.05 for run in hits[1:].T]))

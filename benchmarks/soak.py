@@ -18,11 +18,10 @@ _MOST_GROWTH = 0.05  # from the second quarter of the run to the last
 
 
 def crash(cluster: Cluster, kills: int, serve: Sequence[str]) -> None:
-    each, forecasts = 50 * kills, f"{cluster.topic}-forecasts"
-    ticks, outputs = (
-        make_ticks(_SYMBOLS, each),
-        ["--forecast-topic", forecasts, "--forecast-every-tick", *serve],
-    )
+    each = 50 * kills
+    forecasts = f"{cluster.topic}-forecasts"
+    ticks = make_ticks(_SYMBOLS, each)
+    outputs = ["--forecast-topic", forecasts, "--forecast-every-tick", *serve]
     mid_checkpoint = crashes.kill_repeatedly(cluster, ticks, kills, seed=0, arguments=outputs)
     cluster.serve(*outputs).learned(len(ticks) - _SYMBOLS).stop()
     cluster.assert_same_as_file_run(ticks)
@@ -38,8 +37,10 @@ def crash(cluster: Cluster, kills: int, serve: Sequence[str]) -> None:
 def stream(cluster: Cluster, ticks: int, serve: Sequence[str]) -> None:
     """With a checkpoint, forecasts, a scrape and a view of the page about every second."""
     flags = ("--checkpoint-interval", "1s", "--session-timeout", "10s", *serve)
-    service, sizes = cluster.serve(*flags, "--forecast-topic", f"{cluster.topic}-f").ready(), []
-    feed, each = load.Feed(cluster, _SYMBOLS), ticks // _SYMBOLS
+    service = cluster.serve(*flags, "--forecast-topic", f"{cluster.topic}-f").ready()
+    sizes = []
+    feed = load.Feed(cluster, _SYMBOLS)
+    each = ticks // _SYMBOLS
     producer = threading.Thread(target=feed.send, args=(range(each), 1, _RATE), daemon=True)
     producer.start()
     while producer.is_alive():

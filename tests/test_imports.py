@@ -83,7 +83,8 @@ def place(name, package):
 def is_allowed(module, name):
     for package in LEVELS:
         if is_within(module, package) and is_within(name, package):
-            (part, level), (other, other_level) = place(module, package), place(name, package)
+            (part, level) = place(module, package)
+            (other, other_level) = place(name, package)
             if part != other and other_level <= level:
                 return False
     return all(is_within(module, only) for what, only in CONFINED.items() if is_within(name, what))

@@ -30,7 +30,8 @@ def ours(series: Series) -> tuple[Floats, list[Coverage]]:
 
 
 def score(series: Series) -> list[Difference | Coverage]:
-    (variances, coverages), returns = ours(series), series.returns
+    (variances, coverages) = ours(series)
+    returns = series.returns
     return [*(compare(returns**2, variances, b(returns)) for b in BASELINES.values()), *coverages]
 
 

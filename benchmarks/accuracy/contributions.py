@@ -28,7 +28,8 @@ def _rows(
     forecast: Callable[[Any, Switch | None], Floats],
     judge: Callable[[Any, Floats, Floats], Difference],
 ) -> Iterator[tuple[str, ...]]:
-    names, whole = list(cases), {name: forecast(case, None) for name, case in cases.items()}
+    names = list(cases)
+    whole = {name: forecast(case, None) for name, case in cases.items()}
     for part, switch in parts.items():
         rises = [judge(case, forecast(case, switch), whole[name]) for name, case in cases.items()]
         rise, p = np.array(rises).T

@@ -54,7 +54,8 @@ def from_prices(name: str, times: Ints, closes: Floats, *open_high_low: Floats) 
 
 def read(path: Path) -> Series:
     """A file of prices, of bars, or of returns in percent."""
-    name, ticks = path.name.partition(".")[0], read_file(str(path), FileFormat()).ticks
+    name = path.name.partition(".")[0]
+    ticks = read_file(str(path), FileFormat()).ticks
     times = np.array(ticks.times)
     if not ticks.is_price[0]:
         return Series(name, ticks.values / 100, times)

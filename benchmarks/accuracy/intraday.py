@@ -54,10 +54,13 @@ def hourly_swing(times: Ints, variances: Floats) -> float:
 
 
 def score(market: Market) -> Scores:
-    bars, first = market.bars, first_bar(market)
+    bars = market.bars
+    first = first_bar(market)
     from_closes, after = tracking.with_figures(bars.closes_only())
-    days, peer = day_forecasts(market, after["daily_variance"]), component_garch(market)
-    returns, realised = market.daily_sums(bars.returns), market.daily_sums(bars.returns**2)
+    days = day_forecasts(market, after["daily_variance"])
+    peer = component_garch(market)
+    returns = market.daily_sums(bars.returns)
+    realised = market.daily_sums(bars.returns**2)
     limits = after["daily_value_at_risk_1pct"][market.last_bars()]
     har = log_har(realised)
     return Scores(

@@ -15,7 +15,8 @@ class Scores(NamedTuple):
 
 
 def score(bars: Series) -> Scores:
-    squares, ours = bars.returns**2, forecasts(bars)
+    squares = bars.returns**2
+    ours = forecasts(bars)
     return Scores(
         compare(squares, ours, forecasts(bars.closes_only())),
         compare(squares, ours, range_har(bars.returns, bars.ranges)),

@@ -47,7 +47,9 @@ def qlike(returns: Floats, variances: Floats) -> float:
 
 def compare(observed: Floats, ours: Floats, theirs: Floats, first: int = FIRST) -> Difference:
     """The test's variance is Newey and West's, with as many lags as the cube root of the count."""
-    observed, ours, theirs = observed[first:], ours[first:], theirs[first:]
+    observed = observed[first:]
+    ours = ours[first:]
+    theirs = theirs[first:]
     gaps = losses(observed, ours) - losses(observed, theirs)
     if not (len(gaps) and np.isfinite(gaps).all()):
         raise ValueError("there is nothing to score, or a forecast is missing or not positive")
@@ -67,7 +69,8 @@ def loss_ratio(realised: Floats, ours: Floats, theirs: Floats, first: int) -> fl
 
 def coverage(returns: Floats, limits: Floats, level: float, first: int = FIRST) -> Coverage:
     """`limits[t]` is the value at risk that was given after return t, for the next."""
-    later, limits = returns[first:], limits[first - 1 : -1]
+    later = returns[first:]
+    limits = limits[first - 1 : -1]
     if not np.isfinite(limits).all():
         raise ValueError("a value at risk is missing")
     return Coverage(int((-later > limits).sum()), len(later), level)

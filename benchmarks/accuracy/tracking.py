@@ -19,10 +19,13 @@ HOLD = 20
 
 
 def _learn(series: Series, switch: Switch | None, summaries: Records) -> Floats:
-    defaults, n = ModelSettings(), len(series.returns)
+    defaults = ModelSettings()
+    n = len(series.returns)
     pool = TrackerPool(defaults.refit_every, defaults.seasonal, threads=1)
     columns = np.full(n, pool.put(series.name)), series.returns, series.times, series.ranges
-    state, step, variances = pool.view(series.name)[0], HOLD if switch else n, np.empty(n)
+    state = pool.view(series.name)[0]
+    step = HOLD if switch else n
+    variances = np.empty(n)
     for start in range(0, n, step):
         if switch:
             switch(state)

@@ -49,7 +49,8 @@ class _Delays(NamedTuple):
 
 def _top_rates(services: Sequence[Service], plan: Plan) -> list[float]:
     """On one backlog, in turns, for a checkpoint interval each."""
-    cluster, symbols = services[0].cluster, services[0].symbols
+    cluster = services[0].cluster
+    symbols = services[0].symbols
     ticks = backlog(plan, plan.interval, symbols, _MOST_RATE)
     load.Feed(cluster, symbols).send(ticks)
     runners = [service.in_turns(len(services) * plan.interval, ticks.stop) for service in services]
@@ -63,9 +64,12 @@ def _top_rates(services: Sequence[Service], plan: Plan) -> list[float]:
 def _delays(service: Service, rate: float, plan: Plan) -> _Delays:
     """A tick is readable at the first answer that counts it."""
     each = rate * plan.interval / service.symbols
-    skipped, first = round(_LEAD_IN * each), service.ticks()
+    skipped = round(_LEAD_IN * each)
+    first = service.ticks()
     ticks = range(first, first + skipped + max(round(_WINDOWS * each), _WINDOWS))
-    feed, counts, times = load.Feed(service.cluster, service.symbols), [first], [0.0]
+    feed = load.Feed(service.cluster, service.symbols)
+    counts = [first]
+    times = [0.0]
     deadline = time.monotonic() + len(ticks) * service.symbols / rate + _PATIENCE
     with ThreadPoolExecutor(1) as pool:
         sending = pool.submit(feed.send, ticks, 1, rate)
@@ -95,7 +99,8 @@ def _rows(services: Sequence[Service], tops: Sequence[float], plan: Plan) -> Ite
     for service, top in zip(services[1:], tops[1:], strict=True):
         same, own = _live(service, [tops[0] / 2, top / 2], plan)
         for name, level in _PERCENTILES.items():
-            (ours, our_windows), (peer, windows) = same.percentile(level), theirs.percentile(level)
+            (ours, our_windows) = same.percentile(level)
+            (peer, windows) = theirs.percentile(level)
             cells = spread.ratio(ours, peer, list(zip(our_windows, windows, strict=True)))
             rate = f"{same.rate:,.0f}, half of release 1's top"
             yield service.side.name, rate, name, duration(ours), duration(peer), *cells
@@ -106,7 +111,8 @@ def _rows(services: Sequence[Service], tops: Sequence[float], plan: Plan) -> Ite
 
 
 def report(address: str, processes: Processes, plan: Plan) -> None:
-    sides, symbols = [release_1(), *plan.ours], plan.count(_SYMBOLS)
+    sides = [release_1(), *plan.ours]
+    symbols = plan.count(_SYMBOLS)
     with contextlib.ExitStack() as stack:
         shared, *own = (
             stack.enter_context(Cluster(address, processes, 1)) for _ in range(1 + len(sides))

@@ -21,7 +21,9 @@ _BLOCKS = 4  # of turns
 _QUIX_INTERVAL = 5.0  # seconds between its commits, by default
 _SCRAPE_INTERVAL = 15.0
 _QUIX = "Quix Streams"
-_SINGLES, _ARRAYS, _AVRO = "a tick a record", "100 ticks a record", "Avro, a tick a record"
+_SINGLES = "a tick a record"
+_ARRAYS = "100 ticks a record"
+_AVRO = "Avro, a tick a record"
 _SCRAPED = f"a tick a record, scraped every {_SCRAPE_INTERVAL:g} s"
 _FORMS = {  # the encoding, the ticks in a record, and the ticks a second that the backlog allows
     _SINGLES: (load.JSON, 1, 450_000),
@@ -56,7 +58,8 @@ def _row(work: str, ours: Runner, peer: str, theirs: Runner) -> tuple[str, ...]:
 
 def _measure(topics: dict[str, Cluster], plan: Plan) -> dict[tuple[str, str], Runner]:
     """Each consumer's turns, by its work and its client."""
-    symbols, seconds = plan.count(_SYMBOLS), plan.intervals * plan.interval
+    symbols = plan.count(_SYMBOLS)
+    seconds = plan.intervals * plan.interval
     services = {
         (form, side.name): Service(side, cluster, symbols)
         for form, cluster in topics.items()
@@ -73,7 +76,8 @@ def _measure(topics: dict[str, Cluster], plan: Plan) -> dict[tuple[str, str], Ru
     schema = topics[_AVRO].processes.folder / "tick.avsc"
     schema.write_text(json.dumps(load.AVRO_SCHEMA))
 
-    shared, runners = len(services) + 2, {}
+    shared = len(services) + 2
+    runners = {}
     for form in (_SINGLES, _ARRAYS):
         interval = shared * _QUIX_INTERVAL * plan.scale
         runners[form, _QUIX] = _quix(topics[form], symbols, ends[topics[form]], interval)
@@ -82,7 +86,8 @@ def _measure(topics: dict[str, Cluster], plan: Plan) -> dict[tuple[str, str], Ru
         runner = service.in_turns(shared * plan.interval, ends[service.cluster], *flags)
         if form == _SCRAPED:
             scrape = functools.partial(runner.process.get, "/metrics")
-            runner.chore, runner.chore_every = scrape, _SCRAPE_INTERVAL * plan.scale
+            runner.chore = scrape
+            runner.chore_every = _SCRAPE_INTERVAL * plan.scale
         runners[form, client] = runner
     # Those on one topic are compared, so their turns are next to each other.
     order = [_ARRAYS, _SCRAPED, _SINGLES, _AVRO]

@@ -73,7 +73,8 @@ def _rows(
 
 def report(address: str, processes: Processes, plan: Plan) -> None:
     """Both clients restore with kafka-python, so one is timed. Release 1 has no log to learn."""
-    symbols, sides = plan.count(_SYMBOLS), (release_1(), plan.ours[0], plan.ours[-1])
+    symbols = plan.count(_SYMBOLS)
+    sides = (release_1(), plan.ours[0], plan.ours[-1])
     with Cluster(address, processes, 1) as cluster:
         release, ours, busy = (Service(side, cluster, symbols) for side in sides)
         learning = _learn(release, ours, busy, plan)

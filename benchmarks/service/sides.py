@@ -70,13 +70,16 @@ class Service:
     """A group of its own on a cluster's topic, with one instance at a time."""
 
     def __init__(self, side: Side, cluster: Cluster, symbols: int) -> None:
-        self.side, self.cluster, self.symbols = side, cluster, symbols
+        self.side = side
+        self.cluster = cluster
+        self.symbols = symbols
         self.group = uuid.uuid4().hex
         self.state_topic = f"voltrack-state-{self.group}"
 
     def start(self, interval: float, *flags: object) -> "Service":
         """With so many seconds between checkpoints."""
-        installation, cluster = self.side.installation, self.cluster
+        installation = self.side.installation
+        cluster = self.cluster
         command = [installation.executable, "-I", "-m", "voltrack", "serve", *self.side.flags]
         command += ["--brokers", cluster.address, "--topic", cluster.topic, "--group", self.group]
         command += ["--listen", "127.0.0.1:0", "--checkpoint-interval", f"{1000 * interval:.0f}ms"]

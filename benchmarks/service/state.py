@@ -51,7 +51,8 @@ def _row(side: Side, cluster: Cluster, steps: int) -> tuple[str, ...]:
     service.start(_INTERVAL).saved(records)
     # A step lingers until it is whole, so that no checkpoint falls in the middle of it.
     feed = load.Feed(cluster, _SYMBOLS, linger_ms=1000)
-    marks, first = [(_end(service), 0)], _checkpoints(service)
+    marks = [(_end(service), 0)]
+    first = _checkpoints(service)
     for step in range(steps):
         feed.send(range(load.WARM + step * _STEP, load.WARM + (step + 1) * _STEP))
         service.saved(records := records + _SYMBOLS * _STEP)

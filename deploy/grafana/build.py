@@ -179,7 +179,8 @@ def _coefficients(model: str, title: str, terms: list[str], width: int) -> Json:
 
 
 def _changes() -> Iterator[Json]:
-    when, direction = _one("last_change_timestamp_seconds"), _one("last_change_direction")
+    when = _one("last_change_timestamp_seconds")
+    direction = _one("last_change_direction")
     for name, colour, sign in (("Volatility rose", "red", 1), ("Volatility fell", "green", -1)):
         yield annotation(name, colour, f"1000 * {when} and {direction} == {sign}")
 

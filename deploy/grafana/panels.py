@@ -43,10 +43,8 @@ def ranking(title: str, description: str, unit: str, expr: str) -> Json:
     bars["targets"][0] |= {"instant": True, "range": False}
     colour = {"mode": "fixed", "fixedColor": "blue"}
     bars["fieldConfig"]["defaults"] |= {"color": colour, "links": [_SYMBOL_LINK]}
-    bars["gridPos"]["h"], bars["options"] = (
-        10,
-        {"orientation": "horizontal", "displayMode": "basic"},
-    )
+    bars["gridPos"]["h"] = 10
+    bars["options"] = {"orientation": "horizontal", "displayMode": "basic"}
     return bars
 
 

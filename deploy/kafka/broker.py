@@ -87,13 +87,17 @@ class Broker:
         fetch_jars()
         quorum = quorum or Quorum(free_ports(1, besides=[port, *listeners.values()]))
         self.process: subprocess.Popen[bytes] | None = None
-        self.node_id, self.data = node_id, folder / "data"
+        self.node_id = node_id
+        self.data = folder / "data"
         self._heap = "1g" if len(quorum.ports) == 1 else "384m"
-        self.port, self.address = port, f"127.0.0.1:{port}"
-        self.log, self._properties = folder / "kafka.log", folder / "server.properties"
+        self.port = port
+        self.address = f"127.0.0.1:{port}"
+        self.log = folder / "kafka.log"
+        self._properties = folder / "server.properties"
         controller = f"127.0.0.1:{quorum.ports[node_id - 1]}"
         voters = [f"{i}@127.0.0.1:{number}" for i, number in enumerate(quorum.ports, 1)]
-        ports, replicas = {"PLAINTEXT": port, **listeners}, min(len(voters), 3)
+        ports = {"PLAINTEXT": port, **listeners}
+        replicas = min(len(voters), 3)
         public = ",".join(f"{name}://127.0.0.1:{number}" for name, number in ports.items())
         protocols = ",".join(f"{name}:{name}" for name in ports)
         properties = {

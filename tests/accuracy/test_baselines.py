@@ -27,10 +27,13 @@ def test_ewma_is_the_riskmetrics_recursion():
 
 
 def test_har_finds_the_mean_of_a_process_that_follows_its_equation():
-    rng, v, truth = np.random.default_rng(0), np.ones(3000), np.ones(3000)
+    rng = np.random.default_rng(0)
+    v = np.ones(3000)
+    truth = np.ones(3000)
     for t in range(22, len(v)):
         median = v[t - 1] ** 0.4 * v[t - 5 : t].mean() ** 0.3 * v[t - 22 : t].mean() ** 0.2
-        v[t], truth[t] = median * np.exp(0.5 * rng.standard_normal()), median * np.exp(0.125)
+        v[t] = median * np.exp(0.5 * rng.standard_normal())
+        truth[t] = median * np.exp(0.125)
     assert np.abs(np.log(har.log_har(v) / truth))[1000:].mean() < 0.04
 
 
@@ -38,14 +41,16 @@ def test_range_har_finds_the_variance_of_a_random_walk():
     rng = np.random.default_rng(0)
     paths = np.c_[0.5 * rng.standard_normal(3000), rng.standard_normal((3000, 1600)) / 40].cumsum(1)
     missed = 0.5826 / 40  # on average, of a continuous path's extreme, between two steps
-    returns, ranges = paths[:, -1], np.c_[paths[:, 0], paths.max(1) + missed, paths.min(1) - missed]
+    returns = paths[:, -1]
+    ranges = np.c_[paths[:, 0], paths.max(1) + missed, paths.min(1) - missed]
     assert har.bar_variances(returns, ranges).mean() == pytest.approx(1.25, rel=0.05)
     assert har.range_har(returns, ranges)[1000:] == pytest.approx(1.25, rel=0.25)
 
 
 def test_a_slots_factor_is_the_mean_of_its_last_250_visits_and_the_prior():
     rng = np.random.default_rng(0)
-    shares, slots = rng.random(900), rng.integers(-1, 2, 900)
+    shares = rng.random(900)
+    slots = rng.integers(-1, 2, 900)
     expected = [np.mean([*shares[:t][slots[:t] == slots[t]][-250:], 2, 2, 2]) for t in range(900)]
     assert component.slot_factors(shares, slots, 2.0) == pytest.approx(expected)
 
@@ -63,7 +68,8 @@ def new_york(days=300):
 
 def test_component_garch_comes_close_to_the_truth_across_summer_time():
     market, truth = new_york()
-    y, scored = market.bars.returns**2, market.days >= component.FIRST_DAY
+    y = market.bars.returns**2
+    scored = market.days >= component.FIRST_DAY
     assert (
         0 < (losses(y, component.component_garch(market)) - losses(y, truth))[scored].mean() < 0.03
     )
@@ -87,7 +93,8 @@ CAUSAL = closes.BASELINES | {
 def test_a_return_moves_the_next_forecast_and_none_before(name, at):
     returns = offline.simulate(1100, 1e-7, 0.15, 0.75, seed=0).returns
     changed = np.where(np.arange(1100) == at, -0.004, returns)
-    a, b = CAUSAL[name](returns), CAUSAL[name](changed)
+    a = CAUSAL[name](returns)
+    b = CAUSAL[name](changed)
     assert (a[1000 : at + 1] == b[1000 : at + 1]).all()
     assert a[at + 1] != b[at + 1]
 
@@ -101,7 +108,8 @@ def test_the_cache_is_used_until_the_data_an_option_or_the_source_changes(tmp_pa
         )
         return runpy.run_path(str(path), {"calls": calls})["baseline"]
 
-    calls, ones = [], np.ones(1)
+    calls = []
+    ones = np.ones(1)
     assert loaded("r * k")(ones, k=3) == loaded("r * k")(ones, k=3) == 3
     assert calls == [3]
     assert loaded("r * k")(2 * ones, k=3) == 6

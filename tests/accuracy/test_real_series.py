@@ -23,7 +23,8 @@ def markets():
 
 
 def test_it_beats_the_baselines_on_real_series(published):
-    losses, passes = {}, []
+    losses = {}
+    passes = []
     for series in data.folder_of(needs.data("series")):
         variances, coverages = closes.ours(series)
         losses[series.name] = qlike(series.returns, variances)

@@ -13,7 +13,9 @@ from voltrack.kernels.limits import HOUR
 
 
 def test_the_p_value_is_that_of_newey_and_wests_variance():
-    rng, n, lags = np.random.default_rng(0), 500, 8
+    rng = np.random.default_rng(0)
+    n = 500
+    lags = 8
     y, ours, theirs = rng.chisquare(1, n + 10), *rng.uniform(0.5, 2.0, (2, n + 10))
     d = (np.log(ours / theirs) + y / ours - y / theirs)[10:]
     e = d - d.mean()
@@ -24,13 +26,15 @@ def test_the_p_value_is_that_of_newey_and_wests_variance():
 
 def test_the_ratio_is_of_losses_that_are_zero_for_a_perfect_forecast():
     y = np.array([9.0, 1.0, 4.0])
-    twice, half = 0.5 + math.log(2) - 1, 2 - math.log(2) - 1
+    twice = 0.5 + math.log(2) - 1
+    half = 2 - math.log(2) - 1
     assert loss_ratio(y, np.array([np.nan, 2, 8]), y / 2, 1) == pytest.approx(twice / half)
     assert loss_ratio(y, y, y / 2, 0) == 0.0
 
 
 def test_equally_good_forecasts_are_seldom_marked_though_their_errors_last():
-    rng, marked = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    marked = 0
     for _ in range(300):
         ours, theirs = np.exp(0.5 * rng.standard_normal((2, 400))).repeat(5, axis=1)
         marked += compare(rng.chisquare(20, 2000) / 20, ours, theirs, 0).p < 0.05
@@ -38,14 +42,16 @@ def test_equally_good_forecasts_are_seldom_marked_though_their_errors_last():
 
 
 def test_the_true_variance_wins_clearly_and_ties_with_itself():
-    y, truth = np.random.default_rng(0).chisquare(1, 5000), np.ones(5000)
+    y = np.random.default_rng(0).chisquare(1, 5000)
+    truth = np.ones(5000)
     mean, p = compare(y, truth, 2 * truth)
     assert mean == pytest.approx(0.5 - math.log(2), abs=0.03) and p < 1e-6
     assert compare(y, truth, truth) == (0.0, 1.0)
 
 
 def test_a_missing_forecast_is_an_error_and_not_a_score():
-    ones, holed = np.ones(4), np.array([1.0, 1.0, np.nan, 1.0])
+    ones = np.ones(4)
+    holed = np.array([1.0, 1.0, np.nan, 1.0])
     with pytest.raises(ValueError, match="missing"):
         compare(ones, holed, ones, 1)
     with pytest.raises(ValueError, match="missing"):
@@ -53,7 +59,8 @@ def test_a_missing_forecast_is_an_error_and_not_a_score():
 
 
 def test_a_return_is_judged_by_the_var_that_was_given_before_it():
-    returns, limits = np.array([-9.0, -2.0, -4.0, 9.0]), np.array([1.0, 3.0, 5.0, 5.0])
+    returns = np.array([-9.0, -2.0, -4.0, 9.0])
+    limits = np.array([1.0, 3.0, 5.0, 5.0])
     assert coverage(returns, limits, 0.01, 1) == (2, 3, 0.01)
 
 

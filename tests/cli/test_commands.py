@@ -23,8 +23,10 @@ def rows_of(done):
 
 def test_track_gives_the_bits_of_the_library_from_standard_input(tmp_path):
     done = voltrack("track", "-", input=write_csv(tmp_path / "in.csv", TICKS).read_text())
-    rows, model = [row for row in rows_of(done) if row["symbol"] == "S1"], VolatilityTracker()
-    returns, seconds = [float(row["return"]) for row in rows], [t["ts"] / 1000 for t in TICKS[3::2]]
+    rows = [row for row in rows_of(done) if row["symbol"] == "S1"]
+    model = VolatilityTracker()
+    returns = [float(row["return"]) for row in rows]
+    seconds = [t["ts"] / 1000 for t in TICKS[3::2]]
 
     assert list(rows[0])[:5] == ["ts", "symbol", "return", "variance", "next_variance"]
     assert rows[0]["ts"] == "2023-11-14T22:14:20Z"

@@ -29,7 +29,8 @@ def test_bars_come_each_minute_of_a_weekdays_session():
 
 
 def test_no_bar_is_in_the_future_and_none_is_skipped_while_waiting():
-    times, market = simulated(2)[0].times, SessionMarket()
+    times = simulated(2)[0].times
+    market = SessionMarket()
     assert market.advance(1000, times[BARS] - 1).times.max() == times[BARS - 1]
     assert len(market.advance(1000, times[BARS] - 1)) == 0
     assert market.advance(1000, times[BARS]).times.tolist() == [times[BARS]] * len(SYMBOLS)

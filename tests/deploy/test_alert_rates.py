@@ -25,7 +25,8 @@ def test_each_rule_fires_when_promtool_says_so():
     market = markets.market(16, spread=0.0)
     outage = (market.day == 7) & (np.arange(len(market.day)) % 78 // 26 == 1)
     ticks = ticks_of(market, market.returns * np.where(market.day >= 12, 5.0, 1.0), ~outage)
-    firing, promtool = alerts.evaluate(ticks), needs.program("promtool")
+    firing = alerts.evaluate(ticks)
+    promtool = needs.program("promtool")
     assert all(fires.any() for fires in firing.rules.values())
     alerts.check_with_promtool(ticks, firing, promtool)
 

@@ -8,12 +8,14 @@ from tests.support.cluster import START, make_ticks, write_csv
 from tests.support.process import voltrack, wait_for
 from tests.support.prometheus import DASHBOARDS, Variables, promtool, start_prometheus
 
-DAY, DAYS = 86_400, 400
+DAY = 86_400
+DAYS = 400
 
 
 def test_the_dashboards_show_last_year_and_the_live_series_carries_on(processes, tmp_path):
     end = int(time.time()) // DAY * DAY - DAY
-    first, ticks = end - (DAYS - 1) * DAY, make_ticks(2, 4 * DAYS - 3)
+    first = end - (DAYS - 1) * DAY
+    ticks = make_ticks(2, 4 * DAYS - 3)
     for tick in ticks:
         tick["ts"] = 1000 * first + 360 * (tick["ts"] - START)  # four a day
         tick["symbol"] = tick["symbol"].replace("S1", 'Z"\\é')

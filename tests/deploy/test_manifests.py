@@ -13,7 +13,8 @@ import yaml
 from tests.support.needs import ROOT
 from voltrack.cli import voltrack
 
-DOCKERFILE, COMPOSE = ROOT / "deploy/Dockerfile", ROOT / "deploy/compose.yaml"
+DOCKERFILE = ROOT / "deploy/Dockerfile"
+COMPOSE = ROOT / "deploy/compose.yaml"
 KUBERNETES = ROOT / "deploy/kubernetes/voltrack.yaml"
 SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
 
@@ -34,7 +35,8 @@ def test_the_linters_pass(command):
 
 
 def test_the_image_compiles_every_kernel_that_the_service_runs(tmp_path, processes):
-    cache, (code,) = tmp_path / "kernels", re.findall(r'python -c "(.*)"', DOCKERFILE.read_text())
+    cache = tmp_path / "kernels"
+    (code,) = re.findall(r'python -c "(.*)"', DOCKERFILE.read_text())
     env = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     subprocess.run([sys.executable, "-c", code], env=env, check=True)
     built = set(cache.rglob("*.nbc"))

@@ -51,7 +51,8 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
                     assert "instance" not in one["metric"] or dashboard is DASHBOARDS["service"]
 
     text = service.get("/metrics")[1]
-    metrics, symbol = Metrics(text), values["symbol"]
+    metrics = Metrics(text)
+    symbol = values["symbol"]
 
     def shown(board, number):
         """The first query of a panel, by symbol or by level."""
@@ -61,7 +62,8 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
 
     for prefix, total, overview, first in (("daily_", "scored", 0, 0), ("", "scored_ticks", 5, 4)):
         annual = metrics.by("symbol", f"{prefix}annualized_volatility")
-        risk, breaches = f"{prefix}value_at_risk", f"{prefix}var_breaches_total"
+        risk = f"{prefix}value_at_risk"
+        breaches = f"{prefix}var_breaches_total"
         assert shown("overview", overview) == annual
         assert shown("overview", overview + 1) == metrics.by("symbol", risk, level="0.01")
         assert shown("symbol", first) == {symbol: annual[symbol]}

@@ -33,7 +33,8 @@ def test_a_stored_backup_opens_and_goes_on_learning(version):
     assert [checkpoint[:-1] for checkpoint in read_backup(path)] == places
     fresh = Engine(ModelSettings(bar=write.BAR))
     fresh.learn(write.PRICES[: write.STORED])
-    later, trackers = fresh.learn(write.PRICES[write.STORED :]), voltrack.load_backup(str(path))
+    later = fresh.learn(write.PRICES[write.STORED :])
+    trackers = voltrack.load_backup(str(path))
     assert list(trackers) == ["A", "B"]
     for tracker in trackers.values():
         found = tracker.track(later.returns, later.times / 1e6)
@@ -41,7 +42,8 @@ def test_a_stored_backup_opens_and_goes_on_learning(version):
 
 
 def test_the_newest_tracker_of_a_symbol_goes_on_with_the_engines_bits(tmp_path):
-    (engine, newer), (_, older) = dumped(200), dumped(100)
+    (engine, newer) = dumped(200)
+    (_, older) = dumped(100)
     states = [{"A": older}, {"A": newer}, {"A": older}]
     write_backup(
         tmp_path / "b", "g", [Checkpoint("in", None, n, 3, 0, s) for n, s in enumerate(states)]

@@ -33,7 +33,8 @@ def test_the_last_row(series):
 @pytest.mark.parametrize("series", SERIES)
 def test_each_row_has_the_forecast_before_its_return_and_the_figures_after(series):
     returns = SERIES[series][:130]
-    columns, slow = columns_of(returns), Tracker(returns[:49])
+    columns = columns_of(returns)
+    slow = Tracker(returns[:49])
     for row in range(49, len(returns)):
         before = slow.variance()
         slow.learn(returns[row])

@@ -16,12 +16,11 @@ from voltrack.errors import StateError
 def random_batch(seed, size, names):
     random = np.random.default_rng(seed)
     numbers = random.choice([np.nan, np.inf, -0.0, 0.0, 1.5, random.random()], (6, size))
-    flags, whole = (
-        random.random((3, size)) < random.choice([0, 0.5]),
-        random.integers(-9, 9, (3, size)),
-    )
+    flags = random.random((3, size)) < random.choice([0, 0.5])
+    whole = random.integers(-9, 9, (3, size))
     channels = np.zeros(size, CHANNEL)
-    channels["period"], channels["is_open"] = whole[2], flags[2]
+    channels["period"] = whole[2]
+    channels["is_open"] = flags[2]
     more = {
         "ranges": ranges_of(*numbers[1:4], flags[1]),
         "quotes": numbers[4:].T,

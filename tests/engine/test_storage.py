@@ -50,7 +50,9 @@ def values_of(record, path=""):
 def stored_values(data, records):
     """Each value in an envelope by name, read by its frozen layout with no help from migration."""
     version, _, body = storage.unpack(data)
-    layout, body, found = layouts.of_version(version), body.tobytes(), {}
+    layout = layouts.of_version(version)
+    body = body.tobytes()
+    found = {}
     for record in records:
         dtype = layout.records[record]
         if record == "tracker":
@@ -67,7 +69,8 @@ def stored_values(data, records):
 
 
 def assert_whole(old_data, new_data, records):
-    old, new = stored_values(old_data, records), stored_values(new_data, records)
+    old = stored_values(old_data, records)
+    new = stored_values(new_data, records)
     weights = [name for name in old if name.startswith("weights[")]
     share = sum(new[name] for name in weights)
     for name, value in old.items():
@@ -86,7 +89,8 @@ def test_the_live_layout_is_the_frozen_one_of_this_version():
 @pytest.mark.parametrize("name", write.MODELS)
 def test_a_pickle_opens_whole_and_goes_on_learning(version, name):
     pickled = fixture(version, f"{name}.pickle")
-    model, fresh = pickle.loads(pickled), write.trained(name)
+    model = pickle.loads(pickled)
+    fresh = write.trained(name)
     record = "recursion" if "Recursive" in name else "rolling" if "TV" in name else "tracker"
 
     assert_whole(envelope_in(pickled), envelope_in(pickle.dumps(model)), [record])
@@ -101,7 +105,8 @@ def test_a_checkpoint_opens_whole_and_goes_on_learning(version, cluster):
     cluster.send(
         [(k, fixture(version, f)) for k, f in records.items()], 0, topic=cluster.state_topic
     )
-    settings, fresh = ServiceSettings(("in",), "g", cluster.state_topic), Engine(BARS)
+    settings = ServiceSettings(("in",), "g", cluster.state_topic)
+    fresh = Engine(BARS)
     with contextlib.closing(Topics(Connection(cluster.address, {}))) as topics:
         store = StateStore(topics, BARS, settings)
         (state,) = store.restore([Partition("in", 0)], lambda: None)
@@ -116,7 +121,8 @@ def test_a_checkpoint_opens_whole_and_goes_on_learning(version, cluster):
 
 def test_a_migration_goes_by_name_and_learns_what_is_new_from_the_buffer():
     """The old layout has its members in another order, no `burst`, no `ewma`, and a dead field."""
-    live, names = write.trained("VolatilityTracker")._state, NAMES[::-1]
+    live = write.trained("VolatilityTracker")._state
+    names = NAMES[::-1]
     names.remove("burst")
     rows = {
         field: [n for n in names if n in had] for field, had in layouts.LIVE.member_rows.items()
@@ -135,7 +141,8 @@ def test_a_migration_goes_by_name_and_learns_what_is_new_from_the_buffer():
 
     new = migration.migrate_tracker(old, layouts.LIVE._replace(member_rows=rows))[0]
 
-    expected, burst = live[0].copy(), NAMES.index("burst")
+    expected = live[0].copy()
+    burst = NAMES.index("burst")
     expected["slow"] *= 2.0
     expected["filtered"][NAMES.index("smooth")] = 7.0
     expected["weights"] *= (1 - 1 / COUNT) / (1 - expected["weights"][burst])
@@ -159,8 +166,10 @@ def test_a_pickle_from_a_newer_version_says_so():
 
 @pytest.mark.parametrize("n", [1, 30, 700, 4321])
 def test_a_rebuild_keeps_the_buffer_and_the_counts(n):
-    old, new = Engine(ModelSettings()), Engine(ModelSettings(refit_every=7))
-    returns, times = np.random.default_rng(0).standard_normal(n + 10), 10**6 * np.arange(n + 10)
+    old = Engine(ModelSettings())
+    new = Engine(ModelSettings(refit_every=7))
+    returns = np.random.default_rng(0).standard_normal(n + 10)
+    times = 10**6 * np.arange(n + 10)
     ticks = TickBatch.of(["A"], 0, times, returns, False)
     old.learn(ticks[:n])
     new.load("A", old.dump("A", {}), rebuild=True)

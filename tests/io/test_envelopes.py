@@ -35,7 +35,8 @@ def read(*values, key=b"KEY", **fields):
     ],
 )
 def test_connect_and_debezium_with_schemas(name, value, time):
-    schema, row = struct(PRICE, {"field": "ts", "name": name}), {"ts": value, "price": "D2U="}
+    schema = struct(PRICE, {"field": "ts", "name": name})
+    row = {"ts": value, "price": "D2U="}
     change = {"before": None, "after": row, "op": "c"}
     messages = [
         {"schema": schema, "payload": row},
@@ -109,7 +110,8 @@ SHAPED |= st.fixed_dictionaries({"op": ANY, "after": ROW})
 @settings(max_examples=300)
 @given(SHAPED, SHAPED | ANY)
 def test_no_envelope_makes_it_raise(message, key):
-    decoder, records = Decoder(MessageFormat()), as_batch([message], json.dumps(key).encode())
+    decoder = Decoder(MessageFormat())
+    records = as_batch([message], json.dumps(key).encode())
     decoded = decoder.decode(records)
     assert len(decoded.ticks) + len(decoded.rejected) + decoded.ignored >= 1
     for _, reason in decoded.rejected:

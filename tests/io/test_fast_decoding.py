@@ -43,7 +43,8 @@ def test_typed_json_gives_the_ticks_of_single_records(data, value, is_keyed):
         messages.append(
             data.draw(ODD | ticks.map(lambda t: t | {data.draw(FIELDS): data.draw(ODD)}))
         )
-    records, decoder = as_batch(messages), Decoder(MessageFormat())
+    records = as_batch(messages)
+    decoder = Decoder(MessageFormat())
     singly = decoder.decode_singly(records)
     assert plain(decoder.decode(records)) == plain(singly)
     if is_good and not singly.rejected:
@@ -78,7 +79,8 @@ def test_avro_by_columns_gives_the_records_of_fastavro(data, kinds):
     reader = reading.reader(json.dumps(schema), (), None)
     assert repr(reader.read_all([b"ab" + v for v in values], 2)) == repr(list(map(reader, values)))
 
-    at, byte = data.draw(st.integers(0, len(values[0]))), data.draw(st.binary(max_size=2))
+    at = data.draw(st.integers(0, len(values[0])))
+    byte = data.draw(st.binary(max_size=2))
     values[0] = values[0][:at] + byte + values[0][at + 1 :]
     found = reader.read_all(values, 0)
     try:

@@ -83,7 +83,8 @@ def test_a_day_that_does_not_exist_is_left_to_the_general_parser(day):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_csv_has_the_bytes_of_polars(seed):
-    random, n = np.random.default_rng(seed), 13_000
+    random = np.random.default_rng(seed)
+    n = 13_000
 
     def column(values):
         return np.repeat(random.choice(values, n), random.choice([1, 3, 40, n]))[:n]

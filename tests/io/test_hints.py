@@ -11,7 +11,8 @@ AVRO = avro(TICK, {"symbol": "A", "ts": US, "price": 2.5})
 
 
 def explained(value, key=None):
-    decoder, records = Decoder(MessageFormat()), as_batch([value], key)
+    decoder = Decoder(MessageFormat())
+    records = as_batch([value], key)
     return decoder.explain(records, decoder.decode(records).rejected[0][1])
 
 

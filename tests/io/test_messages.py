@@ -11,7 +11,8 @@ from voltrack.io.messages.decoder import Decoder, MessageFormat
 from voltrack.io.messages.payloads import MAX_BYTES
 from voltrack.io.messages.presets import PRESETS
 
-MS, ISO = 1_700_000_000_123, "2023-11-14T22:13:20.123000000Z"
+MS = 1_700_000_000_123
+ISO = "2023-11-14T22:13:20.123000000Z"
 TICK = ("X", MS * 1000, 2.5, True)
 FEEDS = {
     "binance": [
@@ -142,9 +143,11 @@ def test_megabytes_of_nonsense_are_refused(piece):
     depth=st.sampled_from([2, 64, 65, 700]),
 )
 def test_only_brackets_outside_strings_are_nesting(note, repeats, depth):
-    first, tick = json.dumps({"note": "".join(note) * repeats, "price": 2.5}), '{"price": 2.5}'
+    first = json.dumps({"note": "".join(note) * repeats, "price": 2.5})
+    tick = '{"price": 2.5}'
     text = f"[{first}, {'[' * (depth - 2)}{tick}{']' * (depth - 2)}]"
-    decoder, records = Decoder(MessageFormat()), batch_of([record(text.encode())])
+    decoder = Decoder(MessageFormat())
+    records = batch_of([record(text.encode())])
     for decoded in (decoder.decode(records), decoder.decode_singly(records)):
         expected = ([TICK] * 2, []) if depth <= 64 else ([], [(0, "too_deep")])
         assert (ticks_of(decoded), list(decoded.rejected)) == expected
@@ -173,8 +176,10 @@ ITEM = st.fixed_dictionaries(GOOD) | st.fixed_dictionaries(
     st.sampled_from([None, "s", "ns"]),
 )
 def test_how_records_are_batched_cannot_matter(values, unit):
-    decoder, records = Decoder(MessageFormat(time_unit=unit)), batch_of(map(record, values))
-    fast, slow = decoder.decode(records), decoder.decode_singly(records)
+    decoder = Decoder(MessageFormat(time_unit=unit))
+    records = batch_of(map(record, values))
+    fast = decoder.decode(records)
+    slow = decoder.decode_singly(records)
     for name, column in vars(fast.ticks).items():
         np.testing.assert_array_equal(column, getattr(slow.ticks, name))
     assert (list(fast.rejected), fast.ignored) == (slow.rejected, slow.ignored)

@@ -123,7 +123,8 @@ def test_overlapping_downloads_get_a_warning(read):
 def test_trades_that_bounce_and_share_seconds_stay_one_series(read, price, size):
     for seed in range(5):
         random = np.random.default_rng(seed)
-        buys, seconds = random.random(size) < 0.5, np.cumsum(random.random(size) < 0.4)
+        buys = random.random(size) < 0.5
+        seconds = np.cumsum(random.random(size) < 0.4)
         trades = {
             "ts": 1_700_000_000 + seconds,
             "price": np.round(walk(price, size, seed, sd=0.001) + 0.01 * buys, 2),

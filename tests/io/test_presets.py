@@ -59,7 +59,8 @@ def test_quotes_give_their_mid_and_bad_ones_are_left_out(channel):
 
 @pytest.mark.parametrize(("channel", "minutes"), [("kraken ohlc", 1), ("coinbase candles", 5)])
 def test_a_candle_that_is_sent_again_on_each_trade_gives_one_return(channel, minutes):
-    candles, starts = PRICES.reshape(-1, 6 * minutes), START + minutes * MINUTE * np.arange(30)
+    candles = PRICES.reshape(-1, 6 * minutes)
+    starts = START + minutes * MINUTE * np.arange(30)
     messages = [
         CANDLES[channel](start, bar_of(prices[: i + 1]))
         for start, prices in zip(starts.tolist(), candles, strict=False)

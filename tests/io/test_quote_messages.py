@@ -30,7 +30,8 @@ def test_a_missing_side_is_zero_and_the_column_path_takes_it():
         {"bid": "", "ask": float("nan")},
         {"bid": None, "ask": None},
     ]
-    reader, records = FieldReader(MessageFormat()), records_of(*messages)
+    reader = FieldReader(MessageFormat())
+    records = records_of(*messages)
     for ticks, *_ in (reader.read_alike(messages, records), reader.read_singly(messages, records)):
         assert ticks.quotes.tolist() == [[5, 7], [0, 7], [5, 0], [0, 0], [0, 0]]
         assert ticks.values[0] == 6 and ticks.is_price.all() and (ticks.times == MS * 1000).all()
@@ -64,8 +65,10 @@ QUOTE = st.fixed_dictionaries({}, optional={"bid": SIDE, "ask": SIDE})
 @settings(max_examples=200)
 @given(st.lists(QUOTE | st.fixed_dictionaries({"bid": SIDE}, optional=OTHERS), max_size=3))
 def test_how_quotes_are_batched_cannot_matter(messages):
-    decoder, records = Decoder(MessageFormat()), records_of({"bid": 1, "ask": 2}, *messages)
-    fast, slow = decoder.decode(records), decoder.decode_singly(records)
+    decoder = Decoder(MessageFormat())
+    records = records_of({"bid": 1, "ask": 2}, *messages)
+    fast = decoder.decode(records)
+    slow = decoder.decode_singly(records)
     for name, column in vars(fast.ticks).items():
         assert repr(np.asarray(column).tolist()) == repr(
             np.asarray(vars(slow.ticks)[name]).tolist()

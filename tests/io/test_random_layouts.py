@@ -37,7 +37,8 @@ class Market:
 
     def bars(self):
         """Open, high, low and close."""
-        level, sd = self.pick([0.8, 20.0, 100.0, 30_000.0]), self.pick([0.002, 0.01, 0.03])
+        level = self.pick([0.8, 20.0, 100.0, 30_000.0])
+        sd = self.pick([0.002, 0.01, 0.03])
         steps = self.random.normal(0, sd / 3, (self.size, 9))
         paths = level * np.exp(steps.ravel().cumsum().reshape(steps.shape))
         return np.round([paths[:, 0], paths.max(axis=1), paths.min(axis=1), paths[:, -1]], 5)
@@ -85,7 +86,8 @@ class Market:
         return pl.DataFrame(self.time() | fields), {"file": bars[3]}
 
     def long(self):
-        time, titles = self.time(), self.pick(BAR_NAMES)
+        time = self.time()
+        titles = self.pick(BAR_NAMES)
         label = self.pick(["symbol", "Ticker", "Name", "mã"])
         bars = {name: self.bars() for name in self.pick(WORDS[:-2] + PLAIN[:-1], 3)}
         frames = [
@@ -99,7 +101,8 @@ class Market:
 
 @pytest.mark.parametrize("shape", ["wide", "single", "long"])
 def test_a_table_is_read_rightly_or_refused(tmp_path, shape):
-    refused, seeds = [], range(80)
+    refused = []
+    seeds = range(80)
     for seed in seeds:
         market = Market(seed)
         table, expected = getattr(market, shape)()

@@ -74,7 +74,8 @@ def test_real_exports():
     for path in needs.data("exports").iterdir():
         ticks = read_file(str(path), FileFormat()).ticks
         if ticks.ranges is not None:
-            high, low = ticks.ranges["high"] * (1 + 1e-9), ticks.ranges["low"] * (1 - 1e-9)
+            high = ticks.ranges["high"] * (1 + 1e-9)
+            low = ticks.ranges["low"] * (1 - 1e-9)
             assert np.mean((low <= ticks.values) & (ticks.values <= high)) > 0.98
             found += 1
     assert found == 11

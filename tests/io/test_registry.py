@@ -17,7 +17,8 @@ from voltrack.cli.serve import serve
 from voltrack.errors import InputError, VoltrackError
 from voltrack.io.messages.schemas import wire
 
-BODY, READ = avro(TICK, {"symbol": "A", "ts": US, "price": 2.5}), [("A", US, 2.5)]
+BODY = avro(TICK, {"symbol": "A", "ts": US, "price": 2.5})
+READ = [("A", US, 2.5)]
 PASSWORD = "p@ss:w/ord é"
 BASIC = "Basic " + base64.b64encode(f"me:{PASSWORD}".encode()).decode()
 
@@ -76,7 +77,9 @@ def test_a_decimal_that_a_json_schema_describes(registry):
 )
 def test_no_definite_answer_is_a_wait(registry, monkeypatch, answer, words):
     monkeypatch.setattr(wire, "_RETRIES", (0.05,))
-    decoder, value, registry.answer = decoder_of(registry.url), registry.add(TICK) + BODY, answer
+    decoder = decoder_of(registry.url)
+    value = registry.add(TICK) + BODY
+    registry.answer = answer
     assert words in cause_of_wait(decoder, value)
     registry.answer = None
     assert decode(decoder, value) == READ
@@ -85,7 +88,9 @@ def test_no_definite_answer_is_a_wait(registry, monkeypatch, answer, words):
 
 def test_a_registry_that_is_gone_is_not_needed_for_a_known_schema():
     with StandIn() as registry:
-        decoder, first, second = decoder_of(registry.url), registry.add(TICK), registry.add(TICK)
+        decoder = decoder_of(registry.url)
+        first = registry.add(TICK)
+        second = registry.add(TICK)
         assert decode(decoder, first + BODY) == READ
     assert "it does not answer" in cause_of_wait(decoder, second + BODY)
     assert decode(decoder, first + BODY) == READ
@@ -100,7 +105,8 @@ def test_definite_answers_are_rejections(registry):
 
 
 def test_an_unknown_id_is_asked_for_once_and_may_become_known(registry):
-    decoder, value = decoder_of(registry.url), b"\0\0\0\0\1" + BODY
+    decoder = decoder_of(registry.url)
+    value = b"\0\0\0\0\1" + BODY
     assert decode(decoder, *[value] * 500) == ["unknown_schema"] * 500
     assert len(registry.requests) == 1
     registry.add(TICK)
@@ -109,7 +115,8 @@ def test_an_unknown_id_is_asked_for_once_and_may_become_known(registry):
 
 def test_garbage_causes_few_lookups_and_fills_no_cache(registry, monkeypatch):
     monkeypatch.setattr(wire, "MOST_SCHEMAS", 10)
-    start, decoder = time.monotonic(), decoder_of(registry.url)
+    start = time.monotonic()
+    decoder = decoder_of(registry.url)
     for number in range(1, 101):
         assert decode(decoder, b"\0" + number.to_bytes(4)) == ["unknown_schema"]
     assert len(registry.requests) <= wire.LOOKUPS_PER_SECOND * (1 + time.monotonic() - start)
@@ -128,14 +135,16 @@ def test_a_missing_extra_is_no_rejection(registry, monkeypatch, kind, module, ex
 
 @pytest.mark.parametrize("source", ["file", "environment", "url"])
 def test_basic_authentication(registry, monkeypatch, tmp_path, source):
-    url, flags = registry.url, ["--schema-registry-username", "me"]
+    url = registry.url
+    flags = ["--schema-registry-username", "me"]
     if source == "file":
         (tmp_path / "secret").write_text(f"{PASSWORD}\n", "utf-8")
         flags += ["--schema-registry-password-file", tmp_path / "secret"]
     elif source == "environment":
         monkeypatch.setenv("VOLTRACK_SCHEMA_REGISTRY_PASSWORD", PASSWORD)
     else:
-        url, flags = url.replace("//", "//me:p%40ss%3Aw%2Ford%20%C3%A9@"), []
+        url = url.replace("//", "//me:p%40ss%3Aw%2Ford%20%C3%A9@")
+        flags = []
     registry.login = BASIC
     assert decode(decoder_of(url, *flags), registry.add(TICK) + BODY) == READ
 
@@ -160,7 +169,8 @@ def test_a_bad_url_is_not_repeated(url):
 
 
 def test_tls_with_a_client_certificate(tmp_path, monkeypatch):
-    key, certificate = tmp_path / "key.pem", tmp_path / "cert.pem"
+    key = tmp_path / "key.pem"
+    certificate = tmp_path / "cert.pem"
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -passout pass:word -days 2"
     request += " -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     command = [needs.program("openssl"), *request.split(), "-keyout", key, "-out", certificate]

@@ -94,7 +94,8 @@ def test_any_spelling_gives_the_same_ticks(
         rows.insert(0, [*header[: len(rows[0]) - 1], header[2]])
     if "title" in extras:
         rows[:0] = [["Exported quotes of ACME"], []]
-    text, quoting = io.StringIO(), csv.QUOTE_ALL if "quoted" in extras else csv.QUOTE_MINIMAL
+    text = io.StringIO()
+    quoting = csv.QUOTE_ALL if "quoted" in extras else csv.QUOTE_MINIMAL
     csv.writer(text, delimiter=separator, lineterminator=line_end, quoting=quoting).writerows(rows)
     data = text.getvalue().encode(encoding)
     path.write_bytes(gzip.compress(data) if "gzip" in extras else data)

@@ -44,7 +44,8 @@ def test_layouts_that_once_failed():
         except InputError:
             refused.append(row["file"])
             continue
-        skip, own = int(ticks.is_price[0]), ticks.codes == 0
+        skip = int(ticks.is_price[0])
+        own = ticks.codes == 0
         returns = np.diff(np.log(ticks.values[own])) if skip else ticks.values[own]
         times = epochs.to_text(np.array([ticks.times[own][skip], ticks.times.max()]))
         assert (len(ticks.symbols), len(ticks) - skip * len(ticks.symbols), times) == (

@@ -36,15 +36,18 @@ def advised(lines):
     ids=["trades", "minutes", "days", "no times", "a stale start", "no moves"],
 )
 def test_a_file_and_a_stream_get_the_same_advice(seconds, moves, bars, caplog):
-    ticks, said = ticks_of(seconds, moves), []
+    ticks = ticks_of(seconds, moves)
+    said = []
     list(outcomes(ticks, ModelSettings(), said.append, lambda _: None))
-    engine, status = Engine(ModelSettings()), Status()
+    engine = Engine(ModelSettings())
+    status = Status()
     for row in range(400):
         status.count(ticks[row : row + 1], engine.learn(ticks[row : row + 1]))
     assert advised(said) == advised(caplog.messages) == bars
 
 
 def test_the_advised_bar_helps():
-    ticks, said = ticks_of(60, ROWS % 4 == 0), []
+    ticks = ticks_of(60, ROWS % 4 == 0)
+    said = []
     ((_, outcome),) = outcomes(ticks, ModelSettings(bar=300 * SECOND), said.append, lambda _: None)
     assert not advised(said) and (outcome.returns != 0).mean() > 0.9

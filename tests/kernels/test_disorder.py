@@ -34,7 +34,8 @@ def state(engine):
 )
 def test_bars_take_any_order_and_only_what_comes_after_the_grace_is_late(ticks, bar, grace):
     times = SECOND * np.cumsum([step for step, _ in ticks])
-    ticks, lengths = prices(times, [price for _, price in ticks]), (bar * SECOND, grace * SECOND)
+    ticks = prices(times, [price for _, price in ticks])
+    lengths = (bar * SECOND, grace * SECOND)
     outcome = Engine(ModelSettings(bar=lengths[0], grace=lengths[1])).learn(ticks)
     expected = bars.closed_bars(ticks.times.tolist(), ticks.values.tolist(), *lengths)
     assert (outcome.status == sampling.LATE).tolist() == bars.late(ticks.times.tolist(), *lengths)
@@ -44,7 +45,8 @@ def test_bars_take_any_order_and_only_what_comes_after_the_grace_is_late(ticks, 
 
 def market(kind, chance, n=6000):
     times = NOW + np.cumsum(chance.integers(1, 100_000, n))
-    moves, codes = chance.normal(0, 1e-4, n), chance.integers(0, 2, n)
+    moves = chance.normal(0, 1e-4, n)
+    codes = chance.integers(0, 2, n)
     mids = 100 * np.exp(np.cumsum(moves))
     half = 0.01 * chance.choice([1, 2, 80, -1], n, p=[0.6, 0.36, 0.02, 0.02])
     quotes = np.column_stack([mids - half, mids + half]) if kind == "quotes" else None
@@ -58,11 +60,14 @@ def market(kind, chance, n=6000):
 @pytest.mark.parametrize("kind", ["prices", "returns", "quotes", "trades"])
 @pytest.mark.parametrize("bar", [0, SECOND // 2, 5 * SECOND])
 def test_any_shuffle_within_the_grace_gives_the_same_bits_through_restores(kind, bar):
-    chance, settings = np.random.default_rng(bar), ModelSettings(bar=bar, grace=2 * SECOND)
-    ticks, in_order = market(kind, chance), Engine(settings)
+    chance = np.random.default_rng(bar)
+    settings = ModelSettings(bar=bar, grace=2 * SECOND)
+    ticks = market(kind, chance)
+    in_order = Engine(settings)
     expected = in_order.learn(ticks).counts
     arrival = np.argsort(ticks.times + chance.integers(0, settings.grace, len(ticks)))
-    engine, counts = Engine(settings), 0
+    engine = Engine(settings)
+    counts = 0
     for part in np.split(arrival, np.sort(chance.integers(0, len(ticks), 30))):
         counts += engine.learn(ticks[part]).counts
         dumps = {symbol: engine.dump(symbol, {}) for symbol in engine.symbols()}
@@ -82,8 +87,10 @@ def test_any_shuffle_within_the_grace_gives_the_same_bits_through_restores(kind,
 
 
 def test_prices_shuffled_inside_their_bars_need_no_grace():
-    chance, settings = np.random.default_rng(0), ModelSettings(bar=2 * SECOND)
-    ticks, engines = market("prices", chance), (Engine(settings), Engine(settings))
+    chance = np.random.default_rng(0)
+    settings = ModelSettings(bar=2 * SECOND)
+    ticks = market("prices", chance)
+    engines = (Engine(settings), Engine(settings))
     engines[0].learn(ticks)
     engines[1].learn(ticks[np.argsort(ticks.times // settings.bar + chance.random(len(ticks)))])
     assert state(engines[0]) == state(engines[1])
@@ -106,7 +113,8 @@ def test_a_wrong_clock_does_not_silence_a_symbol_with_a_grace_period(bar):
 
 
 def test_the_queue_is_bounded_and_so_is_its_stored_size():
-    n, engine = 3 * sampling.MOST_QUEUED, Engine(ModelSettings(grace=DAY))
+    n = 3 * sampling.MOST_QUEUED
+    engine = Engine(ModelSettings(grace=DAY))
     chance = np.random.default_rng(0)
     outcome = engine.learn(prices(np.cumsum(chance.integers(1, 999, n)), 1 + chance.random(n)))
     assert len(outcome.returns) == n - sampling.MOST_QUEUED - 1
@@ -115,7 +123,8 @@ def test_the_queue_is_bounded_and_so_is_its_stored_size():
 
 
 def test_ticks_that_wait_are_learned_after_a_restart_with_no_grace():
-    first, second = Engine(ModelSettings(grace=MINUTE)), Engine(ModelSettings())
+    first = Engine(ModelSettings(grace=MINUTE))
+    second = Engine(ModelSettings())
     first.learn(prices(SECOND * np.arange(5), [1, 2, 4, 8, 16]))
     first.break_prices()
     first.learn(prices([5 * SECOND], [1000]))
@@ -131,13 +140,16 @@ def seen(engine, now):
 
 @pytest.mark.parametrize("grace", [0, 90 * SECOND])
 def test_a_bar_counts_once_its_time_has_passed_and_the_state_is_untouched(grace, monkeypatch):
-    settings, times = ModelSettings(bar=MINUTE, grace=grace), 20 * SECOND * np.arange(600)
+    settings = ModelSettings(bar=MINUTE, grace=grace)
+    times = 20 * SECOND * np.arange(600)
     values = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 1e-4, 600)))
     values[-1] *= 0.95
-    engine, next_morning = Engine(settings), Engine(settings)
+    engine = Engine(settings)
+    next_morning = Engine(settings)
     engine.learn(prices(times, values))
     next_morning.learn(prices([*times, DAY], [*values, 50.0]))
-    stored, end = engine.dump("A", {}), NOW + 200 * MINUTE + grace
+    stored = engine.dump("A", {})
+    end = NOW + 200 * MINUTE + grace
 
     assert seen(engine, end) == state(engine)  # its ticks may still be coming
     monkeypatch.setattr(engine_module, "_QUIET", 0.0)

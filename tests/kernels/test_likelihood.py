@@ -45,13 +45,18 @@ def test_the_vector_logarithm_over_the_range_of_doubles():
     ],
 )
 def test_the_loss_and_its_gradient_on_a_wrapped_ring(model, theta, kernel, n):
-    returns, theta = offline.simulate(330, 0.1, 0.1, 0.8, dof=5).returns, np.array(theta)
-    ring, work = np.roll(returns[-250:], 330 % 250), allocate(250, 10)
+    returns = offline.simulate(330, 0.1, 0.1, 0.8, dof=5).returns
+    theta = np.array(theta)
+    ring = np.roll(returns[-250:], 330 % 250)
+    work = allocate(250, 10)
     scale, loss = weighted_loss(work, ring, 330, n, model, SHAPES[kernel], theta)
-    r, w = returns[-n:] / np.sqrt(np.mean(returns[-n:] ** 2)), naive.weights(n, n - 1, n, kernel)
+    r = returns[-n:] / np.sqrt(np.mean(returns[-n:] ** 2))
+    w = naive.weights(n, n - 1, n, kernel)
 
     def expected(theta):
-        alphas, betas, gammas = theta[1 : 1 + model.p], theta[len(theta) - model.q :], []
+        alphas = theta[1 : 1 + model.p]
+        betas = theta[len(theta) - model.q :]
+        gammas = []
         if model.leverage:
             gammas = [theta[2] - theta[1]]
         h = naive.variances(r, theta[0], alphas, betas, np.mean(r[:20] ** 2), gammas)

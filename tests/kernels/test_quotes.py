@@ -16,7 +16,8 @@ NOW = 472_222 * HOUR
 
 
 def quoted(sides):
-    times, sides = NOW + SECOND * np.arange(len(sides)), np.array(sides, float)
+    times = NOW + SECOND * np.arange(len(sides))
+    sides = np.array(sides, float)
     ticks = TickBatch.of(["A"], 0, times, np.ones(len(sides)), True, quotes=sides)
     return Engine(ModelSettings()).learn(ticks)
 
@@ -44,7 +45,8 @@ def channelled(rows, **settings):
     """From rows of seconds, price, period and whether the candle is open."""
     times, values, periods, is_open = map(np.array, zip(*rows, strict=True))
     channels = np.zeros(len(rows), sampling.CHANNEL)
-    channels["period"], channels["is_open"] = periods, is_open
+    channels["period"] = periods
+    channels["is_open"] = is_open
     ticks = TickBatch.of(["A"], 0, NOW + SECOND * times, values, True)
     return Engine(ModelSettings(**settings)).learn(dataclasses.replace(ticks, channels=channels))
 

@@ -22,7 +22,8 @@ def feed(times, values, is_price=True, bar=0):
 def test_bars_take_the_last_price_of_each_interval(ticks):
     times = NOW + SECOND * np.cumsum([step for step, _ in ticks])
     closes = {time // (60 * SECOND): price for time, (_, price) in zip(times, ticks, strict=True)}
-    numbers, prices = list(closes)[:-1], list(closes.values())[:-1]
+    numbers = list(closes)[:-1]
+    prices = list(closes.values())[:-1]
 
     outcome = feed(times, [price for _, price in ticks], bar=60 * SECOND)
 
@@ -68,7 +69,8 @@ def test_mostly_zero_returns_are_flagged_once():
 
 @pytest.mark.parametrize(("ticks_between", "is_late"), [(0, False), (9, False), (10, True)])
 def test_a_jump_in_time_can_be_undone_by_the_next_ten_ticks_only(ticks_between, is_late):
-    before, after = np.arange(30), 86_400 + np.arange(1 + ticks_between)
+    before = np.arange(30)
+    after = 86_400 + np.arange(1 + ticks_between)
     times = NOW + SECOND * np.concatenate([before, after, [31]])
     outcome = feed(times, 100 + np.arange(len(times)))
     assert (outcome.status[1:-1] == sampling.RETURN).all()
@@ -86,7 +88,8 @@ def test_a_jump_of_over_ten_years_is_refused_until_a_second_tick_confirms_it():
 @pytest.mark.parametrize("lost_before", [9, 10, 11], ids=["first", "second", "last"])
 def test_no_return_spans_lost_records(bar, lost_before):
     """Three ticks a minute, each 1% up on the last. The price doubles while records are lost."""
-    n, engine = np.arange(24), Engine(ModelSettings(bar=bar))
+    n = np.arange(24)
+    engine = Engine(ModelSettings(bar=bar))
     prices = np.exp(0.01 * n) * np.where(n < lost_before, 1, 2)
     ticks = TickBatch.of(["A"], 0, 20 * SECOND * n, prices, True)
 
@@ -114,7 +117,9 @@ def as_bars(paths):
 
 
 def test_each_way_to_give_a_bars_path_comes_to_the_same():
-    closes, ends, minute = PATH[:-1, -1], TIMES[::60][1:], {"bar": 60 * SECOND}
+    closes = PATH[:-1, -1]
+    ends = TIMES[::60][1:]
+    minute = {"bar": 60 * SECOND}
     fields = [as_bars(PATH[1:-1])[name] for name in ("open", "high", "low")]
     as_returns = ranges_of(*(np.log(field / closes[:-1]) for field in fields), False)
     expected = pytest.approx(

@@ -22,11 +22,13 @@ DRIFT = np.linspace(0, 10, 3000)
     ids=["steady", "ties", "rising", "falling"],
 )
 def test_the_lowest_values_are_kept_as_the_ring_turns(values):
-    tails, ring = np.zeros(1, tail.TAIL), np.zeros(500, np.float32)
+    tails = np.zeros(1, tail.TAIL)
+    ring = np.zeros(500, np.float32)
     ring[0] = tails["lowest"][0, 0] = values[0]
     tails["count"] = tails["kept"] = 1
     for t in range(1, len(values)):
         replace(tails, ring, t % len(ring), values[t])
-        count, kept = min(t + 1, len(ring)), tails["kept"][0]
+        count = min(t + 1, len(ring))
+        kept = tails["kept"][0]
         assert tails["count"][0] == count and kept >= min(count, 101), t
         assert (tails["lowest"][0, :kept] == np.sort(ring[:count])[:kept]).all(), t

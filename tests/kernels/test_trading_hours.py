@@ -18,7 +18,8 @@ def at(text):
 
 
 def fed(seconds, until):
-    times, engine = (1e6 * seconds).astype(np.int64), Engine(ModelSettings())
+    times = (1e6 * seconds).astype(np.int64)
+    engine = Engine(ModelSettings())
     times = times[times <= at(until)]
     returns = np.random.default_rng(0).standard_normal(len(times))
     engine.learn(TickBatch.of(["A"], 0, times, returns, False))
@@ -63,7 +64,8 @@ def test_a_new_break_is_learned_in_two_days():
 
 
 def test_longer_bars_are_overdue_when_two_are_missing():
-    hours, days = STOCK[STOCK % 3600 == 0], market(120).ts[77::78]
+    hours = STOCK[STOCK % 3600 == 0]
+    days = market(120).ts[77::78]
     assert overdue(hours, "2024-04-08 11:00") == at("2024-04-08 13:00")
     assert overdue(days, "2024-04-04 12:00") == at("2024-04-08 12:00")
 

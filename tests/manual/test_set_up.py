@@ -29,7 +29,8 @@ def run(*command, **options):
 @pytest.fixture
 def clone(tmp_path):
     """The files that git tracks, or would, as they are now."""
-    git, folder = needs.program("git"), tmp_path / "clone"
+    git = needs.program("git")
+    folder = tmp_path / "clone"
     listed = run(git, "ls-files", "--cached", "--others", "--exclude-standard", cwd=needs.ROOT)
     for name in listed.splitlines():
         if (needs.ROOT / name).is_file():
@@ -83,7 +84,8 @@ def assert_each_missing_extra_is_named(home, folder):
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_installed_package_runs_bare_and_with_every_extra(way, clone, cluster, tmp_path):
-    home, source = tmp_path / "environment", f"git+{clone.as_uri()}"
+    home = tmp_path / "environment"
+    source = f"git+{clone.as_uri()}"
     extras = ",".join(
         tomllib.loads((clone / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     )

@@ -40,7 +40,9 @@ def steps(name, replacements):
 def follow(name, processes, replacements, **variables):
     """Gives the processes that keep running."""
     needs.program("curl")
-    env, running, said = ENV | variables, [], []
+    env = ENV | variables
+    running = []
+    said = []
     ports = {"9180": str(free_port()), "9091": str(free_port())}
 
     def run(command):

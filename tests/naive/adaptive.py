@@ -23,7 +23,9 @@ def scores_and_slopes(r, theta):
 
 
 def std_errors(r, theta, pull):
-    (scores, x), w, slope = scores_and_slopes(r, theta), weights(len(r)), DOF / (DOF + 3)
+    (scores, x) = scores_and_slopes(r, theta)
+    w = weights(len(r))
+    slope = DOF / (DOF + 3)
     hessian = slope * (x.T * w) @ x + 2 * pull * np.diag([0, 1, 1])
     return np.sqrt(np.diag(np.linalg.inv(hessian)) * np.average(scores**2, weights=w) / slope)
 
@@ -33,7 +35,9 @@ def step_statistics(r, theta):
 
     It is the score of the step's regressor, once that is made orthogonal to the model's own.
     """
-    (scores, x), n, found = scores_and_slopes(r, theta), len(r), {}
+    (scores, x) = scores_and_slopes(r, theta)
+    n = len(r)
+    found = {}
     for start in range(0, n, 32):
         if start >= 96 and 96 <= n - start <= 1000:
             step = x[:, 0] * (np.arange(n) >= start)
@@ -47,7 +51,9 @@ class Adaptive(Filter):
 
     def __init__(self, spec, slow):
         super().__init__(spec, slow)
-        self.learns_scale, self.window, self._refit_tick = False, 0, 0
+        self.learns_scale = False
+        self.window = 0
+        self._refit_tick = 0
 
     def refit_on(self, tracker, params, state):
         """`fitted` becomes the returns that were fitted, and `theta` the likelihood's estimate."""
@@ -59,10 +65,12 @@ class Adaptive(Filter):
             if r[t] ** 2 > 9 * tracker.slow and abs(z[t]) >= (4 if is_undone else 10):
                 r[t] /= abs(z[t])
                 r[t + 1 : t + 1 + is_undone] = -r[t]
-        self.fitted, self.params = r, params
+        self.fitted = r
+        self.params = params
         self.theta = np.array(list(params.values())) / [state["scale"], state["scale"], 1]
         self.h = state["scale"] * variances(r, self.theta)[-1]
-        self.window, self._refit_tick = state["window"], ticks
+        self.window = state["window"]
+        self._refit_tick = ticks
 
     @property
     def mean_z2(self):

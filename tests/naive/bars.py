@@ -6,7 +6,8 @@ import math
 
 def late(times, bar, grace):
     """Whether each tick's bar, or with no bars its time, ended `grace` before an earlier tick."""
-    latest, found = -math.inf, []
+    latest = -math.inf
+    found = []
     for time in times:
         found.append((time // bar + 1) * bar <= latest - grace if bar else time < latest - grace)
         latest = max(latest, time)

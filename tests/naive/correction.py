@@ -11,9 +11,11 @@ def garman_klass(r, opening, high, low):
 
 def corrected(plain, returns, sizes):
     """All start after warm-up, and hold no shock. A size is NaN where there is no range."""
-    model, out = Regression([0, 0.05, 0.15, 0, 0.05, 0], 0.005, 2e-7), [plain[0]]
+    model = Regression([0, 0.05, 0.15, 0, 0.05, 0], 0.005, 2e-7)
+    out = [plain[0]]
     mean = ranged_mean = ranged_size = np.sqrt(2 / np.pi)
-    averages, x = np.full(4, mean * np.sqrt(plain[0])), np.zeros(6)
+    averages = np.full(4, mean * np.sqrt(plain[0]))
+    x = np.zeros(6)
     direction = coverage = ranged = 0
     for t, (r, size) in enumerate(zip(returns[:-1], sizes, strict=False)):
         model.learn(x, min(r * r / out[-1], 100))
@@ -22,7 +24,8 @@ def corrected(plain, returns, sizes):
         mean += max(1 / (t + 21), 0.002) * (abs(z) - mean)
         coverage += 0.05 * (np.isfinite(size) - coverage)
         if np.isfinite(size):
-            ranged, size = ranged + 1, min(size / deviation, 5)
+            ranged = ranged + 1
+            size = min(size / deviation, 5)
             ranged_mean += max(1 / (ranged + 5), 0.01) * (abs(z) - ranged_mean)
             ranged_size += max(1 / (ranged + 5), 0.01) * (size - ranged_size)
             size = min(size * ranged_mean / ranged_size, 5)

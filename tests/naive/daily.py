@@ -30,16 +30,26 @@ class Daily:
 
     def __init__(self, first_day, first_rows):
         self.model = Regression([0, 0.25, 0.5, 0.1, 0.3], 0.05, 1e-4)
-        self.days, self.shares, self.z, self.losses, self.ewma_losses = [], {}, [], [], []
-        self.averages, self.long_run, self.rho, self.falls = np.zeros(3), 0.0, 0.0, 0.4
-        self.ewma, self.usual_progress = first_day @ first_day, 1.0
-        self.recent, self.breaches = np.sqrt(self.ewma), dict.fromkeys(LEVELS, 0)
+        self.days = []
+        self.shares = {}
+        self.z = []
+        self.losses = []
+        self.ewma_losses = []
+        self.averages = np.zeros(3)
+        self.long_run = 0.0
+        self.rho = 0.0
+        self.falls = 0.4
+        self.ewma = first_day @ first_day
+        self.usual_progress = 1.0
+        self.recent = np.sqrt(self.ewma)
+        self.breaches = dict.fromkeys(LEVELS, 0)
         self._add(first_day, first_rows)
 
     def _add(self, day, rows):
         previous = self.days[-1][-1] if self.days else 0.0
         self.days.append(day)
-        realised, rates = day @ day, np.maximum([0.3, 0.07, 0.012], 1 / len(self.days))
+        realised = day @ day
+        rates = np.maximum([0.3, 0.07, 0.012], 1 / len(self.days))
         self.averages += rates * (np.sqrt(realised) - self.averages)
         self.long_run += rates[2] * (realised - self.long_run)
         self.rho += rates[2] * (day @ np.append(previous, day[:-1]) / realised - self.rho)
@@ -54,7 +64,9 @@ class Daily:
 
     def _during(self, returns, rows):
         """The pace of the last hours after these returns, and the share of a day that they are."""
-        recent, progress, n = self.recent, 0.0, len(self.days[0])
+        recent = self.recent
+        progress = 0.0
+        n = len(self.days[0])
         for r, row in zip(returns, rows, strict=False):
             mean, count = self.shares.get(row, (0.0, 0))
             share = (count * mean + 1 / n) / (count + 1)
@@ -67,7 +79,8 @@ class Daily:
 
     def _raw(self, returns, rows):
         recent, progress = self._during(returns, rows)
-        progress, fast = min(progress / self.usual_progress, 1), self.averages[0]
+        progress = min(progress / self.usual_progress, 1)
+        fast = self.averages[0]
         whole = np.sqrt(returns @ returns + (1 - progress) * fast**2)
         rates = np.maximum([0.3, 0.07, 0.012], 1 / (len(self.days) + 1)) * [1, progress, progress]
         fast, middle, slow = self.averages + rates * (whole - self.averages)
@@ -86,7 +99,8 @@ class Daily:
         return self._without_bounce() * (self.long_run + distance * 0.95 ** np.arange(horizon))
 
     def learn(self, day, rows):
-        h, r = self.expected * self._without_bounce(), day.sum()
+        h = self.expected * self._without_bounce()
+        r = day.sum()
         self.losses.append(np.log(h) + r * r / h)
         self.ewma_losses.append(np.log(self.ewma) + r * r / self.ewma)
         for level in LEVELS:

@@ -13,7 +13,8 @@ def weights(n, centre, bandwidth, kernel):
 
 def variances(r, omega, alphas, betas, before, gammas=()):
     """h for each return, and then the forecast. `omega` may be an array."""
-    omega, h = np.broadcast_to(omega, len(r) + 1), []
+    omega = np.broadcast_to(omega, len(r) + 1)
+    h = []
     for t in range(len(r) + 1):
         value = omega[t]
         for i, alpha in enumerate(alphas, 1):
@@ -43,7 +44,8 @@ def qmle(r, p, q, w, before):
 
 def arch_std_errors(r, theta, w, before):
     """Dahlhaus and Subba Rao's Theorem 3, with the weights as they are."""
-    y, p = r**2, len(theta) - 1
+    y = r**2
+    p = len(theta) - 1
     x = np.array(
         [[1.0] + [y[t - i] if t >= i else before for i in range(1, p + 1)] for t in range(len(r))]
     )

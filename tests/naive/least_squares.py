@@ -6,7 +6,8 @@ from tests.naive.garch import weights
 
 
 def recursion_as_printed(r, p, step):
-    a, y = np.zeros(p + 1), np.concatenate([np.zeros(p), r**2])
+    a = np.zeros(p + 1)
+    y = np.concatenate([np.zeros(p), r**2])
     for t in range(p, len(y)):
         x = np.array([1.0, *y[t - p : t][::-1]])
         a = a + step * (y[t] - a @ x) * x / x.sum() ** 2
@@ -14,13 +15,17 @@ def recursion_as_printed(r, p, step):
 
 
 def normalised_forecasts(r, p, step):
-    a, lags, level, out = np.eye(p + 1)[0], np.zeros(p), 0.0, []
+    a = np.eye(p + 1)[0]
+    lags = np.zeros(p)
+    level = 0.0
+    out = []
     for t, y in enumerate(r**2, 1):
         out.append(max(a[0], 0.05) * level + np.maximum(a[1:], 0) @ lags)
         if level > 0:
             x = np.array([1.0, *lags / level])
             a = a + step * (min(y / level, 100) - a @ x) * x / x.sum() ** 2
-        lags, level = np.array([y, *lags])[:p], level + max(1 / t, 0.02) * (y - level)
+        lags = np.array([y, *lags])[:p]
+        level = level + max(1 / t, 0.02) * (y - level)
     return np.array(out)
 
 
@@ -44,7 +49,8 @@ def local_fit(y, h, p, q, centre, bandwidth, degree, kernel, counts):
 
 def two_step(y, p, q, centres, reaches, pieces, degree, kernel, before, counts=1.0):
     """Step 1 is fitted at the ends of `pieces` stretches, and interpolated."""
-    n, order = len(y), max(round(np.log(len(y))), p + 1)
+    n = len(y)
+    order = max(round(np.log(len(y))), p + 1)
     knots = np.linspace(0, n - 1, pieces + 1)
     fits = np.array(
         [local_fit(y, None, order, 0, k, reaches[0], degree, kernel, counts) for k in knots]

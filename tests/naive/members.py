@@ -52,14 +52,18 @@ class Recursive:
     learns_scale = False
 
     def __init__(self, p):
-        self.a, self.covariance = np.eye(p + 1)[0], np.zeros((p + 1, p + 1))
+        self.a = np.eye(p + 1)[0]
+        self.covariance = np.zeros((p + 1, p + 1))
         self.names = ["omega", *(f"alpha_{i}" for i in range(1, p + 1))]
-        self.lags, self.level, self.ticks = np.zeros(p), 0.0, 0
+        self.lags = np.zeros(p)
+        self.level = 0.0
+        self.ticks = 0
 
     def learn(self, r, slow):
         if self.level > 0:
             x = np.array([1.0, *self.lags / self.level])
-            error, gain = min(r * r / self.level, 100) - self.a @ x, 0.01 * x / x.sum() ** 2
+            error = min(r * r / self.level, 100) - self.a @ x
+            gain = 0.01 * x / x.sum() ** 2
             kept = np.eye(len(x)) - np.outer(gain, x)
             self.covariance = kept @ self.covariance @ kept.T + error**2 * np.outer(gain, gain)
             self.a = self.a + gain * error
@@ -88,7 +92,9 @@ class Filter:
     """An ARCH or GARCH member. One with a window is told its parameters after each refit."""
 
     def __init__(self, spec, slow):
-        self.spec, self.returns, self.h = spec, [], slow
+        self.spec = spec
+        self.returns = []
+        self.h = slow
         self.params = {} if spec.window else {"alpha_1": spec.alpha, "beta_1": spec.beta}
         self.scale = 1.0 if spec.squared else 1.8
         self.learns_scale = spec.dof > 0 or not spec.squared
@@ -98,7 +104,8 @@ class Filter:
 
     def learn(self, r, slow):
         self.returns.append(r)
-        spec, p = self.spec, self.params
+        spec = self.spec
+        p = self.params
         if not spec.window:
             p["omega"] = (1 - spec.alpha - spec.beta) * slow
         if "beta_1" in p:
@@ -112,7 +119,8 @@ class Filter:
         return self.scale * (self.h if self.spec.squared else self.h**2)
 
     def path(self, horizon):
-        p, squared = self.params, self.spec.squared
+        p = self.params
+        squared = self.spec.squared
         if "beta_1" not in p:
             return arch_path(p, self.h, self.returns, horizon)
         # Half of all returns are falls. A squared return is expected to be `scale` times h.

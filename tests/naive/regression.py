@@ -5,7 +5,8 @@ import numpy as np
 
 class Regression:
     def __init__(self, weights, variance, drift):
-        self.weights, self.drift = np.array(weights, float), drift
+        self.weights = np.array(weights, float)
+        self.drift = drift
         self.prior = self.covariance = variance * np.eye(len(weights))
 
     def learn(self, x, ratio):

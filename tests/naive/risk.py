@@ -15,7 +15,8 @@ def value_at_risk(z, level):
 
 def expected_shortfall(z, level):
     """The mean value at risk over the levels up to `level`."""
-    rank, worst = level * (len(z) + 1), max(-np.min(z), 1.0)
+    rank = level * (len(z) + 1)
+    worst = max(-np.min(z), 1.0)
     beyond_the_worst = worst * min(rank, 1.0) ** 0.75 / 0.75
     ranks = np.append(np.arange(1, rank), rank)
     return (beyond_the_worst + np.trapezoid(_losses(z, ranks), ranks)) / rank

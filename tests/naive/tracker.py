@@ -15,7 +15,9 @@ from voltrack.kernels.ensemble.members import MEMBERS
 
 SPECS = {spec.name: spec for spec in MEMBERS}
 LEVELS = (0.01, 0.025, 0.05)
-WARM_UP, REFIT_EVERY, BUFFER = 50, 50, 2000
+WARM_UP = 50
+REFIT_EVERY = 50
+BUFFER = 2000
 
 
 class Tracker:
@@ -23,12 +25,17 @@ class Tracker:
 
     def __init__(self, returns=()):
         self.model = VolatilityTracker()
-        self.members, self.weights = {}, {}
+        self.members = {}
+        self.weights = {}
         # Returns as they came, as the members see them, and standardised.
-        self.given, self.adjusted, self.z = [], [], []
+        self.given = []
+        self.adjusted = []
+        self.z = []
         self.slow = self.ewma = self.surge = 0.0
         self.shocks = []  # the tick of each, and its return if it was a lone one
-        self.losses, self.ewma_losses, self.breaches = [], [], dict.fromkeys(LEVELS, 0)
+        self.losses = []
+        self.ewma_losses = []
+        self.breaches = dict.fromkeys(LEVELS, 0)
         for r in returns:
             self.learn(r)
 
@@ -61,7 +68,8 @@ class Tracker:
 
     def learn(self, r):
         self.model.learn_one(r)
-        ticks, adjusted = len(self.adjusted) + 1, r
+        ticks = len(self.adjusted) + 1
+        adjusted = r
         if self.members:
             self._score(r)
             limit = 10 * math.sqrt(max(self._mixed(), self.slow))
@@ -89,7 +97,8 @@ class Tracker:
         return is_lone or (tick == last_tick + 1 and abs(r + last) < abs(last) / 2)
 
     def _score(self, r):
-        h, recent = self.variance(), np.array(self.z[-BUFFER:])
+        h = self.variance()
+        recent = np.array(self.z[-BUFFER:])
         self.losses.append(math.log(h) + r * r / h)
         self.ewma_losses.append(math.log(self.ewma) + r * r / self.ewma)
         for level in LEVELS:
@@ -97,14 +106,16 @@ class Tracker:
         self.z.append(min(max(r / math.sqrt(h), -10.0), 10.0))
 
     def _reweigh(self, y):
-        mixed, moved = self._mixed(), {}
+        mixed = self._mixed()
+        moved = {}
         for name, h in self._own_forecasts().items():
             g = min(max(0.02 * (min(y / mixed, 100) - 1) * (h / mixed - 1), -1), 1)
             moved[name] = self.weights[name] * (1 + g + g * g / 2)
             if self.members[name].learns_scale:
                 memory = min(SPECS[name].window, len(self.losses) + 20)
                 self.members[name].scale *= 1 + (min(y / h, 100) - 1) / memory
-        total, share = sum(moved.values()), 1e-4 / len(moved)
+        total = sum(moved.values())
+        share = 1e-4 / len(moved)
         self.weights = {name: (1 - 1e-4) * w / total + share for name, w in moved.items()}
 
     def _end_warm_up(self):
@@ -112,7 +123,8 @@ class Tracker:
         others = np.sort(r**2)[:-1]
         limit = 10 * math.sqrt(others.sum() / np.count_nonzero(r))
         r = np.clip(r, -limit, limit)
-        self.adjusted, self.slow = r.tolist(), np.mean(r**2)
+        self.adjusted = r.tolist()
+        self.slow = np.mean(r**2)
         self.z = np.clip(r / math.sqrt(self.slow), -10, 10).tolist()
         for name in self.model.members:
             spec = SPECS[name]
@@ -120,7 +132,8 @@ class Tracker:
             member = members.Recursive(spec.p) if name == "recursive" else kind(spec, self.slow)
             for value in self.adjusted:
                 member.learn(value, self.slow)
-            self.members[name], self.weights[name] = member, 1 / len(SPECS)
+            self.members[name] = member
+            self.weights[name] = 1 / len(SPECS)
 
     def _refit(self):
         for name, member in self.model.members.items():
@@ -150,7 +163,8 @@ class Tracker:
 
     def figures(self, ticks_per_year):
         """After warm-up, by the names of the columns of `voltrack track`."""
-        h, lyapunov = self.variance(), self.lyapunov()
+        h = self.variance()
+        lyapunov = self.lyapunov()
         omega, alpha, beta = self.members["two_step"].params.values()
         fades = alpha + beta < 1 and lyapunov < 0
         found = {

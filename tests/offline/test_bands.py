@@ -10,12 +10,14 @@ from voltrack.offline.smoothing import smoothing_of
 
 def test_the_local_quadratic_fit_against_a_slow_one():
     returns = offline.simulate(1500, lambda u: 0.2 + u, 0.3, 0.4, seed=2).returns
-    y, u = returns**2 / np.mean(returns**2), np.linspace(0.0, 1.0, 1500)
+    y = returns**2 / np.mean(returns**2)
+    u = np.linspace(0.0, 1.0, 1500)
     basis = np.array([(1 - u) ** 2, 2 * u * (1 - u), u**2])
     weights = (1.0 - ((np.arange(1500) - 600) / 2000) ** 2) * (u > 0)
 
     def loss(coefficients):
-        h, lags = [y[:100].mean()], [y[:100].mean(), *y[:-1]]
+        h = [y[:100].mean()]
+        lags = [y[:100].mean(), *y[:-1]]
         for (omega, alpha, beta), lag in zip(
             basis.T @ coefficients.reshape(3, 3).T, lags, strict=True
         ):

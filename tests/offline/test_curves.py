@@ -24,7 +24,8 @@ def test_the_two_sided_qmle_and_its_errors():
 @pytest.mark.parametrize(("p", "q", "degree"), [(1, 1, 1), (2, 1, 0), (1, 2, 2)])
 def test_both_steps_under_bootstrap_weights(p, q, degree):
     _, smoothing = smoothing_of(RETURNS, p, q, None, degree, "triangular")
-    counts, centres = np.random.default_rng(0).poisson(1.0, 400).astype(float), smoothing.centres(4)
+    counts = np.random.default_rng(0).poisson(1.0, 400).astype(float)
+    centres = smoothing.centres(4)
     pieces = math.ceil(6 * 400 / 150)
     slow = least_squares.two_step(
         smoothing.y, p, q, centres, (150, 180), pieces, degree, "triangular", 1.0, counts
@@ -44,7 +45,11 @@ def test_cross_validation_narrows_the_window_for_a_faster_curve():
 
 
 def test_the_plug_in_bandwidth_and_the_bias_of_tvarch_0():
-    n, level = 40_000, lambda u: 1.0 + 6.0 * (u - 0.5) ** 2
+    n = 40_000
+
+    def level(u):
+        return 1.0 + 6.0 * (u - 0.5) ** 2
+
     curves = offline.fit_curves(offline.simulate(n, level).returns, 0, 0, bandwidth="plug-in")
     best = (15 * 2 * np.mean(level(np.linspace(0.1, 0.9, 99)) ** 2) / (12 / n**2) ** 2) ** 0.2
     assert curves.bandwidth == pytest.approx(best, rel=0.2)

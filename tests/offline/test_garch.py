@@ -50,8 +50,10 @@ def test_the_intel_sample_has_one_transition(unit):
 
 @pytest.mark.parametrize(("p", "q"), [(0, 0), (2, 0), (1, 1), (2, 2)])
 def test_the_constant_fit_is_as_good_as_a_slow_search(p, q):
-    fit, before = offline.fit_garch(RETURNS.tolist(), p, q), np.mean(RETURNS**2)
-    ours, slow = np.array(list(fit.params.values())), naive.qmle(RETURNS, p, q, 1.0, before)
+    fit = offline.fit_garch(RETURNS.tolist(), p, q)
+    before = np.mean(RETURNS**2)
+    ours = np.array(list(fit.params.values()))
+    slow = naive.qmle(RETURNS, p, q, 1.0, before)
     h, other = (
         naive.variances(RETURNS, t[0], t[1 : 1 + p], t[1 + p :], before) for t in (ours, slow)
     )
@@ -61,7 +63,8 @@ def test_the_constant_fit_is_as_good_as_a_slow_search(p, q):
 
 
 def test_where_a_shock_leaves_alpha_slight_more_peaks_are_tried():
-    model, gains = Model(1, 1, False, 0.0), []
+    model = Model(1, 1, False, 0.0)
+    gains = []
     for seed in range(60):
         returns = offline.simulate(1000, 0.05, 0.05, 0.9, seed=seed).returns
         returns[300 + seed] = 20.0
@@ -73,7 +76,8 @@ def test_where_a_shock_leaves_alpha_slight_more_peaks_are_tried():
 
 def test_the_scores_of_the_general_model():
     theta = np.array([0.1, 0.1, 0.05, 0.4, 0.2, 0.08, 0.02, 0.2, 15, 0.4, 0.1, 30, 0.3, 0.8])
-    u, likelihood = np.arange(1, 802) / 800, Likelihood(RETURNS, 2, 2, True, orders=(1, 2))
+    u = np.arange(1, 802) / 800
+    likelihood = Likelihood(RETURNS, 2, 2, True, orders=(1, 2))
 
     def loglik(t):
         g = (

@@ -19,7 +19,8 @@ def test_a_small_version_of_the_explosive_study(alpha):
     "model", [(1.0, 1.5), (1.0, 4.0), (0.1, 0.15, 0.8), (0.1, [0.1, 0.15], 0.6)]
 )
 def test_the_exponents_error_matches_its_spread(model):
-    p, q = np.size(model[1]), len(model) - 2
+    p = np.size(model[1])
+    q = len(model) - 2
     tests = [
         offline.stationarity_test(offline.simulate(1500, *model, seed=s).returns, p, q)
         for s in range(60)

@@ -15,7 +15,8 @@ from voltrack import VolatilityTracker, offline
 @pytest.mark.parametrize("series", ["leverage", "wrong_prints"])
 def test_its_scale_gives_z_a_mean_square_of_1_and_its_errors_are_the_references(series):
     slow = after(series)
-    member, found = slow.members["adaptive"], slow.model.members["adaptive"]
+    member = slow.members["adaptive"]
+    found = slow.model.members["adaptive"]
     assert list(found.params) == list(found.std_errors) == ["omega", "alpha_1", "beta_1"]
     assert found.params["omega"] / member.theta[0] == pytest.approx(member.mean_z2, rel=1e-6)
     # A refit takes them one step before its estimate, so they agree only roughly.
@@ -23,12 +24,14 @@ def test_its_scale_gives_z_a_mean_square_of_1_and_its_errors_are_the_references(
 
 
 def test_a_refit_ends_near_the_minimum_with_its_pull_towards_past_estimates():
-    slow, past = Tracker(), np.array([0.1, 0.8])
+    slow = Tracker()
+    past = np.array([0.1, 0.8])
     for t, r in enumerate(offline.simulate(1500, 0.3, 0.2, 0.5, dof=6).returns, 1):
         slow.learn(r)
         if t % 50 == 0 and t < 1500:
             past += 50 / (t / 2 + 50) * (slow.members["adaptive"].theta[1:] - past)
-    r, theta = slow.members["adaptive"].fitted, slow.members["adaptive"].theta
+    r = slow.members["adaptive"].fitted
+    theta = slow.members["adaptive"].theta
 
     def loss(at):
         fit = garch.loss(r, naive.variances(r, at), naive.weights(len(r)), naive.DOF)
@@ -61,8 +64,11 @@ def test_the_window_is_cut_at_a_step_and_grows_back(column, before, later):
     cut = []
     for seed in range(10):
         thetas = np.tile([0.3, 0.1, 0.3], (5600, 1))
-        thetas[:3000, column], thetas[3000:, column] = before, later
-        returns, model, windows = curves.simulate(thetas, None, seed), VolatilityTracker(), []
+        thetas[:3000, column] = before
+        thetas[3000:, column] = later
+        returns = curves.simulate(thetas, None, seed)
+        model = VolatilityTracker()
+        windows = []
         for part in (returns[:3000], returns[3000:3600], returns[3600:]):
             model.track(part)
             windows.append(model._state[0]["adaptive"]["window"])

@@ -5,11 +5,13 @@ import pytest
 
 from voltrack import VolatilityTracker
 
-DAY, YEAR = 86_400, 365.25
+DAY = 86_400
+YEAR = 365.25
 
 
 def ticks_per_year(spacings_in_days):
-    times, model = DAY * np.cumsum([0, *spacings_in_days]), VolatilityTracker(seasonal=False)
+    times = DAY * np.cumsum([0, *spacings_in_days])
+    model = VolatilityTracker(seasonal=False)
     model.track(np.random.default_rng(0).standard_normal(len(times)), times)
     return model.annualized_volatility**2 / model.predict_one()
 

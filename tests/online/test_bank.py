@@ -7,17 +7,20 @@ from voltrack import TrackerBank, VolatilityTracker
 
 GENERATOR = np.random.default_rng(0)
 SYMBOLS = GENERATOR.choice([f"S{i}" for i in range(7)], 9000)
-RETURNS, TIMES = GENERATOR.standard_t(5, 9000), 60.0 * np.arange(9000)
+RETURNS = GENERATOR.standard_t(5, 9000)
+TIMES = 60.0 * np.arange(9000)
 
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_each_symbol_gets_the_bits_of_a_tracker_of_its_own(threads):
-    bank, forecasts = TrackerBank(threads=threads), []
+    bank = TrackerBank(threads=threads)
+    forecasts = []
     for part in (slice(0, 5), slice(5, 4000), slice(4000, None)):
         forecasts += bank.track(SYMBOLS[part], RETURNS[part], TIMES[part]).tolist()
         bank = pickle.loads(pickle.dumps(bank))
     for symbol in bank:
-        own, alone = SYMBOLS == symbol, VolatilityTracker()
+        own = SYMBOLS == symbol
+        alone = VolatilityTracker()
         assert (alone.track(RETURNS[own], TIMES[own]) == np.array(forecasts)[own]).all()
         assert bank[symbol].__getstate__() == alone.__getstate__()
 

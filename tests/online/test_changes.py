@@ -28,7 +28,8 @@ def stepped(factor, seed=0):
 
 @pytest.mark.parametrize("factor", [2.0, 0.5])
 def test_the_statistic_and_the_first_alarm_are_those_of_the_slow_reference(factor):
-    slow, tests = Tracker(), 0
+    slow = Tracker()
+    tests = 0
     for t, r in enumerate(stepped(factor), 1):
         slow.learn(r)
         model = slow.model
@@ -62,7 +63,9 @@ def test_a_step_in_omega_is_found_soon(dof, factor):
 
 @pytest.mark.parametrize("factor", [2.0, 0.5])
 def test_it_rings_once_with_the_time_of_the_change(factor):
-    errors, counts, start = [], [], dt.datetime(2015, 1, 1, tzinfo=dt.UTC)
+    errors = []
+    counts = []
+    start = dt.datetime(2015, 1, 1, tzinfo=dt.UTC)
     days = [start + dt.timedelta(days=i + i // 5 * 2) for i in range(2000)]
     for seed in range(20):
         model = VolatilityTracker()
@@ -75,7 +78,8 @@ def test_it_rings_once_with_the_time_of_the_change(factor):
 
 
 def test_refitting_more_often_does_not_test_more_often():
-    model, statistics = VolatilityTracker(refit_every=5), set()
+    model = VolatilityTracker(refit_every=5)
+    statistics = set()
     for r in garch(1000, 0):
         model.learn_one(r)
         statistics.add(model.change_statistic)
@@ -96,7 +100,8 @@ def test_the_time_of_day_does_not_ring_it(step, days, hours, shape):
     for seed in range(10):
         one = market(days, step, seed, hours=hours, shape=shape, spread=0)
         returns = np.sqrt(one.variances) * garch(len(one.ts), seed, 6 if seed % 2 else None)
-        alarms, ticks = alarms + columns_of(one.ts, returns)["changes"][-1], ticks + len(returns)
+        alarms = alarms + columns_of(one.ts, returns)["changes"][-1]
+        ticks = ticks + len(returns)
     assert alarms <= ticks / 10_000
 
 
@@ -115,7 +120,8 @@ def test_a_step_is_found_through_the_time_of_day():
 def test_one_wrong_print_does_not_ring_it(ts, moves):
     extra = 0
     for seed in range(60):
-        plain, wrong = VolatilityTracker(), VolatilityTracker()
+        plain = VolatilityTracker()
+        wrong = VolatilityTracker()
         returns = garch(4500, seed)
         plain.track(returns, ts)
         returns[3000 + seed : 3000 + seed + len(moves)] += moves

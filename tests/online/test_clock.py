@@ -5,7 +5,9 @@ import pytest
 
 from voltrack import VolatilityTracker
 
-MONDAY, HOUR, DAY = 1_699_833_600, 3600, 86_400
+MONDAY = 1_699_833_600
+HOUR = 3600
+DAY = 86_400
 BUSY = 9.0  # the variance from 12:00 to 18:00, which is 1 at other hours
 
 pytestmark = pytest.mark.parametrize("seed", range(3))
@@ -13,7 +15,8 @@ pytestmark = pytest.mark.parametrize("seed", range(3))
 
 def weeks_with_gaps(generator, weeks):
     """Five-minute ticks from 08:00 to 16:00 on weekdays, less two hours at a random time."""
-    times, kinds = [], []
+    times = []
+    kinds = []
     for day in (day for day in range(7 * weeks) if day % 7 < 5):
         start = generator.integers(6, 66)
         for tick in (tick for tick in range(96) if not start <= tick < start + 24):
@@ -57,7 +60,8 @@ def test_an_outage_a_night_and_a_weekend_are_each_learned(truth, seed):
 
 def test_the_path_follows_the_time_of_day(seed):
     model, now = trained_until(9, seed)
-    path, truth = np.array(model.forecast(288)), variance_at(now + 300 * np.arange(1, 289))
+    path = np.array(model.forecast(288))
+    truth = variance_at(now + 300 * np.arange(1, 289))
     assert path[truth == BUSY].mean() / path[truth == 1].mean() == pytest.approx(BUSY, rel=0.3)
     # It rises and falls at the right hours, give or take three ticks at each end.
     assert np.count_nonzero((path > 3 * np.median(path)) != (truth == BUSY)) <= 6

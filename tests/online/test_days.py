@@ -39,8 +39,10 @@ def test_every_daily_figure_is_that_of_the_slow_reference(half_spread, into_day)
     rows[0] = -1
     for day in days[1:-1]:
         slow.learn(day, rows)
-    path, n = slow.path(days[-1, :into_day], rows, 30), 129 * 78 + into_day
-    model, columns = trained(ts[:n], days.ravel()[:n]), columns_of(ts[:n], days.ravel()[:n])
+    path = slow.path(days[-1, :into_day], rows, 30)
+    n = 129 * 78 + into_day
+    model = trained(ts[:n], days.ravel()[:n])
+    columns = columns_of(ts[:n], days.ravel()[:n])
 
     assert model.forecast_days(30) == pytest.approx(path, rel=1e-5)
     for level, horizon in ((0.01, 1), (0.025, 10), (0.2, 30), (1e-4, 2)):
@@ -71,7 +73,8 @@ def test_every_daily_figure_is_that_of_the_slow_reference(half_spread, into_day)
 @pytest.mark.parametrize("half_spread", [1e-4, 1e-3])
 def test_noisy_trades_and_their_bars_agree_with_each_other_and_the_truth(seed, half_spread):
     ts, returns, _, day, truth = market(30, step=1, seed=seed, spread=0)
-    prices, found = np.cumsum(bounced(returns, half_spread, seed)), []
+    prices = np.cumsum(bounced(returns, half_spread, seed))
+    found = []
     for step in (1, 60, 300):
         at = ts % step == 0
         variances = columns_of(ts[at][1:], np.diff(prices[at]))["daily_variance"]
@@ -136,7 +139,8 @@ def test_times_outweigh_a_stated_rate_in_saying_what_a_day_is():
 
 def test_the_daily_volatility_does_not_swing_with_the_hour():
     ts, returns, *_ = market(200, hours=ALWAYS, shape=lambda u: 1 + 8 * (abs(u - 0.6) < 0.15))
-    columns, hours = columns_of(ts, returns), ts // 3600 % 24
+    columns = columns_of(ts, returns)
+    hours = ts // 3600 % 24
     swings = {}
     for name in ("daily_variance", "next_variance"):
         means = pd.Series(np.sqrt(columns[name])).groupby(hours).mean()
@@ -175,7 +179,8 @@ def test_holidays_and_a_break_in_the_data_are_counted_rightly():
 def test_a_short_day_is_left_out_and_a_lasting_change_of_hours_is_learned():
     ts, returns, _, day, _ = market(120, hours=ALWAYS, shape=np.ones_like, spread=0)
     short = (ts - 1) % 86_400 < 4 * 3600
-    once, lasting = (day != 50) | short, (day < 50) | short
+    once = (day != 50) | short
+    lasting = (day < 50) | short
     assert trained(ts[once], returns[once]).daily_backtest["days"] == 117
     found = trained(ts[lasting], returns[lasting]).forecast_days(1)[0]
     assert found == pytest.approx(1e-4 / 6, rel=0.5)
@@ -192,9 +197,12 @@ def test_a_short_day_is_left_out_and_a_lasting_change_of_hours_is_learned():
     )
 )
 def test_any_times_and_sizes_leave_usable_figures(stretches):
-    model, now, noise = VolatilityTracker(), 1.7e9, np.random.default_rng(0).standard_normal(900)
+    model = VolatilityTracker()
+    now = 1.7e9
+    noise = np.random.default_rng(0).standard_normal(900)
     for scale, step, n in [*stretches, (0.01, 600, 900)]:
-        r, ts = scale * noise[:n], now + step * np.arange(1, n + 1)
+        r = scale * noise[:n]
+        ts = now + step * np.arange(1, n + 1)
         forecasts = model.track(r, ts, 0.1 * r, 2 * abs(r), -1.5 * abs(r))
         figures = [*forecasts, *model.forecast(3), *(model.forecast_days(3) or [])]
         assert np.isfinite(figures).all() and min(figures) >= 0

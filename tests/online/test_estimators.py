@@ -28,9 +28,11 @@ def test_the_recursion(p):
 
 @pytest.mark.parametrize("kernel", ["flat", "triangular", "epanechnikov"])
 def test_the_kernel_qmle_and_its_errors(kernel):
-    model, r = KernelTVARCH(2, 300, kernel), RETURNS[-300:]
+    model = KernelTVARCH(2, 300, kernel)
+    r = RETURNS[-300:]
     model.track(RETURNS)
-    w, before = garch.weights(300, 299, 300, kernel), np.mean(r[:20] ** 2)
+    w = garch.weights(300, 299, 300, kernel)
+    before = np.mean(r[:20] ** 2)
     theta = garch.qmle(r, 2, 0, w, before)
     np.testing.assert_allclose(values(model.params), theta, atol=1e-3)
     np.testing.assert_allclose(
@@ -41,7 +43,8 @@ def test_the_kernel_qmle_and_its_errors(kernel):
 
 @pytest.mark.parametrize(("p", "q", "degree"), [(1, 1, 0), (1, 1, 1), (2, 2, 1), (1, 0, 2)])
 def test_the_papers_two_step_estimate(p, q, degree):
-    model, y = TwoStepTVGARCH(p, q, 400, degree, refine=False), RETURNS[-400:] ** 2
+    model = TwoStepTVGARCH(p, q, 400, degree, refine=False)
+    y = RETURNS[-400:] ** 2
     model.track(RETURNS)
     (expected,) = least_squares.two_step(
         y, p, q, [399], (200, 400), 2, degree, "epanechnikov", y[:20].mean()
@@ -71,9 +74,11 @@ def test_flat_weights_agree_with_arch_on_the_sp500(model, p, q):
 
 @pytest.mark.parametrize("kernel", ["flat", "epanechnikov"])
 def test_the_errors_of_the_refined_two_step_estimate(kernel):
-    model, r = TwoStepTVGARCH(window=600, kernel=kernel), 0.01 * RETURNS[-600:]
+    model = TwoStepTVGARCH(window=600, kernel=kernel)
+    r = 0.01 * RETURNS[-600:]
     model.track(0.01 * RETURNS)
-    w, before = garch.weights(600, 599, 600, kernel), np.mean(r[:20] ** 2)
+    w = garch.weights(600, 599, 600, kernel)
+    before = np.mean(r[:20] ** 2)
     expected = garch.garch_std_errors(r, values(model.params), w, before)
     np.testing.assert_allclose(values(model.std_errors), expected, 5e-3)
 
@@ -96,14 +101,17 @@ def test_the_recursive_path():
     ],
 )
 def test_drifting_curves_are_followed_better_than_by_a_constant_fit(model, q, prefix, seed):
-    u, model = np.linspace(0, 1, 30_000), model.clone()
+    u = np.linspace(0, 1, 30_000)
+    model = model.clone()
     truth = {"omega": 1.0 + 0.8 * np.sin(2 * np.pi * u), "alpha_1": 0.05 + 0.4 * u}
     truth |= {"beta_1": 0.85 - 0.7 * u} if q else {}
     returns = offline.simulate(len(u), *truth.values(), seed=seed).returns
-    constant, path = offline.fit_garch(returns, q=q).params, []
+    constant = offline.fit_garch(returns, q=q).params
+    path = []
     for part in returns.reshape(-1, 100):
         model.track(part)
         path.append(model.params)
     for name, curve in truth.items():
-        curve, estimates = curve[99::100][10:], np.array([p[prefix + name] for p in path[10:]])
+        curve = curve[99::100][10:]
+        estimates = np.array([p[prefix + name] for p in path[10:]])
         assert np.abs(estimates - curve).mean() < np.abs(constant[name] - curve).mean(), name

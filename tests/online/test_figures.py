@@ -36,7 +36,8 @@ def test_value_at_risk_and_expected_shortfall(series, level):
 
 
 def test_a_wrong_print_counts_as_a_loss_of_ten_volatilities():
-    returns, model = np.random.default_rng(0).standard_normal(999), VolatilityTracker()
+    returns = np.random.default_rng(0).standard_normal(999)
+    model = VolatilityTracker()
     returns[500] = -1000.0
     model.track(returns)
     # Of 999 returns, the worst is the quantile at 1 in 1,000.
@@ -46,7 +47,8 @@ def test_a_wrong_print_counts_as_a_loss_of_ten_volatilities():
 @each_series
 def test_the_properties(series):
     slow = after(series)
-    model, expected = slow.model, slow.figures(252)
+    model = slow.model
+    expected = slow.figures(252)
     for name in ("persistence", "half_life", "long_run_variance", "lyapunov"):
         value = None if math.isnan(expected[name]) else pytest.approx(expected[name], 1e-5, 0)
         assert getattr(model, name) == value, name

@@ -68,7 +68,8 @@ def test_a_masked_return_is_not_learned(kind, returns):
 def test_a_masked_time_is_refused_and_a_masked_range_is_missing():
     with pytest.raises(ValueError, match="ts at position 7 is masked"):
         VolatilityTracker().track(RETURNS, np.ma.array(TIMES, mask=MASK))
-    highs, hidden = np.abs(RETURNS) + 0.004, np.arange(100) % 3 == 0
+    highs = np.abs(RETURNS) + 0.004
+    hidden = np.arange(100) % 3 == 0
     masked, missing, whole = (
         VolatilityTracker().track(RETURNS, high_returns=given, low_returns=-highs).tolist()
         for given in (np.ma.array(highs, mask=hidden), np.where(hidden, np.nan, highs), highs)

@@ -55,7 +55,9 @@ def test_river_measures_the_state_and_not_the_compiler(kind):
 
 @timed
 def test_one_by_one_gives_the_bits_of_a_batch_and_predicting_changes_nothing(kind, ts):
-    batch, single, forecasts = kind(), kind(), []
+    batch = kind()
+    single = kind()
+    forecasts = []
     for t, r in enumerate(RETURNS):
         forecasts.append(single.predict_one(x_at(ts, t)))
         if t % 97 == 0:
@@ -68,7 +70,9 @@ def test_one_by_one_gives_the_bits_of_a_batch_and_predicting_changes_nothing(kin
 @timed
 @given(cuts=st.lists(st.integers(0, N), max_size=4))
 def test_state_is_a_function_of_the_ticks_wherever_a_save_falls(kind, ts, cuts):
-    whole, model, edges = kind(), kind(), [0, *sorted(cuts), N]
+    whole = kind()
+    model = kind()
+    edges = [0, *sorted(cuts), N]
     whole.track(RETURNS, ts)
     for part in map(slice, edges, edges[1:]):
         KernelTVARCH(7, 90).track(RETURNS[:200] * 1e9)  # another user of the scratch memory
@@ -81,14 +85,16 @@ def test_state_is_a_function_of_the_ticks_wherever_a_save_falls(kind, ts, cuts):
 @pytest.mark.parametrize("t", [10, 49, 50, 1999, 2300])
 def test_no_look_ahead(kind, ts, t):
     changed = np.concatenate([RETURNS[:t], 0.05 + RETURNS[t:]])
-    before, after = kind().track(RETURNS, ts), kind().track(changed, ts)
+    before = kind().track(RETURNS, ts)
+    after = kind().track(changed, ts)
     assert (before[: t + 1] == after[: t + 1]).all() and (before[t + 1 :] != after[t + 1 :]).any()
 
 
 @timed
 @pytest.mark.parametrize("c", [1e-30, 100.0, 1e30])
 def test_units_do_not_matter(kind, ts, c):
-    plain, scaled = kind(), kind()
+    plain = kind()
+    scaled = kind()
     np.testing.assert_allclose(
         scaled.track(c * RETURNS, ts), c * c * plain.track(RETURNS, ts), 1e-6
     )
@@ -116,7 +122,8 @@ def test_always_a_usable_number(kind, stretches):
 
 
 def test_a_warm_start_that_overflows_is_given_up(kind):
-    model, noise = kind(), np.random.default_rng(0).standard_normal(1000)
+    model = kind()
+    noise = np.random.default_rng(0).standard_normal(1000)
     model.track(1e20 * noise[:200])
     model.track(1e-150 * noise)
     assert np.isfinite([*model.params.values(), *model.forecast(5)]).all()

@@ -51,9 +51,11 @@ def test_in_warm_up_each_member_forecasts_the_mean_square():
     "name", [name for name, spec in SPECS.items() if spec.window and name != "adaptive"]
 )
 def test_a_refit_ends_near_the_minimum_of_its_loss(name):
-    model, returns = VolatilityTracker(), 100 * SERIES["leverage"][:700]
+    model = VolatilityTracker()
+    returns = 100 * SERIES["leverage"][:700]
     model.track(returns)
-    params, r = model.members[name].params, naive.modelled(SPECS[name], returns)
+    params = model.members[name].params
+    r = naive.modelled(SPECS[name], returns)
 
     def loss(theta):
         named = dict(zip(params, theta, strict=True))
@@ -71,7 +73,8 @@ def test_the_recursive_standard_errors(series):
 
 
 def test_the_recursive_standard_error_is_the_spread_of_its_estimate():
-    estimates, errors = [], []
+    estimates = []
+    errors = []
     for seed in range(100):
         model = VolatilityTracker(refit_every=10**6)
         model.track(offline.simulate(4000, 0.7, 0.3, seed=seed).returns)

@@ -15,7 +15,8 @@ from voltrack import TrackerBank, VolatilityTracker, offline
 N = 3000
 TRUTH = offline.simulate(N, 2e-6, 0.08, 0.9).variances
 RETURNS, (OPENS, HIGHS, LOWS) = bars(TRUTH)
-TOPS, BOTTOMS = np.maximum(OPENS, RETURNS), np.minimum(OPENS, RETURNS)
+TOPS = np.maximum(OPENS, RETURNS)
+BOTTOMS = np.minimum(OPENS, RETURNS)
 RANDOM = np.random.default_rng(1)
 LATER = np.arange(N) > N // 2
 
@@ -46,7 +47,8 @@ def test_the_forecasts_are_those_of_the_slow_reference():
 
 
 def test_the_path_starts_at_the_forecast_and_returns_to_that_of_the_closes():
-    plain, ranged = VolatilityTracker(), VolatilityTracker()
+    plain = VolatilityTracker()
+    ranged = VolatilityTracker()
     plain.track(RETURNS)
     ranged.track(RETURNS, None, OPENS, HIGHS, LOWS)
     excess = ranged.predict_one() / plain.predict_one() - 1
@@ -94,7 +96,10 @@ def test_poor_ranges_do_no_harm(ranges):
 
 
 def test_one_by_one_and_a_bank_give_the_bits_of_a_batch():
-    batch, single, bank, forecasts = VolatilityTracker(), VolatilityTracker(), TrackerBank(), []
+    batch = VolatilityTracker()
+    single = VolatilityTracker()
+    bank = TrackerBank()
+    forecasts = []
     for ts, r, o, h, low in zip(SESSIONS.ts, INTRADAY, *RANGES, strict=True):
         x = {"ts": ts, "open_return": o, "high_return": h, "low_return": low, "high": 101.0}
         forecasts.append(single.predict_one(x))
@@ -109,7 +114,9 @@ def test_one_by_one_and_a_bank_give_the_bits_of_a_batch():
 
 @given(st.lists(st.integers(0, len(INTRADAY)), max_size=4))
 def test_state_is_a_function_of_the_bars_wherever_a_save_falls(cuts):
-    whole, model, edges = VolatilityTracker(), VolatilityTracker(), [0, *sorted(cuts), None]
+    whole = VolatilityTracker()
+    model = VolatilityTracker()
+    edges = [0, *sorted(cuts), None]
     whole.track(INTRADAY, SESSIONS.ts, *RANGES)
     for part in map(slice, edges, edges[1:]):
         model.track(*(column[part] for column in (INTRADAY, SESSIONS.ts, *RANGES)))
@@ -127,7 +134,8 @@ def test_a_range_is_not_seen_before_its_bar_ends(t):
 
 @pytest.mark.parametrize("c", [1e-30, 100.0, 1e30])
 def test_units_do_not_matter(c):
-    plain, scaled = VolatilityTracker(), VolatilityTracker()
+    plain = VolatilityTracker()
+    scaled = VolatilityTracker()
     expected = c * c * plain.track(INTRADAY, SESSIONS.ts, *RANGES)
     found = scaled.track(c * INTRADAY, SESSIONS.ts, *(c * column for column in RANGES))
     np.testing.assert_allclose(found, expected, 1e-6)

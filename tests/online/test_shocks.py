@@ -82,7 +82,8 @@ def test_five_days_after_a_wrong_high(seed, size):
 
 def test_raw_trades_on_their_first_day_are_not_shocks():
     ticks = read_file(str(needs.data("ticks/TAQ_XXX_trades.csv.gz")), FileFormat()).ticks
-    returns, seconds = np.diff(np.log(ticks.values)), ticks.times[1:] / 1e6
+    returns = np.diff(np.log(ticks.values))
+    seconds = ticks.times[1:] / 1e6
     assert columns_of(seconds, returns)["shocks"][-1] == 0
     returns[20_000] += 0.1
     assert columns_of(seconds, returns)["shocks"][-1] == 1

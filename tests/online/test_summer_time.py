@@ -19,7 +19,8 @@ def excess_loss(one):
 
 def costs_of_changes(zone, days, **options):
     """For each change of the clocks, what it costs on that day and on the next four."""
-    local, steady = market(days, zone=zone, **options), market(days, **options)
+    local = market(days, zone=zone, **options)
+    steady = market(days, **options)
     cost = excess_loss(local)[1:] - excess_loss(steady)[1:]
     changes = local.day[1:][np.diff(local.ts - steady.ts) != 0]
     return np.array([cost[day - 1 : day + 4] for day in changes])
@@ -52,7 +53,8 @@ def test_with_no_open_the_first_change_takes_hours_and_the_second_no_time(zone):
 
 @pytest.mark.parametrize("hours", [(9.5, 16), (0, 24)])
 def test_a_market_with_no_summer_time_stays_as_it_is(hours):
-    one, model = market(330, hours=hours), VolatilityTracker()
+    one = market(330, hours=hours)
+    model = VolatilityTracker()
     for day in range(330):
         model.track(one.returns[one.day == day], one.ts[one.day == day])
         assert model._state["clock"]["summer"]["shift"] == 0

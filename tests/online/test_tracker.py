@@ -33,7 +33,8 @@ def test_500_ticks_after_a_shock_the_forecast_is_within_a_factor_of_2(shock, at,
     if shock == "print":
         returns[at] = 1000 * math.sqrt(truth[at]) * (-1) ** seed
     else:
-        returns[at:], truth[at:] = shock * returns[at:], shock**2 * truth[at:]
+        returns[at:] = shock * returns[at:]
+        truth[at:] = shock**2 * truth[at:]
     assert 0.5 < VolatilityTracker().track(returns)[-1] / truth[-1] < 2.0
 
 
@@ -50,7 +51,8 @@ def test_the_day_that_the_franc_was_unpegged_is_not_foreseen():
 
 @pytest.mark.parametrize("sd", [0.01, 10.0])
 def test_the_5_percent_var_is_breached_5_percent_of_the_time(sd):
-    model, breaches = trained(sd * noise(50)), 0
+    model = trained(sd * noise(50))
+    breaches = 0
     for r in sd * noise(10_000, seed=1):
         breaches += -r > model.value_at_risk(0.05)
         model.learn_one(r)
@@ -61,7 +63,8 @@ def test_the_5_percent_var_is_breached_5_percent_of_the_time(sd):
 @given(st.integers(200, 5000), st.sampled_from([0.01, 0.025, 0.05, 0.2]), st.integers(0, 9))
 def test_risk_comes_from_the_quantiles_of_the_standardised_returns(n, level, seed):
     model = trained(offline.simulate(n, 0.1, 0.1, 0.8, dof=5, seed=seed).returns)
-    z, volatility = buffer_of(model._state[0]).standardised, math.sqrt(model.predict_one())
+    z = buffer_of(model._state[0]).standardised
+    volatility = math.sqrt(model.predict_one())
     quantiles = -np.quantile(z, np.linspace(0, level, 2001)[1:], method="weibull")
     assert model.value_at_risk(level) == pytest.approx(volatility * quantiles[-1])
     # Beyond the worst return the tail goes on, where the plain quantiles stop.
@@ -110,7 +113,8 @@ def test_time_changes_nothing_on_daily_data_and_next_to_nothing_without_a_patter
 
 
 def test_every_spelling_of_a_time_is_the_same_time():
-    seconds, returns = 1_700_000_000 + 600 * np.arange(400), noise(400)
+    seconds = 1_700_000_000 + 600 * np.arange(400)
+    returns = noise(400)
     index = pd.to_datetime(seconds, unit="s", utc=True)
     spellings = [
         index,
@@ -124,8 +128,10 @@ def test_every_spelling_of_a_time_is_the_same_time():
 
 
 def test_annualised_volatility_from_stated_and_observed_ticks():
-    returns, days = 0.01 * noise(1500), pd.bdate_range("2015", periods=1500)
-    stated, observed = trained(returns, ticks_per_year=252), trained(returns, days)
+    returns = 0.01 * noise(1500)
+    days = pd.bdate_range("2015", periods=1500)
+    stated = trained(returns, ticks_per_year=252)
+    observed = trained(returns, days)
     assert stated.annualized_volatility == pytest.approx(math.sqrt(252 * stated.predict_one()))
     assert observed.annualized_volatility**2 / observed.predict_one() == pytest.approx(
         261, rel=0.01
@@ -148,7 +154,8 @@ def test_an_explosive_regime_is_flagged_and_has_no_long_run_variance():
 
 
 def test_the_backtest_holds_the_mean_losses_since_warm_up():
-    returns, model = noise(800), VolatilityTracker()
+    returns = noise(800)
+    model = VolatilityTracker()
     ewma = [0.0]
     for t, r in enumerate(returns[:-1], 1):
         ewma.append(ewma[-1] + max(0.06, 1 / t) * (r * r - ewma[-1]))

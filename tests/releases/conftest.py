@@ -35,7 +35,8 @@ def describe(returns, tmp_path_factory):
     """Gives what `describe.py` finds in an installation, and the folder of its pickles."""
 
     def run(installation):
-        folder, script = tmp_path_factory.mktemp("surface"), Path(__file__).with_name("describe.py")
+        folder = tmp_path_factory.mktemp("surface")
+        script = Path(__file__).with_name("describe.py")
         printed = installation.python(script, cwd=folder, input=json.dumps(returns))
         return json.loads(printed), folder
 

@@ -18,7 +18,8 @@ import click
 import numpy as np
 
 MODULES = ("voltrack", "voltrack.metrics", "voltrack.offline")
-SYMBOL, START = "A", 1_700_000_000
+SYMBOL = "A"
+START = 1_700_000_000
 LATER = 200  # returns at the end that the pickles have not seen
 
 
@@ -75,8 +76,12 @@ class Library:
         self._returns = returns
         self._samples = {"returns": returns[:400], "n": 50, "omega": 1.0, "horizon": 3}
         self._samples["params"] = {"omega": 0.1, "alpha_1": 0.1, "beta_1": 0.8}
-        self.kinds, self.arguments, self.fields, self.bases = {}, {}, {}, {}
-        self.not_called, self.models = [], {}
+        self.kinds = {}
+        self.arguments = {}
+        self.fields = {}
+        self.bases = {}
+        self.not_called = []
+        self.models = {}
         for module in map(importlib.import_module, MODULES):
             for name in module.__all__:
                 self._export(f"{module.__name__}.{name}", getattr(module, name))
@@ -141,7 +146,8 @@ class Library:
 
 def commands_of(command, path):
     """Each spelling of each flag, and each argument by its position."""
-    found, position = {}, 0
+    found = {}
+    position = 0
     for parameter in command.params:
         info = parameter.to_info_dict()
         facts = {key: info.get(key) for key in ("default", "envvar", "required", "multiple")}
@@ -152,7 +158,8 @@ def commands_of(command, path):
             "case_sensitive": info["type"].get("case_sensitive"),
         }
         if isinstance(parameter, click.Argument):
-            found[f"argument {position}"], position = facts, position + 1
+            found[f"argument {position}"] = facts
+            position = position + 1
         else:
             found |= {name: facts | {"negates": False} for name in info["opts"]}
             found |= {name: facts | {"negates": True} for name in info["secondary_opts"]}

@@ -59,7 +59,8 @@ def test_its_pickles_open_with_what_they_had_learned(described_old):
 
 
 def test_its_pickles_go_on_learning_like_models_that_were_trained_here(described_old, returns):
-    times, later = START + 60 * np.arange(len(returns)), slice(-LATER, None)
+    times = START + 60 * np.arange(len(returns))
+    later = slice(-LATER, None)
     trackers = [name for name, shown in described_old[0]["models"].items() if "forecast" in shown]
     assert trackers
     for name in trackers:

@@ -7,7 +7,8 @@ from tests.support.state import listed, state
 
 
 def test_a_releases_state_is_listed_exported_reset_and_loaded(release, old, cluster, tmp_path):
-    ticks, path = make_ticks(3, 100), tmp_path / "backup"
+    ticks = make_ticks(3, 100)
+    path = tmp_path / "backup"
     cluster.send(ticks[:240])
     first = old.serve(cluster)
     first.wait_for(lambda: offsets.committed(cluster) == 240, "a checkpoint", 300)

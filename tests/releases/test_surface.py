@@ -153,7 +153,8 @@ def documented_routes(old):
 
 def observe(installation, cluster, routes):
     """What a service shows and publishes, once it has learned some ticks and rejected a record."""
-    forecasts, letters = f"{cluster.topic}-f", f"{cluster.topic}-d"
+    forecasts = f"{cluster.topic}-f"
+    letters = f"{cluster.topic}-d"
     cluster.send([(b"S0", b"broken"), *TICKS])
     outputs = ("--forecast-topic", forecasts, "--dead-letter-topic", letters)
     service = installation.serve(cluster, *outputs).ready().learned(len(TICKS) - 3)
@@ -161,7 +162,8 @@ def observe(installation, cluster, routes):
         lambda: len(service.metrics().by("partition", "lag_records")) == cluster.partitions, "lags"
     )
     answers = {route: service.get(f"{route}?symbol=S0") for route in routes}
-    text, samples = service.get("/metrics")[1], service.metrics().samples
+    text = service.get("/metrics")[1]
+    samples = service.metrics().samples
     service.stop()
 
     def labels(sample):

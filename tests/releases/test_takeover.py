@@ -30,7 +30,9 @@ COUNTS = ("symbol_ticks_total", "scored_ticks_total", "var_breaches_total")
 
 def feed(per_bar):
     """All ticks as prices, and the records that go before and after the takeover."""
-    prices, before, after = [], [], []
+    prices = []
+    before = []
+    after = []
     first_bar = START // (60_000 * per_bar) + 1
     for seed, (symbol, (learned, in_bar)) in enumerate(SYMBOLS.items()):
         # A return needs a bar before it, and a bar is closed by the first tick of the next one.
@@ -83,7 +85,8 @@ def assert_published_once(published, expected, learned):
     assert [row["ts"] for row in published] == [row["ts"] for row in expected]
     assert column(published, "return") == pytest.approx(column(expected, "return"), abs=1e-12)
 
-    last, later = published[learned - 1], published[learned:]
+    last = published[learned - 1]
+    later = published[learned:]
     assert all(last.keys() <= row.keys() for row in later)
     for name in (name for name in last if name.startswith("breaches")):
         assert set(np.diff(column(published, name))) <= {0, 1}, name
@@ -99,7 +102,8 @@ def assert_published_once(published, expected, learned):
 )
 def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
     prices, before, after = feed(per_bar)
-    model, topic = ["--bar", f"{per_bar}m"] * (per_bar > 1), f"{cluster.topic}-f"
+    model = ["--bar", f"{per_bar}m"] * (per_bar > 1)
+    topic = f"{cluster.topic}-f"
     flags = [*model, "--forecast-topic", topic, "--forecast-every-tick"]
     flags += ["--instance-id", "only"] * (end == "killed")
     tracked = old.voltrack("track", write_csv(tmp_path / "ticks.csv", prices), *model)
@@ -112,7 +116,8 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
         first = old.serve(cluster, *flags, "--brokers", proxy.address)
         first.wait_for(lambda: offsets.committed(cluster) == len(before), "a checkpoint")
         assert first.ticks() == learned
-        had_counts, had_buffers = counts(first), buffers(first)
+        had_counts = counts(first)
+        had_buffers = buffers(first)
         if end == "killed":  # with state, forecasts and offsets written, and not yet committed
             proxy.lose_next_commit("request")
             cluster.send(after[:600])
@@ -137,7 +142,9 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
         cluster.send(after)
     second.wait_for(lambda: offsets.committed(cluster) == len(before) + len(after), "the rest")
     second.learned(sum(map(len, expected.values())) + ended * len(SYMBOLS))
-    metrics, has_counts, has_buffers = second.metrics(), counts(second), buffers(second)
+    metrics = second.metrics()
+    has_counts = counts(second)
+    has_buffers = buffers(second)
     assert metrics.total("records_total") == len(after)
     assert metrics.total("rejected_total") == metrics.total("offset_gaps_total") == 0
     assert second.ticks() == {symbol: len(rows) + ended for symbol, rows in expected.items()}

@@ -23,10 +23,13 @@ def found_in(file, *flags):
 
 
 def test_a_daily_pattern_is_taken_out_unless_the_flag_says_no(tmp_path):
-    (returns, times, _), file, out = report.sessions(60, 0), tmp_path / "A.csv", tmp_path / "o.html"
+    (returns, times, _) = report.sessions(60, 0)
+    file = tmp_path / "A.csv"
+    out = tmp_path / "o.html"
     rows = zip(times // 1000, returns, strict=True)
     file.write_text("ts,return\n" + "".join(f"{ts},{r}\n" for ts, r in rows))
-    found, raw = found_in(file), found_in(file, "--no-seasonal")
+    found = found_in(file)
+    raw = found_in(file, "--no-seasonal")
     assert found["garch"]["params"]["alpha_1"] == pytest.approx(0.05, abs=0.02)
     assert found["garch"]["params"]["beta_1"] == pytest.approx(0.9, abs=0.04)
     assert found["stationarity"]["long_run_variance"] > 0.0
@@ -58,7 +61,8 @@ def test_the_tested_breaches_are_those_that_the_tracker_counted_after_gaps_too()
 
 def test_clustered_and_deep_breaches_are_named():
     scored = np.zeros(1000, SCORED)
-    scored["value_at_risk"], scored["expected_shortfall"] = 2.0, 2.5
+    scored["value_at_risk"] = 2.0
+    scored["expected_shortfall"] = 2.5
     scored["return"][500:510] = -np.linspace(4.0, 6.0, 10)
     tests = risk_tests(scored, [10] * 3, 1000)
     assert sentences.independence(tests["value_at_risk"][0]).startswith("Clustered: 90.0%")
@@ -68,7 +72,8 @@ def test_clustered_and_deep_breaches_are_named():
 
 def test_a_change_alarm_is_listed_and_marked(tmp_path):
     returns = offline.simulate(2500, lambda u: 0.05 + 0.3 * (u > 0.6), 0.08, 0.87, seed=1).returns
-    file, out = tmp_path / "A.csv", tmp_path / "o.html"
+    file = tmp_path / "A.csv"
+    out = tmp_path / "o.html"
     np.savetxt(file, returns, header="return", comments="")
     first = found_in(file)["change_alarms"][0]
     assert first["direction"] == 1 and abs(first["tick"] - 1500) < 100

@@ -56,7 +56,8 @@ def test_each_step_has_what_a_scrape_would_have_had_then(monkeypatch):
     seconds = sorted({sample.timestamp.sec for sample in samples})
     assert seconds == [*range(1_700_006_400, times[-1] // SECOND, 43_200), times[-1] // SECOND]
     for second in seconds:
-        registry, engine = Registry(DEFAULT, 10), Engine(DEFAULT)
+        registry = Registry(DEFAULT, 10)
+        engine = Engine(DEFAULT)
         registry.add(0, engine)
         engine.learn(ticks[times <= SECOND * second])
         monkeypatch.setattr(time, "time", lambda second=second: second)

@@ -20,7 +20,8 @@ pytestmark = pytest.mark.xdist_group("report")
 
 
 def test_the_intel_sample_as_a_page_and_as_json(tmp_path):
-    file, out = needs.data("intc_2000_2008.csv"), tmp_path / "report.html"
+    file = needs.data("intc_2000_2008.csv")
+    out = tmp_path / "report.html"
     voltrack("report", file, "-o", out)
     with chromium(out.as_uri()) as page:
         assert "The level of volatility fell around 2003-01" in page.inner_text("ul")
@@ -43,7 +44,8 @@ def test_the_intel_sample_as_a_page_and_as_json(tmp_path):
 
 
 def test_odd_symbols_stay_text_and_a_short_one_is_left_out_aloud(tmp_path):
-    sizes, out = {"<b>$\\x$": 150, 'a"b\\': 150, "<i>short": 10}, tmp_path / "report.html"
+    sizes = {"<b>$\\x$": 150, 'a"b\\': 150, "<i>short": 10}
+    out = tmp_path / "report.html"
     with (tmp_path / "in.csv").open("w", newline="") as file:
         rows = [
             (name, r) for name, n in sizes.items() for r in offline.simulate(n, 1.0, 0.2).returns
@@ -65,7 +67,9 @@ def test_a_report_on_the_buffer_of_a_running_service(processes, tmp_path):
 
 
 def test_an_intraday_report_leads_with_the_days_figures_as_track_gives_them(tmp_path):
-    bars, file, out = SessionMarket().advance(30 * BARS, 2**62), tmp_path / "A.csv", tmp_path / "o"
+    bars = SessionMarket().advance(30 * BARS, 2**62)
+    file = tmp_path / "A.csv"
+    out = tmp_path / "o"
     bars = bars[bars.codes == 0]
     rows = zip((bars.times // 1000)[4::5], 100 * np.exp(np.cumsum(bars.values))[4::5], strict=True)
     file.write_text("ts,price\n" + "".join(f"{ts},{price}\n" for ts, price in rows))
@@ -99,13 +103,15 @@ def test_an_intraday_report_leads_with_the_days_figures_as_track_gives_them(tmp_
 
 @pytest.mark.parametrize("bar", [0, 5 * MINUTE])
 def test_the_charted_days_are_those_of_the_backtest(bar):
-    ticks, settings = SessionMarket().advance(90 * BARS, 2**62), ModelSettings(bar=bar)
+    ticks = SessionMarket().advance(90 * BARS, 2**62)
+    settings = ModelSettings(bar=bar)
     dates, numbers = np.unique(ticks.times // DAY, return_inverse=True)
     values = np.where(numbers == 60, ticks.values - 5e-4, ticks.values)  # a crash
     kept = (numbers != 20) | (ticks.times % DAY < 14 * 60 * MINUTE + 35 * MINUTE)  # a short day
     ticks = TickBatch.of(ticks.symbols, ticks.codes, ticks.times, values, False)[kept]
     finding = analysis._tracked(ticks, settings, print)[1]
-    days, backtest = scored_days(ticks, settings, 1, finding.rows), finding.daily_backtest()
+    days = scored_days(ticks, settings, 1, finding.rows)
+    backtest = finding.daily_backtest()
 
     whole = np.delete(dates, [0, 20, 89])
     assert (days["time"] // DAY).tolist() == whole.tolist() and backtest["days"] == len(whole)

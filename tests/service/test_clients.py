@@ -14,7 +14,8 @@ from voltrack.service.kafka.confluent.settings import consumer_settings
 from voltrack.service.kafka.connection import Connection, parse_option
 from voltrack.service.kafka.factories import check_client
 
-SYMBOLS, EACH = 12, 300
+SYMBOLS = 12
+EACH = 300
 TICKS = make_ticks(SYMBOLS, EACH)
 
 

@@ -35,14 +35,18 @@ def one_line(*arguments, **options):
 def secured(tmp_path_factory):
     """A broker with a SASL_SSL listener, and the flags that log in to it and trust it."""
     needs.java()
-    folder, port = tmp_path_factory.mktemp("secured"), free_port()
-    key, certificate, store = folder / "key.pem", folder / "cert.pem", folder / "store.pem"
+    folder = tmp_path_factory.mktemp("secured")
+    port = free_port()
+    key = folder / "key.pem"
+    certificate = folder / "cert.pem"
+    store = folder / "store.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test"
     request += " -addext subjectAltName=IP:127.0.0.1"
     command = [needs.program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
     subprocess.run(command, check=True, capture_output=True)
     store.write_text(key.read_text() + certificate.read_text())
-    modules, prefix = "org.apache.kafka.common.security", "listener.name.sasl_ssl"
+    modules = "org.apache.kafka.common.security"
+    prefix = "listener.name.sasl_ssl"
     settings = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": store,
@@ -95,7 +99,8 @@ def grant(cluster, grants):
 @both_clients
 def test_sasl_over_tls(secured, processes, tmp_path, mechanism, client):
     broker, login, trust = secured
-    ticks, flags = make_ticks(2, 100), [*login, *trust, "--sasl-mechanism", mechanism]
+    ticks = make_ticks(2, 100)
+    flags = [*login, *trust, "--sasl-mechanism", mechanism]
     (tmp_path / "password").write_text(PASSWORD + "\n")
     with Cluster(broker.address, processes, client=client) as cluster:
         wrong = os.environ | {"VOLTRACK_SASL_PASSWORD": "wrong-horse"}
@@ -124,7 +129,8 @@ def test_sasl_over_tls(secured, processes, tmp_path, mechanism, client):
 @secured_together
 def test_replay_needs_no_acl_to_read(secured, processes, tmp_path):
     broker, login, trust = secured
-    file, env = write_csv(tmp_path / "in.csv", make_ticks(3, 5)), os.environ.copy()
+    file = write_csv(tmp_path / "in.csv", make_ticks(3, 5))
+    env = os.environ.copy()
     env["VOLTRACK_SASL_PASSWORD"] = PASSWORD
     with Cluster(broker.address, processes) as cluster:
         grant(cluster, [("TOPIC", cluster.topic, "LITERAL", "WRITE")])

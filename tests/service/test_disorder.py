@@ -12,7 +12,9 @@ from tests.support.process import voltrack
 
 
 def test_a_shuffle_within_the_grace_gives_the_sorted_files_bits_through_kill_9(cluster, tmp_path):
-    chance, ticks, forecasts = np.random.default_rng(0), make_ticks(3, 3000), f"{cluster.topic}-f"
+    chance = np.random.default_rng(0)
+    ticks = make_ticks(3, 3000)
+    forecasts = f"{cluster.topic}-f"
     for i, tick in enumerate(ticks):
         tick["ts"] = START + 33 * i
     arrival = np.argsort([tick["ts"] + chance.integers(2000) for tick in ticks])
@@ -35,7 +37,8 @@ def test_a_shuffle_within_the_grace_gives_the_sorted_files_bits_through_kill_9(c
 
 
 def test_a_fall_in_the_last_bar_is_shown_once_its_time_has_passed(cluster):
-    service, ticks = cluster.serve("--bar", "1s", "--grace", "1s").ready(), make_ticks(1, 300)
+    service = cluster.serve("--bar", "1s", "--grace", "1s").ready()
+    ticks = make_ticks(1, 300)
     end = 1000 * (int(time.time()) + 8)
     for i, tick in enumerate(reversed(ticks)):
         tick["ts"] = end - 500 - 1000 * i

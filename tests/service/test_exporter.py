@@ -20,13 +20,15 @@ from voltrack.service.registry import Registry
 def scrape(**settings):
     """By symbol, then by name, then by the values of the other labels."""
     registry = Registry(ModelSettings(ticks_per_year=252), 10)
-    first, second = Engine(registry.settings), Engine(registry.settings)
+    first = Engine(registry.settings)
+    second = Engine(registry.settings)
     first.learn(TickBatch.of(["early"], 0, SECOND * np.array([5, 6, 7.5]), [1, 2, 3], False))
     for i, (symbol, returns) in enumerate(SERIES.items()):
         (first, second)[i % 2].learn(TickBatch.of([symbol], 0, NO_TIME, returns, False))
     registry.add(0, first)
     registry.add(1, second)
-    text, found = Exporter(registry, Status(), ExportSettings(**settings)).scrape().decode(), {}
+    text = Exporter(registry, Status(), ExportSettings(**settings)).scrape().decode()
+    found = {}
     for family in text_string_to_metric_families(text):
         for name, labels, value, *_ in family.samples:
             if symbol := labels.pop("symbol", None):

@@ -18,7 +18,9 @@ def returns_in(ticks):
 
 @both_clients
 def test_kill_9_at_random_moments(cluster):
-    good, forecasts, letters = make_ticks(SYMBOLS, 2500), f"{cluster.topic}-f", f"{cluster.topic}-d"
+    good = make_ticks(SYMBOLS, 2500)
+    forecasts = f"{cluster.topic}-f"
+    letters = f"{cluster.topic}-d"
     ticks = []
     for i, tick in enumerate(good):
         ticks += [tick] if i % 500 else [tick, (b"S1", b"broken %d" % i)]
@@ -94,7 +96,8 @@ def test_a_frozen_instance_cannot_overwrite_its_successor(cluster):
 @both_clients
 def test_the_broker_restarts_and_then_the_topic_falls_silent(tmp_path, processes, client):
     needs.java()
-    broker, ticks = Broker(tmp_path, free_port()), make_ticks(SYMBOLS, 1500)
+    broker = Broker(tmp_path, free_port())
+    ticks = make_ticks(SYMBOLS, 1500)
     broker.start()
     try:
         with Cluster(broker.address, processes, client=client) as cluster:

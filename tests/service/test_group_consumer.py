@@ -97,7 +97,8 @@ def test_reading_goes_on_after_an_offset_that_is_gone(cluster, member):
 
 
 def test_an_earlier_generation_cannot_commit(cluster, member, writer):
-    partition, earlier = Partition(cluster.topic, 0), member.generation()
+    partition = Partition(cluster.topic, 0)
+    earlier = member.generation()
     assert member.committed(partition) is None
     writer.commit(
         [Message(cluster.topic, b"k", b"1", 1)], {partition: CommittedOffset(7, "n")}, earlier

@@ -6,7 +6,8 @@ from tests.support import crashes, offsets
 from tests.support.cluster import both_clients, make_ticks
 from tests.support.proxy import Proxy
 
-SYMBOLS, EACH = 4, 200
+SYMBOLS = 4
+EACH = 200
 TICKS = make_ticks(SYMBOLS, EACH)
 BROKEN = (b"S1", b"broken")
 
@@ -14,7 +15,8 @@ BROKEN = (b"S1", b"broken")
 @pytest.mark.parametrize(("lost", "happened"), [("request", False), ("reply", True)])
 @both_clients
 def test_a_commit_in_doubt(lost, happened, broker, cluster):
-    forecasts, letters = f"{cluster.topic}-f", f"{cluster.topic}-d"
+    forecasts = f"{cluster.topic}-f"
+    letters = f"{cluster.topic}-d"
     outputs = ["--forecast-topic", forecasts, "--forecast-every-tick"]
     outputs += ["--dead-letter-topic", letters]
     with Proxy(broker) as proxy:

@@ -43,7 +43,8 @@ def test_real_prices_through_kafka_equal_the_file_run(cluster, tmp_path):
 
 
 def test_bad_input_is_counted_and_leaves_the_state_unharmed(cluster):
-    good, letters = make_ticks(1, 300), f"{cluster.topic}-d"
+    good = make_ticks(1, 300)
+    letters = f"{cluster.topic}-d"
 
     def tick(**fields):
         return b"S0", json.dumps({"ts": START + 60_000 * 150, "price": 1.0} | fields).encode()
@@ -69,7 +70,8 @@ def test_bad_input_is_counted_and_leaves_the_state_unharmed(cluster):
     cluster.send([*good[:150], *(record for _, record in bad), *good[150:]], partition=0)
     arguments = ("--dead-letter-topic", letters, "--max-symbols", 1, "--log-format", "json")
     service = cluster.serve(*arguments).learned(299)
-    counts, reasons = service.metrics().by("reason", "rejected_total"), [r for r, _ in bad]
+    counts = service.metrics().by("reason", "rejected_total")
+    reasons = [r for r, _ in bad]
     service.stop()
 
     assert {r: n for r, n in counts.items() if n} == {r: reasons.count(r) for r in reasons}
@@ -84,7 +86,8 @@ def test_bad_input_is_counted_and_leaves_the_state_unharmed(cluster):
 
 
 def test_every_codec_on_several_topics_without_aborted_records(cluster):
-    ticks, other = make_ticks(2, 250), f"{cluster.topic}-b"
+    ticks = make_ticks(2, 250)
+    other = f"{cluster.topic}-b"
     cluster.create(other)
     for i, codec in enumerate(("gzip", "snappy", "lz4", "zstd")):
         producer = cluster.new_producer(compression_type=codec)
@@ -171,7 +174,8 @@ def test_added_partitions_are_read_and_a_split_symbol_shows_its_newer_tracker(cl
 
 
 def test_idle_symbols_expire_and_the_latest_forecasts_are_published(cluster):
-    ticks, forecasts = make_ticks(2, 100), f"{cluster.topic}-f"
+    ticks = make_ticks(2, 100)
+    forecasts = f"{cluster.topic}-f"
     cluster.send(ticks)
     service = cluster.serve("--expire-after", "3s", "--forecast-topic", forecasts).learned(198)
     variances = service.metrics().by("symbol", "variance")

@@ -174,7 +174,8 @@ def test_the_log_tells_a_closed_port_from_a_silent_one():
 def test_the_log_tells_why_a_login_failed(tmp_path, monkeypatch):
     """`test_connection.py` has the wording for a certificate that is not trusted."""
     needs.java()
-    port, module = free_port(), "org.apache.kafka.common.security.plain.PlainLoginModule"
+    port = free_port()
+    module = "org.apache.kafka.common.security.plain.PlainLoginModule"
     settings = {
         "sasl.enabled.mechanisms": "PLAIN",
         "listener.name.sasl_plaintext.plain.sasl.jaas.config": f'{module} required user_a="right";',

@@ -90,7 +90,8 @@ def test_the_service_outlives_its_tokens_and_an_outage_of_their_endpoint(
         cluster.send(ticks[200:])
         service.wait_for(lambda: service.log.count(failed) > tries, "another try")
         assert sum(service.ticks().values()) < 298
-        endpoint.answer, endpoint.lifetime = None, 600
+        endpoint.answer = None
+        endpoint.lifetime = 600
         expected = file_run(write_csv(processes.folder / "ticks.csv", ticks))
         service.learned(298).wait_for(lambda: cluster.stored() == expected, "a file run's state")
         service.stop()

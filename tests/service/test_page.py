@@ -84,7 +84,8 @@ def test_the_demo_leads_to_sessions_where_the_tick_swings_and_the_day_does_not(p
 
 
 def test_the_figures_are_those_of_the_metrics_and_an_absent_day_is_explained(processes, tmp_path):
-    minutes, ticks = {"S0": 30, "S1": 1, "S2": 7 * 1440}, make_ticks(3, 900)
+    minutes = {"S0": 30, "S1": 1, "S2": 7 * 1440}
+    ticks = make_ticks(3, 900)
     for tick in ticks:
         tick["ts"] = START + minutes[tick["symbol"]] * (tick["ts"] - START)
     for tick in ticks[1500::3]:

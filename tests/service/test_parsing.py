@@ -24,7 +24,8 @@ RECORD = st.tuples(
 
 
 def build(records, codec=0):
-    builder, offset = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 2**30), 0
+    builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 2**30)
+    offset = 0
     for gap, delay, key, value, headers in records:
         builder.append(offset, NOW + delay, key, value, headers)
         offset += 1 + gap

@@ -22,13 +22,15 @@ def table():
     names = ("Open", "High", "Low", "Close")
     columns = {name: before * np.exp(r) for name, r in zip(names, [*ranges, returns], strict=True)}
     frame = pd.DataFrame({"ts": one.ts.astype(int), "symbol": "S", **columns})
-    frame.loc[200, "High"], frame.loc[300, "Close"] = np.nan, 1000.0
+    frame.loc[200, "High"] = np.nan
+    frame.loc[300, "Close"] = 1000.0
     return frame.assign(**{"Adj Close": 0.97 * frame.Close})
 
 
 @pytest.mark.parametrize("flags", [(), ("--bar", "15m"), ("--no-ranges",)], ids=" ".join)
 def test_a_file_and_its_replay_give_the_same_bits(cluster, tmp_path, table, flags):
-    file, forecasts = tmp_path / "bars.csv", f"{cluster.topic}-f"
+    file = tmp_path / "bars.csv"
+    forecasts = f"{cluster.topic}-f"
     for part in (table[:150], table[150:]):
         part.to_csv(file, index=False)
         voltrack("replay", file, "--brokers", cluster.address, "--topic", cluster.topic)

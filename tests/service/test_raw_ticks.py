@@ -20,7 +20,9 @@ FEEDS = {
 
 
 def test_they_end_as_in_a_file_run_and_only_mixed_venues_get_the_warning(cluster):
-    engine, statuses, records = Engine(ModelSettings(bar=60_000_000)), collections.Counter(), 0
+    engine = Engine(ModelSettings(bar=60_000_000))
+    statuses = collections.Counter()
+    records = 0
     place = "--brokers", cluster.address, "--topic", cluster.topic, "--ticks-per-record", 100
     service = cluster.serve("--bar", "1m")
     for symbol, (name, venue) in FEEDS.items():

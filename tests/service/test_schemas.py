@@ -134,7 +134,8 @@ def test_a_stop_during_a_wait_loses_nothing_and_broken_bytes_stop_nothing(cluste
         registry.answering.clear()
         asked = len(registry.requests)
         first.wait_for(lambda: len(registry.requests) > asked, "a request that hangs")
-        shown, start = first.get("/metrics")[1], time.monotonic()
+        shown = first.get("/metrics")[1]
+        start = time.monotonic()
         first.stop()
         assert time.monotonic() - start < 8 and offsets.committed(cluster) == 100
 

@@ -12,7 +12,8 @@ from voltrack.service.kafka.partitioners import partition_for
 
 SYMBOLS = 12
 TICKS = make_ticks(SYMBOLS, 10)
-HISTORY, LIVE = TICKS[: 5 * SYMBOLS], TICKS[5 * SYMBOLS :]
+HISTORY = TICKS[: 5 * SYMBOLS]
+LIVE = TICKS[5 * SYMBOLS :]
 
 
 def keyed(ticks):

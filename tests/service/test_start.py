@@ -20,7 +20,8 @@ def topics(cluster):
 
 
 def test_it_waits_for_the_brokers_and_then_the_topic_with_its_probes_served(broker, cluster):
-    port, late = free_port(), f"{cluster.topic}-late"
+    port = free_port()
+    late = f"{cluster.topic}-late"
     place = ("--brokers", f"127.0.0.1:{port}", "--topic", late, "-X", "bootstrap_timeout_ms=1000")
     service = cluster.serve(*place, "--wait", "5m")
     service.wait_for(lambda: "no broker answers" in service.get("/readyz")[1], "a first try")

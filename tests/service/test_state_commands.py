@@ -35,7 +35,9 @@ V1 = (write.FOLDER / "v1" / "symbol.bin").read_bytes()
 
 
 def test_a_running_group_can_be_exported_and_not_changed(cluster, tmp_path):
-    ticks, path, seen = make_ticks(6, 500), tmp_path / "backup", set()
+    ticks = make_ticks(6, 500)
+    path = tmp_path / "backup"
+    seen = set()
     cluster.send(ticks[:60])
     service = serve_until(cluster, 60, "--checkpoint-interval", "20ms")
 
@@ -105,7 +107,8 @@ def test_lost_records_are_not_covered_up_and_a_load_mends_them(cluster, tmp_path
 
 
 def test_a_checkpoint_that_is_read_in_part_does_not_count():
-    collector, partition = StateCollector("g"), Partition("in", 0)
+    collector = StateCollector("g")
+    partition = Partition("in", 0)
     for offset, (symbol, value) in enumerate({"A": V1, None: Marker(1).encode(), "B": V1}.items()):
         collector.add(StoredRecord(StateKey("g", partition, symbol).encode(), value, 0, offset, []))
     assert list(collector.finish({0: End(3, is_last=False)})[partition].symbols) == ["A"]
@@ -113,7 +116,8 @@ def test_a_checkpoint_that_is_read_in_part_does_not_count():
 
 def test_a_crashed_instances_open_transaction_is_never_seen(cluster):
     as_if_served(cluster, TICKS)
-    before, number = listed(cluster), partition_of("S0", cluster)
+    before = listed(cluster)
+    number = partition_of("S0", cluster)
     offsets = {n: marker.offset for n, marker in markers(cluster).items()}
     crashed = cluster.new_producer(transactional_id=cluster.group, transaction_timeout_ms=6000)
     with contextlib.closing(crashed):
@@ -129,7 +133,8 @@ def test_a_crashed_instances_open_transaction_is_never_seen(cluster):
 @pytest.mark.parametrize("event", ["joins", "checkpoints and leaves"])
 def test_an_instance_that_starts_after_the_read_aborts_the_change(event, cluster, monkeypatch):
     as_if_served(cluster, TICKS)
-    before, real_write = values(cluster), Changelog.write
+    before = values(cluster)
+    real_write = Changelog.write
     member = KafkaConsumer(bootstrap_servers=cluster.address, group_id=cluster.group)
 
     def late_write(*arguments):
@@ -149,7 +154,8 @@ def test_an_instance_that_starts_after_the_read_aborts_the_change(event, cluster
 
 def test_an_instance_that_starts_after_the_last_check_gets_the_change(cluster, monkeypatch):
     as_if_served(cluster, TICKS)
-    real_check, started = Changelog._check_alone, []
+    real_check = Changelog._check_alone
+    started = []
 
     def check_and_start(*arguments):
         real_check(*arguments)

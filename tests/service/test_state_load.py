@@ -59,7 +59,8 @@ def test_a_live_symbol_is_warmed_up_from_a_history_file(cluster, tmp_path):
     live = [tick for i, tick in enumerate(TICKS[:1200]) if tick["symbol"] != "S1" or i >= 1100]
     as_if_served(cluster, live)
     cluster.send(TICKS[1200:])
-    before, history = values(cluster), write_csv(tmp_path / "history.csv", TICKS[:1200])
+    before = values(cluster)
+    history = write_csv(tmp_path / "history.csv", TICKS[:1200])
 
     with pytest.raises(VoltrackError, match=r"'S1' was learned with \(--bar 300s.*no --bar"):
         state(cluster, "load", history, "S1", "--bar", "5m")
@@ -81,7 +82,8 @@ def test_a_new_group_on_the_same_topic_reads_on_from_the_backups_offsets(cluster
     state(cluster, "export", tmp_path / "backup")
     had = markers(cluster)
     cluster.send(TICKS[600:])
-    cluster.group, cluster.state_topic = f"{cluster.group}-2", f"{cluster.state_topic}-2"
+    cluster.group = f"{cluster.group}-2"
+    cluster.state_topic = f"{cluster.state_topic}-2"
     with pytest.raises(click.UsageError, match="--bar is for a history file"):
         state(cluster, "load", tmp_path / "backup", "--bar", "1m")
     assert "warning" not in state(cluster, "load", tmp_path / "backup").stderr
@@ -95,7 +97,8 @@ def test_a_new_group_on_the_same_topic_reads_on_from_the_backups_offsets(cluster
 
 def test_ticks_that_would_be_skipped_or_repeated_are_named(cluster, tmp_path):
     as_if_served(cluster, TICKS[:600])
-    path, number = tmp_path / "backup", partition_of("S0", cluster)
+    path = tmp_path / "backup"
+    number = partition_of("S0", cluster)
     state(cluster, "export", path)
     had = markers(cluster)[number]
     short = write_csv(tmp_path / "short.csv", of("S0", TICKS[:300]))

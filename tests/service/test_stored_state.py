@@ -108,7 +108,8 @@ def test_it_is_not_ready_while_a_former_owners_transaction_is_open(saved):
 
 
 def test_a_large_checkpoint_gets_more_time_and_fits_small_messages(cluster):
-    ticks, forecasts = make_ticks(1500, 4), f"{cluster.topic}-f"
+    ticks = make_ticks(1500, 4)
+    forecasts = f"{cluster.topic}-f"
     cluster.create(cluster.state_topic, cleanup_policy="compact", max_message_bytes=2**18)
     cluster.create(forecasts, max_message_bytes=2**16)
     cluster.send(ticks)

@@ -24,7 +24,8 @@ def durability(cluster, name):
 
 
 def test_three_instances_start_at_once_and_make_topics_like_the_input(cluster):
-    strict, names = f"{cluster.topic}-strict", [f"{cluster.topic}-{end}" for end in "fd"]
+    strict = f"{cluster.topic}-strict"
+    names = [f"{cluster.topic}-{end}" for end in "fd"]
     cluster.create(strict, 2, 3, min_insync_replicas=3)
     flags = ("--topic", strict, "--forecast-topic", names[0], "--dead-letter-topic", names[1])
     for service in [cluster.serve(*flags, "--session-timeout", "10s") for _ in range(3)]:
@@ -40,7 +41,8 @@ def test_state_that_is_less_durable_than_the_input_gets_a_warning(cluster):
 
 @both_clients
 def test_a_frozen_coordinator_stops_neither_a_running_instance_nor_a_start(three_brokers, cluster):
-    ticks, patient = make_ticks(8, 150), ("--session-timeout", "10s")
+    ticks = make_ticks(8, 150)
+    patient = ("--session-timeout", "10s")
     cluster.send(ticks[:400])
     running = cluster.serve(*patient).learned(392)
     (groups,) = cluster.admin.describe_topics(["__consumer_offsets"])[0]["partitions"]

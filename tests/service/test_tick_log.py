@@ -22,7 +22,8 @@ def bodies(state):
 
 def restored(topic, **settings):
     """From a compacted topic, which is a dictionary."""
-    state, marker = new_state(**settings), Marker.decode(topic[None])
+    state = new_state(**settings)
+    marker = Marker.decode(topic[None])
     for name, data in topic.items():
         if isinstance(name, str):
             state.restore(name, data, False)
@@ -40,11 +41,13 @@ def commit(topic, records):
 
 class Market:
     def __init__(self, seed):
-        self.random, self.now = np.random.default_rng(seed), 1_700_000_000 * 10**6
+        self.random = np.random.default_rng(seed)
+        self.now = 1_700_000_000 * 10**6
 
     def ticks(self, names, size):
         """A little out of order, and with some that are rejected."""
-        random, self.now = self.random, self.now + size * 10**6
+        random = self.random
+        self.now = self.now + size * 10**6
         times = self.now + 10**6 * (np.arange(size) - random.integers(0, 4, size))
         prices = np.exp(random.normal(0, 0.01, size)) * random.choice([1, 1, 1, 1, 1, -1], size)
         return TickBatch.of(names, random.integers(0, len(names), size), times, prices, True)
@@ -55,9 +58,13 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
     monkeypatch.setattr(tick_log, "_MOST_TICKS", 40)
     monkeypatch.setattr(tick_log, "_MOST_SEGMENTS", 8)
     monkeypatch.setattr(tick_log, "_LOOSE", 3)
-    market, topic, saved = Market(seed), {}, None
-    random, settings = market.random, {"bar": seed % 2 * 3 * 10**6}
-    state, replayed = new_state(**settings), 0
+    market = Market(seed)
+    topic = {}
+    saved = None
+    random = market.random
+    settings = {"bar": seed % 2 * 3 * 10**6}
+    state = new_state(**settings)
+    replayed = 0
 
     def live():
         for _ in range(random.integers(0, 5)):
@@ -72,7 +79,8 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
 
     for _ in range(60):
         live()
-        delta, then = state.take_delta(room=random.choice([0, np.inf])), bodies(state)
+        delta = state.take_delta(room=random.choice([0, np.inf]))
+        then = bodies(state)
         delta.snapshots = list(delta.snapshots)
         live()  # while the checkpoint is in flight
         records = list(delta.records())
@@ -95,8 +103,13 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
 
 
 def test_snapshots_are_seldom_and_spread_out_and_the_log_is_bounded():
-    market, topic, state = Market(0), {}, new_state()
-    names, snapshots, written, longest = [f"S{i}" for i in range(40)], [], 0, 0
+    market = Market(0)
+    topic = {}
+    state = new_state()
+    names = [f"S{i}" for i in range(40)]
+    snapshots = []
+    written = 0
+    longest = 0
     state.learn(market.ticks(["quiet"], 5), False, list)
     for number in range(150):
         state.learn(market.ticks(["quiet"] if number == 1 else names, 4000), False, list)
@@ -113,7 +126,9 @@ def test_snapshots_are_seldom_and_spread_out_and_the_log_is_bounded():
 
 
 def test_a_replay_counts_no_refits():
-    market, topic, state = Market(0), {}, new_state()
+    market = Market(0)
+    topic = {}
+    state = new_state()
     for _ in range(2):
         state.learn(market.ticks(["A"], 400), False, list)
         commit(topic, (delta := state.take_delta()).records())

@@ -61,7 +61,8 @@ def test_the_lifetime_is_the_answers_or_else_the_tokens(endpoint):
 
 
 def test_the_endpoints_certificate_is_checked(tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "cert.pem"
+    key = tmp_path / "key.pem"
+    certificate = tmp_path / "cert.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     command = [needs.program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
     subprocess.run(command, check=True, capture_output=True)

@@ -63,7 +63,8 @@ def test_new_partitions_are_read_within_30_seconds(cluster):
 
 @both_clients
 def test_deleted_topics_of_ours_are_made_again_and_the_state_is_kept(cluster):
-    ticks, forecasts = make_ticks(8, 100), f"{cluster.topic}-f"
+    ticks = make_ticks(8, 100)
+    forecasts = f"{cluster.topic}-f"
     cluster.send(ticks[:400])
     service = cluster.serve("--forecast-topic", forecasts)
     saved(cluster, service, 400)
@@ -133,12 +134,14 @@ def test_state_is_read_after_the_cleaner_has_emptied_an_aborted_checkpoint(own, 
 @both_clients
 def test_a_truncated_input_is_read_on_from_where_it_was_cut(own, processes, client):
     """One instance runs all through. The other finds the log longer again than its offset."""
-    broker, data = own, own.data
+    broker = own
+    data = own.data
     with (
         Cluster(broker.address, processes, client=client) as one,
         Cluster(broker.address, processes, client=client) as other,
     ):
-        sizes, services = {}, []
+        sizes = {}
+        services = []
         for cluster in (one, other):
             cluster.send(UNTIMED_TICKS[:900], partition=0)
             (segment,) = (data / f"{cluster.topic}-0").glob("*.log")

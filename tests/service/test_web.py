@@ -26,7 +26,8 @@ TIMES = 1_700_000_000_000_000 + 60_000_000 * np.arange(2500)
 
 
 def registry_of(**counts):
-    registry, engine = Registry(ModelSettings(), 100), Engine(ModelSettings())
+    registry = Registry(ModelSettings(), 100)
+    engine = Engine(ModelSettings())
     registry.add(0, engine)
     for symbol, n in counts.items():
         engine.learn(TickBatch.of([symbol], 0, TIMES[:n], RETURNS[:n], False))
@@ -46,7 +47,8 @@ def scrape(registry, **export):
 
 
 def test_it_starts_stops_and_starts_again_on_one_port():
-    registry, port = registry_of(A=100), 0
+    registry = registry_of(A=100)
+    port = 0
     for _ in range(3):
         with site(registry, port=port) as url:
             assert 'voltrack_variance{symbol="A"}' in fetch(f"{url}/metrics")[1]
@@ -76,7 +78,8 @@ def test_the_cap_the_filter_and_the_headline_series():
 
 
 def test_the_manual_counts_a_symbols_series():
-    registry, later = registry_of(A=2500), TIMES[-1] + TIMES - TIMES[0] + 60_000_000
+    registry = registry_of(A=2500)
+    later = TIMES[-1] + TIMES - TIMES[0] + 60_000_000
     registry.engines()[0].learn(TickBatch.of(["A"], 0, later, 3 * RETURNS, False))
     headline, full = (
         sum("symbol" in sample.labels for sample in scrape(registry, headline=only).samples)
@@ -106,7 +109,8 @@ def test_health_fails_when_the_loop_stops_beating():
         status.beat()
         time.sleep(0.6)
         assert fetch(f"{url}/healthz")[0] == 503
-        status.stall_timeout, status.not_ready = 60.0, None
+        status.stall_timeout = 60.0
+        status.not_ready = None
         assert fetch(f"{url}/healthz")[0] == fetch(f"{url}/readyz")[0] == 200
 
 
@@ -121,11 +125,13 @@ def test_curves_rebuilt_from_the_buffer_are_marked_and_end_at_the_live_value():
 
 def test_volatilities_are_recorded_as_published_and_never_rebuilt():
     registry = registry_of(A=1900)
-    page_data, published = PageData(registry), []
+    page_data = PageData(registry)
+    published = []
     for start in range(1900, 2500, 100):
         part = slice(start, start + 100)
         registry.engines()[0].learn(TickBatch.of(["A"], 0, TIMES[part], RETURNS[part], False))
-        curves, metrics = page_data.detail("A")["curves"], scrape(registry)
+        curves = page_data.detail("A")["curves"]
+        metrics = scrape(registry)
         published.append([metrics.total(f"{of}annualized_volatility") for of in ("daily_", "")])
     recorded = np.transpose([curves["annualized"]["day"], curves["annualized"]["tick"]])
     assert recorded[-6:].tolist() == published and np.min(published) > 0.0
@@ -145,13 +151,15 @@ def test_symbols_with_no_day_come_last_in_the_order_of_their_ticks_figure(descen
 
 
 def test_a_change_and_the_window_are_exported_as_the_library_has_them():
-    returns, model = RETURNS * np.where(np.arange(2500) < 2000, 1.0, 0.3), VolatilityTracker()
+    returns = RETURNS * np.where(np.arange(2500) < 2000, 1.0, 0.3)
+    model = VolatilityTracker()
     registry = registry_of()
     engine = registry.engines()[0]
     engine.learn(TickBatch.of(["fell"], 0, TIMES[0] + 1440 * (TIMES - TIMES[0]), returns, False))
     engine.learn(TickBatch.of(["young"], 0, TIMES[:100], returns[:100], False))
     model.track(returns, (TIMES[0] + 1440 * (TIMES - TIMES[0])) / 1e6)
-    metrics, when = scrape(registry), model.last_change.ts.timestamp()
+    metrics = scrape(registry)
+    when = model.last_change.ts.timestamp()
     assert metrics.by("symbol", "changes_total") == {"fell": model.changes, "young": 0}
     assert metrics.by("symbol", "last_change_direction") == {"fell": -1}
     assert metrics.by("symbol", "last_change_timestamp_seconds") == {"fell": when}
@@ -162,7 +170,8 @@ def test_a_change_and_the_window_are_exported_as_the_library_has_them():
 
 def test_whether_a_symbol_usually_trades_follows_the_clock_of_the_scrape(monkeypatch):
     registry, sessions = registry_of(), markets.market(15)  # to a Friday at 16:00
-    times, close = (1e6 * sessions.ts).astype(np.int64), sessions.ts[-1]
+    times = (1e6 * sessions.ts).astype(np.int64)
+    close = sessions.ts[-1]
     registry.engines()[0].learn(TickBatch.of(["A"], 0, times, sessions.returns, False))
     for hours, is_open in ((3, 0), (20, 0), (68, 1)):
         monkeypatch.setattr(time, "time", lambda hours=hours: close + 3600 * hours)

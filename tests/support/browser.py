@@ -13,7 +13,8 @@ _QUIET = (
 @contextlib.contextmanager
 def chromium(url):
     """A page at `url`, which may log no error and load nothing from anywhere else."""
-    path, faults = needs.program("chromium"), []
+    path = needs.program("chromium")
+    faults = []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET.split())
         page = browser.new_page(viewport={"width": 1440, "height": 820})

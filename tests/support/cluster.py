@@ -77,7 +77,9 @@ def stored_bodies(records):
 
 class Cluster:
     def __init__(self, address, processes, partitions=4, replicas=1, client=CLIENTS[0]):
-        self.address, self.processes, self.partitions = address, processes, partitions
+        self.address = address
+        self.processes = processes
+        self.partitions = partitions
         self.topic = self.group = f"t{uuid.uuid4().hex[:8]}"
         self.client = client
         self.state_topic = f"voltrack-state-{self.group}"
@@ -104,7 +106,8 @@ class Cluster:
 
     def send(self, ticks, partition=None, producer=None, topic=None):
         """A tick a record, or raw (key, value) pairs."""
-        producer, sent = producer or self.producer, []
+        producer = producer or self.producer
+        sent = []
         for tick in ticks:
             is_raw = isinstance(tick, tuple)
             key, value = tick if is_raw else (tick["symbol"].encode(), json.dumps(tick).encode())

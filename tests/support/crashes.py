@@ -24,7 +24,9 @@ def kill_repeatedly(cluster, ticks, kills, seed, arguments):
     Every second instance is a static member, whose successor aborts its transaction. The others'
     transactions have to time out.
     """
-    chance, size, mid_checkpoint = random.Random(seed), -(-len(ticks) // kills), 0
+    chance = random.Random(seed)
+    size = -(-len(ticks) // kills)
+    mid_checkpoint = 0
 
     def feed(part):
         for start in range(0, len(part), 100):

@@ -62,7 +62,8 @@ def cached(name, recipe, fill):
     A lock makes other test processes wait, and a build that was cut short is begun again.
     """
     installation = Installation(needs.ROOT / ".tools" / name)
-    folder, recipe = installation.folder, f"{sys.version}\n{installation.folder}\n{recipe}"
+    folder = installation.folder
+    recipe = f"{sys.version}\n{installation.folder}\n{recipe}"
     folder.parent.mkdir(exist_ok=True)
     with open(folder.with_name(f"{name}.lock"), "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

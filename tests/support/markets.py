@@ -31,7 +31,8 @@ def market(days, step=300, seed=0, start="2024-01-08", zone="UTC", hours=(9.5, 1
 
     A day's variance is 1e-4 times a slow log-normal level, whose spread is `spread`.
     """
-    random, is_open_always = np.random.default_rng(seed), hours == (0, 24)
+    random = np.random.default_rng(seed)
+    is_open_always = hours == (0, 24)
     dates = pd.date_range(start, periods=days, freq="D" if is_open_always else "B")
     seconds = np.arange(3600 * hours[0] + step, 3600 * hours[1] + 1, step)
     noons = (dates + pd.Timedelta("12h")).tz_localize(zone).as_unit("s").astype(int).to_numpy()
@@ -39,7 +40,8 @@ def market(days, step=300, seed=0, start="2024-01-08", zone="UTC", hours=(9.5, 1
     night = 0.0 if is_open_always else NIGHT_SHARE
     shares = shares / shares.sum() * (1 - night)
     shares[0] += night
-    level, spread = np.zeros(days), options.get("spread", 0.3)
+    level = np.zeros(days)
+    spread = options.get("spread", 0.3)
     for day in range(1, days):
         level[day] = 0.98 * level[day - 1] + 0.2 * spread * random.standard_normal()
     daily = 1e-4 * np.exp(level)

@@ -10,7 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from tests.support.proxy import HOST, Proxy
 
-CLIENT_ID, SECRET = "tracker", "correct horse+battery:é"
+CLIENT_ID = "tracker"
+SECRET = "correct horse+battery:é"
 
 
 def unsigned_token(**claims):
@@ -39,7 +40,8 @@ class _Handler(BaseHTTPRequestHandler):
             return 401, {"error": "invalid_client", "error_description": f"not {given}"}
         if form["grant_type"] != "client_credentials":
             return 400, {"error": "unsupported_grant_type"}
-        now, lifetime = time.time(), self.server.lifetime
+        now = time.time()
+        lifetime = self.server.lifetime
         token = unsigned_token(sub=CLIENT_ID, exp=now + lifetime, scope=form.get("scope", "none"))
         self.server.tokens.append(token)
         return 200, {"access_token": token, "token_type": "Bearer", "expires_in": lifetime}
@@ -56,8 +58,11 @@ class TokenEndpoint(ThreadingHTTPServer):
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"{'https' if tls else 'http'}://{HOST}:{self.server_address[1]}/token"
-        self.lifetime, self.answer, self.answering = lifetime, None, threading.Event()
-        self.paths, self.tokens = [], []
+        self.lifetime = lifetime
+        self.answer = None
+        self.answering = threading.Event()
+        self.paths = []
+        self.tokens = []
         self.answering.set()
 
     def __enter__(self):

@@ -116,7 +116,8 @@ class Processes:
     """Kills what is still running at the end."""
 
     def __init__(self, folder):
-        self.folder, self._started = folder, []
+        self.folder = folder
+        self._started = []
 
     def start(self, *command, env=None):
         log_file = self.folder / f"process-{len(self._started)}.log"

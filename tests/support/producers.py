@@ -9,7 +9,8 @@ def kafka_python(cluster, records):
 
 
 def librdkafka(cluster, records):
-    producer, failures = confluent_kafka.Producer({"bootstrap.servers": cluster.address}), []
+    producer = confluent_kafka.Producer({"bootstrap.servers": cluster.address})
+    failures = []
     for key, value in records:
         producer.produce(cluster.topic, value, key, on_delivery=lambda e, _: failures.append(e))
     assert producer.flush(60) == 0 and not any(failures)

@@ -25,7 +25,8 @@ def promtool(*arguments, **options):
 
 def start_prometheus(processes, target, *flags):
     """Gives a function that calls its API."""
-    address, config = f"127.0.0.1:{free_port()}", processes.folder / "prometheus.yml"
+    address = f"127.0.0.1:{free_port()}"
+    config = processes.folder / "prometheus.yml"
     job = {"job_name": "voltrack", "static_configs": [{"targets": [target]}]}
     config.write_text(
         yaml.safe_dump({"global": {"scrape_interval": "500ms"}, "scrape_configs": [job]})

@@ -8,7 +8,11 @@ import threading
 import time
 
 HOST = "127.0.0.1"
-PRODUCE, FETCH, JOIN_GROUP, TXN_OFFSET_COMMIT, _END_TXN = 0, 1, 11, 28, 26
+PRODUCE = 0
+FETCH = 1
+JOIN_GROUP = 11
+TXN_OFFSET_COMMIT = 28
+_END_TXN = 26
 _NAMING_BROKERS = {3, 10, 60}  # Metadata, FindCoordinator and DescribeCluster
 _SIZE = struct.Struct(">i")
 _REQUEST = struct.Struct(">hhi")  # its kind, its version, and the number that its reply repeats
@@ -36,7 +40,8 @@ class _Relay(socketserver.BaseRequestHandler):
     """One client's connection."""
 
     def handle(self):
-        self._kinds, self._lost_replies = {}, set()
+        self._kinds = {}
+        self._lost_replies = set()
         with socket.create_connection((HOST, self.server.broker_port)) as broker:
             for connection in (broker, self.request):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -58,7 +63,8 @@ class _Relay(socketserver.BaseRequestHandler):
             if kind == PRODUCE and self.server.bytes_a_second:
                 time.sleep(len(frame) / self.server.bytes_a_second)
             if kind == _END_TXN and self.server.to_lose:
-                part, self.server.to_lose = self.server.to_lose, None
+                part = self.server.to_lose
+                self.server.to_lose = None
                 if part == "request":
                     self.server.lost.set()
                     continue
@@ -85,8 +91,10 @@ class Proxy(socketserver.ThreadingTCPServer):
 
     def __init__(self, broker, port=0):
         super().__init__((HOST, port), _Relay)
-        self.broker_port, self.address = broker.port, f"{HOST}:{self.server_address[1]}"
-        self.to_lose, self.lost = None, threading.Event()
+        self.broker_port = broker.port
+        self.address = f"{HOST}:{self.server_address[1]}"
+        self.to_lose = None
+        self.lost = threading.Event()
         self.swallowed = set()  # kinds of request that are lost, on connections that stay open
         self.held = set()  # kinds of request that wait until they are taken out of this set
         self.bytes_a_second = None  # of what is produced

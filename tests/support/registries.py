@@ -50,14 +50,16 @@ def start_apicurio(processes):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        server, path = self.server, self.path.partition("?")[0]
+        server = self.server
+        path = self.path.partition("?")[0]
         server.requests.append((path, self.headers.get("Authorization")))
         server.answering.wait(60)
         missing = 404, {"error_code": 40403, "message": "Schema not found"}
         found = (200, server.paths[path]) if path in server.paths else missing
         status, answer = server.answer or found
         if server.login and self.headers.get("Authorization") != server.login:
-            status, answer = 401, {"error_code": 401, "message": str(self.headers)}
+            status = 401
+            answer = {"error_code": 401, "message": str(self.headers)}
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
         self.end_headers()
@@ -75,8 +77,11 @@ class StandIn(ThreadingHTTPServer):
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"{'https' if tls else 'http'}://{HOST}:{self.server_address[1]}"
-        self.login, self.answer, self.answering = login, None, threading.Event()
-        self.paths, self.requests = {}, []
+        self.login = login
+        self.answer = None
+        self.answering = threading.Event()
+        self.paths = {}
+        self.requests = []
         self.answering.set()
 
     def add(self, schema, kind="AVRO", name=None, references=()):

@@ -38,7 +38,8 @@ def install(release):
     needs.commit(release.commit)
 
     def fill(installation):
-        source, archive = installation.folder / "source", installation.folder / "source.tar"
+        source = installation.folder / "source"
+        archive = installation.folder / "source.tar"
         source.mkdir()
         installations.run("git", "archive", "--output", archive, release.commit, cwd=needs.ROOT)
         installations.run(needs.program("tar"), "-xf", archive, "-C", source)

@@ -53,7 +53,8 @@ def as_if_served(cluster, ticks):
     """Send the ticks, and store what a service would have after them."""
     cluster.send(ticks)
     create_state_topic(cluster)
-    engine, path = Engine(ModelSettings()), write_csv(cluster.processes.folder / "a.csv", ticks)
+    engine = Engine(ModelSettings())
+    path = write_csv(cluster.processes.folder / "a.csv", ticks)
     engine.learn(read_file(str(path), FileFormat()).ticks)
     for number in range(cluster.partitions):
         own = [t["symbol"] for t in ticks if partition_of(t["symbol"], cluster) == number]

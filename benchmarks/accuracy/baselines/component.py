@@ -15,8 +15,10 @@ from voltrack.kernels.numeric.jit import Floats, Ints
 FIRST_DAY = 101  # the GARCH is fitted once, on the days before this
 _SETTLING_DAYS = 21  # which that fit leaves out
 _LEVEL = ((0.3, 1.0), (0.3, 0.3), (0.4, 0.05))  # the weight and the daily rate of each average
-_VISITS, _PRIOR_VISITS = 250, 3
-_LARGEST_SHARE, _LARGEST_SQUARE = 5.0, 100.0
+_VISITS = 250
+_PRIOR_VISITS = 3
+_LARGEST_SHARE = 5.0
+_LARGEST_SQUARE = 100.0
 NIGHT = -1  # the slot of a return that spans more than four hours
 
 
@@ -38,7 +40,8 @@ def slot_factors(shares: Floats, slots: Ints, prior: float) -> Floats:
     factors = np.empty(len(shares))
     for slot in np.unique(slots):
         rows = np.flatnonzero(slots == slot)
-        totals, visit = np.cumulative_sum(shares[rows], include_initial=True), np.arange(len(rows))
+        totals = np.cumulative_sum(shares[rows], include_initial=True)
+        visit = np.arange(len(rows))
         counted = np.minimum(visit, _VISITS)
         recent = totals[visit] - totals[visit - counted]
         factors[rows] = (recent + _PRIOR_VISITS * prior) / (counted + _PRIOR_VISITS)
@@ -47,7 +50,9 @@ def slot_factors(shares: Floats, slots: Ints, prior: float) -> Floats:
 
 def _garch(z: Floats, fitted_on: slice) -> Floats:
     fit = arch_model(z[fitted_on], mean="Zero", rescale=False).fit(disp="off")
-    (omega, alpha, beta), h, variances = fit.params, 1.0, []
+    (omega, alpha, beta) = fit.params
+    h = 1.0
+    variances = []
     for square in np.minimum(z * z, _LARGEST_SQUARE).tolist():
         variances.append(h)
         h = omega + alpha * square + beta * h

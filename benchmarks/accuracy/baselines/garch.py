@@ -18,7 +18,8 @@ def refitted(returns: Floats, *, first: int, window: int, **model: Any) -> Float
 
     `model` goes to `arch_model`. There is no forecast before `first`.
     """
-    scale, variances = 1.0 / returns[:first].std(), np.full(len(returns), np.nan)
+    scale = 1.0 / returns[:first].std()
+    variances = np.full(len(returns), np.nan)
     for start in range(first, len(returns), _REFIT_EVERY):
         past = scale * returns[max(start - window, 0) : start]
         with warnings.catch_warnings(action="ignore"):
@@ -27,8 +28,10 @@ def refitted(returns: Floats, *, first: int, window: int, **model: Any) -> Float
             )
         omega, alpha, beta = fit.params[["omega", "alpha[1]", "beta[1]"]]
         gamma = fit.params.get("gamma[1]", 0.0)
-        h, r = fit.conditional_volatility[-1] ** 2, past[-1]
+        h = fit.conditional_volatility[-1] ** 2
+        r = past[-1]
         for t in range(start, min(start + _REFIT_EVERY, len(returns))):
             h = omega + (alpha + gamma * (r < 0)) * r * r + beta * h
-            variances[t], r = h / scale**2, scale * returns[t]
+            variances[t] = h / scale**2
+            r = scale * returns[t]
     return variances

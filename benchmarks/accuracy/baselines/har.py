@@ -8,7 +8,8 @@ from voltrack.kernels.numeric.jit import Floats
 
 FIRST_FIT = 250  # days
 _SPANS = (1, 5, 22)
-_WINDOW, _REFIT_EVERY = 1000, 5
+_WINDOW = 1000
+_REFIT_EVERY = 5
 _TINY = 1e-12  # stands for a variance of zero, which has no log
 
 
@@ -18,14 +19,17 @@ def log_har(variances: Floats) -> Floats:
     It is fitted by least squares. The mean of exp(residual) turns the forecast of a log into that
     of a variance. Until the first fit, the forecast is an exponential average.
     """
-    variances, month = np.maximum(variances, _TINY), max(_SPANS)
+    variances = np.maximum(variances, _TINY)
+    month = max(_SPANS)
     before = sliding_window_view(variances[:-1], month)
     regressors = np.ones((len(variances), 1 + len(_SPANS)))  # row t is known before day t
     for column, span in enumerate(_SPANS, 1):
         regressors[month:, column] = np.log(before[:, -span:].mean(axis=1))
-    logs, forecasts = np.log(variances), past_average(variances, 0.1)
+    logs = np.log(variances)
+    forecasts = past_average(variances, 0.1)
     for day in range(FIRST_FIT, len(variances), _REFIT_EVERY):
-        seen, coming = slice(max(day - _WINDOW, month), day), slice(day, day + _REFIT_EVERY)
+        seen = slice(max(day - _WINDOW, month), day)
+        coming = slice(day, day + _REFIT_EVERY)
         slopes, *_ = np.linalg.lstsq(regressors[seen], logs[seen])
         smearing = np.exp(logs[seen] - regressors[seen] @ slopes).mean()
         forecasts[coming] = smearing * np.exp(regressors[coming] @ slopes)

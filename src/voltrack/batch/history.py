@@ -53,7 +53,8 @@ def samples(
     if (ticks.times == NO_TIME).all():
         raise InputError("--openmetrics needs times, and this file has none")
     positions, times = return_times(ticks, settings, warn)
-    positions, times = positions[times != NO_TIME], times[times != NO_TIME]
+    positions = positions[times != NO_TIME]
+    times = times[times != NO_TIME]
     if (times < 0).any():
         warn("returns before 1970 are learned, but have no samples")
     count = len(ticks.symbols)
@@ -65,9 +66,11 @@ def samples(
         due = -(-np.minimum.accumulate(times[returns][::-1])[::-1] // SECOND)
         ends = np.searchsorted(rows, positions[returns], "right")
         own = dataclasses.replace(ticks[rows], symbols=[symbol], codes=np.zeros_like(rows))
-        engine, learned = Engine(settings), 0
+        engine = Engine(settings)
+        learned = 0
         for seconds in _sample_times(max(int(due[0]), 0), int(due[-1]), step):
-            summaries, details = np.zeros(len(seconds), SUMMARY), np.zeros(len(seconds), DETAIL)
+            summaries = np.zeros(len(seconds), SUMMARY)
+            details = np.zeros(len(seconds), DETAIL)
             for i, end in enumerate(ends[np.searchsorted(due, seconds, "right") - 1].tolist()):
                 if end > learned:
                     engine.learn(own[learned:end])

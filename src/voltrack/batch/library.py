@@ -143,7 +143,8 @@ def track(
         sheet=_one(sheet),
         table=_several(table),
     )
-    length, wait = _microseconds("bar", bar), _microseconds("grace", grace, may_be_zero=True)
+    length = _microseconds("bar", bar)
+    wait = _microseconds("grace", grace, may_be_zero=True)
     settings = ModelSettings(
         bar=length,
         refit_every=arguments.whole("refit_every", refit_every, 1),

@@ -79,7 +79,9 @@ class _Spool:
 
 def _lines(name: str, labels: Labels, seconds: Floats, values: Floats) -> bytes:
     pairs = ",".join(f'{key}="{escaped(label)}"' for key, label in sorted(labels.items()))
-    start, spell, known = f"voltrack_{name}{{{pairs}}}", spelling(values), ~np.isnan(values)
+    start = f"voltrack_{name}{{{pairs}}}"
+    spell = spelling(values)
+    known = ~np.isnan(values)
     rows = zip(values[known].tolist(), seconds[known].astype(np.int64).tolist(), strict=True)
     return "".join([f"{start} {spell(value)} {second}\n" for value, second in rows]).encode()
 

@@ -49,7 +49,10 @@ def outcomes(
     """
     if settings.bar and (ticks.times == NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
-    engine, skipped, shocks, returns = Engine(settings), Skipped(warn), 0, 0
+    engine = Engine(settings)
+    skipped = Skipped(warn)
+    shocks = 0
+    returns = 0
     for start in range(0, len(ticks), _PIECE):
         piece = ticks[start : start + _PIECE]
         outcome = engine.learn(piece, summarise=True)
@@ -71,7 +74,8 @@ def return_times(
     ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
 ) -> tuple[Ints, Ints]:
     """For each return: the position of the tick that gave it, and its event time."""
-    positions, times = [], []
+    positions = []
+    times = []
     for number, (_, outcome) in enumerate(outcomes(ticks, settings, warn, lambda _: None)):
         positions.append(number * _PIECE + outcome.positions)
         times.append(outcome.times)

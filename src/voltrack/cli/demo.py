@@ -29,14 +29,18 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
 
     logs.set_up(flags["log_format"] == "json")
     ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None
-    stop, model = live.stop_on_signals(), wiring.model(flags)
-    registry, status = Registry(model, flags["max_symbols"]), Status()
+    stop = live.stop_on_signals()
+    model = wiring.model(flags)
+    registry = Registry(model, flags["max_symbols"])
+    status = Status()
     rounds: Iterator[Sequence[TickBatch]]
     if ticks:
-        settings, page_data = [model], PageData(registry)
+        settings = [model]
+        page_data = PageData(registry)
         rounds = ([batch] for batch in pacing.from_file(ticks, rate, stop))
     else:
-        daily, intraday = market.Market(), sessions.SessionMarket()
+        daily = market.Market()
+        intraday = sessions.SessionMarket()
         per_year = model.ticks_per_year or market.TICKS_PER_YEAR
         settings = [dataclasses.replace(model, seasonal=False, ticks_per_year=per_year)]
         batches = pacing.from_market(daily, rate or live.SIMULATED_RATE, stop)

@@ -65,7 +65,8 @@ def track(file: str, **flags: Any) -> None:
         history = HistorySettings(flags["step"], parse_labels(flags["label"]), headline)
     else:
         _refuse_if_given("step", "label", "export_series")
-    ticks, settings = wiring.read(file, flags).ticks, wiring.model_for_file(flags)
+    ticks = wiring.read(file, flags).ticks
+    settings = wiring.model_for_file(flags)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
         wiring.progress("tracking", "ticks", len(ticks)) as on_ticks,

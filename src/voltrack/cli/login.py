@@ -43,7 +43,8 @@ def _extension(text: str) -> tuple[str, str]:
 
 def with_oauth(flags: dict[str, Any], options: dict[str, Any]) -> TokenConnection:
     """`options` are kafka-python's. Their user name and password are the client's id and secret."""
-    client_id, secret = options.get("sasl_plain_username"), options["sasl_plain_password"]
+    client_id = options.get("sasl_plain_username")
+    secret = options["sasl_plain_password"]
     if not ((url := flags["oauth_token_url"]) and client_id and secret):
         raise InputError(
             "OAUTHBEARER needs --oauth-token-url, the client's id in --sasl-username, and its "

@@ -34,8 +34,10 @@ def replay(file: str | None, simulate: bool, rate: float | None, **flags: Any) -
 
     if simulate == bool(file):
         raise click.UsageError("give either FILE or --simulate")
-    connection, ticks = wiring.connection(flags), wiring.read(file, flags).ticks if file else None
-    stop, total = live.stop_on_signals(), len(ticks) if ticks else None
+    connection = wiring.connection(flags)
+    ticks = wiring.read(file, flags).ticks if file else None
+    stop = live.stop_on_signals()
+    total = len(ticks) if ticks else None
     settings = wiring.filled(ReplaySettings, flags)
     click.get_current_context().with_resource(logs.forwarded(wiring.say))
     placement = patiently(lambda: prepare(connection, settings, wiring.say), flags["wait"], stop)

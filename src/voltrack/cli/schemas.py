@@ -110,7 +110,8 @@ def _registry(flags: Flags) -> RegistryClient | None:
 
 
 def decoder(flags: Flags) -> Decoder:
-    layout, path = wiring.filled(MessageFormat, flags), flags["schema_file"]
+    layout = wiring.filled(MessageFormat, flags)
+    path = flags["schema_file"]
     if path and flags["schema_registry"]:
         raise InputError("give --schema-file or --schema-registry, but not both")
     if flags["message_type"] and not path:

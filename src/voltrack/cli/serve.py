@@ -63,7 +63,8 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
     logs.set_up(flags["log_format"] == "json", filter(None, secrets))
     topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
     settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
-    registry, status = Registry(wiring.model(flags), flags["max_symbols"]), Status(stall_timeout)
+    registry = Registry(wiring.model(flags), flags["max_symbols"])
+    status = Status(stall_timeout)
     decoder = schemas.decoder(flags)
     connection = wiring.connection(flags)
 

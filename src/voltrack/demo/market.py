@@ -14,7 +14,8 @@ _PERIOD = np.array([9000.0, 7000.0, 10_000.0, 8000.0, 11_000.0, 12_000.0])  # ti
 def _parameters(ticks: Ints) -> tuple[Floats, Floats, Floats]:
     """Omega, alpha and beta, with a row for each tick and a column for each symbol."""
     phase = 2.0 * np.pi * ticks[:, None] / _PERIOD + np.arange(len(SYMBOLS))
-    alpha, beta = 0.17 + 0.11 * np.sin(phase), 0.72 - 0.14 * np.sin(phase + 0.3)
+    alpha = 0.17 + 0.11 * np.sin(phase)
+    beta = 0.72 - 0.14 * np.sin(phase + 0.3)
     return (1.0 - alpha - beta) * _VOLATILITY**2 * np.exp(0.7 * np.cos(phase)), alpha, beta
 
 
@@ -24,7 +25,8 @@ class Market:
     def __init__(self, seed: int = 0) -> None:
         self.ticks = 0
         self._generator = np.random.default_rng(seed)
-        self._variance, self._return = _VOLATILITY**2, np.zeros(len(SYMBOLS))
+        self._variance = _VOLATILITY**2
+        self._return = np.zeros(len(SYMBOLS))
         self._recent = np.full((2 * BUFFER, len(SYMBOLS)), np.nan)
 
     def advance(self, count: int) -> Floats:
@@ -40,7 +42,8 @@ class Market:
 
     def truth(self, symbol: str, ticks: Ints) -> dict[str, Floats]:
         """The true parameters at these ticks, and the true volatility at recent ones."""
-        column, (omega, alpha, beta) = SYMBOLS.index(symbol), _parameters(ticks)
+        column = SYMBOLS.index(symbol)
+        (omega, alpha, beta) = _parameters(ticks)
         curves = {"omega": omega, "alpha_1": alpha, "beta_1": beta}
         curves["volatility"] = self._recent[ticks % len(self._recent)]
         return {name: values[:, column] for name, values in curves.items()}

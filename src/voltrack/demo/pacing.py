@@ -19,7 +19,8 @@ _PAUSE = 0.1
 
 def _counts(ahead: int, rate: float, most: int, stop: threading.Event) -> Iterator[int]:
     """How many ticks are due, each time: `ahead` of them at once, and then `rate` a second."""
-    start, done = time.monotonic(), 0
+    start = time.monotonic()
+    done = 0
     while not stop.is_set():
         count = min(int(ahead + rate * (time.monotonic() - start)) - done, most)
         yield count
@@ -53,7 +54,8 @@ def with_sessions(
 
 def from_file(ticks: TickBatch, rate: float | None, stop: threading.Event) -> Iterator[TickBatch]:
     """`rate` ticks a second in all, or with None as fast as they are taken."""
-    total, done = len(ticks), 0
+    total = len(ticks)
+    done = 0
     most = max(_STEP * len(ticks.symbols), total // 2000)
     for count in _counts(0 if rate else total, rate or 0.0, most, stop):
         yield ticks[done : done + count]

@@ -38,7 +38,8 @@ class SessionMarket:
     """The symbols with sessions, which advance together. Each day has a volatility of its own."""
 
     def __init__(self, seed: int = 0) -> None:
-        self.bars, self._seed = 0, seed
+        self.bars = 0
+        self._seed = seed
         self._generator = np.random.default_rng(seed)
         self._levels = np.zeros((1, len(SYMBOLS)))  # a row a day: log volatility over the usual
 
@@ -51,17 +52,21 @@ class SessionMarket:
             surprise = _SURPRISE * self._generator.standard_normal(len(SYMBOLS))
             self._levels = np.vstack([self._levels, _PERSISTENCE * self._levels[-1] + surprise])
 
-        daily, minutes = self._daily_volatility(bars), bars[:, None] % BARS
+        daily = self._daily_volatility(bars)
+        minutes = bars[:, None] % BARS
         variance = daily**2 * self._shares(bars)
         night, move = self._generator.standard_normal((2, *daily.shape))
-        opens, move = night * daily * np.sqrt(_BEFORE_OPEN[minutes]), move * np.sqrt(variance)
+        opens = night * daily * np.sqrt(_BEFORE_OPEN[minutes])
+        move = move * np.sqrt(variance)
         # The extremes of a Brownian bridge from the open to the close.
         draws = self._generator.standard_exponential((2, *daily.shape))
         up, down = np.sqrt(move**2 + 2.0 * variance * draws)
-        highs, lows = opens + (move + up) / 2.0, opens + (move - down) / 2.0
+        highs = opens + (move + up) / 2.0
+        lows = opens + (move - down) / 2.0
 
         ranges = ranges_of(opens.ravel(), highs.ravel(), lows.ravel(), False)
-        codes, times = np.tile(range(len(SYMBOLS)), len(bars)), _ends(bars).repeat(len(SYMBOLS))
+        codes = np.tile(range(len(SYMBOLS)), len(bars))
+        times = _ends(bars).repeat(len(SYMBOLS))
         return TickBatch.of(SYMBOLS, codes, times, (opens + move).ravel(), False, ranges=ranges)
 
     def _daily_volatility(self, bars: Ints) -> Floats:
@@ -81,8 +86,10 @@ class SessionMarket:
 
     def truth(self, symbol: str, ticks: Ints) -> dict[str, Floats]:
         """The true volatility of these ticks, which count from 1, and of their days."""
-        bars, column = ticks - 1, SYMBOLS.index(symbol)
-        daily, shares = self._daily_volatility(bars)[:, column], self._shares(bars)[:, column]
+        bars = ticks - 1
+        column = SYMBOLS.index(symbol)
+        daily = self._daily_volatility(bars)[:, column]
+        shares = self._shares(bars)[:, column]
         return {
             "volatility": daily * np.sqrt(shares + _BEFORE_OPEN[bars % BARS]),
             "daily_annualized_volatility": daily * np.sqrt(_DAYS_PER_YEAR),

@@ -79,7 +79,8 @@ class Engine:
     def learn_again(self, ticks: TickBatch, grace: int, ranges: bool) -> None:
         """Learn known symbols' ticks as they were learned before, and count no refits."""
         with self._lock:
-            slots, before = self._trackers.slots_of(ticks.symbols)[ticks.codes], self.refit_counts()
+            slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
+            before = self.refit_counts()
             then = dataclasses.replace(self.settings, grace=grace, ranges=ranges)
             self._learn(slots, ticks, settings=then)
             self._inherited += self.refit_counts() - before
@@ -191,7 +192,8 @@ class Engine:
         learned again.
         """
         version, header, body = storage.unpack(data)
-        sampler, wanted = sampling.new_sampler(), self.settings
+        sampler = sampling.new_sampler()
+        wanted = self.settings
         tracker = migration.read_tracker(
             version, migration.read_record(version, "sampler", body, sampler)
         )

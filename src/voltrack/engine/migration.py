@@ -56,7 +56,8 @@ def read_unmigrated_tracker(version: int, body: Bytes) -> Records:
 
 def read_tracker(version: int, body: Bytes) -> Records:
     """An array of one tracker, from the stored bytes of any version."""
-    layout, state = layouts.of_version(version), read_unmigrated_tracker(version, body)
+    layout = layouts.of_version(version)
+    state = read_unmigrated_tracker(version, body)
     return state if layout is LIVE else migrate_tracker(state, layout)
 
 
@@ -70,7 +71,8 @@ def migrate_tracker(old: Records, layout: Layout) -> Records:
             if name in rows:
                 new[field][0, row] = rows[name]
     # A new member starts with its prior weight, and the others share the rest as they did.
-    is_new, weights = ~np.isin(NAMES, layout.member_rows["weights"]), new["weights"][0]
+    is_new = ~np.isin(NAMES, layout.member_rows["weights"])
+    weights = new["weights"][0]
     if set(NAMES) != set(layout.member_rows["weights"]):
         weights[is_new] = new["prior"][0, is_new]
         weights[~is_new] *= (1.0 - weights[is_new].sum()) / weights[~is_new].sum()

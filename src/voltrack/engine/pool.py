@@ -58,7 +58,8 @@ def learn_alone(
     state: Records, returns: Floats, times: Ints, ranges: Floats = tracker.NO_RANGES
 ) -> tuple[Floats, float]:
     """Learn in an array of one tracker. Gives the forecast before each return, and the next."""
-    (slots, events), out = np.zeros((2, len(returns)), np.int64), np.empty(len(returns))
+    (slots, events) = np.zeros((2, len(returns)), np.int64)
+    out = np.empty(len(returns))
     batch = state, slots, returns, times, ranges, out, events, tracker.NO_SUMMARIES
     return out, _learn_part(*batch, np.arange(len(returns)))
 
@@ -68,12 +69,15 @@ class SingleTickBatch:
 
     def __init__(self) -> None:
         self._slots, self._times, self._events, self._rows = np.zeros((4, 1), np.int64)
-        self._returns, self._out, self._ranges = np.zeros(1), np.zeros(1), np.zeros((1, 3))
+        self._returns = np.zeros(1)
+        self._out = np.zeros(1)
+        self._ranges = np.zeros((1, 3))
 
     def learn(self, state: Records, r: float, time: int, bar: tuple[float, float, float]) -> float:
         """Learn in an array of one tracker. Gives the next forecast."""
         ranges = self._ranges
-        self._returns[0], self._times[0] = r, time
+        self._returns[0] = r
+        self._times[0] = time
         ranges[0, 0], ranges[0, 1], ranges[0, 2] = bar
         batch = state, self._slots, self._returns, self._times, ranges, self._out, self._events
         return _learn_part(*batch, tracker.NO_SUMMARIES, self._rows)
@@ -151,7 +155,8 @@ class TrackerPool:
         threads = min(self._threads, most)
         parts = min(_PARTS_PER_THREAD * threads, most) if threads > 1 else 1
         outs = np.zeros((threads, len(slots)))  # one each, or threads would share cache lines
-        unclaimed, events = iter(_parts_by_slot(slots, parts)), np.zeros(len(slots), np.int64)
+        unclaimed = iter(_parts_by_slot(slots, parts))
+        events = np.zeros(len(slots), np.int64)
         batch = self._states, slots, returns, times, ranges
 
         def work(out: Floats) -> None:
@@ -174,7 +179,8 @@ def settings_of(state: Records) -> tuple[int, bool]:
 
 def relearned(old: Records, refit_every: int, seasonal: bool) -> Records:
     """A new tracker that has learned `old`'s buffer, and has its counts and its days."""
-    state, buffer = new_state(refit_every, seasonal), readings.buffer_of(old[0])
+    state = new_state(refit_every, seasonal)
+    buffer = readings.buffer_of(old[0])
     learn_alone(state, buffer.returns, buffer.times)
     forgotten = int(old["ticks"][0] - state["ticks"][0])
     for ring in RINGS:

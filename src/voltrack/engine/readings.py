@@ -53,7 +53,8 @@ def describe(states: Records, slots: Any, now: int = NO_TIME) -> tuple[Records, 
 def members_of(detail: Any) -> dict[str, Member]:
     members = {}
     for i, member in enumerate(MEMBERS):
-        names, theta = term_names(member.p, member.q), detail["theta"][i].tolist()
+        names = term_names(member.p, member.q)
+        theta = detail["theta"][i].tolist()
         if member.leverage:
             names.insert(2, "gamma_1")
             theta[2] -= theta[1]

@@ -63,8 +63,11 @@ class SamplerPool:
 
     def sample(self, slots: Ints, ticks: TickBatch, grace: int, now: int = NO_TIME) -> Sampled:
         """With a time for `now`, the ticks are not read: each slot is moved on to that time."""
-        n, here = len(slots), []
-        bounds, queue, room = np.zeros((0, 2), np.int64), np.zeros(2, QUEUED), n
+        n = len(slots)
+        here = []
+        bounds = np.zeros((0, 2), np.int64)
+        queue = np.zeros(2, QUEUED)
+        room = n
         if grace or self._queues:
             arriving = np.bincount(slots[slots >= 0], minlength=len(self._samplers))
             here = np.flatnonzero(arriving).tolist()
@@ -81,10 +84,12 @@ class SamplerPool:
             ),
             np.array([] if ticks.channels is None else ticks.channels, sampling.CHANNEL),
         )
-        status, earlier = np.empty(n, np.int64), np.zeros(sampling.STATUSES, np.int64)
+        status = np.empty(n, np.int64)
+        earlier = np.zeros(sampling.STATUSES, np.int64)
         # Each tick gives at most one return, and each bar that was open one more.
         out = np.empty(room + min(n, len(self._samplers)) + 1, sampling.SAMPLED)
-        timing, results = (self._bar, grace, now), (status, earlier, out)
+        timing = (self._bar, grace, now)
+        results = (status, earlier, out)
         count = call(
             sampling.sample, self._samplers, *timing, slots, *columns, queue, bounds, *results
         )
@@ -97,9 +102,11 @@ class SamplerPool:
         """The slots' queues in one array, each with room for the ticks that arrive."""
         queues = [self._queues.get(slot, _NONE_WAITING) for slot in slots]
         lengths = np.array([len(queue) for queue in queues], np.int64)
-        sizes, bounds = lengths + arriving[slots], np.zeros((len(arriving), 2), np.int64)
+        sizes = lengths + arriving[slots]
+        bounds = np.zeros((len(arriving), 2), np.int64)
         heads = np.cumsum(sizes) - sizes
-        bounds[slots, 0], bounds[slots, 1] = heads, heads + lengths
+        bounds[slots, 0] = heads
+        bounds[slots, 1] = heads + lengths
         whole = np.zeros(sizes.sum() + 2, _BYTES)
         for head, queue in zip(heads.tolist(), queues, strict=True):
             whole[head : head + len(queue)] = queue.view(_BYTES)

@@ -54,7 +54,8 @@ def encode(segment: Segment) -> Iterator[bytes]:
     codes = ticks.codes.astype(np.min_scalar_type(len(ticks.symbols)))  # which sorts faster
     order = np.argsort(codes, kind="stable")
     columns = {name: c[order] if len(c) > 1 else c for name, c in _columns(ticks).items()}
-    codes, width = codes[order], sum(c.itemsize for c in columns.values() if len(c) > 1)
+    codes = codes[order]
+    width = sum(c.itemsize for c in columns.values() if len(c) > 1)
 
     def parts(start: int, end: int) -> Iterator[bytes]:
         present, counts = np.unique(codes[start:end], return_counts=True)
@@ -91,7 +92,8 @@ def decode(data: bytes) -> Segment:
             more["quotes"] = np.column_stack([c["bid"], c["ask"]])
         if "period" in c:
             more["channels"] = channels = np.zeros(len(codes), CHANNEL)
-            channels["period"], channels["is_open"] = c["period"], c["is_open"]
+            channels["period"] = c["period"]
+            channels["is_open"] = c["is_open"]
         settings = (header[name] for name in Segment._fields[1:])
         return Segment(dataclasses.replace(ticks, **more), *settings)
     except (KeyError, TypeError, ValueError):

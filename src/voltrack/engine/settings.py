@@ -23,4 +23,5 @@ class SettingsChanged(StateError):
 
     def __init__(self, stored: ModelSettings, can_rebuild: bool) -> None:
         super().__init__(f"it was learned with {stored}")
-        self.stored, self.can_rebuild = stored, can_rebuild
+        self.stored = stored
+        self.can_rebuild = can_rebuild

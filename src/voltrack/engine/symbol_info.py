@@ -24,7 +24,8 @@ class SymbolInfo(NamedTuple):
         body = migration.read_record(version, "sampler", body, sampler)
         tracker = migration.read_unmigrated_tracker(version, body)
         settings = ModelSettings(header["bar"], *pool.settings_of(tracker))
-        ticks, time = int(tracker["ticks"][0]), int(sampler["time"][0])
+        ticks = int(tracker["ticks"][0])
+        time = int(sampler["time"][0])
         return cls(version, ticks, time, header["seen"], settings)
 
     @property

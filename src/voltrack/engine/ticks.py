@@ -110,7 +110,10 @@ class TickBatch:
 def ranges_of(opens: Any, highs: Any, lows: Any, is_price: Any) -> Records:
     """The `ranges` of a batch: prices, or else returns from the close before."""
     ranges = np.zeros(len(highs), RANGE)
-    ranges["open"], ranges["high"], ranges["low"], ranges["is_price"] = opens, highs, lows, is_price
+    ranges["open"] = opens
+    ranges["high"] = highs
+    ranges["low"] = lows
+    ranges["is_price"] = is_price
     return ranges
 
 

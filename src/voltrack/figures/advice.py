@@ -27,7 +27,8 @@ def noise(ticks: TickBatch, outcome: Outcome) -> Iterator[str]:
 def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
     """For each shock: the position of the tick that gave it, and a line to log."""
     for i in np.flatnonzero(outcome.events & SHOCK).tolist():
-        position, (time,) = int(outcome.positions[i]), epochs.to_text(outcome.times[i : i + 1])
+        position = int(outcome.positions[i])
+        (time,) = epochs.to_text(outcome.times[i : i + 1])
         what = f"the return {outcome.returns[i]:.3g} of {ticks.symbol_at(position)!r}"
         what += f" at {time}" if time else ""
         size = abs(outcome.returns[i]) / outcome.variances[i] ** 0.5

@@ -13,7 +13,8 @@ from voltrack.kernels.numeric.jit import Records
 
 def figures(summaries: Records) -> dict[str, NDArray[np.generic]]:
     """Columns by name, with NaN or NaT where there is no figure. New ones go at the end."""
-    variance, ready = summaries["variance"], summaries["ready"] > 0
+    variance = summaries["variance"]
+    ready = summaries["ready"] > 0
     columns = {
         "next_variance": variance,
         "volatility": np.sqrt(variance),

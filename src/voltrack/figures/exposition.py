@@ -36,13 +36,15 @@ def spelling(column: Any) -> Callable[[float], str]:
 
 def as_text(symbols: Sequence[str], series: Iterable[Series]) -> str:
     """NaN stands for no sample. Only the symbols may hold characters that need escaping."""
-    names, lines = list(map(escaped, symbols)), []
+    names = list(map(escaped, symbols))
+    lines = []
     for name, text, values in series:
         lines.append(f"# HELP voltrack_{name} {text}\n# TYPE voltrack_{name} {kind_of(name)}\n")
         for labels, column in columns_of(values):
             pairs = sorted((labels | {"symbol": "\0"}).items())
             before, after = ",".join(f'{key}="{label}"' for key, label in pairs).split("\0")
-            before, after = f"voltrack_{name}{{{before}", f"{after}}} "
+            before = f"voltrack_{name}{{{before}"
+            after = f"{after}}} "
             spell = spelling(column)
             lines += [
                 f"{before}{symbol}{after}{spell(value)}\n"

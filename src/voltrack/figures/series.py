@@ -51,7 +51,8 @@ def _by_term(values: Any, intercepts: bool) -> Columns:
 
 
 def _progress(rows: Any, details: Any) -> Iterator[Series]:
-    seconds, overdue = _seconds(rows["time"]), _seconds(details["stale_after"])
+    seconds = _seconds(rows["time"])
+    overdue = _seconds(details["stale_after"])
     yield "symbol_ticks_total", "Returns learned, including those before a restore.", rows["ticks"]
     yield "last_tick_timestamp_seconds", "Event time of the last return.", seconds
     yield "ready", "1 once the symbol's warm-up is over.", rows["ready"]

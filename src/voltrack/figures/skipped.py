@@ -28,7 +28,8 @@ class Skipped:
     """Warns of noise, and of the first skipped tick of each kind. `finish` gives the totals."""
 
     def __init__(self, warn: Callable[[str], object]) -> None:
-        self._warn, self._counts = warn, np.zeros(sampling.STATUSES, np.int64)
+        self._warn = warn
+        self._counts = np.zeros(sampling.STATUSES, np.int64)
         self._mostly_zero: set[str] = set()
 
     def add(self, ticks: TickBatch, outcome: Outcome) -> None:

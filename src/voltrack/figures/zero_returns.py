@@ -44,9 +44,11 @@ def in_file(ticks: TickBatch, symbols: set[str]) -> Iterator[str]:
     """Judge these symbols on all their ticks, since a file may only start with stale prices."""
     for symbol, rows in _rows(ticks, ticks.codes, symbols) if symbols else ():
         rows = rows[~np.isnan(ticks.values[rows])]
-        values, times = ticks.values[rows], ticks.times[rows]
+        values = ticks.values[rows]
+        times = ticks.times[rows]
         if ticks.is_price[rows].all():
-            values, times = np.diff(values), times[1:]
+            values = np.diff(values)
+            times = times[1:]
         yield from _advice(symbol, times, values != 0.0)
 
 
@@ -62,7 +64,8 @@ class Watch:
             return
         watched = {symbol for symbol in ticks.symbols if symbol in self._seen}
         for symbol, rows in _rows(ticks, ticks.codes[outcome.positions], watched):
-            seen, moves = self._seen[symbol], outcome.returns[rows] != 0.0
+            seen = self._seen[symbol]
+            moves = outcome.returns[rows] != 0.0
             seen += zip(outcome.times[rows].tolist(), moves.tolist(), strict=True)
             if len(seen) >= _WATCHED:
                 times, moved = map(np.array, zip(*self._seen.pop(symbol), strict=True))

@@ -35,7 +35,8 @@ def from_number(number: float, unit: str | None = None) -> int:
 
 def from_whole_numbers(numbers: Ints, unit: str | None = None) -> Ints:
     """`from_number` for many at once."""
-    low, high = int(numbers.min()), int(numbers.max())
+    low = int(numbers.min())
+    high = int(numbers.max())
     if low >= 0 and (unit or _unit_of(low) == _unit_of(high)):
         from_number(high, unit)
         scale = NANOSECONDS[unit or _unit_of(high)]

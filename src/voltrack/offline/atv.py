@@ -16,7 +16,8 @@ from voltrack.offline.likelihood import Likelihood
 from voltrack.offline.sample import Sample, model_of, sample_of
 
 _GRID = np.linspace(0.0, 1.0, 101)  # where the intercept is held above 0
-_LEAST_INTERCEPT, _MOST_PERSISTENCE = 1e-7, 0.9999
+_LEAST_INTERCEPT = 1e-7
+_MOST_PERSISTENCE = 0.9999
 _SPEEDS = (1.0, 500.0)  # at the top, a transition takes 1% of the sample
 _DESCENTS = 4  # from the best of the starts
 _MOST_TRANSITIONS = 10
@@ -53,9 +54,11 @@ class AtvGarchFit(garch.GarchFit):
     def __init__(
         self, sample: Sample, likelihood: Likelihood, theta: Floats, tests: list[LMTest]
     ) -> None:
-        filtered, n = likelihood.filter(theta), len(sample.returns)
+        filtered = likelihood.filter(theta)
+        n = len(sample.returns)
         super().__init__(sample, likelihood, theta, filtered.loglik)
-        self.transitions, self.tests = len(likelihood.orders), tests
+        self.transitions = len(likelihood.orders)
+        self.tests = tests
         self.intercept = _intercept(likelihood, theta, np.arange(1, n + 1) / n)[0] * sample.unit**2
         self.has_fourth_moment = _has_fourth_moment(likelihood.growth_coefficients(theta, filtered))
 
@@ -63,7 +66,8 @@ class AtvGarchFit(garch.GarchFit):
 def _has_fourth_moment(coefficients: Floats) -> bool:
     """E[A (x) A] has a spectral radius below 1. For order (1, 1): E (alpha z^2 + beta)^2 < 1."""
     n, m = coefficients.shape
-    shift, first = np.eye(m, k=1), np.eye(m)[0]
+    shift = np.eye(m, k=1)
+    first = np.eye(m)[0]
     mean = np.outer(coefficients.mean(axis=0), first)
     moments = np.outer((coefficients.T @ coefficients / n).ravel(), np.kron(first, first))
     expected = moments + np.kron(mean, shift) + np.kron(shift, mean) + np.kron(shift, shift)
@@ -74,14 +78,16 @@ def _intercept(likelihood: Likelihood, theta: Floats, u: Floats) -> tuple[Floats
     """g(u), and its derivative in each parameter as a column."""
     moved, rows = transitions.evaluate(likelihood.split(theta)[3], likelihood.orders, u)
     slopes = np.zeros((len(u), len(theta)))
-    slopes[:, 0], slopes[:, len(theta) - len(rows) :] = 1.0, rows.T
+    slopes[:, 0] = 1.0
+    slopes[:, len(theta) - len(rows) :] = rows.T
     return theta[0] + moved, slopes
 
 
 def _descend(likelihood: Likelihood, start: Floats) -> tuple[Floats, float]:
     """SLSQP, on parameters divided by their rough standard errors, and on the log of each speed."""
     kinds = np.array([name.split("_")[0] for name in likelihood.names])
-    is_speed, n = kinds == "speed", len(likelihood.returns)
+    is_speed = kinds == "speed"
+    n = len(likelihood.returns)
     information = np.square(likelihood.filter(start).slopes).mean(axis=1) * np.where(
         is_speed, start**2, 1.0
     )
@@ -106,7 +112,8 @@ def _descend(likelihood: Likelihood, start: Floats) -> tuple[Floats, float]:
         np.flatnonzero(kinds == "alpha"), np.flatnonzero(kinds == "gamma"), strict=False
     ):
         sums.append(np.isin(np.arange(len(kinds)), pair).astype(float))
-    linear, room = np.array(sums), np.eye(len(sums))[0] * _MOST_PERSISTENCE
+    linear = np.array(sums)
+    room = np.eye(len(sums))[0] * _MOST_PERSISTENCE
     grid = _GRID if likelihood.orders else _GRID[:1]
 
     def slack(x: Floats) -> Floats:
@@ -141,8 +148,10 @@ def _starts(likelihood: Likelihood, smaller: Floats) -> list[Floats]:
 
     A missed shift passes for persistence, so beta starts lower too.
     """
-    order, y = likelihood.orders[-1], likelihood.returns**2
-    u, starts = np.arange(1, len(y) + 1) / len(y), []
+    order = likelihood.orders[-1]
+    y = likelihood.returns**2
+    u = np.arange(1, len(y) + 1) / len(y)
+    starts = []
     places = np.linspace(0.05, 0.95, 10 if order < 3 else max(7, order))
     for locations in itertools.combinations(places, order):
         theta = np.array([*smaller, 0.0, min(20.0 * order**2, _SPEEDS[1]), *locations])
@@ -162,7 +171,8 @@ def _starts(likelihood: Likelihood, smaller: Floats) -> list[Floats]:
 
 def _in_order(likelihood: Likelihood, theta: Floats) -> Floats:
     """Locations rising within each transition, and among transitions of one order."""
-    theta, orders = theta.copy(), likelihood.orders
+    theta = theta.copy()
+    orders = likelihood.orders
     parts = transitions.split(likelihood.split(theta)[3], orders)
     for part in parts:
         part[2:].sort()
@@ -175,10 +185,12 @@ def _in_order(likelihood: Likelihood, theta: Floats) -> Floats:
 
 def _lm_test(likelihood: Likelihood, theta: Floats) -> LMTest:
     """Regress z ** 2 - 1 on the null's derivatives, and on u, u ** 2 and u ** 3 filtered alike."""
-    filtered, n = likelihood.filter(theta), len(likelihood.returns)
+    filtered = likelihood.filter(theta)
+    n = len(likelihood.returns)
     powers = (np.arange(1, n + 1) / n) ** np.arange(1, 4)[:, None]
     added = (likelihood.through_betas(theta, powers, np.zeros(3)) / filtered.variances).T
-    null, z = filtered.slopes.T, filtered.ratios - 1.0
+    null = filtered.slopes.T
+    z = filtered.ratios - 1.0
 
     def left(target: Floats, regressors: Floats) -> Floats:
         regressors = regressors / np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
@@ -219,7 +231,8 @@ def fit_atv_garch(
     >>> fit.transitions, round(fit.params["location_1"], 1)
     (1, 0.5)
     """
-    model, leverage = model_of(p, q), arguments.flag("leverage", leverage)
+    model = model_of(p, q)
+    leverage = arguments.flag("leverage", leverage)
     significance = arguments.between("significance", significance, 0.0, 0.5)
     listed = list(order) if isinstance(order, Sequence) else [order] * _MOST_TRANSITIONS
     orders = [arguments.whole("order", k, 1, 4) for k in listed]

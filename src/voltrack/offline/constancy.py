@@ -18,7 +18,8 @@ from voltrack.offline.smoothing import Smoothing, smoothing_of
 from voltrack.terms import term_names
 
 # The outer 5% at each end is left out: the bootstrap understates the error of a one-sided fit.
-_POINTS, _ENDS = 41, 2
+_POINTS = 41
+_ENDS = 2
 _BURN_IN = 200
 
 
@@ -58,7 +59,9 @@ def _squared_distance(
 
     It is ranked among those of paths from that fit, which are driven by its own residuals.
     """
-    model, n, generator = smoothing.model, len(smoothing.y), np.random.default_rng(seed)
+    model = smoothing.model
+    n = len(smoothing.y)
+    generator = np.random.default_rng(seed)
     centres = smoothing.centres(math.ceil(2 * n / bandwidth) + 1)
 
     def measure(y: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +74,8 @@ def _squared_distance(
 
     theta, observed = measure(smoothing.y)
     ratios = Likelihood(np.sqrt(smoothing.y), model.p, model.q).filter(theta).ratios
-    shocks, reached = np.sqrt(ratios / ratios.mean()), np.ones(len(theta))
+    shocks = np.sqrt(ratios / ratios.mean())
+    reached = np.ones(len(theta))
     for _ in range(resamples):
         path = constant_path(theta, model.p, generator.choice(shocks, _BURN_IN + n))[_BURN_IN:]
         if not 0.0 < np.abs(path).max() < 1e100:
@@ -108,7 +112,8 @@ def constancy_test(
     {'omega': True, 'alpha_1': False}
     """
     sample, smoothing = smoothing_of(returns, p, q, method, degree, kernel)
-    names, values = term_names(p, q), dict(values or {})
+    names = term_names(p, q)
+    values = dict(values or {})
     usual = max(usual_bandwidth(len(sample.returns)), smoothing.least_bandwidth)
     bandwidth = smoothing.checked(usual if bandwidth is None else bandwidth)
     draws = arguments.whole("resamples", resamples, 20), arguments.whole("seed", seed, 0, 2**128)

@@ -41,7 +41,8 @@ def christoffersen(is_breach: Any) -> float:
     """
     if np.count_nonzero(is_breach) < 2:
         return math.nan
-    before, now = is_breach[:-1], is_breach[1:]
+    before = is_breach[:-1]
+    now = is_breach[1:]
     calm, hit, pooled = (
         _best_loglik(int(part.sum()), len(part)) for part in (now[~before], now[before], now)
     )
@@ -57,6 +58,7 @@ def mcneil_frey(ratios: Floats) -> float:
     n = len(ratios)
     if n < _FEWEST_BREACHES or not (spread := ratios.std(ddof=1)) > 0.0:
         return math.nan
-    t, skew = (ratios.mean() - 1.0) / spread, np.mean(((ratios - ratios.mean()) / spread) ** 3)
+    t = (ratios.mean() - 1.0) / spread
+    skew = np.mean(((ratios - ratios.mean()) / spread) ** 3)
     straightened = t + skew * t**2 / 3.0 + skew**2 * t**3 / 27.0 + skew / (6.0 * n)
     return float(special.stdtr(n - 1, -math.sqrt(n) * straightened))

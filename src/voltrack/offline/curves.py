@@ -55,7 +55,8 @@ def _level_derivatives(smoothing: Smoothing, centres: Floats) -> tuple[Floats, F
 
 def _plug_in(smoothing: Smoothing) -> float:
     """The bandwidth that balances tvARCH(0)'s squared bias and variance, away from the ends."""
-    y, n = smoothing.y, len(smoothing.y)
+    y = smoothing.y
+    n = len(smoothing.y)
     centres = smoothing.centres(51)
     level = smoothing.estimate(n / 10, centres)[:, 0]
     spread = np.var(y / np.interp(np.arange(n), centres, level))
@@ -66,7 +67,8 @@ def _plug_in(smoothing: Smoothing) -> float:
 
 def _bias(smoothing: Smoothing, bandwidth: float, centres: Floats) -> Floats:
     """From the window's actual moments, so that it holds at the ends too."""
-    ticks, out = np.arange(len(smoothing.y)), []
+    ticks = np.arange(len(smoothing.y))
+    out = []
     for centre, slope, bend in zip(centres, *_level_derivatives(smoothing, centres), strict=True):
         gaps = (ticks - centre)[np.abs(ticks - centre) < bandwidth]
         weights = 1.0 - np.abs(gaps / bandwidth) ** (2 if smoothing.shape == EPANECHNIKOV else 1)
@@ -82,7 +84,8 @@ def _bias_aware(
     The errors grow with omega, alpha and 1 - beta, so an estimate that is too low in these also
     looks too sure. That side is lengthened, as that of an interval for the logarithm would be.
     """
-    thetas, half = corrected[0], reach * corrected[1]
+    thetas = corrected[0]
+    half = reach * corrected[1]
     is_beta = np.arange(thetas.shape[1]) > p
     room = np.maximum(np.where(is_beta, 1.0 - thetas, thetas), 1e-12)
     long = half * special.exprel(np.minimum(half / room, _LONGEST))

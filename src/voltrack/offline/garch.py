@@ -26,7 +26,9 @@ class GarchFit:
     def __init__(
         self, sample: Sample, likelihood: Likelihood, theta: Floats, loglik: float
     ) -> None:
-        self._sample, self._likelihood, self._theta = sample, likelihood, theta
+        self._sample = sample
+        self._likelihood = likelihood
+        self._theta = theta
         self.params: dict[str, float] = self._named(theta)
         self.loglik = loglik - len(sample.returns) * math.log(sample.unit)
 
@@ -80,7 +82,8 @@ def minimise(
     y: Floats, model: Model, starts: Floats, presample: float, skip: int = 0, omega: float = 0.0
 ) -> tuple[Floats, float]:
     """The QMLE and its log-likelihood. See `constant_qmle`."""
-    theta, work = np.empty(starts.shape[1]), borrow(len(y), starts.shape[1] + 2)
+    theta = np.empty(starts.shape[1])
+    work = borrow(len(y), starts.shape[1] + 2)
     loss = call(constant_qmle, work, y, model, presample, skip, omega, starts, theta)
     if not math.isfinite(loss):
         raise InputError("the likelihood of these returns overflows")
@@ -111,7 +114,8 @@ def _with_mean(likelihood: Likelihood, model: Model) -> tuple[Floats, float]:
     def slope(mu: float) -> float:
         return float(likelihood.scores(likelihood.filter(fit_at(mu)[0]))[-1].sum())
 
-    centre, radius = float(returns.mean()), float(returns.std()) / math.sqrt(len(returns))
+    centre = float(returns.mean())
+    radius = float(returns.std()) / math.sqrt(len(returns))
     for _ in range(30):
         if slope(centre - radius) > 0.0 > slope(centre + radius):
             return fit_at(brentq(slope, centre - radius, centre + radius, xtol=1e-10 * radius))

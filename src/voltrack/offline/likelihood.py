@@ -82,11 +82,13 @@ class Likelihood:
         return rows
 
     def filter(self, theta: Floats) -> Filtered:
-        (alphas, _, gammas, steps), n = self.split(theta), len(self.returns)
+        (alphas, _, gammas, steps) = self.split(theta)
+        n = len(self.returns)
         e = self.returns - theta[-1] if self.mean else self.returns
         y = e * e
         before = self.presample or float(y.mean())
-        squares, falls = _lags(y, self.p, before), _lags(y * (e < 0.0), len(gammas), before / 2.0)
+        squares = _lags(y, self.p, before)
+        falls = _lags(y * (e < 0.0), len(gammas), before / 2.0)
         moved, by_step = transitions.evaluate(steps, self.orders, np.arange(1, n + 1) / n)
         news = theta[0] + moved + alphas @ squares + gammas @ falls
         h = self.through_betas(theta, news[None], np.array([before]))[0]
@@ -129,7 +131,8 @@ class Likelihood:
 
     def growth_coefficients(self, theta: Floats, filtered: Filtered) -> Floats:
         """What h[t] adds to each later variance, over h[t]: a column for each lag."""
-        (alphas, betas, gammas, _), z2 = self.split(theta), filtered.ratios
+        (alphas, betas, gammas, _) = self.split(theta)
+        z2 = filtered.ratios
         out = np.zeros((len(z2), max(self.p, self.q, 1)))
         out[:, : self.p] += np.outer(z2, alphas)
         out[:, : len(gammas)] += np.outer(z2 * (filtered.residuals < 0.0), gammas)

@@ -19,7 +19,8 @@ from voltrack.kernels.fitting.window import EPANECHNIKOV
 from voltrack.kernels.numeric.jit import Floats
 from voltrack.offline.smoothing import Smoothing
 
-_STEPS, _HALVINGS = 25, 8
+_STEPS = 25
+_HALVINGS = 8
 _TOLERANCE = 0.01  # a fall in twice the log-likelihood
 _RIDGE = 1e-9  # on the information's diagonal, relative
 _LEAST_OMEGA = 1e-6  # of the window's mean
@@ -54,7 +55,9 @@ class _Window:
     q: int
 
     def at(self, coefficients: Floats) -> _Point:
-        curves, n, arch = coefficients @ self.basis, len(self.y), len(self.news)
+        curves = coefficients @ self.basis
+        n = len(self.y)
+        arch = len(self.news)
         betas = curves[arch:]
         recursion = np.zeros((self.q + 1, n), order="F")
         inputs = (curves[:arch] * self.news).sum(axis=0)
@@ -77,13 +80,17 @@ class _Window:
     def descend(self, start: Floats) -> _Point:
         """Fisher scoring within the bounds, from constant curves."""
         low, high = np.zeros((2, len(start), len(self.basis)))
-        low[0], high[0] = _LEAST_OMEGA, np.inf
-        high[1:], high[len(self.news) :] = MAX_ALPHA, MAX_BETA
+        low[0] = _LEAST_OMEGA
+        high[0] = np.inf
+        high[1:] = MAX_ALPHA
+        high[len(self.news) :] = MAX_BETA
         point = self.at(np.clip(start[:, None], low, high))
         for _ in range(_STEPS):
-            slopes, now = self.slopes(point), point.coefficients
+            slopes = self.slopes(point)
+            now = point.coefficients
             weighted = slopes * self.weights
-            score, information = weighted @ (self.y / point.variances - 1.0), weighted @ slopes.T
+            score = weighted @ (self.y / point.variances - 1.0)
+            information = weighted @ slopes.T
             step = _bounded_step(information, score, (low - now).ravel(), (high - now).ravel())
             if not score @ step > _TOLERANCE:
                 break
@@ -97,7 +104,8 @@ class _Window:
 
     def errors(self, point: _Point, basis: Floats) -> Floats:
         """The standard errors of the curves, where the polynomials have the values `basis`."""
-        slopes, residuals = self.slopes(point), self.y / point.variances - 1.0
+        slopes = self.slopes(point)
+        residuals = self.y / point.variances - 1.0
         weighted = slopes * self.weights
         contrasts = np.kron(np.eye(len(point.coefficients)), basis[:, None]).astype(float)
         influence = _solve(weighted @ slopes.T, contrasts).T @ weighted
@@ -133,7 +141,8 @@ def local_quadratic(
     thetas, errors = np.empty((2, *starts.shape))
     usual = np.array([0.3, *[0.1 / max(p, 1)] * p, *[0.6 / max(q, 1)] * q])
     for row, centre in enumerate(centres):
-        left, right = max(centre - bandwidth, 0.0), min(centre + bandwidth, n - 1.0)
+        left = max(centre - bandwidth, 0.0)
+        right = min(centre + bandwidth, n - 1.0)
         ticks = np.arange(max(int(left) - p - RUN_IN * bool(q), 0), int(right) + 1)
         units = np.ones(smoothing.size)
         units[0] = max(smoothing.y[ticks].mean(), 1e-12)

@@ -86,7 +86,8 @@ def _time_of_day(y: Floats, local_times: Ints, usual: float, span: int) -> Float
     for _ in range(_ROUNDS):
         # The last round's factors say what is an outlier, and what the level is.
         level = _level(y / factors, span)
-        ratios, factors = np.minimum(y / level, _CLIP * factors), np.ones(len(y))
+        ratios = np.minimum(y / level, _CLIP * factors)
+        factors = np.ones(len(y))
         for width in widths:
             factors *= _slot_factors(ratios / factors, local_times, width)
         factors /= factors.mean()
@@ -125,9 +126,11 @@ def daily_pattern(returns: Floats, times: Ints) -> Pattern | None:
     is_usual = kinds < 0
     if usual >= _DAILY or not returns[is_usual].any():
         return None
-    y, factors = np.square(returns / np.abs(returns).max()), np.ones(len(returns))
+    y = np.square(returns / np.abs(returns).max())
+    factors = np.ones(len(returns))
     days = len(np.unique(times // DAY))
-    span, summer_time = max(len(y) // days, 50), None
+    span = max(len(y) // days, 50)
+    summer_time = None
     if days >= FEWEST_DAYS:
         shifts = {name: shift[is_usual] for name, shift in _shifts(times, kinds).items()}
         summer_time, factors[is_usual] = _best_time_of_day(

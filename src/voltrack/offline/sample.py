@@ -11,7 +11,8 @@ from voltrack.errors import InputError
 from voltrack.kernels.fitting.likelihood import Model
 from voltrack.kernels.numeric.jit import Floats
 
-_FEWEST, _PER_PARAMETER = 50, 10
+_FEWEST = 50
+_PER_PARAMETER = 10
 
 
 class Sample(NamedTuple):
@@ -31,7 +32,8 @@ class Sample(NamedTuple):
 
 
 def model_of(p: int, q: int) -> Model:
-    p, q = arguments.whole("p", p, 0, 50), arguments.whole("q", q, 0, 50)
+    p = arguments.whole("p", p, 0, 50)
+    q = arguments.whole("q", q, 0, 50)
     if q and not p:
         raise InputError("p must be at least 1 when q is: with no alpha, beta means nothing")
     return Model(p, q, False, 0.0)
@@ -42,7 +44,8 @@ def check(returns: Floats, parameters: int) -> float:
     needed = max(_FEWEST, _PER_PARAMETER * parameters)
     if len(returns) < needed:
         raise InputError(f"too few returns: this needs at least {needed}, and got {len(returns)}")
-    low, high = float(returns.min()), float(returns.max())
+    low = float(returns.min())
+    high = float(returns.max())
     if high - low <= 1e-12 * max(high, -low):
         raise InputError("the returns are constant, so there is no volatility to model")
     if (moves := np.count_nonzero(returns)) < needed // 2:

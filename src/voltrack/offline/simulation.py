@@ -66,11 +66,14 @@ def simulate(
     >>> path.returns.shape
     (1000,)
     """
-    n, burn_in = arguments.whole("n", n, 1), arguments.whole("burn_in", burn_in, 0)
+    n = arguments.whole("n", n, 1)
+    burn_in = arguments.whole("burn_in", burn_in, 0)
     u = np.arange(1, n + 1) / n
     omegas = _values("omega", omega, u)
-    alphas, betas = _by_lag("alpha", alpha, u), _by_lag("beta", beta, u)
-    given, gammas = _by_lag("gamma", gamma, u, signed=True), np.zeros_like(alphas)
+    alphas = _by_lag("alpha", alpha, u)
+    betas = _by_lag("beta", beta, u)
+    given = _by_lag("gamma", gamma, u, signed=True)
+    gammas = np.zeros_like(alphas)
     if omegas.min() <= 0.0:
         raise InputError("omega must be positive throughout")
     if given.shape[1] > alphas.shape[1] or (alphas[:, : given.shape[1]] + given < 0.0).any():
@@ -109,12 +112,10 @@ def simulate_atv(
         return [params[name] for name in itertools.takewhile(params.__contains__, names)]
 
     orders = [len(series(f"location_{i + 1}")) or 1 for i in range(len(series("shift")))]
-    alpha, beta, gamma, steps = (
-        series("alpha"),
-        series("beta"),
-        series("gamma"),
-        transitions.names(orders),
-    )
+    alpha = series("alpha")
+    beta = series("beta")
+    gamma = series("gamma")
+    steps = transitions.names(orders)
     known = {*term_names(len(alpha), len(beta)), *steps}
     known |= {f"gamma_{i + 1}" for i in range(len(gamma))}
     if odd := sorted(known ^ params.keys()):

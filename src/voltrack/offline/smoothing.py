@@ -25,7 +25,8 @@ from voltrack.offline.sample import Sample, model_of, sample_of
 # A flat kernel gives a curve too rough for the theory of the bands.
 KERNELS = {"epanechnikov": EPANECHNIKOV, "triangular": TRIANGULAR}
 _PILOT_SHARE = 5 / 6  # of the bandwidth, for step 1
-_FOLDS, _CANDIDATES = 5, 9
+_FOLDS = 5
+_CANDIDATES = 9
 
 
 @dataclass(frozen=True)
@@ -55,23 +56,23 @@ class Smoothing:
     def by_qmle(self, bandwidth: float, centres: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """Estimates and their errors, with a row for each centre."""
         thetas, errors = np.empty((2, len(centres), self.size))
-        work, smoother = (
-            borrow(len(self.y), self.size + 2),
-            Smoother(float(bandwidth), 0, self.shape),
-        )
+        work = borrow(len(self.y), self.size + 2)
+        smoother = Smoother(float(bandwidth), 0, self.shape)
         setting = self.model, smoother, centres, usual_starts(self.model)
         call(samples.local_qmle, work, self.y, counts, *setting, thetas, errors)
         return thetas, errors
 
     def by_least_squares(self, bandwidth: float, centres: Floats, counts: Floats) -> Floats:
         """Values, then derivatives times bandwidth ** k / k!, with a row for each centre."""
-        n, (p, q, *_) = len(self.y), self.model
+        n = len(self.y)
+        (p, q, *_) = self.model
         out = np.empty((len(centres), self.size * (self.degree + 1)))
         pilot, smoother = (
             Smoother(s * bandwidth, self.degree, self.shape) for s in (_PILOT_SHARE, 1.0)
         )
         pieces = min(math.ceil(6 * n / pilot.bandwidth), n - 1)
-        work, padded = borrow(n, columns_needed(n, p, q, self.degree)), np.pad(counts, (0, WIDTH))
+        work = borrow(n, columns_needed(n, p, q, self.degree))
+        padded = np.pad(counts, (0, WIDTH))
         setting = self.model, pilot, pieces, smoother, centres
         call(samples.two_step_curves, work, self.y, padded, *setting, out)
         return out
@@ -86,7 +87,8 @@ class Smoothing:
         self, bandwidth: float, centres: Floats, resamples: int, seed: int
     ) -> tuple[Floats, Floats]:
         """QMLE has Theorem 3's errors. Two-step redoes both steps under multinomial weights."""
-        n, generator = len(self.y), np.random.default_rng(seed)
+        n = len(self.y)
+        generator = np.random.default_rng(seed)
         if not self.two_step:
             return self.by_qmle(bandwidth, centres, np.ones(n))
         draws = (np.bincount(generator.integers(n, size=n), minlength=n) for _ in range(resamples))
@@ -109,7 +111,8 @@ class Smoothing:
 
     def _held_out(self, bandwidth: float, unseen: Any) -> float:
         """QLIKE of the unseen returns, with the curves brought within bounds."""
-        n, p = len(self.y), self.model.p
+        n = len(self.y)
+        p = self.model.p
         centres = self.centres(math.ceil(3 * n / bandwidth) + 1)
         curves = np.maximum(self.estimate(bandwidth, centres, 1.0 - unseen), 0.0)
         curves[:, 1 + p :] /= np.maximum(curves[:, 1 + p :].sum(axis=1, keepdims=True), 1.0)
@@ -132,7 +135,8 @@ class Smoothing:
 def smoothing_of(
     returns: Any, p: int, q: int, method: str | None, degree: int, kernel: str
 ) -> tuple[Sample, Smoothing]:
-    model, degree = model_of(p, q), arguments.whole("degree", degree, 0, 3)
+    model = model_of(p, q)
+    degree = arguments.whole("degree", degree, 0, 3)
     methods = {"qmle": False, "two_step": True}
     two_step = model.q > 0 if method is None else arguments.choice("method", method, methods)
     degree *= two_step

@@ -48,7 +48,8 @@ def _rescaled(values: Any, parameters: int) -> Sample:
 
 def _growth(likelihood: Likelihood, theta: Floats) -> Floats:
     coefficients = likelihood.growth_coefficients(theta, likelihood.filter(theta))[likelihood.p :]
-    out, lags = np.empty(len(coefficients)), coefficients.shape[1]
+    out = np.empty(len(coefficients))
+    lags = coefficients.shape[1]
     call(log_growth, coefficients, np.full(lags, 1.0 / lags), out)
     return out
 
@@ -56,7 +57,8 @@ def _growth(likelihood: Likelihood, theta: Floats) -> Floats:
 def _exponent(likelihood: Likelihood, theta: Floats, influence: Floats) -> tuple[float, float]:
     """The estimate and its error, which counts that of theta through each one's influence."""
     growth = _growth(likelihood, theta)
-    spread, steps = (growth - growth.mean()) / len(growth), np.diag(1e-5 * theta)
+    spread = (growth - growth.mean()) / len(growth)
+    steps = np.diag(1e-5 * theta)
     for i in np.flatnonzero(theta > 0.0):
         ends = [_growth(likelihood, theta + sign * steps[i]).mean() for sign in (1, -1)]
         spread += (ends[0] - ends[1]) / (2.0 * steps[i, i]) * influence[i]
@@ -86,7 +88,8 @@ def stationarity_test(
     """
     model = model_of(arguments.whole("p", p, 1, 50), q)
     sample = _rescaled(returns, 1 + model.p + model.q)
-    y, p = sample.returns**2, model.p
+    y = sample.returns**2
+    p = model.p
     held = 0.0
     if omega is not None:
         held = max(arguments.between("omega", omega, 0.0, math.inf) / sample.unit**2, 1e-100)
@@ -108,7 +111,8 @@ def stationarity_test(
     errors = sizes * np.sqrt(np.abs(np.diag(inverse)) * np.mean(surprises**2))
     exponent, error = _exponent(likelihood, theta, sizes[:, None] * (inverse @ slopes) * surprises)
 
-    explosive, persistence = exponent >= 0.0, float(theta[1:].sum())
+    explosive = exponent >= 0.0
+    persistence = float(theta[1:].sum())
     if explosive and not held:
         errors[0] = math.inf
     params = sample.named(likelihood.names, theta.tolist())

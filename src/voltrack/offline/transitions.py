@@ -27,7 +27,8 @@ def split(values: Floats, orders: Sequence[int]) -> list[Floats]:
 
 def evaluate(values: Floats, orders: Sequence[int], u: Floats) -> tuple[Floats, Floats]:
     """g - omega, and its derivative in each of `values` as a row."""
-    moved, rows = np.zeros(len(u)), []
+    moved = np.zeros(len(u))
+    rows = []
     for shift, speed, *locations in split(values, orders):
         gaps = u - np.array(locations)[:, None]
         product = gaps.prod(axis=0)

@@ -104,9 +104,14 @@ def garch_forecast(
     `variances` starts with the one-step forecast. Coefficients that sum to more than 1 are
     scaled back to 1, so that a long path stays finite.
     """
-    omega, p = theta[0], len(squares)
-    alphas, betas, damp = theta[1 : 1 + p], theta[1 + p :], 1.0 / max(sum(theta[1:]), 1.0)
-    ys, hs, path = list(squares), list(variances[: len(betas)]), [variances[0]]
+    omega = theta[0]
+    p = len(squares)
+    alphas = theta[1 : 1 + p]
+    betas = theta[1 + p :]
+    damp = 1.0 / max(sum(theta[1:]), 1.0)
+    ys = list(squares)
+    hs = list(variances[: len(betas)])
+    path = [variances[0]]
     for _ in range(horizon - 1):
         ys = [path[-1], *ys][:p]
         news = sum(c * v for c, v in zip([*alphas, *betas], ys + hs, strict=True))

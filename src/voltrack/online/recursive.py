@@ -60,7 +60,9 @@ class RecursiveTVARCH(Estimator):
         self._head = np.zeros(1, recursive.RECURSION)
         self._head["step"] = arguments.between("step_size", self.step_size, 0.0, 1.0)
         self._head["normalize"] = arguments.flag("normalize", self.normalize)
-        self._a, self._lags, self._next = np.zeros(p + 1), np.zeros(p), 0.0
+        self._a = np.zeros(p + 1)
+        self._lags = np.zeros(p)
+        self._next = 0.0
         self._a[0] = float(self.normalize)
         self._learn = entry_point(recursive.learn_one, self._head, self._a, self._lags, 0.0)
 

@@ -30,11 +30,16 @@ class RollingEstimator(Estimator):
         least = 5 * (1 + p + q) * (degree + 1)
         window = arguments.whole("window", self.window, max(least, 10), 10**7)
         head = self._head = np.zeros(1, rolling.ROLLING)
-        head["p"], head["q"], head["method"], head["degree"] = p, q, method, degree
+        head["p"] = p
+        head["q"] = q
+        head["method"] = method
+        head["degree"] = degree
         head["shape"] = arguments.choice("kernel", self.kernel, SHAPES)
         head["refit_every"] = arguments.whole("refit_every", self.refit_every, 1)
         head["next_refit"] = min(max(WARM_UP, least), window)
-        self._ring, self._fit, self._next = np.zeros(window), np.zeros((4, 1 + p + q)), 0.0
+        self._ring = np.zeros(window)
+        self._fit = np.zeros((4, 1 + p + q))
+        self._next = 0.0
         self._columns = columns_needed(window, p, q, degree)
         self._learn = entry_point(rolling.learn_one, head, self._ring, self._fit, 0.0)
 
@@ -73,7 +78,8 @@ class RollingEstimator(Estimator):
         return dict(zip(names, self._fit[row].tolist(), strict=True))
 
     def _track(self, returns: Floats, ts: Any) -> Floats:
-        out, work = np.empty(len(returns)), borrow(len(self._ring), self._columns)
+        out = np.empty(len(returns))
+        work = borrow(len(self._ring), self._columns)
         self._next = call(rolling.learn_many, work, self._head, self._ring, self._fit, returns, out)
         return out
 
@@ -82,7 +88,8 @@ class RollingEstimator(Estimator):
             return [self._next] * horizon
         head = self._head[0]
         newest = self._ring[(head["ticks"] - 1 - np.arange(head["p"])) % len(self._ring)]
-        theta, variances = self._fit[rolling.USABLE], self._fit[rolling.VARIANCES]
+        theta = self._fit[rolling.USABLE]
+        variances = self._fit[rolling.VARIANCES]
         return garch_forecast(theta.tolist(), (newest**2).tolist(), variances.tolist(), horizon)
 
     def _body(self) -> list[Bytes]:

@@ -17,8 +17,10 @@ from voltrack.online import inputs
 from voltrack.online.base import Estimator
 from voltrack.online.properties import TrackerProperties, if_known
 
-_NAN, _LEAST_RETURN = math.nan, -MAX_RETURN
-_FIRST_SECOND, _LAST_SECOND = MIN_TIME / SECOND, MAX_TIME / SECOND
+_NAN = math.nan
+_LEAST_RETURN = -MAX_RETURN
+_FIRST_SECOND = MIN_TIME / SECOND
+_LAST_SECOND = MAX_TIME / SECOND
 _PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
 _RANGE = ("open_return", "high_return", "low_return")
 _MOST_DAYS = 366
@@ -76,7 +78,8 @@ class VolatilityTracker(TrackerProperties, Estimator):
         if self.ticks_per_year is not None:
             arguments.between("ticks_per_year", self.ticks_per_year, 0.0, math.inf)
         every = arguments.whole("refit_every", self.refit_every, 1)
-        self._state, self._next = new_state(every, arguments.flag("seasonal", self.seasonal)), 0.0
+        self._state = new_state(every, arguments.flag("seasonal", self.seasonal))
+        self._next = 0.0
         self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, *[_NAN] * 4)
         self._refitter = pool.SingleTickBatch()
         self._predict = entry_point(tracker.predict, self._state, 0, _NAN)
@@ -92,7 +95,11 @@ class VolatilityTracker(TrackerProperties, Estimator):
         A return that is NaN, infinite or above 1e140 raises `InputError`, and is not learned.
         """
         # This is written out, as each call of a helper would add a tenth to a tick's cost.
-        time, seconds, opening, high, low = NO_TIME, _NAN, _NAN, _NAN, _NAN
+        time = NO_TIME
+        seconds = _NAN
+        opening = _NAN
+        high = _NAN
+        low = _NAN
         if y is None:
             y = x
         elif x:
@@ -101,9 +108,12 @@ class VolatilityTracker(TrackerProperties, Estimator):
             except AttributeError:
                 raise _not_a_dict(x) from None
             if not (type(seconds) in _PLAIN_NUMBERS and _FIRST_SECOND <= seconds <= _LAST_SECOND):
-                time, seconds = arguments.one_time(seconds), _NAN
+                time = arguments.one_time(seconds)
+                seconds = _NAN
             if "high_return" in x:
-                opening, high, low = x.get("open_return"), x["high_return"], x.get("low_return")
+                opening = x.get("open_return")
+                high = x["high_return"]
+                low = x.get("low_return")
                 if not (
                     isinstance(opening, float)
                     and isinstance(high, float)
@@ -165,7 +175,8 @@ class VolatilityTracker(TrackerProperties, Estimator):
         It is None until a whole day has been seen, and for returns that are over 36 hours apart.
         On daily returns it is `forecast(horizon)`.
         """
-        horizon, row = arguments.whole("horizon", horizon, 1, 10**6), self._summary()[0]
+        horizon = arguments.whole("horizon", horizon, 1, 10**6)
+        row = self._summary()[0]
         if math.isnan(row["daily_variance"]):
             return None
         return self._path(summary.path if row["tick_is_day"] else summary.daily_path, horizon)
@@ -192,14 +203,18 @@ class VolatilityTracker(TrackerProperties, Estimator):
 
     def _risk(self, level: float, days: int | None) -> tuple[float, float]:
         level = arguments.between("level (the chance of a breach, such as 0.01)", level, 0.0, 0.5)
-        part, of_unit_variance, variance = self._state[0], tail.risk, self._next
+        part = self._state[0]
+        of_unit_variance = tail.risk
+        variance = self._next
         if days is not None:
             variance = sum(
                 self.forecast_days(arguments.whole("days", days, 1, _MOST_DAYS)) or [math.nan]
             )
             if not self._summary()["tick_is_day"][0]:
-                part, of_unit_variance = part["daily"]["risk"], daily_risk.risk
-        count, ordered = int(part["tail"]["count"]), part["tail"]["lowest"]
+                part = part["daily"]["risk"]
+                of_unit_variance = daily_risk.risk
+        count = int(part["tail"]["count"])
+        ordered = part["tail"]["lowest"]
         if level > max(tail.LEVELS):
             ordered = np.sort(part["standardised"][:count])
         loss, shortfall = call(of_unit_variance, ordered, count, level)

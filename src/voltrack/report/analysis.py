@@ -94,13 +94,15 @@ class Finding:
     @property
     def returns(self) -> Any:
         """A row of `SCORED` for each return. Its risks are NaN during warm-up."""
-        rows, out = self.rows, np.zeros(len(self.rows), SCORED)
+        rows = self.rows
+        out = np.zeros(len(self.rows), SCORED)
         for name in ("time", "return", "variance", "gain"):
             out[name] = rows[name]
         # Scaled by the forecast that was scored, which knew whether a gap had come.
         volatility = np.where(rows["ready"][:-1], np.sqrt(rows["variance"][1:]), np.nan)
         for name in RISKS:
-            out[name][0], out[name][1:] = np.nan, rows[name][:-1] * volatility[:, None]
+            out[name][0] = np.nan
+            out[name][1:] = rows[name][:-1] * volatility[:, None]
         return out
 
     @property
@@ -145,7 +147,8 @@ class Findings:
 def _tracked(
     ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
 ) -> list[Finding]:
-    pieces, start = [], 0
+    pieces = []
+    start = 0
     last: dict[int, Any] = {}
     for symbols, outcome in outcomes(ticks, settings, warn, lambda _: None):
         after = outcome.summaries
@@ -169,7 +172,8 @@ def _tracked(
 
 def _fitted_returns(finding: Finding, seasonal: bool) -> Floats:
     """The returns that the studies see. Notes in `finding` what was taken out of them."""
-    returns, times = finding.rows["return"], finding.rows["time"]
+    returns = finding.rows["return"]
+    times = finding.rows["time"]
     count = max(FITTED, int(np.sum(times > max(int(times[-1]) - _PATTERN_SPAN, NO_TIME))))
     pattern = daily_pattern(returns[-count:], times[-count:])
     if pattern is None or not seasonal:

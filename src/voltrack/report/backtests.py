@@ -15,7 +15,9 @@ def risk_tests(scored: Any, counts: list[int], n: int) -> dict[str, Any]:
     NaN stands for a figure that there are too few breaches for.
     """
     scored = scored[~np.isnan(scored["value_at_risk"][:, 0])]
-    losses, risks, shortfalls = -scored["return"], [], []
+    losses = -scored["return"]
+    risks = []
+    shortfalls = []
     for i, (level, count) in enumerate(zip(LEVELS, counts, strict=True)):
         is_breach = losses > scored["value_at_risk"][:, i]
         risks.append(

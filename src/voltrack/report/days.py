@@ -29,12 +29,15 @@ def scored_days(ticks: TickBatch, settings: ModelSettings, code: int, rows: Any)
     firsts = rows[np.diff(counts, prepend=0) > 0]  # of the days after
     own: Ints = np.flatnonzero(ticks.codes == code)
     pieces = np.split(own, np.searchsorted(own, firsts["position"]))[:-1]
-    engine, days = Engine(settings), np.zeros(len(firsts), SCORED)
+    engine = Engine(settings)
+    days = np.zeros(len(firsts), SCORED)
     for i, piece in enumerate(pieces):
         engine.learn(ticks[piece])
         state: Any = engine.copy_of(ticks.symbols[code])
-        time, day = state["clock"]["time"][0], state["daily"][0]
-        variance, total = day["risk"]["variance"], day["today"]["sum"] + day["pending"]
+        time = state["clock"]["time"][0]
+        day = state["daily"][0]
+        variance = day["risk"]["variance"]
+        total = day["today"]["sum"] + day["pending"]
         risks = (day["risk"][name] * np.sqrt(variance) for name in RISKS)
         days[i] = time, total, variance, firsts["daily_gain"][i], *risks
     return days

@@ -53,7 +53,9 @@ def _estimates(fit: Any) -> str:
 
 
 def _summary(finding: Finding) -> Iterator[str]:
-    last, studies, is_decimal = finding.last, finding.studies, finding.is_from_prices
+    last = finding.last
+    studies = finding.studies
+    is_decimal = finding.is_from_prices
     if last["daily_variance"] > 0.0:
         yield from sentences.next_day(finding.next_day(), is_decimal)
     else:
@@ -85,7 +87,8 @@ def _summary(finding: Finding) -> Iterator[str]:
 
 def _backtests(finding: Finding) -> Iterator[str]:
     """The day's, and then the tick's if that is another."""
-    is_same, days = finding.last["tick_is_day"], finding.days
+    is_same = finding.last["tick_is_day"]
+    days = finding.days
     marks = [(alarm.direction, alarm.start) for alarm in finding.alarms]
     if daily := finding.daily_backtest():
         yield tag("h2", "The next day: forecasts and backtest")
@@ -107,7 +110,8 @@ def _backtests(finding: Finding) -> Iterator[str]:
 def _backtest(
     backtest: dict[str, Any], scored: Any, noun: str, marks: plots.Marks
 ) -> Iterator[str]:
-    has_charts, dot = len(scored) > 1, "a day's return" if noun == "day" else "return"
+    has_charts = len(scored) > 1
+    dot = "a day's return" if noun == "day" else "return"
     yield note(
         "Each forecast was made from earlier returns only. Values are in the returns' units."
     )
@@ -150,7 +154,8 @@ def _backtest(
 
 def _curves(finding: Finding, name: str, test_name: str, remark: str) -> Iterator[str]:
     """A test of constancy, and then the curves that it is about."""
-    studies, times = finding.studies, finding.fitted_times
+    studies = finding.studies
+    times = finding.fitted_times
     if test := studies.get(test_name):
         rows = [
             (f"{SYMBOLS[term]} is constant", pvalue(p), sentences.constancy(test, term))
@@ -271,7 +276,8 @@ def _symbol(finding: Finding) -> Iterator[str]:
 
 
 def render(findings: Findings) -> str:
-    names, parts = [finding.symbol for finding in findings.symbols], []
+    names = [finding.symbol for finding in findings.symbols]
+    parts = []
     if len(names) > 1:
         links = (f'<a href="#s{i}">{html.escape(name)}</a>' for i, name in enumerate(names))
         parts.append(f"<p>{' · '.join(links)}</p>")

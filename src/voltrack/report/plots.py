@@ -16,14 +16,12 @@ from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.curves import Curves
 
 SYMBOLS = {"omega": "ω", "alpha_1": "α", "beta_1": "β"}
-_BLUE, _BAND, _PALE, _RED, _ORANGE, _GREY = (
-    "#1f62b8",
-    "#b9d2f2",
-    "#e4edfa",
-    "#c62839",
-    "#c76a00",
-    "#56606d",
-)
+_BLUE = "#1f62b8"
+_BAND = "#b9d2f2"
+_PALE = "#e4edfa"
+_RED = "#c62839"
+_ORANGE = "#c76a00"
+_GREY = "#56606d"
 _PURPLE = "#7a3fb0"
 _TITLES = {"omega": "ω, the intercept", "alpha_1": "α, the reaction", "beta_1": "β, the memory"}
 _MOST_POINTS = 20_000
@@ -35,7 +33,8 @@ Marks = Sequence[tuple[int, int]]
 def _panels(count: int, height: float, times: Ints) -> tuple[Figure, Any, Any]:
     """A figure, its axes, and the x of each return."""
     figure = Figure(figsize=(10.0, height), layout="constrained")
-    row, is_dated = figure.subplots(1, count, squeeze=False)[0], bool((times != NO_TIME).all())
+    row = figure.subplots(1, count, squeeze=False)[0]
+    is_dated = bool((times != NO_TIME).all())
     for axes in row:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8, colors=_GREY)
@@ -71,10 +70,12 @@ def _mark(axes: Any, x: Any, marks: Marks) -> None:
 
 def returns(rows: Any, noun: str, marks: Marks) -> str:
     """Rows of `days.SCORED`. `noun` says what a dot is."""
-    risk, size = rows["value_at_risk"][:, 0], 1.8 if len(rows) > 1000 else 3.0
+    risk = rows["value_at_risk"][:, 0]
+    size = 1.8 if len(rows) > 1000 else 3.0
     figure, (axes,), x = _panels(1, 3.2, rows["time"])
     some = slice(None, None, -(-len(rows) // _MOST_POINTS))
-    band, hit = 2.0 * np.sqrt(rows["variance"][some]), -rows["return"] > risk
+    band = 2.0 * np.sqrt(rows["variance"][some])
+    hit = -rows["return"] > risk
     style = {"linewidth": 0, "rasterized": True}
     axes.fill_between(
         x[some], -band, band, color=_BAND, label="±2 forecast standard deviations", **style

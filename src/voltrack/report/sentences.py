@@ -139,7 +139,8 @@ def shocks(count: int) -> str:
 
 def record(backtest: dict[str, Any], noun: str) -> str:
     """`noun` is "day" or "return"."""
-    gain, risk = backtest["ewma_qlike"] - backtest["qlike"], backtest["value_at_risk"][0]
+    gain = backtest["ewma_qlike"] - backtest["qlike"]
+    risk = backtest["value_at_risk"][0]
     count = backtest[f"{noun}s"]
     return (
         f"Over {counted(count, noun)}, the tracker forecast "

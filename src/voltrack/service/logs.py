@@ -9,7 +9,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 _WINDOW = 60.0  # seconds, within which one kind of line may appear so many times:
-_OUR_LINES, _CLIENT_LINES = 100, 1
+_OUR_LINES = 100
+_CLIENT_LINES = 1
 _FIELDS = ("topic", "partition", "offset", "reason")
 
 
@@ -23,7 +24,8 @@ class _Throttle(logging.Filter):
 
     def filter(self, record: logging.LogRecord) -> bool:
         if time.monotonic() - self._since > _WINDOW:
-            self._since, self._counts = time.monotonic(), collections.Counter()
+            self._since = time.monotonic()
+            self._counts = collections.Counter()
         kind = record.pathname, record.lineno, getattr(record, "reason", None)
         self._counts[kind] += 1
         ours = record.name.startswith("voltrack")
@@ -37,7 +39,8 @@ class _Formatter(logging.Formatter):
 
     def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
         super().__init__()
-        self._as_json, self._secrets = as_json, [secret for secret in secrets if secret]
+        self._as_json = as_json
+        self._secrets = [secret for secret in secrets if secret]
 
     def format(self, record: logging.LogRecord) -> str:
         is_client = record.name.startswith("kafka")  # whose tracebacks are of lost connections
@@ -77,7 +80,8 @@ class _Forwarder(logging.Handler):
 @contextlib.contextmanager
 def forwarded(tell: Callable[[str], object]) -> Iterator[None]:
     """Give voltrack's own warnings to `tell`, for a command that keeps no log."""
-    handler, logger = _Forwarder(tell), logging.getLogger("voltrack")
+    handler = _Forwarder(tell)
+    logger = logging.getLogger("voltrack")
     logger.addHandler(handler)
     try:
         yield

@@ -19,7 +19,8 @@ class Registry:
     """
 
     def __init__(self, settings: ModelSettings, max_symbols: int) -> None:
-        self.settings, self._max_symbols = settings, max_symbols
+        self.settings = settings
+        self._max_symbols = max_symbols
         # The engines by key, and the refit counts of those that were removed.
         self._state: tuple[dict[Hashable, Engine], Ints] = {}, np.zeros(2, np.int64)
 
@@ -41,7 +42,8 @@ class Registry:
 
     def admit(self, new: list[str]) -> list[str]:
         """Those of an engine's new symbols that the cap leaves room for."""
-        admitted, engines = new[: max(self._max_symbols - len(self), 0)], self.engines()
+        admitted = new[: max(self._max_symbols - len(self), 0)]
+        engines = self.engines()
         for symbol in admitted:
             if any(symbol in engine for engine in engines):
                 log.warning(

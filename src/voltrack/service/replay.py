@@ -62,10 +62,12 @@ def _messages(
     batches: Iterable[TickBatch], settings: ReplaySettings, placement: KeyPlacement
 ) -> Iterator[Message]:
     waiting: dict[str, list[dict[str, Any]]] = {}
-    size, partition = settings.ticks_per_record, functools.cache(placement.partition)
+    size = settings.ticks_per_record
+    partition = functools.cache(placement.partition)
 
     def message(symbol: str) -> Message:
-        key, ticks = symbol.encode(), waiting.pop(symbol)
+        key = symbol.encode()
+        ticks = waiting.pop(symbol)
         value = msgspec.json.encode(ticks if size > 1 else ticks[0])
         return Message(settings.topic, key, value, partition(key))
 

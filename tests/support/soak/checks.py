@@ -55,7 +55,8 @@ def check_compaction(cluster, observer, before, after):
     """Each replica was compacted between the two. Gives the records left, and the offsets used."""
     idle = [replica for replica in after if after[replica] <= before[replica]]
     assert not idle, f"the cleaner did not run among the faults, on (node, partition) {idle}"
-    topic, partitions = cluster.state_topic, range(cluster.partitions)
+    topic = cluster.state_topic
+    partitions = range(cluster.partitions)
     left = sum(len(observer.read(topic, p, isolation="read_uncommitted")) for p in partitions)
     used = sum(observer.end(topic, p) for p in partitions)
     # With no compaction at least two offsets in three hold a record, and the third a commit marker.

@@ -10,7 +10,9 @@ log = logging.getLogger("soak")
 
 class Injector:
     def __init__(self, brokers, instances, observer):
-        self._brokers, self._instances, self._observer = brokers, instances, observer
+        self._brokers = brokers
+        self._instances = instances
+        self._observer = observer
 
     def inject(self, fault):
         """Gives the time of its end: when its targets are thawed or started again.

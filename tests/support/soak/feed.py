@@ -32,15 +32,21 @@ class Feed:
     """
 
     def __init__(self, cluster, observer, seed):
-        self._cluster, self._observer, self._chance = cluster, observer, random.Random(seed)
+        self._cluster = cluster
+        self._observer = observer
+        self._chance = random.Random(seed)
         symbols = range(_SYMBOLS_A_PARTITION * cluster.partitions)
         self.partition_of = {f"S{i}": i % cluster.partitions for i in symbols}
-        self.ticks, self.commits, self.outcomes = [], [], collections.Counter()
+        self.ticks = []
+        self.commits = []
+        self.outcomes = collections.Counter()
 
     def run(self, stop):
         producer = self._new_producer()
         while not stop.wait(_PAUSE):
-            began, ticks, ends = time.monotonic(), self._next_ticks(), {}
+            began = time.monotonic()
+            ticks = self._next_ticks()
+            ends = {}
             outcome = self._transact(producer, ticks, ends)
             if outcome in ("failed", "in doubt"):
                 producer.purge()
@@ -72,7 +78,8 @@ class Feed:
                 time.sleep(_PAUSE)
 
     def _next_ticks(self):
-        symbols, ticks = self.partition_of, []
+        symbols = self.partition_of
+        ticks = []
         prices = dict.fromkeys(symbols, 100.0)
         prices |= {tick["symbol"]: tick["price"] for tick in self.ticks[-len(symbols) :]}
         first = len(self.ticks) // len(symbols)
@@ -98,7 +105,8 @@ class Feed:
         try:
             producer.begin_transaction()
             for tick in ticks:
-                value, key = json.dumps(tick), tick["symbol"]
+                value = json.dumps(tick)
+                key = tick["symbol"]
                 place = self.partition_of[key]
                 producer.produce(self._cluster.topic, value, key, place, on_delivery=on_delivery)
             producer.flush(_PATIENCE)

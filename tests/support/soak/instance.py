@@ -13,15 +13,19 @@ from tests.support.process import fetch
 log = logging.getLogger("soak")
 
 # As in Kubernetes by default.
-_FAILED_PROBES, _GRACE_PERIOD = 3, 30
+_FAILED_PROBES = 3
+_GRACE_PERIOD = 30
 
 
 class Instance:
     """A fault holds `lock`, so that what it does is not taken for the instance's own failure."""
 
     def __init__(self, number, cluster, arguments, incidents):
-        self.number, self._cluster, self._arguments = number, cluster, arguments
-        self.lock, self._incidents = threading.Lock(), incidents
+        self.number = number
+        self._cluster = cluster
+        self._arguments = arguments
+        self.lock = threading.Lock()
+        self._incidents = incidents
         self.start()
 
     def start(self):

@@ -76,7 +76,8 @@ class Observer:
     def read(self, topic, partition, start=0, end=None, isolation="read_committed", seconds=180):
         """The records from `start` up to `end`, once each transaction among them is decided."""
         end = self.end(topic, partition) if end is None else end
-        records, deadline = [], time.monotonic() + seconds
+        records = []
+        deadline = time.monotonic() + seconds
         with self._consumer(isolation) as consumer:
             consumer.assign([TopicPartition(topic, partition, start)])
             while time.monotonic() < deadline:

@@ -41,7 +41,9 @@ class Fault(NamedTuple):
 
 def _draw(chance, kinds, start=0.0, is_opening=False):
     """Faults that begin at about the same time, on different targets."""
-    nodes, instances, faults = chance.sample((1, 2, 3), 3), chance.sample((1, 2, 3), 3), []
+    nodes = chance.sample((1, 2, 3), 3)
+    instances = chance.sample((1, 2, 3), 3)
+    faults = []
     for kind in kinds:
         unused = nodes if kind in BROKER_FAULTS else instances
         targets = tuple(unused.pop() for _ in range(_TARGETS.get(kind, 1)))

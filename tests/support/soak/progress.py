@@ -13,7 +13,9 @@ class Progress:
     """
 
     def __init__(self, cluster, observer, feed):
-        self._cluster, self._observer, self._feed = cluster, observer, feed
+        self._cluster = cluster
+        self._observer = observer
+        self._feed = feed
         self._seen = [(time.monotonic(), {})]
 
     def watch(self, stop):
@@ -36,7 +38,8 @@ class Progress:
             time.sleep(0.2)
 
     def wait_for_last_commit(self):
-        commit, deadline = self._feed.commits[-1], time.monotonic() + LIMIT
+        commit = self._feed.commits[-1]
+        deadline = time.monotonic() + LIMIT
         while not self._reached_at(commit):
             assert time.monotonic() < deadline, f"the last ticks wait: {self._why(commit)}"
             time.sleep(0.2)

@@ -86,8 +86,11 @@ class Soak:
 
     def __init__(self, folder, seed, faults, arguments=(), is_mixed=False):
         self._is_mixed = is_mixed  # the second instance then runs on the other client
-        self._folder, self._seed, self._arguments = folder, seed, arguments
-        self._rounds, self.result = plan.rounds(seed, faults), Result()
+        self._folder = folder
+        self._seed = seed
+        self._arguments = arguments
+        self._rounds = plan.rounds(seed, faults)
+        self.result = Result()
 
     def run(self):
         compile_kernels()  # once, and not in each instance
@@ -96,7 +99,8 @@ class Soak:
             self._brokers.start()
             processes = stack.enter_context(Processes(self._folder))
             cluster = Cluster(self._brokers.address, processes, _PARTITIONS, replicas=3)
-            self._cluster, self._forecasts = cluster, f"{cluster.topic}-forecasts"
+            self._cluster = cluster
+            self._forecasts = f"{cluster.topic}-forecasts"
             self._observer = Observer(self._brokers.address, self._cluster.group)
             stack.callback(self._observer.close)
             self._feed = Feed(self._cluster, self._observer, self._seed)
@@ -159,7 +163,9 @@ class Soak:
             )
 
     def _check(self, *cleaned):
-        cluster, observer, feed = self._cluster, self._observer, self._feed
+        cluster = self._cluster
+        observer = self._observer
+        feed = self._feed
         checks.check_input(cluster, observer, feed)
         checks.check_state(cluster, observer, feed)
         checks.check_forecasts(cluster, observer, feed, self._forecasts)

@@ -19,7 +19,8 @@ class Candidates:
         parse: Callable[[pl.Series, list[str]], list[Array]],
         failed: Callable[[Array], Array],
     ) -> None:
-        self._parse, self._failed = parse, failed
+        self._parse = parse
+        self._failed = failed
         self._parts: dict[str, list[Array]] = {reading: [] for reading in readings}
         self._failures = dict.fromkeys(self._parts, 0)
         self.disputed: str | None = None  # a cell that those that are left read differently

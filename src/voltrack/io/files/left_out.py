@@ -14,7 +14,8 @@ from voltrack.io.files.table import DATE, NUMBER, TEXT, Chunk, Table, cell_kinds
 
 def columns(table: Table, layout: Layout, bars: list[Bar]) -> tuple[list[str], list[str]]:
     """A note of all unused columns of numbers, and a warning of those that are other series."""
-    sample, used = layout.sample, {*layout.columns, *(i for bar in bars for i in bar)}
+    sample = layout.sample
+    used = {*layout.columns, *(i for bar in bars for i in bar)}
     unused = [i for i in sample.free if i not in used and sample.kinds[i] == NUMBER]
     unused = [i for i in unused if not sample.counts_rows(i)]
     first = next(iter(layout.values))

@@ -35,7 +35,8 @@ class _Zigzag(NamedTuple):
 def _step(logs: Array, groups: Array, lag: int = 1) -> float:
     """The mean move within groups, without the few largest: a split, or a wrong print."""
     order = np.argsort(groups, kind="stable")
-    logs, groups = logs[order], groups[order]
+    logs = logs[order]
+    groups = groups[order]
     moves = np.abs(logs[lag:] - logs[:-lag])[groups[lag:] == groups[:-lag]]
     kept = len(moves) - 2 - len(moves) // 100
     return float(np.partition(moves, kept)[:kept].mean()) if kept >= _FEWEST_MOVES else np.nan
@@ -88,7 +89,8 @@ def _is_panel(seen: Observations, hashes: Array) -> bool:
 
 def _is_smoother_unlabelled(seen: Observations, zigzag: _Zigzag) -> bool:
     """Whether the leaps go in the file's own order, or if each time's prices part by size."""
-    logs, in_file = zigzag.logs, np.argsort(seen.rows, kind="stable")
+    logs = zigzag.logs
+    in_file = np.argsort(seen.rows, kind="stable")
     moments = pl.DataFrame({"symbol": seen.symbols, "time": seen.times, "log": logs})
     ranks = moments.select(pl.col("log").rank("ordinal").over("symbol", "time"))["log"].to_numpy()
     steps = _step(logs[in_file], seen.symbols[in_file]), _step(logs, _groups(seen.symbols, ranks))

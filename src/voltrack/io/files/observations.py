@@ -40,7 +40,8 @@ class Observations:
     def shared(self) -> tuple[Array, Array]:
         """The pairs of a symbol's neighbouring values that have the same time."""
         order = np.argsort(self.symbols, kind="stable")
-        times, symbols = self.times[order], self.symbols[order]
+        times = self.times[order]
+        symbols = self.symbols[order]
         same = (times[1:] == times[:-1]) & (symbols[1:] == symbols[:-1]) & (times[1:] != NO_TIME)
         return order[:-1][same], order[1:][same]
 

@@ -35,13 +35,17 @@ class FileContents(NamedTuple):
 def _contents(
     seen: Observations, table: Table, layout: Layout, options: FileFormat
 ) -> FileContents:
-    names, symbols, values, width = seen.names, seen.symbols, seen.values, len(layout.values)
+    names = seen.names
+    symbols = seen.symbols
+    values = seen.values
+    width = len(layout.values)
     first = label(table, next(iter(layout.values)))
     where = first if width == 1 else f"{width} columns from {first} on"
     is_given = options.price_column or options.return_column
     kind = options.kind or (layout.kind if is_given else None)
     if (sides := quotes.read(table, layout, seen)) is not None:
-        kind, values = "quotes", mids(sides)
+        kind = "quotes"
+        values = mids(sides)
         where += f" and {label(table, layout.ask or 0)}"
     elif kind is None:
         start = slice(_JUDGED * _JUDGED_SYMBOLS)
@@ -50,18 +54,18 @@ def _contents(
         kind = series.decide_kind(samples, layout.kind, where, bool(options.symbol_column))
     whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
     whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
-    notes, is_price = (
-        [f"{len(values)} {kind} of {whose} from {where}", *seen.notes],
-        kind != "returns",
-    )
+    notes = [f"{len(values)} {kind} of {whose} from {where}", *seen.notes]
+    is_price = kind != "returns"
     each = bars.of_series(layout.sample, list(layout.values), is_price) if sides is None else []
-    found, extremes = list(filter(None, each)), None
+    found = list(filter(None, each))
+    extremes = None
     if found and options.ranges:
         extremes = ranges.read(table, each, seen, is_price)
         sources = listing(table, (i for i in found[0][:3] if i is not None))
         notes.append(f"ranges from {sources}" + " and the like" * (len(found) > 1))
     unused, others = left_out.columns(table, layout, found)
-    lines, warnings = seen.lines[seen.rows], seen.warnings + others + mixed_series.overlaps(seen)
+    lines = seen.lines[seen.rows]
+    warnings = seen.warnings + others + mixed_series.overlaps(seen)
     ticks = TickBatch.of(
         names, symbols, seen.times, values, is_price, origins=lines, ranges=extremes, quotes=sides
     )
@@ -75,11 +79,13 @@ def _without_impossible(contents: FileContents) -> FileContents:
         if np.isnan(ticks.values).all():
             raise InputError("none of its quotes has both a bid and an ask above zero")
         return contents
-    values, is_price = ticks.values, ticks.is_price[0]
+    values = ticks.values
+    is_price = ticks.is_price[0]
     usable = (values > 0.0) & (values < np.inf) if is_price else np.abs(values) <= MAX_RETURN
     if usable.all():
         return contents
-    bad, kind = np.flatnonzero(~usable), "price" if is_price else "return"
+    bad = np.flatnonzero(~usable)
+    kind = "price" if is_price else "return"
     warnings = [
         f"line {ticks.origins[i]}: skipped the {kind} {values[i]:g} of {ticks.symbol_at(i)!r}, "
         "which is " + ("not above zero" if is_price and values[i] <= 0.0 else "too large")

@@ -26,7 +26,9 @@ class _Scan:
     """One pass over a table's rows."""
 
     def __init__(self, table: Table, layout: Layout, options: FileFormat) -> None:
-        self.table, self.layout, self.options = table, layout, options
+        self.table = table
+        self.layout = layout
+        self.options = options
         self.times = Candidates(
             [options.date_order] if options.date_order else (*dates.ORDERS, dates.MONTHLY),
             lambda cells, orders: dates.parse_times(cells, orders, options.time_unit),
@@ -41,17 +43,20 @@ class _Scan:
         self.symbols: list[Array] = []
         self.rows: list[Array] = []
         self.lines: list[Array] = []  # of every row, the empty ones too
-        self.unreadable, self.first_unreadable = 0, ""
+        self.unreadable = 0
+        self.first_unreadable = ""
 
     def add(self, chunk: Chunk) -> None:
         layout = self.layout
         cells = numbers.tidy_all(chunk.cells)
         filled = np.any([column.is_not_null().to_numpy() for column in cells.values()], axis=0)
-        rows, before = np.flatnonzero(filled), sum(map(len, self.lines))
+        rows = np.flatnonzero(filled)
+        before = sum(map(len, self.lines))
         self.lines.append(chunk.lines.astype(np.uint32))
         if not len(rows):
             return
-        lines, width = chunk.lines[rows], len(layout.values)
+        lines = chunk.lines[rows]
+        width = len(layout.values)
         values = pl.concat([cells[i] for i in layout.values], rechunk=True)
         if layout.ask is not None:  # a quote with no bid is still a quote
             values = values.fill_null("0")
@@ -94,7 +99,8 @@ class _Scan:
         return cells.replace_strict(codes, return_dtype=pl.Int32).to_numpy()
 
     def decimal(self) -> str:
-        remaining, separator = self.values.remaining, self.table.separator
+        remaining = self.values.remaining
+        separator = self.table.separator
         if len(remaining) == 1:
             return remaining[0]
         if self.layout.sample.decimal:
@@ -137,7 +143,8 @@ def _steps(times: Ints, symbols: Array) -> tuple[int, int]:
         times, symbols = times[times != NO_TIME], symbols[times != NO_TIME]
     if symbols.any():
         order = np.argsort(symbols, kind="stable")
-        times, symbols = times[order], symbols[order]
+        times = times[order]
+        symbols = symbols[order]
     same = symbols[1:] == symbols[:-1]
     return int((same & (times[1:] > times[:-1])).sum()), int(
         (same & (times[1:] < times[:-1])).sum()
@@ -145,7 +152,8 @@ def _steps(times: Ints, symbols: Array) -> tuple[int, int]:
 
 
 def _zoned(scan: _Scan, stamps: Array, symbols: Array, rows: Array) -> Ints:
-    times, zone = stamps["time"].copy(), scan.options.timezone
+    times = stamps["time"].copy()
+    zone = scan.options.timezone
     naive = np.flatnonzero(stamps["naive"] & (times != NO_TIME)) if zone else np.zeros(0, int)
     if zone and len(naive):
         times[naive] = dates.in_zone(times[naive], symbols[naive], zone)
@@ -160,7 +168,8 @@ def _zoned(scan: _Scan, stamps: Array, symbols: Array, rows: Array) -> Ints:
 
 def _in_time_order(scan: _Scan, notes: list[str], *rows: Array) -> tuple[Array, ...]:
     """Times, then `rows` (symbols, numbers, values), with each symbol's oldest first."""
-    layout, zone = scan.layout, scan.options.timezone
+    layout = scan.layout
+    zone = scan.options.timezone
     if not layout.time:
         notes.append("no times" + " (newest first, by its opens)" * layout.newest_first)
         return np.full(len(rows[0]), NO_TIME), *(
@@ -174,12 +183,14 @@ def _in_time_order(scan: _Scan, notes: list[str], *rows: Array) -> tuple[Array, 
     forward, back = _steps(stamps["time"], rows[0])
     if back > forward:
         how.append("newest first")
-        stamps, rows = stamps[::-1], tuple(array[::-1] for array in rows)
+        stamps = stamps[::-1]
+        rows = tuple(array[::-1] for array in rows)
     times = _zoned(scan, stamps, rows[0], rows[1])
     if min(forward, back) and (disorder := _steps(times, rows[0])[1]):
         how.append(f"sorted, as {disorder} were out of order")
         index = np.argsort(times, kind="stable")
-        times, rows = times[index], tuple(array[index] for array in rows)
+        times = times[index]
+        rows = tuple(array[index] for array in rows)
     columns = " and ".join(label(scan.table, i) for i in layout.time)
     notes.append(f"times from {columns}" + (f" ({', '.join(how)})" if how else ""))
     return times, *rows
@@ -195,24 +206,30 @@ def _symbol_names(scan: _Scan, path: str) -> list[str]:
 
 
 def _assemble(scan: _Scan, path: str) -> Observations:
-    layout, table, options = scan.layout, scan.table, scan.options
+    layout = scan.layout
+    table = scan.table
+    options = scan.options
     if not scan.rows:
         raise InputError("it holds no rows")
-    rows, width = np.concatenate(scan.rows), len(layout.values)
+    rows = np.concatenate(scan.rows)
+    width = len(layout.values)
     if scan.unreadable > max(_MOST_UNREADABLE * len(rows), min(2, len(rows) // 2)):
         raise InputError(
             f"{scan.unreadable} of its {len(rows)} rows cannot be read; {scan.first_unreadable}"
         )
-    decimal, notes = scan.decimal(), [table.description]
+    decimal = scan.decimal()
+    notes = [table.description]
     notes += ["decimal comma"] if decimal == "," else []
     values: Array = scan.values.values(decimal).reshape(-1, width)
     scan.values.clear()
     symbols: Array = np.concatenate(scan.symbols or [np.zeros(len(rows), np.int32)])
     times, symbols, rows, values = _in_time_order(scan, notes, symbols, rows, values)
     if width > 1:
-        times, rows = np.repeat(times, width), np.repeat(rows, width)
+        times = np.repeat(times, width)
+        rows = np.repeat(rows, width)
         symbols = np.tile(np.arange(width, dtype=np.int32), len(values))
-    values, names = values.ravel(), _symbol_names(scan, path)
+    values = values.ravel()
+    names = _symbol_names(scan, path)
 
     warnings = []
     if (coded := series.missing_codes(values)).any():
@@ -237,7 +254,8 @@ def _assemble(scan: _Scan, path: str) -> Observations:
         symbols, times, values, rows = (a[usable] for a in (symbols, times, values, rows))
     present = np.flatnonzero(np.bincount(symbols))
     if len(present) < len(names):
-        names, symbols = [names[i] for i in present], np.searchsorted(present, symbols)
+        names = [names[i] for i in present]
+        symbols = np.searchsorted(present, symbols)
     if len(longest := max(names, key=len)) > MAX_SYMBOL:
         raise InputError(f"the symbol {longest[:40]!r}... is over {MAX_SYMBOL} characters long")
 

@@ -52,12 +52,14 @@ class _Opener:
     """Takes off a file's layers until it comes to a table. `stack` closes what it opens."""
 
     def __init__(self, stack: contextlib.ExitStack, path: str, options: FileFormat) -> None:
-        self._stack, self._options = stack, options
+        self._stack = stack
+        self._options = options
         self._wanted = list(options.table)  # what is left of them, for the layers further in
         self._met_workbook = False
         self._file = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
         if path == "-" or not self._file.seekable():
-            source, self._file = self._file, stack.enter_context(tempfile.TemporaryFile())
+            source = self._file
+            self._file = stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(source, self._file)
         self._allowance = packing.Allowance(self._file)
 

@@ -13,13 +13,15 @@ _MOST_TRIED = 4
 
 def better_returns(table: Table, layout: Layout, seen: Observations) -> tuple[int, str] | None:
     """A column that has the prices' returns on usual days, and not their jump, and the reason."""
-    sample, price = layout.sample, next(iter(layout.values))
+    sample = layout.sample
+    price = next(iter(layout.values))
     rivals = [i for i in sample.free if sample.kinds[i] == NUMBER and i != layout.symbol]
     rivals = [i for i in rivals if sample.look(i) == "returns" or _is_named(table, i)]
     if len(layout.values) > 1 or layout.kind != "prices" or layout.ask is not None or not rivals:
         return None
     order = np.argsort(seen.symbols, kind="stable")
-    prices, rows = seen.values[order], seen.rows[order][1:]
+    prices = seen.values[order]
+    rows = seen.rows[order][1:]
     with np.errstate(all="ignore"):
         moves = np.where(np.diff(seen.symbols[order]) == 0, np.diff(np.log(np.abs(prices))), np.nan)
     suspect = (np.abs(moves) > _JUMP) | (prices[1:] < 0.0)

@@ -52,8 +52,11 @@ class Decoder:
         schema: Reader | None = None,
         registry: RegistryClient | None = None,
     ) -> None:
-        self._layout, self._fields, self._envelopes = layout, FieldReader(layout), Envelopes(layout)
-        self._schema, self._wire = schema, WireFormat(registry, layout) if registry else None
+        self._layout = layout
+        self._fields = FieldReader(layout)
+        self._envelopes = Envelopes(layout)
+        self._schema = schema
+        self._wire = WireFormat(registry, layout) if registry else None
         self._is_json = not (schema or registry)
         self._typed = TypedJson(layout) if self._is_json and self._fields.is_flat else None
 
@@ -105,9 +108,11 @@ class Decoder:
         """`_load_each`, if all are good records of one schema that has a `BatchReader`."""
         if not all(values) or max(map(len, values)) > MAX_BYTES:
             return None
-        reader, skip = self._schema, 0
+        reader = self._schema
+        skip = 0
         if self._wire:
-            number, skip = schema_id(values[0]), HEADER
+            number = schema_id(values[0])
+            skip = HEADER
             if not all(map(bytes.startswith, values, itertools.repeat(values[0][:HEADER]))):
                 return None
             self._wire.start_batch()
@@ -117,7 +122,8 @@ class Decoder:
     def _load_each(self, records: RecordBatch) -> list[Any]:
         """A message or a `Rejected` for each record."""
         messages: list[Any] = []
-        schema, wire = self._schema, self._wire
+        schema = self._schema
+        wire = self._wire
         if wire:
             wire.start_batch()
         for value in records.values:
@@ -143,7 +149,8 @@ class Decoder:
         opened = self._envelopes.open_all(messages)
         if self._is_json and all(map(operator.is_, opened, messages)):
             return opened, records
-        keys, field = list(records.keys), self._layout.symbol_field
+        keys = list(records.keys)
+        field = self._layout.symbol_field
         known: dict[bytes, bytes | None] = {}
         for position, (key, message) in enumerate(zip(records.keys, opened, strict=True)):
             if not key or (type(message) is dict and message.get(field) is not None):

@@ -58,7 +58,8 @@ class Envelopes:
             return {self._bare_field: message} if is_bare else message
         if not self._value_steps.isdisjoint(message):
             return message
-        operation, row = message.get("op"), message.get("after")
+        operation = message.get("op")
+        row = message.get("after")
         if operation in _WITH_ROW and type(row) is dict:
             lent = {name: message[name] for name in self._other_steps if name in message}
             return lent | {name: logical.variable_decimal(cell) for name, cell in row.items()}

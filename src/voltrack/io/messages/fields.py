@@ -68,7 +68,8 @@ def _as_batch(ticks: list[_Tick], has_channels: bool) -> TickBatch:
     times, trades, positions, symbols, numbers, is_price, bars, sides, channels = (
         zip(*ticks, strict=True) if ticks else [()] * 9
     )
-    values, quotes = np.array(numbers, np.float64), None
+    values = np.array(numbers, np.float64)
+    quotes = None
     if (is_quote := np.isnan(values)).any():
         quotes = np.array(sides, np.float64)
         values[is_quote] = mids(quotes[is_quote])
@@ -97,7 +98,8 @@ class FieldReader:
 
     def read_alike(self, items: list[Any], records: RecordBatch) -> Decoded:
         """`read_singly` by columns, for good ticks that all have one form. Else it raises."""
-        layout, positions = self._layout, np.arange(len(items))
+        layout = self._layout
+        positions = np.arange(len(items))
         if list in map(type, items):
             groups = [item if type(item) is list and item else [item] for item in items]
             positions = np.repeat(positions, list(map(len, groups)))
@@ -156,7 +158,8 @@ class FieldReader:
             if isinstance(message, Rejected):
                 rejected.append((position, str(message)))
                 continue
-            first, found = len(ticks), self._find(message)
+            first = len(ticks)
+            found = self._find(message)
             for raw in found:
                 try:
                     ticks.append(self._check(raw, position, records))
@@ -203,9 +206,11 @@ class FieldReader:
     def _check(self, raw: RawTick, position: int, records: RecordBatch) -> _Tick:
         symbol, time, value, is_price, bar, sides, trade, period, is_open, shift = raw
         if sides is None:
-            value, sides = value_of(value, is_price), _NO_QUOTE
+            value = value_of(value, is_price)
+            sides = _NO_QUOTE
         else:
-            value, sides = math.nan, (side_of(sides[0]), side_of(sides[1]))
+            value = math.nan
+            sides = (side_of(sides[0]), side_of(sides[1]))
         symbol = symbol_of(symbol, records.keys[position])
         time = time_of(time, records.timestamps[position], self._layout.time_unit, shift)
         if TRADES < period < QUOTES and not is_open:

@@ -16,7 +16,10 @@ from voltrack.io.messages.schemas.wire import schema_id
 if TYPE_CHECKING:
     from voltrack.io.messages.decoder import MessageFormat
 
-_MOST_SHOWN, _MOST_SEEN, _MOST_STEPS, _LONGEST = 20, 200, 4, 60
+_MOST_SHOWN = 20
+_MOST_SEEN = 200
+_MOST_STEPS = 4
+_LONGEST = 60
 # For each flag, the usual names of its field, with the likeliest first.
 _NAMES = {
     "price": ("price|px|last|close", "(?!bid|ask).*(price|px)", "mid|p|c|rate|value"),

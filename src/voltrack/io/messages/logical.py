@@ -29,7 +29,8 @@ _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 
 _SIZES = {"ms": epochs.LIMITS[:2], "us": epochs.LIMITS[1:], "ns": (epochs.LIMITS[2], 2**63)}
 _MOST_BYTES, _MOST_SCALE = 128, 400  # of a decimal. More would not fit a float
-_EPOCH, _DAY = dt.datetime(1970, 1, 1), 86_400 * 10**9
+_EPOCH = dt.datetime(1970, 1, 1)
+_DAY = 86_400 * 10**9
 
 
 def opaque(data: bytes) -> dict[str, int]:

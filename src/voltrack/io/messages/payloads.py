@@ -26,7 +26,8 @@ REASONS = (
 Reader = Callable[[bytes], Any]  # gives plain values, or raises Rejected
 
 _NESTING = np.zeros(256, np.int8)
-_NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
+_NESTING[list(b"[{")] = 1
+_NESTING[list(b"]}")] = -1
 _PLAIN = bytes(set(range(256)) - set(b'[]{}"'))
 parse = msgspec.json.Decoder().decode
 

@@ -38,7 +38,9 @@ ADAPTIVE_STATE = np.dtype(
 
 
 def start(parts: Records) -> None:
-    parts["scale"], parts["alpha"], parts["beta"] = 1.0, 0.1, 0.8
+    parts["scale"] = 1.0
+    parts["alpha"] = 0.1
+    parts["beta"] = 0.8
 
 
 @inlined
@@ -53,11 +55,13 @@ def _drop_wrong_prints(state: Record, returns: Floats) -> None:
 
     Even clipped, one would bias alpha and unsettle the alarm for as long as it is in the window.
     """
-    n, large = len(returns), 3.0 * math.sqrt(state.slow)
+    n = len(returns)
+    large = 3.0 * math.sqrt(state.slow)
     for t in range(n):
         if abs(returns[t]) > large:
             at = (state.ticks - n + t) % BUFFER
-            r, z = returns[t], abs(state.standardised[at])
+            r = returns[t]
+            z = abs(state.standardised[at])
             given, following = state.returns[at], state.returns[(at + 1) % BUFFER]  # not clipped
             is_undone = t + 1 < n and abs(given + following) < 0.5 * abs(given)
             if z >= _HUGE or (z >= _LARGE and is_undone):
@@ -85,8 +89,10 @@ def _moments(work: Workspace, n: int) -> tuple[float, float]:
     """The weighted mean of z ** 2, and the weighted mean of the weights."""
     sums = squares = ratios = splat(0.0)
     for t in range(0, n, WIDTH):
-        w, z2 = load(work.weight, t), load(work.y, work.lead + t) / load(work.h, work.lead + t)
-        sums, squares = sums + w, fma(w, w, squares)
+        w = load(work.weight, t)
+        z2 = load(work.y, work.lead + t) / load(work.h, work.lead + t)
+        sums = sums + w
+        squares = fma(w, w, squares)
         ratios = fma(w, simd.minimum(z2, _LARGEST_Z2), ratios)
     return total(ratios) / total(sums), total(squares) / total(sums)
 
@@ -94,8 +100,10 @@ def _moments(work: Workspace, n: int) -> tuple[float, float]:
 @inner
 def after_refit(work: Workspace, state: Record, model: Model, succeeded: bool) -> None:
     """Put the estimate on the variance's scale, and test its window for a change."""
-    part, n = state.adaptive, state.adaptive.window
-    passed, part.refit_tick = state.ticks - part.refit_tick, state.ticks
+    part = state.adaptive
+    n = state.adaptive.window
+    passed = state.ticks - part.refit_tick
+    part.refit_tick = state.ticks
     if succeeded:
         rate = min(passed / min(0.5 * state.ticks + 50.0, _MEMORY), 1.0)
         part.alpha += rate * (work.theta[1] - part.alpha)

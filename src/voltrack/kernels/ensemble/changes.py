@@ -41,8 +41,10 @@ CHANGES = np.dtype(
 
 
 def start(parts: Records) -> None:
-    parts["statistic"], parts["inflation"] = math.nan, 1.0
-    parts["is_armed"], parts["time"] = True, NO_TIME
+    parts["statistic"] = math.nan
+    parts["inflation"] = 1.0
+    parts["is_armed"] = True
+    parts["time"] = NO_TIME
 
 
 @inlined
@@ -65,8 +67,10 @@ def _time_of(state: Record, age: int) -> int:
 @inlined
 def judge(state: Record, steps: Steps) -> bool:
     """Take a test's result. Gives whether it raises an alarm."""
-    part, clock = state.changes, state.clock
-    part.statistic, part.test_tick = steps.omega / part.inflation, state.ticks
+    part = state.changes
+    clock = state.clock
+    part.statistic = steps.omega / part.inflation
+    part.test_tick = state.ticks
     if clock.use_slots and is_intraday(clock, clock.time):
         excess = (part.statistic > 0.5 * THRESHOLD) - _USUAL_SHARE
         part.inflation = max(part.inflation * (1.0 + _INFLATION_RATE * excess), 1.0)
@@ -76,7 +80,10 @@ def judge(state: Record, steps: Steps) -> bool:
     if not (part.is_armed and part.statistic > THRESHOLD):
         part.is_armed = part.is_armed or part.statistic < _REARM
         return False
-    part.count, part.is_armed, part.alarm_tick = part.count + 1, False, state.ticks
-    part.direction, part.tick = steps.direction, state.ticks - steps.omega_age + 1
+    part.count = part.count + 1
+    part.is_armed = False
+    part.alarm_tick = state.ticks
+    part.direction = steps.direction
+    part.tick = state.ticks - steps.omega_age + 1
     part.time = _time_of(state, steps.omega_age)
     return True

@@ -49,7 +49,8 @@ CLOCK = np.dtype(
 
 def start(clocks: Records, seasonal: bool) -> None:
     clocks["use_slots"] = clocks["use_gaps"] = seasonal
-    clocks["time"], clocks["factor"] = NO_TIME, 1.0
+    clocks["time"] = NO_TIME
+    clocks["factor"] = 1.0
     summer_time.start(clocks["summer"])
     fine_slots.start(clocks["fine"])
 
@@ -94,7 +95,8 @@ def factor_at(clock: Record, time: int) -> float:
     if kind < 0:
         return _time_of_day_factor(clock, time + clock.summer.shift)
     # Variance grows more slowly than time while a market is shut. The guess counts as one gap.
-    guess, count = math.sqrt(min(time - clock.time, 3 * DAY) / clock.usual), clock.gap_count[kind]
+    guess = math.sqrt(min(time - clock.time, 3 * DAY) / clock.usual)
+    count = clock.gap_count[kind]
     return float(max((count * clock.gap_mean[kind] + guess) / (count + 1.0), 1.0))
 
 
@@ -111,7 +113,8 @@ def is_level_ahead(clock: Record, steps: int) -> bool:
     """Whether the next `steps` returns fall in one slot, so that they have one `factor_ahead`."""
     if not is_intraday(clock, clock.time):
         return True
-    first, length = clock.time + clock.usual + clock.summer.shift, DAY // fine_slots.SLOTS
+    first = clock.time + clock.usual + clock.summer.shift
+    length = DAY // fine_slots.SLOTS
     return bool(0 < first % length < length - (steps - 1) * clock.usual)
 
 
@@ -126,7 +129,8 @@ def _shrink(clock: Record) -> None:
     level = used = 0.0
     for i in range(SLOTS):
         if clock.visits[i] > 0.0:
-            level, used = level + clock.mean[i], used + 1.0
+            level = level + clock.mean[i]
+            used = used + 1.0
     level /= used
     if not level > 0.0:
         return
@@ -143,8 +147,10 @@ def _shrink(clock: Record) -> None:
 
 @inner
 def _end_visit(clock: Record, next_slot: int) -> None:
-    slot, value = clock.slot, clock.visit_sum / clock.visit_count
-    mean, visits = clock.mean[slot], clock.visits[slot]
+    slot = clock.slot
+    value = clock.visit_sum / clock.visit_count
+    mean = clock.mean[slot]
+    visits = clock.visits[slot]
     if visits > 0.0 and mean + value > 0.0:
         pooled = (visits * mean + value) / (visits + 1.0)
         surprise = ((value - mean) / pooled) ** 2 * visits / (visits + 1.0)
@@ -160,7 +166,8 @@ def _end_visit(clock: Record, next_slot: int) -> None:
 @inner
 def _test_summer_time(clock: Record, time: int, ratio: float) -> None:
     """Weigh a return under both shifts, by Laplace's likelihood, which outliers sway little."""
-    summer, size = clock.summer, min(math.sqrt(2.0 * ratio), 5.0)
+    summer = clock.summer
+    size = min(math.sqrt(2.0 * ratio), 5.0)
     here = math.sqrt(_time_of_day_factor(clock, time + summer.shift))
     there = math.sqrt(_time_of_day_factor(clock, time + summer.other_shift))
     share = min(clock.usual / (5.0 * MINUTE), 1.0)  # close ticks are far from independent
@@ -184,7 +191,8 @@ def learn_pattern(clock: Record, time: int, y: float, base: float, slow: float) 
             _end_visit(clock, slot)
         # The base forecast follows part of the pattern itself, which would hide that part.
         ratio = math.sqrt(y / base * (y / slow))
-        clock.slot, clock.visit_sum = slot, clock.visit_sum + ratio
+        clock.slot = slot
+        clock.visit_sum = clock.visit_sum + ratio
         clock.visit_count += 1.0
         if time < clock.summer.test_end:
             _test_summer_time(clock, time, ratio)
@@ -211,7 +219,8 @@ def advance(clock: Record, time: int) -> float:
             summer_time.follow_calendars(clock.summer, clock.time, time)
         if is_night(clock, time):
             summer_time.note_open(clock.summer, time)
-    before, clock.time = clock.time, time
+    before = clock.time
+    clock.time = time
     if time == NO_TIME or before == NO_TIME:
         return math.nan
     elapsed = time - before

@@ -18,8 +18,11 @@ _RATES = (0.3, 0.05, 0.005, 0.0005)
 _DIRECTION_RATE = 0.2
 _PRIOR_WEIGHTS = (0.0, 0.05, 0.15, 0.0, 0.05, 0.0)
 _RANGE_WEIGHTS = (0.3, 0.1)  # added to those of the two fastest averages, where sizes are ranges
-_PRIOR_VARIANCE, _DRIFT = 0.005, 2e-7
-_SCALE_RATE, _MEAN_RATE, _COVERAGE_RATE = 0.01, 0.002, 0.05
+_PRIOR_VARIANCE = 0.005
+_DRIFT = 2e-7
+_SCALE_RATE = 0.01
+_MEAN_RATE = 0.002
+_COVERAGE_RATE = 0.05
 _LARGEST_SIZE, _IMPOSSIBLE_SIZE = 5.0, 10.0  # in forecast standard deviations
 _LARGEST_RATIO = 100.0
 
@@ -57,9 +60,12 @@ def range_size(r: float, opening: float, high: float, low: float) -> float:
     """
     if math.isnan(opening):
         opening = 0.0
-        high, low = (0.0 if high < 0.0 else high), (0.0 if low > 0.0 else low)
-    span, body = high - low, r - opening
-    above, below = high - max(opening, r), min(opening, r) - low
+        high = 0.0 if high < 0.0 else high
+        low = 0.0 if low > 0.0 else low
+    span = high - low
+    body = r - opening
+    above = high - max(opening, r)
+    below = min(opening, r) - low
     slack = ROUNDING * span
     if not (above >= -slack and below >= -slack and above + below > slack):
         return math.nan
@@ -74,7 +80,8 @@ def learn(part: Record, r: float, size: float, before: float, after: float, alwa
     Unless `always`, the correction applies only as far as recent ticks have had ranges.
     """
     deviation = math.sqrt(before)
-    z, size = min(max(r / deviation, -_LARGEST_SIZE), _LARGEST_SIZE), size / deviation
+    z = min(max(r / deviation, -_LARGEST_SIZE), _LARGEST_SIZE)
+    size = size / deviation
     has_range = size < _IMPOSSIBLE_SIZE
     if not (always or has_range or part.ranged_ticks):
         part.value = 1.0
@@ -82,7 +89,8 @@ def learn(part: Record, r: float, size: float, before: float, after: float, alwa
     if part.ticks == 0.0:
         for k in range(len(_RATES)):
             part.averages[k] = deviation * part.mean_absolute
-    model, ratio = part.regression, min(r * r / (before * part.value), _LARGEST_RATIO)
+    model = part.regression
+    ratio = min(r * r / (before * part.value), _LARGEST_RATIO)
     regression.update(model, ratio, _PRIOR_VARIANCE, _DRIFT)
 
     part.ticks += 1.0
@@ -90,7 +98,8 @@ def learn(part: Record, r: float, size: float, before: float, after: float, alwa
     part.mean_absolute += max(1.0 / (part.ticks + 20.0), _MEAN_RATE) * (abs(z) - part.mean_absolute)
     if has_range:  # a thin feed understates its ranges, so their scale is learned
         part.ranged_ticks += 1.0
-        rate, size = max(1.0 / (part.ranged_ticks + 5.0), _SCALE_RATE), min(size, _LARGEST_SIZE)
+        rate = max(1.0 / (part.ranged_ticks + 5.0), _SCALE_RATE)
+        size = min(size, _LARGEST_SIZE)
         part.ranged_absolute += rate * (abs(z) - part.ranged_absolute)
         part.ranged_size += rate * (size - part.ranged_size)
         size = min(size * part.ranged_absolute / part.ranged_size, _LARGEST_SIZE)
@@ -100,7 +109,8 @@ def learn(part: Record, r: float, size: float, before: float, after: float, alwa
 
     strength = 1.0 if always else part.coverage
     expected = max(part.mean_absolute, 1e-3) * math.sqrt(after)
-    model.features[0], model.features[5] = strength, strength * part.direction
+    model.features[0] = strength
+    model.features[5] = strength * part.direction
     for k in range(len(_RATES)):
         rate = max(1.0 / (part.ticks + 20.0), _RATES[k])
         part.averages[k] += rate * (size * deviation - part.averages[k])

@@ -21,9 +21,13 @@ from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 INTERVAL = 5 * MINUTE
 _NIGHT = 24  # the row after the hours'
 _RATES = (0.3, 0.07, 0.012)  # a day. The last gives the regression's baseline
-_RECENT_RATE, _FALLS_RATE, _USUAL_RATE, _SHARE_RATE = 4.0, 0.2, 0.05, 0.02
+_RECENT_RATE = 4.0
+_FALLS_RATE = 0.2
+_USUAL_RATE = 0.05
+_SHARE_RATE = 0.02
 _PRIOR_WEIGHTS = (0.0, 0.25, 0.5, 0.1, 0.3, 0.0)
-_PRIOR_VARIANCE, _DRIFT = 0.05, 1e-4
+_PRIOR_VARIANCE = 0.05
+_DRIFT = 1e-4
 _MEAN_ABSOLUTE, _MEAN_FALL = 0.75, 0.4  # of a return of variance 1, and of its negative part
 _LARGEST_RATIO = 10.0
 _PERSISTENCE = 0.95  # of the forecast's distance from its long-run level, from day to day
@@ -66,7 +70,8 @@ DAILY = np.dtype(
 
 def start(models: Records) -> None:
     trading_days.start(models["calendar"])
-    models["falls"], models["usual_progress"] = _MEAN_FALL, 1.0
+    models["falls"] = _MEAN_FALL
+    models["usual_progress"] = 1.0
     regression.set_prior(models["regression"], _PRIOR_WEIGHTS, _PRIOR_VARIANCE)
 
 
@@ -99,16 +104,23 @@ def _recent_after(day: Record, r: float) -> float:
 @inlined
 def _features(day: Record) -> tuple[float, float, float, float, float]:
     """The baseline and the features now, with the interval and the day that are under way."""
-    today, recent = day.today, day.recent
-    squares, progress, total = today.clipped_squares, today.progress, today.sum
+    today = day.today
+    recent = day.recent
+    squares = today.clipped_squares
+    progress = today.progress
+    total = today.sum
     if day.is_open:
         r = _clipped(day)
-        squares, total = squares + r * r, total + day.pending
+        squares = squares + r * r
+        total = total + day.pending
         recent = max(recent, _recent_after(day, r))
     progress = min(progress / day.usual_progress, 1.0)
-    fast, middle, slow = day.averages[0], day.averages[1], day.averages[2]
+    fast = day.averages[0]
+    middle = day.averages[1]
+    slow = day.averages[2]
     change = math.sqrt(squares + (1.0 - progress) * fast * fast) - fast
-    towards, young = fast + change, 1.0 / (day.days + 1.0)
+    towards = fast + change
+    young = 1.0 / (day.days + 1.0)
     fast += max(_RATES[0], young) * change
     middle += max(_RATES[1], young) * progress * (towards - middle)
     slow += max(_RATES[2], young) * progress * (towards - slow)
@@ -146,7 +158,8 @@ def forecast(day: Record) -> tuple[float, float]:
     if day.days == 0.0:
         return math.nan, math.nan
     baseline, recent, fast, middle, falls = _features(day)
-    w, share = day.regression.weights, _without_bounce(day)
+    w = day.regression.weights
+    share = _without_bounce(day)
     exponent = w[0] + w[1] * recent + w[2] * fast + w[3] * middle + w[4] * falls
     variance = following(baseline * regression.multiplier(exponent), day.long_run)
     return share * variance, share * day.long_run
@@ -154,7 +167,8 @@ def forecast(day: Record) -> tuple[float, float]:
 
 @inner
 def _end_interval(day: Record) -> None:
-    today, r = day.today, _clipped(day)
+    today = day.today
+    r = _clipped(day)
     today.intervals += 1.0
     today.sum = min(max(today.sum + day.pending, -MAX_RETURN), MAX_RETURN)
     today.squares += r * r if day.has_shock else day.pending * day.pending
@@ -167,12 +181,16 @@ def _end_interval(day: Record) -> None:
     if day.days:
         today.progress += _share(day)
         day.recent = _recent_after(day, r)
-    day.previous, day.pending, day.is_open, day.has_shock = r, 0.0, False, False
+    day.previous = r
+    day.pending = 0.0
+    day.is_open = False
+    day.has_shock = False
 
 
 @inner
 def _learn_day(day: Record) -> None:
-    today, volatility = day.today, math.sqrt(day.today.clipped_squares)
+    today = day.today
+    volatility = math.sqrt(day.today.clipped_squares)
     if day.days:
         ratio = min(today.squares / day.expected, _LARGEST_RATIO)
         regression.update(day.regression, ratio, _PRIOR_VARIANCE, _DRIFT)
@@ -207,7 +225,8 @@ def _start_day(day: Record) -> None:
         day.hour_squares[row] = day.hour_intervals[row] = 0.0
     if day.days:
         model = day.regression
-        x, day.expected = model.features, max(day.expected, MIN_VARIANCE)
+        x = model.features
+        day.expected = max(day.expected, MIN_VARIANCE)
         baseline, x[1], x[2], x[3], x[4] = _features(day)
         x[0] = 1.0
         variance = baseline * regression.multiplier(regression.exponent(model))
@@ -221,7 +240,8 @@ def _is_unusable(day: Record) -> bool:
 
     Nothing could clip the first day's intervals, so a wrong print shows as two that dwarf the rest.
     """
-    today, largest = day.today, day.largest[0] + day.largest[1]
+    today = day.today
+    largest = day.largest[0] + day.largest[1]
     if day.days:
         return bool(today.progress < 0.5 * day.usual_progress)
     limit = max(3.0, 200.0 / max(today.intervals, 1.0)) * (today.clipped_squares - largest)
@@ -249,7 +269,8 @@ def learn(
 
     With `is_long`, ticks are an interval or more apart, and so each ends its own.
     """
-    interval, kind = (time - 1) // INTERVAL, trading_days.boundary(day.calendar, time, after_night)
+    interval = (time - 1) // INTERVAL
+    kind = trading_days.boundary(day.calendar, time, after_night)
     is_new_day = kind == NEXT_DAY or kind == RESTART
     if day.is_open and (interval != day.interval or is_new_day):
         _end_interval(day)
@@ -257,7 +278,8 @@ def learn(
         _change_day(day, kind, time, after_night)
     if not day.is_open:
         day.row = _NIGHT if after_night else (time + shift - 1) % DAY // HOUR
-        day.interval, day.is_open = interval, True
+        day.interval = interval
+        day.is_open = True
     day.today.ticks += 1.0
     day.pending = min(max(day.pending + r, -MAX_RETURN), MAX_RETURN)
     day.has_shock = day.has_shock or is_shock

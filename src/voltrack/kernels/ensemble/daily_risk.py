@@ -54,7 +54,8 @@ def risk(ordered: Floats, count: int, level: float) -> tuple[float, float]:
 def learn(part: Record, r: float, realised: float) -> None:
     """Score a whole day's return. The first day has no forecast, and starts the EWMA."""
     if part.variance > 0.0:
-        ewma, z = max(part.ewma, MIN_VARIANCE), tail.standardise(r, part.variance)
+        ewma = max(part.ewma, MIN_VARIANCE)
+        z = tail.standardise(r, part.variance)
         part.loss += math.log(part.variance) + min(r * r / part.variance, 1e100)
         part.ewma_loss += math.log(ewma) + min(r * r / ewma, 1e100)
         for i in range(len(LEVELS)):

@@ -50,20 +50,25 @@ def factor(slots: Record, slot: int, coarse: float) -> float:
     visits = slots.visits[slot]
     if visits == 0:
         return coarse
-    ratio, error = np.float64(slots.mean[slot]) / coarse, slots.noise / visits
+    ratio = np.float64(slots.mean[slot]) / coarse
+    error = slots.noise / visits
     spread = max(slots.signal, 0.0) + max(_distance(ratio) ** 2 - _STANDS_OUT**2 * error, 0.0)
     return float(coarse * max(1.0 + (ratio - 1.0) * spread / (spread + error), 0.01))
 
 
 @inner
 def _end_visit(slots: Record) -> None:
-    slot, coarse, value = slots.slot, slots.coarse, slots.visit_sum / slots.visit_count
-    mean, visits = np.float64(slots.mean[slot]), slots.visits[slot]
+    slot = slots.slot
+    coarse = slots.coarse
+    value = slots.visit_sum / slots.visit_count
+    mean = np.float64(slots.mean[slot])
+    visits = slots.visits[slot]
     expected = factor(slots, slot, coarse)
     value = min(value, _LARGEST_RATIO * expected)
     if visits:
         slots.revisits = min(slots.revisits + 1.0, 10.0 * SLOTS)
-        rate, surprise = 1.0 / (slots.revisits + SLOTS), value / expected - 1.0
+        rate = 1.0 / (slots.revisits + SLOTS)
+        surprise = value / expected - 1.0
         slots.signal += rate * (_distance(mean / coarse) * (value / coarse - 1.0) - slots.signal)
         slots.noise = max(slots.noise + rate * (surprise * surprise - slots.noise), 0.01)
     slots.visits[slot] = min(visits + 1, _MEMORY)
@@ -76,6 +81,7 @@ def learn(slots: Record, slot: int, coarse: float, ratio: float) -> None:
     """Learn from a squared return over its forecast, as that was before any factor."""
     if slot != slots.slot and slots.visit_count > 0.0:
         _end_visit(slots)
-    slots.slot, slots.coarse = slot, coarse
+    slots.slot = slot
+    slots.coarse = coarse
     slots.visit_sum += ratio
     slots.visit_count += 1.0

@@ -30,7 +30,8 @@ def to_variance(state: Record, member: int, h: float) -> float:
 @inner
 def mix(state: Record) -> None:
     """Set each member's forecast from its filter, and the base forecast from them."""
-    floor, base = max(FLOOR * state.slow, MIN_VARIANCE), 0.0
+    floor = max(FLOOR * state.slow, MIN_VARIANCE)
+    base = 0.0
     for i in range(COUNT):
         state.forecasts[i] = min(max(to_variance(state, i, state.filtered[i]), floor), 1e290)
         base += state.weights[i] * state.forecasts[i]
@@ -40,8 +41,10 @@ def mix(state: Record) -> None:
 @inlined
 def reweigh(state: Record, y: float) -> None:
     """Exponentiated gradient on the mix's QLIKE, with exp(g) taken to second order."""
-    inverse, weights = 1.0 / state.base, state.weights
-    push, mass = state.mixing_rate * (min(y * inverse, _MAX_RATIO) - 1.0), 0.0
+    inverse = 1.0 / state.base
+    weights = state.weights
+    push = state.mixing_rate * (min(y * inverse, _MAX_RATIO) - 1.0)
+    mass = 0.0
     for i in range(COUNT):
         g = min(max(push * (state.forecasts[i] * inverse - 1.0), -1.0), 1.0)
         weights[i] *= 1.0 + g + 0.5 * g * g
@@ -60,8 +63,13 @@ def reweigh(state: Record, y: float) -> None:
 @inner
 def advance(state: Record, r: float) -> None:
     """Move every filter past the adjusted return r."""
-    y, theta, h, lags = square(r), state.theta, state.filtered, state.lags
-    head, a, scratch = state.recursion, theta[RECURSIVE], state.errors[table.ERROR_ROW[RECURSIVE]]
+    y = square(r)
+    theta = state.theta
+    h = state.filtered
+    lags = state.lags
+    head = state.recursion
+    a = theta[RECURSIVE]
+    scratch = state.errors[table.ERROR_ROW[RECURSIVE]]
     if head.level > 0.0:
         recursive.update_covariance(head, a, lags, y, state.covariance, scratch)
     recursive.update(head, a, lags, y)
@@ -86,7 +94,8 @@ def start(state: Record) -> None:
     """Set the filters to the slow mean, which a member forecasts until a refit succeeds."""
     for i in range(COUNT):
         if table.Q[i] and not table.WINDOW[i]:
-            state.theta[i, 1], state.theta[i, 2] = table.ALPHA[i], table.BETA[i]
+            state.theta[i, 1] = table.ALPHA[i]
+            state.theta[i, 2] = table.BETA[i]
         state.filtered[i] = state.slow
 
 
@@ -95,9 +104,11 @@ def _lyapunov(work: Workspace, n: int) -> float:
     """The weighted mean of log(alpha z ** 2 + beta), after a GARCH(1, 1) refit."""
     sums = weights = splat(0.0)
     for t in range(0, n, WIDTH):
-        w, z2 = load(work.weight, t), load(work.y, work.lead + t) / load(work.h, work.lead + t)
+        w = load(work.weight, t)
+        z2 = load(work.y, work.lead + t) / load(work.h, work.lead + t)
         growth = simd.maximum(fma(z2, work.theta[1], work.theta[2]), 1e-12)
-        sums, weights = fma(w, simd.log(growth), sums), weights + w
+        sums = fma(w, simd.log(growth), sums)
+        weights = weights + w
     return float(total(sums) / total(weights))
 
 
@@ -105,7 +116,9 @@ def _lyapunov(work: Workspace, n: int) -> float:
 def _unroll(work: Workspace, state: Record, n: int) -> None:
     """The last n adjusted returns, oldest first, into `work.returns`."""
     first = (state.ticks - n) % BUFFER
-    returns, multipliers, newer = state.returns[first:], state.multipliers[first:], n - first
+    returns = state.returns[first:]
+    multipliers = state.multipliers[first:]
+    newer = n - first
     for t in range(newer):
         work.returns[t] = returns[t] * multipliers[t]
     rest = work.returns[newer:]
@@ -124,7 +137,9 @@ def refit_all(work: Workspace, state: Record) -> None:
         plan = Plan(table.METHOD[i], table.WINDOW[i], table.SHAPE[i], 0, table.SQUARED[i])
         search = Search(STEPS, TOLERANCE, table.SHRINKAGE[i], _USUAL_ALPHA, _USUAL_BETA)
         errors = state.errors[table.ERROR_ROW[i]]
-        returns, theta, h = work.returns[:n], state.theta[i], state.filtered[i : i + 1]
+        returns = work.returns[:n]
+        theta = state.theta[i]
+        h = state.filtered[i : i + 1]
         if i == ADAPTIVE:
             spare = work.design[-1]  # a refit has loaded its window before it uses the design
             window, pull = adaptive.before_refit(state, returns, spare)

@@ -38,10 +38,12 @@ def fade(shocks: Record) -> None:
 @inlined
 def record(shocks: Record, r: float, tick: int, is_intraday: bool) -> bool:
     """Count a shock. Gives whether it is to be kept from the members."""
-    since, before = tick - shocks.last_tick, shocks.last_return
+    since = tick - shocks.last_tick
+    before = shocks.last_return
     is_lone = shocks.count == 0 or since > _LONE
     undoes = since == 1 and abs(r + before) < 0.5 * abs(before)
-    shocks.count, shocks.last_tick = shocks.count + 1, tick
+    shocks.count = shocks.count + 1
+    shocks.last_tick = tick
     shocks.last_return = r if is_lone else 0.0
     if is_lone and not is_intraday:
         shocks.surge = _SURGE

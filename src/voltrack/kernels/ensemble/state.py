@@ -84,11 +84,14 @@ TRACKER = np.dtype(
 def new_state(refit_every: int, seasonal: bool) -> Records:
     """An array of one tracker that has seen nothing."""
     state = np.zeros(1, TRACKER)
-    state["refit_every"], state["next_refit"] = refit_every, WARM_UP
-    state["ceiling"], state["mixing_rate"] = 100.0, 0.02
+    state["refit_every"] = refit_every
+    state["next_refit"] = WARM_UP
+    state["ceiling"] = 100.0
+    state["mixing_rate"] = 0.02
     state["prior"] = state["weights"] = 1.0 / COUNT
     state["calibration"] = np.where(SQUARED, 1.0, 1.8)
-    state["recursion"]["step"], state["recursion"]["normalize"] = 0.01, True
+    state["recursion"]["step"] = 0.01
+    state["recursion"]["normalize"] = True
     state["theta"][0, RECURSIVE, 0] = 1.0
     clock.start(state["clock"], seasonal)
     correction.start(state["correction"])

@@ -86,12 +86,20 @@ def _parameter(state: Record, member: int, i: int) -> float:
 
 @inlined
 def _add_arch_path(state: Record, member: int, floor: float, out: Floats) -> None:
-    omega, h, lags = _parameter(state, member, 0), state.filtered[member], state.lags
-    a1, a2 = _parameter(state, member, 1), _parameter(state, member, 2)
-    a3, a4 = _parameter(state, member, 3), _parameter(state, member, 4)
+    omega = _parameter(state, member, 0)
+    h = state.filtered[member]
+    lags = state.lags
+    a1 = _parameter(state, member, 1)
+    a2 = _parameter(state, member, 2)
+    a3 = _parameter(state, member, 3)
+    a4 = _parameter(state, member, 4)
     a5 = _parameter(state, member, 5)
     damp = 1.0 / max(a1 + a2 + a3 + a4 + a5, 1.0)
-    y1, y2, y3, y4, weight = lags[0], lags[1], lags[2], lags[3], state.weights[member]
+    y1 = lags[0]
+    y2 = lags[1]
+    y3 = lags[2]
+    y4 = lags[3]
+    weight = state.weights[member]
     for step in range(1, len(out)):
         news = a1 * h + a2 * y1 + a3 * y2 + a4 * y3 + a5 * y4
         h, y1, y2, y3, y4 = omega + damp * news, h, y1, y2, y3
@@ -100,12 +108,15 @@ def _add_arch_path(state: Record, member: int, floor: float, out: Floats) -> Non
 
 @inlined
 def _add_garch_path(state: Record, member: int, floor: float, out: Floats) -> None:
-    theta, h, leverage = state.theta[member], state.filtered[member], int(table.LEVERAGE[member])
+    theta = state.theta[member]
+    h = state.filtered[member]
+    leverage = int(table.LEVERAGE[member])
     alpha = 0.5 * (theta[1] + theta[1 + leverage])
     if table.SQUARED[member]:
         alpha *= state.calibration[member]
     persistence = min(alpha + theta[2 + leverage], 1.0)
-    omega, weight = theta[0], state.weights[member]
+    omega = theta[0]
+    weight = state.weights[member]
     for step in range(1, len(out)):
         h = omega + persistence * h
         out[step] += weight * min(max(to_variance(state, member, h), floor), 1e290)
@@ -126,9 +137,11 @@ def _fill_path(state: Record, out: Floats) -> None:
     factor = clock.factor_ahead(state.clock, 1)
     is_level = clock.is_level_ahead(state.clock, len(out))
     out[0] = out[0] * adjustment(state) * factor
-    excess, surge = state.correction.value - 1.0, state.shocks.surge
+    excess = state.correction.value - 1.0
+    surge = state.shocks.surge
     for step in range(1, len(out)):
-        excess, surge = _CORRECTION_FADE * excess, shocks.FADE * surge
+        excess = _CORRECTION_FADE * excess
+        surge = shocks.FADE * surge
         if not is_level:
             factor = clock.factor_ahead(state.clock, step + 1)
         out[step] *= (1.0 + excess) * (1.0 + surge) * factor
@@ -136,13 +149,17 @@ def _fill_path(state: Record, out: Floats) -> None:
 
 @inlined
 def _summarise_day(state: Record, out: Record) -> None:
-    day, risk, usual = state.daily, state.daily.risk, state.clock.usual
+    day = state.daily
+    risk = state.daily.risk
+    usual = state.clock.usual
     out.uses_time = state.clock.use_gaps != 0 and usual > 0
     out.tick_is_day = trading_days.SHORTEST_DAY <= usual <= 3 * DAY // 2
     variance, level = daily.forecast(day)
     if usual >= trading_days.SHORTEST_DAY:
         variance = math.nan
-    out.daily_variance, out.daily_horizon_variance, volatility = variance, 0.0, math.sqrt(variance)
+    out.daily_variance = variance
+    out.daily_horizon_variance = 0.0
+    volatility = math.sqrt(variance)
     out.days_per_year = math.nan
     if not math.isnan(variance):
         out.days_per_year = trading_days.per_year(day.calendar)
@@ -154,35 +171,48 @@ def _summarise_day(state: Record, out: Record) -> None:
         out.daily_value_at_risk[i] = volatility * risk.value_at_risk[i]
         out.daily_expected_shortfall[i] = volatility * risk.expected_shortfall[i]
         out.daily_breaches[i] = risk.breaches[i]
-    out.daily_scored, out.daily_loss, out.daily_ewma_loss = risk.scored, risk.loss, risk.ewma_loss
+    out.daily_scored = risk.scored
+    out.daily_loss = risk.loss
+    out.daily_ewma_loss = risk.ewma_loss
 
 
 @inner
 def summarise(state: Record, out: Record) -> None:
-    out.ticks, out.time, out.ready = state.ticks, state.clock.time, state.ready
+    out.ticks = state.ticks
+    out.time = state.clock.time
+    out.ready = state.ready
     _fill_path(state, out.path[:])
-    out.variance, out.ticks_per_year = out.path[0], clock.ticks_per_year(state.clock)
-    lowest, count, volatility = state.tail.lowest, state.tail.count, math.sqrt(out.variance)
+    out.variance = out.path[0]
+    out.ticks_per_year = clock.ticks_per_year(state.clock)
+    lowest = state.tail.lowest
+    count = state.tail.count
+    volatility = math.sqrt(out.variance)
     for i in range(len(LEVELS)):
         out.value_at_risk[i] = volatility * tail.loss_quantile(lowest, count, LEVELS[i])
         out.expected_shortfall[i] = volatility * tail.mean_loss(lowest, count, LEVELS[i])
         out.breaches[i] = state.breaches[i]
-    out.scored, out.loss, out.ewma_loss = state.scored, state.loss, state.ewma_loss
-    out.shocks, changes = state.shocks.count, state.changes
-    out.changes, out.change_statistic = changes.count, changes.statistic
-    out.change_direction, out.change_tick = changes.direction, changes.tick
+    out.scored = state.scored
+    out.loss = state.loss
+    out.ewma_loss = state.ewma_loss
+    out.shocks = state.shocks.count
+    changes = state.changes
+    out.changes = changes.count
+    out.change_statistic = changes.statistic
+    out.change_direction = changes.direction
+    out.change_tick = changes.tick
     out.change_time = changes.time
     _summarise_day(state, out)
 
-    omega, alpha, beta = (
-        state.theta[TWO_STEP, 0],
-        state.theta[TWO_STEP, 1],
-        state.theta[TWO_STEP, 2],
-    )
+    omega = state.theta[TWO_STEP, 0]
+    alpha = state.theta[TWO_STEP, 1]
+    beta = state.theta[TWO_STEP, 2]
     out.lyapunov = state.lyapunov
     if omega == 0.0:
         omega = alpha = beta = out.lyapunov = math.nan
-    out.omega, out.alpha, out.beta, out.persistence = omega, alpha, beta, alpha + beta
+    out.omega = omega
+    out.alpha = alpha
+    out.beta = beta
+    out.persistence = alpha + beta
     out.half_life = out.long_run_variance = math.nan
     if alpha + beta < 1.0 and out.lyapunov < 0.0:
         out.half_life = math.log(0.5) / math.log(max(alpha + beta, MIN_VARIANCE))
@@ -191,7 +221,8 @@ def summarise(state: Record, out: Record) -> None:
 
 @inlined
 def _describe_hours(state: Record, now: int, out: Record) -> None:
-    timing, out.stale_after = state.clock, NO_TIME
+    timing = state.clock
+    out.stale_after = NO_TIME
     if timing.time != NO_TIME:
         out.stale_after = timing.time + trading_hours.patience(state.hours, timing.usual)
         local_time = (timing.time if now == NO_TIME else now) + timing.summer.shift
@@ -232,4 +263,5 @@ def daily_path(states: Records, out: Floats) -> None:
     """The variances of the next days, from intraday returns."""
     variance, level = daily.forecast(states[0].daily)
     for step in range(len(out)):
-        out[step], variance = variance, daily.following(variance, level)
+        out[step] = variance
+        variance = daily.following(variance, level)

@@ -17,7 +17,8 @@ NO_CALENDAR = -1
 _TEST_LENGTH = 6 * DAY
 _THRESHOLD = 5.0  # of the log-likelihood ratio
 # An open at the usual time adds 1 to the regularity, and any other takes _REGULAR off.
-_REGULAR, _MOST_REGULAR = 4, 12
+_REGULAR = 4
+_MOST_REGULAR = 12
 _SAME_TIME = 3 * MINUTE
 
 # For North America, Europe and south-eastern Australia: the month in which clocks go forward and
@@ -69,8 +70,10 @@ def _swap(summer: Record) -> None:
 
 @inlined
 def _start_test(summer: Record, time: int, move: int, other_calendar: int) -> None:
-    summer.other_shift, summer.other_calendar = summer.shift + move, other_calendar
-    summer.test_end, summer.evidence = time + _TEST_LENGTH, 0.0
+    summer.other_shift = summer.shift + move
+    summer.other_calendar = other_calendar
+    summer.test_end = time + _TEST_LENGTH
+    summer.evidence = 0.0
 
 
 @inner
@@ -78,7 +81,9 @@ def follow_calendars(summer: Record, before: int, time: int) -> None:
     """Act on each change after `before` and up to `time`."""
     summer.next_change = MAX_TIME
     for i in range(len(CHANGES)):
-        at, number, move = CHANGES[i, 0], CHANGES[i, 1], CHANGES[i, 2]
+        at = CHANGES[i, 0]
+        number = CHANGES[i, 1]
+        move = CHANGES[i, 2]
         if at > time:
             summer.next_change = at
             return
@@ -113,7 +118,8 @@ def note_open(summer: Record, time: int) -> None:
             return
     summer.regularity -= _REGULAR
     if summer.regularity <= 0:
-        summer.open, summer.regularity = (time + summer.shift) % DAY, 1
+        summer.open = (time + summer.shift) % DAY
+        summer.regularity = 1
 
 
 @inlined

@@ -8,7 +8,8 @@ from voltrack.kernels.numeric.jit import Floats, Record, inlined, inner, kernel_
 
 LEVELS = (0.01, 0.025, 0.05)  # the levels whose breaches are counted
 # The 5% quantile of 2,000 needs the lowest 101. The slack makes a rescan rare.
-_NEEDED, _ROOM = 101, 160
+_NEEDED = 101
+_ROOM = 160
 TAIL = np.dtype([("count", "<i8"), ("kept", "<i8"), ("lowest", "<f4", _ROOM)])
 
 # Beyond the worst return seen, the tail is taken to fall like loss ** -4.
@@ -34,7 +35,8 @@ def _insert(tail: Record, z: float) -> None:
 
 @inner
 def rescan(tail: Record, values: Floats, count: int) -> None:
-    tail.count, tail.kept = count, 0
+    tail.count = count
+    tail.kept = 0
     for t in range(count):
         if tail.kept < _ROOM or values[t] < tail.lowest[_ROOM - 1]:
             _insert(tail, values[t])
@@ -43,7 +45,8 @@ def rescan(tail: Record, values: Floats, count: int) -> None:
 @inlined
 def replace(tail: Record, ring: Floats, position: int, z: float) -> None:
     """Write z into the ring, and keep the tail in step with it."""
-    lowest, old = tail.lowest, ring[position]
+    lowest = tail.lowest
+    old = ring[position]
     ring[position] = z
     new = ring[position]  # as the ring rounds it
     if tail.count == len(ring):
@@ -72,20 +75,24 @@ def loss_quantile(ordered: Floats, count: int, level: float) -> float:
     if rank < 1.0:
         return float(_worst(ordered, count) * rank**-_POWER)
     i = int(rank)
-    low, high = np.float64(ordered[i - 1]), np.float64(ordered[min(i, count - 1)])
+    low = np.float64(ordered[i - 1])
+    high = np.float64(ordered[min(i, count - 1)])
     return max(-(low + (rank - i) * (high - low)), 0.0) + 0.0
 
 
 @inlined
 def mean_loss(ordered: Floats, count: int, level: float) -> float:
     """The mean of `loss_quantile` over the levels up to `level`."""
-    rank, edge = level * (count + 1), loss_quantile(ordered, count, level)
+    rank = level * (count + 1)
+    edge = loss_quantile(ordered, count, level)
     if rank < 1.0:
         return edge / (1.0 - _POWER)
-    area, before = _worst(ordered, count) / (1.0 - _POWER), max(-np.float64(ordered[0]), 0.0)
+    area = _worst(ordered, count) / (1.0 - _POWER)
+    before = max(-np.float64(ordered[0]), 0.0)
     for i in range(1, int(rank)):
         loss = max(-np.float64(ordered[i]), 0.0)
-        area, before = area + 0.5 * (before + loss), loss
+        area = area + 0.5 * (before + loss)
+        before = loss
     return float((area + 0.5 * (before + edge) * (rank - int(rank))) / rank)
 
 

@@ -44,7 +44,8 @@ def workspace() -> Workspace:
 
 @inlined
 def _score(state: Record, r: float, variance: float) -> None:
-    y, z = square(r), r / math.sqrt(variance)
+    y = square(r)
+    z = r / math.sqrt(variance)
     ewma = max(state.ewma, MIN_VARIANCE)
     state.scored += 1
     state.loss += math.log(variance) + min(y / variance, 1e100)
@@ -71,15 +72,19 @@ def _learn_time(state: Record, r: float, time: int, is_shock: bool) -> float:
 @inner
 def _step(state: Record, r: float, size: float, time: int) -> float:
     """Learn r and the size of its range, short of any refit. Returns the forecast made for it."""
-    position, y = state.ticks % BUFFER, square(r)
+    position = state.ticks % BUFFER
+    y = square(r)
     state.ticks += 1
     state.zeros = state.zeros + 1 if r == 0.0 else 0
     state.returns[position] = r
-    factor, is_intraday = clock.factor_at(state.clock, time), clock.is_intraday(state.clock, time)
-    mixed, corrected = state.base, state.base * adjustment(state)
+    factor = clock.factor_at(state.clock, time)
+    is_intraday = clock.is_intraday(state.clock, time)
+    mixed = state.base
+    corrected = state.base * adjustment(state)
     variance = corrected * factor
 
-    ceiling, is_shock = math.inf, False
+    ceiling = math.inf
+    is_shock = False
     if state.ready:
         _score(state, r, variance)
         tail.replace(state.tail, state.standardised, position, tail.standardise(r, variance))
@@ -88,7 +93,8 @@ def _step(state: Record, r: float, size: float, time: int) -> float:
         day = state.daily.risk.variance or state.daily.today.squares  # the first has no forecast
         is_shock = shocks.is_shock(y, ceiling * factor, is_intraday * day)
         if is_shock and shocks.record(state.shocks, r, state.ticks, is_intraday):
-            ceiling, size = mixed, math.nan
+            ceiling = mixed
+            size = math.nan
         clock.learn_pattern(state.clock, time, min(y, ceiling * factor), corrected, state.slow)
     state.spacings[position] = _learn_time(state, r, time, is_shock)
 
@@ -101,7 +107,8 @@ def _step(state: Record, r: float, size: float, time: int) -> float:
         mixture.reweigh(state, square(adjusted))
         mixture.advance(state, adjusted)
         mixture.mix(state)
-        always, size = is_intraday and state.clock.use_slots != 0, size / math.sqrt(factor)
+        always = is_intraday and state.clock.use_slots != 0
+        size = size / math.sqrt(factor)
         correction.learn(state.correction, adjusted, size, mixed, state.base, always)
     else:
         state.base = state.slow
@@ -111,13 +118,20 @@ def _step(state: Record, r: float, size: float, time: int) -> float:
 @inner
 def _end_warm_up(state: Record) -> None:
     """Run the members over the first returns, which no forecast could clip as they came."""
-    n, returns, multipliers = min(state.ticks, BUFFER), state.returns, state.multipliers
-    worst, largest, rest, moves = 0, 0.0, 0.0, 0
+    n = min(state.ticks, BUFFER)
+    returns = state.returns
+    multipliers = state.multipliers
+    worst = 0
+    largest = 0.0
+    rest = 0.0
+    moves = 0
     for t in range(n):
         y = square(returns[t] * multipliers[t])
-        rest, moves = rest + min(y, largest), moves + (y > 0.0)
+        rest = rest + min(y, largest)
+        moves = moves + (y > 0.0)
         if y > largest:
-            worst, largest = t, y
+            worst = t
+            largest = y
     if moves >= WARM_UP // 5 and largest > state.ceiling * rest / moves:
         multipliers[worst] *= math.sqrt(state.ceiling * rest / moves / largest)
         state.slow = max((rest + state.ceiling * rest / moves) / n, MIN_VARIANCE)

@@ -54,7 +54,8 @@ def start_next(days: Record, time: int, after_night: bool) -> None:
             rate = 1.0 / min(days.elapsed // 7 + 1.0, _WEEKS)
             days.traded[days.elapsed % 7] += rate * ((i == 0) - days.traded[days.elapsed % 7])
             days.elapsed += 1
-    days.start, days.has_nights = start, days.has_nights or after_night
+    days.start = start
+    days.has_nights = days.has_nights or after_night
 
 
 @inlined

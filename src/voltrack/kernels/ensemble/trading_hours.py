@@ -26,7 +26,8 @@ TRADING_HOURS = np.dtype(
 
 def start(hours: Records) -> None:
     # Any time of day counts as a trading hour, until it has once had no return.
-    hours["slot"], hours["days"] = NO_TIME, 0b11111110
+    hours["slot"] = NO_TIME
+    hours["days"] = 0b11111110
 
 
 @inlined
@@ -43,15 +44,20 @@ def _move(hours: Record, slot: int) -> None:
     if hours.slot == NO_TIME or not 0 < slot - hours.slot <= _LONGEST_CLOSURE:
         hours.slot = slot - 1
     is_holiday = slot - hours.slot > _DAY
-    at, first, passed = hours.slot % _WEEK, hours.slot, hours.passed
+    at = hours.slot % _WEEK
+    first = hours.slot
+    passed = hours.passed
     for step in range(1, slot - first + 1):
-        at, traded = at + 1 if at + 1 < _WEEK else 0, first + step == slot
+        at = at + 1 if at + 1 < _WEEK else 0
+        traded = first + step == slot
         if traded or hours.weeks[at] or passed < _WEEK:  # any other slot stays empty and unusual
-            hours.slot, hours.passed = first + step - 1, passed + step - 1
+            hours.slot = first + step - 1
+            hours.passed = passed + step - 1
             if traded or (_is_usual(hours, at) and not is_holiday):
                 hours.days[at % _DAY] = (2 * hours.days[at % _DAY] + traded) & 255
             hours.weeks[at] = (2 * hours.weeks[at] + traded) & 255
-    hours.slot, hours.passed = slot, passed + slot - first
+    hours.slot = slot
+    hours.passed = passed + slot - first
 
 
 @inlined
@@ -70,7 +76,8 @@ def _expects(hours: Record, slot: int) -> bool:
 @inner
 def patience(hours: Record, usual_spacing: int) -> int:
     """How long after the last return the next is overdue: 45 minutes of trading, or two bars."""
-    missed, slot = 0, hours.slot
+    missed = 0
+    slot = hours.slot
     while missed < (3 if usual_spacing <= _LENGTH else 2) and slot < hours.slot + _LONGEST_CLOSURE:
         slot += 1
         missed += _expects(hours, slot)

@@ -34,7 +34,8 @@ def log_growth(coefficients: Floats, state: Floats, out: Floats) -> None:
     variance, and sums to 1.
     """
     for t in range(len(out)):
-        now, size = state[0], 0.0
+        now = state[0]
+        size = 0.0
         for i in range(len(state)):
             later = state[i + 1] if i + 1 < len(state) else 0.0
             state[i] = max(coefficients[t, i], LEAST_GROWTH) * now + later

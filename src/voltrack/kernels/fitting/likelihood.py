@@ -39,9 +39,14 @@ def information_scale(model: Model) -> float:
 @inner
 def filter_variances(work: Workspace, n: int, model: Model, theta: Floats) -> None:
     """Fill `work.h` for observations 0 to n, the last being the forecast."""
-    y, h, lead, p, q = work.y, work.h, work.lead, model.p, model.q
+    y = work.y
+    h = work.h
+    lead = work.lead
+    p = model.p
+    q = model.q
     beta = theta[1 + p + model.leverage] if q == 1 else 0.0
-    powers, value = simd.powers_of(beta), splat(h[lead - 1])
+    powers = simd.powers_of(beta)
+    value = splat(h[lead - 1])
     for t in range(lead, lead + n + 1, WIDTH):
         news = splat(theta[0])
         if model.leverage:
@@ -61,7 +66,9 @@ def filter_variances(work: Workspace, n: int, model: Model, theta: Floats) -> No
 @inner
 def loss_of(work: Workspace, n: int, model: Model) -> float:
     """The loss of the variances in `work.h`. Its logarithms cost half as much as the gradient."""
-    dof, lead, loss = model.dof, work.lead, splat(0.0)
+    dof = model.dof
+    lead = work.lead
+    loss = splat(0.0)
     for t in range(0, n, WIDTH):
         variance = load(work.h, lead + t)
         term = load(work.y, lead + t) * (1.0 / variance)
@@ -73,16 +80,24 @@ def loss_of(work: Workspace, n: int, model: Model) -> float:
 
 @inner
 def _differentiate_any_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
-    y, h, lead, p, q, rows = work.y, work.h, work.lead, model.p, model.q, work.design
+    y = work.y
+    h = work.h
+    lead = work.lead
+    p = model.p
+    q = model.q
+    rows = work.design
     k = 1 + p + q
     filter_variances(work, n, model, theta)
     padded = (n + WIDTH - 1) // WIDTH * WIDTH
 
     # Row k + 1 holds sqrt(weight) / h, and row k the weighted residual.
-    residual, scaling = rows[k], rows[k + 1]
+    residual = rows[k]
+    scaling = rows[k + 1]
     for t in range(0, n, WIDTH):
-        w, variance = load(work.weight, t), load(h, lead + t)
-        inverse, root = 1.0 / variance, simd.sqrt(w)
+        w = load(work.weight, t)
+        variance = load(h, lead + t)
+        inverse = 1.0 / variance
+        root = simd.sqrt(w)
         ratio = load(y, lead + t) * inverse
         store(residual, t, root * (1.0 - ratio))
         store(scaling, t, root * inverse)
@@ -109,17 +124,31 @@ def _differentiate_any_order(work: Workspace, n: int, model: Model, theta: Float
 @inner
 def _filter_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
     """Design row i gets the derivative of h in parameter i, row 4 1 / h, and row 5 scores."""
-    k, lead, y, rows = parameter_count(model), work.lead, work.y, work.design
-    omega, alpha_up, alpha_down, beta = theta[0], theta[1], theta[k - 2], theta[k - 1]
-    by_omega, by_up, by_down, by_beta = rows[0], rows[1], rows[2], rows[k - 1]
-    inverses, scores, dof = rows[4], rows[5], model.dof
-    powers, h = simd.powers_of(beta), splat(work.h[lead - 1])
+    k = parameter_count(model)
+    lead = work.lead
+    y = work.y
+    rows = work.design
+    omega = theta[0]
+    alpha_up = theta[1]
+    alpha_down = theta[k - 2]
+    beta = theta[k - 1]
+    by_omega = rows[0]
+    by_up = rows[1]
+    by_down = rows[2]
+    by_beta = rows[k - 1]
+    inverses = rows[4]
+    scores = rows[5]
+    dof = model.dof
+    powers = simd.powers_of(beta)
+    h = splat(work.h[lead - 1])
     dh_omega = dh_up = dh_down = dh_beta = splat(0.0)
     for t in range(0, n, WIDTH):
-        up, news = load(y, lead + t - 1), splat(omega)
+        up = load(y, lead + t - 1)
+        news = splat(omega)
         if model.leverage:
             down = load(work.down, lead + t - 1)
-            up, news = up - down, fma(down, alpha_down, news)
+            up = up - down
+            news = fma(down, alpha_down, news)
             dh_down = scan(down, dh_down, beta, powers)
             store(by_down, t, dh_down)
         h = scan(fma(up, alpha_up, news), h, beta, powers)
@@ -146,37 +175,71 @@ def _differentiate_first_order(work: Workspace, n: int, model: Model, theta: Flo
 
     Suffixes: o omega, u up, d down, b beta.
     """
-    k, rows, weights = parameter_count(model), work.design, work.weight
+    k = parameter_count(model)
+    rows = work.design
+    weights = work.weight
     _filter_first_order(work, n, model, theta)
-    by_omega, by_up, by_down, by_beta = rows[0], rows[1], rows[2], rows[k - 1]
-    inverses, scores = rows[4], rows[5]
+    by_omega = rows[0]
+    by_up = rows[1]
+    by_down = rows[2]
+    by_beta = rows[k - 1]
+    inverses = rows[4]
+    scores = rows[5]
     spread = g_o = g_u = g_d = g_b = oo = uo = uu = do = du = dd = bo = bu = bd = bb = splat(0.0)
     for t in range(0, n, WIDTH):
-        w, inverse, score = load(weights, t), load(inverses, t), load(scores, t)
-        o, u = load(by_omega, t) * inverse, load(by_up, t) * inverse
-        wo, wu = w * o, w * u
-        g_o, g_u = fma(wo, score, g_o), fma(wu, score, g_u)
-        oo, uo, uu = fma(wo, o, oo), fma(wu, o, uo), fma(wu, u, uu)
+        w = load(weights, t)
+        inverse = load(inverses, t)
+        score = load(scores, t)
+        o = load(by_omega, t) * inverse
+        u = load(by_up, t) * inverse
+        wo = w * o
+        wu = w * u
+        g_o = fma(wo, score, g_o)
+        g_u = fma(wu, score, g_u)
+        oo = fma(wo, o, oo)
+        uo = fma(wu, o, uo)
+        uu = fma(wu, u, uu)
     for t in range(0, n, WIDTH):
-        w, inverse, score = load(weights, t), load(inverses, t), load(scores, t)
+        w = load(weights, t)
+        inverse = load(inverses, t)
+        score = load(scores, t)
         b = load(by_beta, t) * inverse
         wb = w * b
-        spread, g_b, bb = fma(w * score, score, spread), fma(wb, score, g_b), fma(wb, b, bb)
-        bo, bu = fma(wb, load(by_omega, t) * inverse, bo), fma(wb, load(by_up, t) * inverse, bu)
+        spread = fma(w * score, score, spread)
+        g_b = fma(wb, score, g_b)
+        bb = fma(wb, b, bb)
+        bo = fma(wb, load(by_omega, t) * inverse, bo)
+        bu = fma(wb, load(by_up, t) * inverse, bu)
     for t in range(0, n if model.leverage else 0, WIDTH):
-        w, inverse = load(weights, t), load(inverses, t)
+        w = load(weights, t)
+        inverse = load(inverses, t)
         d = load(by_down, t) * inverse
-        wd, wb = w * d, w * (load(by_beta, t) * inverse)
-        g_d, dd, bd = fma(wd, load(scores, t), g_d), fma(wd, d, dd), fma(wb, d, bd)
-        do, du = fma(wd, load(by_omega, t) * inverse, do), fma(wd, load(by_up, t) * inverse, du)
+        wd = w * d
+        wb = w * (load(by_beta, t) * inverse)
+        g_d = fma(wd, load(scores, t), g_d)
+        dd = fma(wd, d, dd)
+        bd = fma(wb, d, bd)
+        do = fma(wd, load(by_omega, t) * inverse, do)
+        du = fma(wd, load(by_up, t) * inverse, du)
 
     # Without leverage beta's row is 2, and overwrites the empty row of `down`.
-    gram, gradient, last = work.gram, work.gradient, k - 1
-    gradient[0], gradient[1], gradient[2] = total(g_o), total(g_u), total(g_d)
-    gram[0, 0], gram[1, 0], gram[1, 1] = total(oo), total(uo), total(uu)
-    gram[2, 0], gram[2, 1], gram[2, 2] = total(do), total(du), total(dd)
-    gram[last, 0], gram[last, 1], gram[last, 2] = total(bo), total(bu), total(bd)
-    gram[last, last], gradient[last] = total(bb), total(g_b)
+    gram = work.gram
+    gradient = work.gradient
+    last = k - 1
+    gradient[0] = total(g_o)
+    gradient[1] = total(g_u)
+    gradient[2] = total(g_d)
+    gram[0, 0] = total(oo)
+    gram[1, 0] = total(uo)
+    gram[1, 1] = total(uu)
+    gram[2, 0] = total(do)
+    gram[2, 1] = total(du)
+    gram[2, 2] = total(dd)
+    gram[last, 0] = total(bo)
+    gram[last, 1] = total(bu)
+    gram[last, 2] = total(bd)
+    gram[last, last] = total(bb)
+    gradient[last] = total(g_b)
     slope = information_scale(model)
     for i in range(k):
         for j in range(i + 1):

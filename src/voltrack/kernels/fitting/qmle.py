@@ -45,7 +45,8 @@ def set_bounds(work: Workspace, n: int, model: Model) -> None:
 @inner
 def project(work: Workspace, model: Model, theta: Floats) -> None:
     """Move theta inside the bounds."""
-    k, betas = parameter_count(model), 0.0
+    k = parameter_count(model)
+    betas = 0.0
     for i in range(k):
         theta[i] = min(max(theta[i], work.lower[i]), work.upper[i])
         if i >= k - model.q:
@@ -59,7 +60,8 @@ def project(work: Workspace, model: Model, theta: Floats) -> None:
 def _differentiate(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> bool:
     """`differentiate`, plus the prior. False if anything overflowed."""
     differentiate(work, n, model, theta)
-    k, check = parameter_count(model), 0.0
+    k = parameter_count(model)
+    check = 0.0
     for i in range(1, k):
         distance = theta[i] - (search.alpha if i < k - model.q else search.beta)
         work.gradient[i] += 2.0 * search.shrinkage * distance
@@ -72,7 +74,8 @@ def _differentiate(work: Workspace, n: int, model: Model, search: Search, theta:
 @inner
 def penalised_loss(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
     """`loss_of` plus the prior, once `work.h` holds theta's variances. Infinite on overflow."""
-    loss, k = loss_of(work, n, model), parameter_count(model)
+    loss = loss_of(work, n, model)
+    k = parameter_count(model)
     for i in range(1, k):
         distance = theta[i] - (search.alpha if i < k - model.q else search.beta)
         loss += search.shrinkage * distance * distance
@@ -90,7 +93,10 @@ def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floa
 @inner
 def _bounded_step(work: Workspace, k: int, theta: Floats) -> float:
     """Minimise the quadratic model over the box, by active sets. Returns the slope along it."""
-    step, free, move, gram = work.step, work.free, work.solution, work.curvature
+    step = work.step
+    free = work.free
+    move = work.solution
+    gram = work.curvature
     for i in range(k):
         step[i] = 0.0
         held_low = theta[i] <= work.lower[i] and work.gradient[i] > 0.0
@@ -103,18 +109,23 @@ def _bounded_step(work: Workspace, k: int, theta: Floats) -> float:
                 move[i] -= gram[i, j] * step[j]
         cholesky(gram, free, k, work.factor)
         solve(work.factor, k, move)
-        share, blocker, stop = 1.0, -1, 0.0
+        share = 1.0
+        blocker = -1
+        stop = 0.0
         for i in range(k):
             if move[i] != 0.0:
                 edge = (work.lower[i] if move[i] < 0.0 else work.upper[i]) - theta[i]
                 room = max((edge - step[i]) / move[i], 0.0)
                 if room < share:
-                    share, blocker, stop = room, i, edge
+                    share = room
+                    blocker = i
+                    stop = edge
         for i in range(k):
             step[i] += share * move[i]
         if blocker < 0:
             break
-        step[blocker], free[blocker] = stop, 0.0
+        step[blocker] = stop
+        free[blocker] = 0.0
     slope = 0.0
     for i in range(k):
         slope += work.gradient[i] * step[i]
@@ -137,10 +148,12 @@ def _try_step(work: Workspace, model: Model, theta: Floats, length: float) -> No
 @inner
 def _correct_curvature(work: Workspace, k: int, theta: Floats) -> bool:
     """The BFGS update for the step from theta to `work.trial`, unless it tells nothing sound."""
-    expected, change = work.solution, work.last_gradient
+    expected = work.solution
+    change = work.last_gradient
     modelled = seen = 0.0
     for i in range(k):
-        expected[i], change[i] = 0.0, work.gradient[i] - change[i]
+        expected[i] = 0.0
+        change[i] = work.gradient[i] - change[i]
         for j in range(k):
             expected[i] += work.curvature[i, j] * (work.trial[j] - theta[j])
         modelled += expected[i] * (work.trial[i] - theta[i])
@@ -209,7 +222,8 @@ def standard_errors(work: Workspace, n: int, k: int, out: Floats) -> None:
     sums = squares = splat(0.0)
     for t in range(0, n, WIDTH):
         w = load(work.weight, t)
-        sums, squares = sums + w, fma(w, w, squares)
+        sums = sums + w
+        squares = fma(w, w, squares)
     scale = work.gram[k, k] * total(squares) / (total(sums) * total(sums))
     for i in range(k):
         work.free[i] = 1.0

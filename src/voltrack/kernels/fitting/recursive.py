@@ -33,7 +33,9 @@ def regressor(lags: Floats, i: int, inverse_unit: float) -> float:
 @inlined
 def innovation(head: Record, a: Floats, lags: Floats, y: float) -> tuple[float, float]:
     """The error y - a . x, and sum(x)."""
-    inverse, fitted, norm = 1.0 / unit_of(head), a[0], 1.0
+    inverse = 1.0 / unit_of(head)
+    fitted = a[0]
+    norm = 1.0
     for i in range(1, len(a)):
         x = regressor(lags, i, inverse)
         fitted += a[i] * x
@@ -46,7 +48,8 @@ def innovation(head: Record, a: Floats, lags: Floats, y: float) -> tuple[float, 
 def update(head: Record, a: Floats, lags: Floats, y: float) -> None:
     if unit_of(head) > 0.0:
         error, norm = innovation(head, a, lags, y)
-        move, inverse = head.step * error / norm, 1.0 / unit_of(head)
+        move = head.step * error / norm
+        inverse = 1.0 / unit_of(head)
         for i in range(len(a)):
             a[i] += move * (regressor(lags, i, inverse) / norm)
     for i in range(len(lags) - 1, -1, -1):
@@ -86,7 +89,9 @@ def update_covariance(
     With g = step x / sum(x) ** 2, V becomes (I - g x') V (I - x g') + error ** 2 g g'.
     """
     error, norm = innovation(head, a, lags, y)
-    gain, inverse, k = head.step / (norm * norm), 1.0 / unit_of(head), len(a)
+    gain = head.step / (norm * norm)
+    inverse = 1.0 / unit_of(head)
+    k = len(a)
     spread = error * error
     for i in range(k):
         spare[i] = 0.0

@@ -18,7 +18,9 @@ from voltrack.kernels.fitting.workspace import Workspace
 from voltrack.kernels.numeric.jit import Floats, inlined, inner, ir_inlined
 from voltrack.kernels.numeric.linalg import copy
 
-QMLE, TWO_STEP, TWO_STEP_THEN_QMLE = 0, 1, 2
+QMLE = 0
+TWO_STEP = 1
+TWO_STEP_THEN_QMLE = 2
 
 
 class Plan(NamedTuple):
@@ -75,7 +77,9 @@ def refit(
     and changes none of them, if the fit fails. Otherwise it returns the scale of the workspace,
     which holds the window, its fitted variances and, in `work.theta`, the estimate within bounds.
     """
-    n, k, fit = min(ticks, plan.window), parameter_count(model), work.theta
+    n = min(ticks, plan.window)
+    k = parameter_count(model)
+    fit = work.theta
     scale = load_window(work, ring, ticks, n, plan.squared)
     if scale == 0.0:
         return 0.0

@@ -26,7 +26,8 @@ REGRESSION = np.dtype(
 
 
 def set_prior(regressions: Records, weights: tuple[float, ...], variance: float) -> None:
-    regressions["weights"], regressions["covariance"] = weights, variance * np.eye(FEATURES)
+    regressions["weights"] = weights
+    regressions["covariance"] = variance * np.eye(FEATURES)
 
 
 @inlined
@@ -51,14 +52,19 @@ def exponent(model: Record) -> float:
 @inlined
 def update(model: Record, ratio: float, prior_variance: float, drift: float) -> None:
     """Learn from `ratio`, the observed variance over its forecast."""
-    x, gain, covariance, spread = model.features, model.gain, model.covariance, 0.0
+    x = model.features
+    gain = model.gain
+    covariance = model.covariance
+    spread = 0.0
     for i in range(FEATURES):
         total = 0.0
         for j in range(FEATURES):
             total += covariance[i, j] * x[j]
-        gain[i], spread = total, spread + total * x[i]
+        gain[i] = total
+        spread = spread + total * x[i]
     # A large ratio counts with its own curvature, or the step would overshoot.
-    step, inverse = (ratio - 1.0) / (1.0 + max(ratio, 1.0) * spread), 1.0 / (1.0 + spread)
+    step = (ratio - 1.0) / (1.0 + max(ratio, 1.0) * spread)
+    inverse = 1.0 / (1.0 + spread)
     for i in range(FEATURES):
         model.weights[i] += step * gain[i]
         for j in range(FEATURES):

@@ -22,7 +22,10 @@ DUE = -1.0
 
 @inlined
 def _step(head: Record, ring: Floats, fit: Floats, r: float) -> None:
-    theta, variances, p, q = fit[USABLE], fit[VARIANCES], head.p, head.q
+    theta = fit[USABLE]
+    variances = fit[VARIANCES]
+    p = head.p
+    q = head.q
     ring[head.ticks % len(ring)] = r
     head.ticks += 1
     head.zeros = head.zeros + 1 if r == 0.0 else 0
@@ -55,11 +58,15 @@ def learn_many(
 ) -> float:
     """Learn the returns, with the forecast before each into `out`. Returns the next one."""
     head = heads[0]
-    theta, errors, usable, variances = fit[ESTIMATE], fit[ERRORS], fit[USABLE], fit[VARIANCES]
+    theta = fit[ESTIMATE]
+    errors = fit[ERRORS]
+    usable = fit[USABLE]
+    variances = fit[VARIANCES]
     # A literal would be a type of its own to numba, and the refit would be compiled again.
     model = Model(head.p, head.q, np.bool_(False), 0.0)  # type: ignore[arg-type]
     plan = Plan(head.method, len(ring), head.shape, head.degree, np.bool_(True))  # type: ignore[arg-type]
-    search, newest = Search(50, 1e-6, 0.0, 0.0, 0.0), variances[: max(head.q, 1)]
+    search = Search(50, 1e-6, 0.0, 0.0, 0.0)
+    newest = variances[: max(head.q, 1)]
     for t in range(len(returns)):
         out[t] = variances[0]
         _step(head, ring, fit, returns[t])

@@ -29,7 +29,9 @@ def _load(work: Workspace, y: Floats, presample: float) -> None:
 @inner
 def _best_of(work: Workspace, n: int, model: Model, starts: Floats, tolerance: float) -> float:
     """Descend a little from each row of `starts`, and from the best to the end, in `work.theta`."""
-    k, best, rough = parameter_count(model), math.inf, Search(30, 0.01, 0.0, 0.0, 0.0)
+    k = parameter_count(model)
+    best = math.inf
+    rough = Search(30, 0.01, 0.0, 0.0, 0.0)
     copy(starts[0], work.theta, k)
     for i in range(len(starts) if len(starts) > 1 else 0):
         copy(starts[i], work.candidate, k)
@@ -56,7 +58,8 @@ def constant_qmle(
     """The least sum of log h + y / h after `skip` observations. A positive `omega` is held."""
     n = len(y)
     _load(work, y, presample)
-    work.weight[:skip], work.weight[skip:n] = 0.0, 1.0
+    work.weight[:skip] = 0.0
+    work.weight[skip:n] = 1.0
     store(work.weight, n, splat(0.0))
     set_bounds(work, n, model)
     work.upper[1 : 1 + model.p] = _MAX_ALPHA
@@ -80,11 +83,13 @@ def local_qmle(
     errors: Floats,
 ) -> None:
     """A two-sided kernel QMLE at each centre. The starts' intercepts are shares of the mean."""
-    k, bandwidth = parameter_count(model), smoother.bandwidth
+    k = parameter_count(model)
+    bandwidth = smoother.bandwidth
     for row in range(len(centres)):
         first = max(int(centres[row] - bandwidth) - model.p - (RUN_IN if model.q else 0), 0)
         n = min(int(centres[row] + bandwidth) + 2, len(y)) - first
-        window, level = y[first : first + n], 0.0
+        window = y[first : first + n]
+        level = 0.0
         for t in range(n):
             level += window[t] / n
         level = max(level, 1e-12)

@@ -33,8 +33,12 @@ def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
     """For the window and the estimate that a refit left. `model` has no leverage."""
     fill_weights(work.weight, n, n - 1.0, n + 1.0, FLAT)
     differentiate(work, n, model, work.theta)
-    rows, whole, slope = work.design, work.gradient, information_scale(model)
-    spread, by_omega, by_alpha = work.gram[3, 3] / n, work.solution, work.step
+    rows = work.design
+    whole = work.gradient
+    slope = information_scale(model)
+    spread = work.gram[3, 3] / n
+    by_omega = work.solution
+    by_alpha = work.step
     for i in range(3):
         work.free[i] = 1.0
     cholesky(work.gram, work.free, 3, work.factor)
@@ -42,22 +46,38 @@ def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
     best = Steps(0.0, 0, 0, 0.0, 0)
     s_o = s_a = oo = oa = ob = aa = ab = splat(0.0)  # o omega, a alpha, b beta
     for t in range((n - 1) // WIDTH * WIDTH, max(n - LONGEST, SHORTEST) - 1, -WIDTH):
-        inverse, score = load(rows[4], t) * load(work.weight, t), load(rows[5], t)
-        o, a, b = load(rows[0], t) * inverse, load(rows[1], t) * inverse, load(rows[2], t) * inverse
-        s_o, s_a = fma(o, score, s_o), fma(a, score, s_a)
-        oo, oa, ob = fma(o, o, oo), fma(o, a, oa), fma(o, b, ob)
-        aa, ab = fma(a, a, aa), fma(a, b, ab)
+        inverse = load(rows[4], t) * load(work.weight, t)
+        score = load(rows[5], t)
+        o = load(rows[0], t) * inverse
+        a = load(rows[1], t) * inverse
+        b = load(rows[2], t) * inverse
+        s_o = fma(o, score, s_o)
+        s_a = fma(a, score, s_a)
+        oo = fma(o, o, oo)
+        oa = fma(o, a, oa)
+        ob = fma(o, b, ob)
+        aa = fma(a, a, aa)
+        ab = fma(a, b, ab)
         if t % GRID or n - t < SHORTEST:
             continue
-        c_oo, c_oa, c_ob = slope * total(oo), slope * total(oa), slope * total(ob)
-        c_aa, c_ab = slope * total(aa), slope * total(ab)
-        by_omega[0], by_omega[1], by_omega[2] = c_oo, c_oa, c_ob
-        by_alpha[0], by_alpha[1], by_alpha[2] = c_oa, c_aa, c_ab
+        c_oo = slope * total(oo)
+        c_oa = slope * total(oa)
+        c_ob = slope * total(ob)
+        c_aa = slope * total(aa)
+        c_ab = slope * total(ab)
+        by_omega[0] = c_oo
+        by_omega[1] = c_oa
+        by_omega[2] = c_ob
+        by_alpha[0] = c_oa
+        by_alpha[1] = c_aa
+        by_alpha[2] = c_ab
         solve(work.factor, 3, by_omega)
         solve(work.factor, 3, by_alpha)
-        e_o, e_a = total(s_o), total(s_a)
+        e_o = total(s_o)
+        e_a = total(s_a)
         for i in range(3):
-            e_o, e_a = e_o - by_omega[i] * whole[i], e_a - by_alpha[i] * whole[i]
+            e_o = e_o - by_omega[i] * whole[i]
+            e_a = e_a - by_alpha[i] * whole[i]
         v_oo = c_oo - by_omega[0] * c_oo - by_omega[1] * c_oa - by_omega[2] * c_ob
         v_oa = c_oa - by_omega[0] * c_oa - by_omega[1] * c_aa - by_omega[2] * c_ab
         v_aa = c_aa - by_alpha[0] * c_oa - by_alpha[1] * c_aa - by_alpha[2] * c_ab
@@ -66,7 +86,8 @@ def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
         statistic = e_o / v_oo * e_o / spread
         if statistic > best.omega:  # the score is of a loss, so a rise makes it negative
             best = Steps(statistic, n - t, 1 if e_o < 0.0 else -1, best.alpha, best.alpha_age)
-        e_a, v_aa = e_a - v_oa / v_oo * e_o, v_aa - v_oa / v_oo * v_oa
+        e_a = e_a - v_oa / v_oo * e_o
+        v_aa = v_aa - v_oa / v_oo * v_oa
         statistic = e_a / v_aa * e_a / spread
         if v_aa > 1e-6 * c_aa and statistic > best.alpha:
             best = Steps(best.omega, best.omega_age, best.direction, statistic, n - t)

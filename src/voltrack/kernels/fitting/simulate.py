@@ -28,4 +28,5 @@ def garch_path(
             h += (alpha[t, i - 1] + fell * leverage[t, i - 1]) * y
         for j in range(1, beta.shape[1] + 1):
             h += beta[t, j - 1] * (first if t < j else variances[t - j])
-        returns[t], variances[t] = math.sqrt(h) * z[t], h
+        returns[t] = math.sqrt(h) * z[t]
+        variances[t] = h

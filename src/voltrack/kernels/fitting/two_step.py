@@ -50,7 +50,9 @@ def local_fit(
     first = max(max(p, q), int(centre - smoother.bandwidth))
     size = max(min(n, int(centre + smoother.bandwidth) + 2) - first, 0)
     fill_weights(work.weight, size, centre - first, smoother.bandwidth, smoother.shape)
-    base, rows, origin = 1 + p + q, work.design, work.lead + first
+    base = 1 + p + q
+    rows = work.design
+    origin = work.lead + first
     k = base * (smoother.degree + 1)
     for t in range(0, size, WIDTH):
         w = load(work.weight, t)
@@ -80,7 +82,10 @@ def pilot_variances(
     The tvARCH is fitted at the ends of `pieces` equal stretches, and its coefficients are
     interpolated in between. With n - 1 pieces that is the paper's fit at every observation.
     """
-    order, lead, left, right = _pilot_order(n, p), work.lead, work.step, work.trial
+    order = _pilot_order(n, p)
+    lead = work.lead
+    left = work.step
+    right = work.trial
     span = (n - 1) / pieces
     local_fit(work, n, order, 0, 0.0, smoother, counts)
     copy(work.solution, right, order + 1)
@@ -91,7 +96,8 @@ def pilot_variances(
         copy(work.solution, right, order + 1)
         end = n if piece == pieces else int(piece * span) + 1
         for t in range(done, end, WIDTH):
-            from_left, from_right = splat(left[0]), splat(right[0])
+            from_left = splat(left[0])
+            from_right = splat(right[0])
             for i in range(1, order + 1):
                 lagged = load(work.y, lead + t - i)
                 from_left = fma(lagged, left[i], from_left)

@@ -5,7 +5,9 @@ from voltrack.kernels.numeric import simd
 from voltrack.kernels.numeric.jit import Floats, inlined, inner
 from voltrack.kernels.numeric.simd import WIDTH, Lanes, load, splat, store, total
 
-FLAT, TRIANGULAR, EPANECHNIKOV = 0, 1, 2
+FLAT = 0
+TRIANGULAR = 1
+EPANECHNIKOV = 2
 SHAPES = {"flat": FLAT, "triangular": TRIANGULAR, "epanechnikov": EPANECHNIKOV}
 
 # Values before a window are taken to be the mean of its first few.
@@ -45,10 +47,14 @@ def load_window(work: Workspace, ring: Floats, ticks: int, n: int, squared: bool
 
     Returns that mean. If it is 0 there is nothing to fit.
     """
-    y, down, lead = work.y, work.down, work.lead
+    y = work.y
+    down = work.down
+    lead = work.lead
     first = (ticks - n) % len(ring)
     before_wrap = min(n, len(ring) - first)
-    older, newer, into = ring[first:], y[lead + before_wrap :], y[lead:]
+    older = ring[first:]
+    newer = y[lead + before_wrap :]
+    into = y[lead:]
     for t in range(before_wrap):
         into[t] = older[t]
     for t in range(n - before_wrap):
@@ -68,7 +74,8 @@ def load_window(work: Workspace, ring: Floats, ticks: int, n: int, squared: bool
         store(y, t, size)
         store(down, t, simd.if_positive(r, 0.0, size))
 
-    start, count = 0.0, min(n, _PRESAMPLE)
+    start = 0.0
+    count = min(n, _PRESAMPLE)
     for t in range(count):
         start += y[lead + t]
     fill_presample(work, start / count)

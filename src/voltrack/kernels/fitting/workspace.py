@@ -45,7 +45,8 @@ def allocate(length: int, columns: int) -> Workspace:
     raw = np.zeros((5 + size) * padded + WIDTH)
     start = -raw.ctypes.data % 64 // 8  # aligned, so that no load straddles cache lines
     rows = raw[start : start + (5 + size) * padded].reshape(5 + size, padded)
-    matrices, vectors = np.zeros((3, size, size)), np.zeros((10, size))
+    matrices = np.zeros((3, size, size))
+    vectors = np.zeros((10, size))
     return Workspace._make((lead, *rows[:5], rows[5:], *matrices, *vectors))
 
 
@@ -58,7 +59,8 @@ def borrow(length: int, columns: int) -> Workspace:
     had_length, had_columns, work = getattr(_local, "held", (0, 0, None))
     if work is not None and length <= had_length and columns <= had_columns:
         return work
-    wide_length, wide_columns = max(length, had_length), max(columns, had_columns)
+    wide_length = max(length, had_length)
+    wide_columns = max(columns, had_columns)
     if wide_length * wide_columns > _KEPT_CELLS:
         return allocate(length, columns)
     work = allocate(wide_length, wide_columns)

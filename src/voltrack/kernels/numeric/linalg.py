@@ -20,17 +20,31 @@ def cross_products(rows: Floats, count: int, n: int, out: Floats) -> None:
     """out[i, j] = rows[i] . rows[j] for i, j < count. Rows are zero from n to a whole vector."""
     top = count - 1
     for i in range(0, count, 3):  # six sums at once are the most that fit in AVX2's registers
-        row_0, row_1, row_2 = rows[i], rows[min(i + 1, top)], rows[min(i + 2, top)]
+        row_0 = rows[i]
+        row_1 = rows[min(i + 1, top)]
+        row_2 = rows[min(i + 2, top)]
         for j in range(0, min(i + 3, count), 2):
-            row_a, row_b = rows[j], rows[min(j + 1, top)]
+            row_a = rows[j]
+            row_b = rows[min(j + 1, top)]
             a0 = a1 = a2 = b0 = b1 = b2 = splat(0.0)
             for t in range(0, n, WIDTH):
-                a, b = load(row_a, t), load(row_b, t)
-                x0, x1, x2 = load(row_0, t), load(row_1, t), load(row_2, t)
-                a0, a1, a2 = fma(x0, a, a0), fma(x1, a, a1), fma(x2, a, a2)
-                b0, b1, b2 = fma(x0, b, b0), fma(x1, b, b1), fma(x2, b, b2)
-            out[i, j], out[i + 1, j], out[i + 2, j] = total(a0), total(a1), total(a2)
-            out[i, j + 1], out[i + 1, j + 1], out[i + 2, j + 1] = total(b0), total(b1), total(b2)
+                a = load(row_a, t)
+                b = load(row_b, t)
+                x0 = load(row_0, t)
+                x1 = load(row_1, t)
+                x2 = load(row_2, t)
+                a0 = fma(x0, a, a0)
+                a1 = fma(x1, a, a1)
+                a2 = fma(x2, a, a2)
+                b0 = fma(x0, b, b0)
+                b1 = fma(x1, b, b1)
+                b2 = fma(x2, b, b2)
+            out[i, j] = total(a0)
+            out[i + 1, j] = total(a1)
+            out[i + 2, j] = total(a2)
+            out[i, j + 1] = total(b0)
+            out[i + 1, j + 1] = total(b1)
+            out[i + 2, j + 1] = total(b2)
     for i in range(count):
         for j in range(i):
             out[j, i] = out[i, j]

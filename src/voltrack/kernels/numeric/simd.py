@@ -135,7 +135,9 @@ if_positive = _operation(
 total = _operation(_emit_total, 1, types.float64)
 last = _operation(lambda b, v: _shuffle(b, v, v, [WIDTH - 1] * WIDTH), 1)
 # lag(before, v): v delayed by one lane, with the last lane of `before` entering.
-lag, _lag_2, _lag_4 = _shift(1), _shift(2), _shift(4)
+lag = _shift(1)
+_lag_2 = _shift(2)
+_lag_4 = _shift(4)
 # ramp(x): x, x + 1, ..., x + 7.
 ramp = _operation(lambda b, v: b.fadd(v, _DOUBLES([float(i) for i in range(WIDTH)])), 1)
 _mantissa = _operation(_emit_mantissa, 1)
@@ -191,7 +193,8 @@ def scan(x: Lanes, before: Lanes, beta: float, powers: Lanes) -> Lanes:
     `powers` is `powers_of(beta)`.
     """
     # Given a literal 0, LLVM shifts with vexpandpd, which on Zen waits for the step before.
-    beta_2, zero = beta * beta, 0.0 * beta
+    beta_2 = beta * beta
+    zero = 0.0 * beta
     x = fma(lag(zero, x), beta, x)
     x = fma(_lag_2(zero, x), beta_2, x)
     x = fma(_lag_4(zero, x), beta_2 * beta_2, x)

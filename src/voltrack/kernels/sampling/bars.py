@@ -36,8 +36,10 @@ def close_bar(sampler: Record, out: Floats) -> float:
     """The open bar's return, or NaN. Its range goes into `out`."""
     holds_returns = math.isnan(sampler.bar_price)
     start = 0.0 if holds_returns else sampler.price
-    out[0], out[1] = sampler.bar_open - start, sampler.bar_high - start
-    out[2], sampler.price = sampler.bar_low - start, sampler.bar_price
+    out[0] = sampler.bar_open - start
+    out[1] = sampler.bar_high - start
+    out[2] = sampler.bar_low - start
+    sampler.price = sampler.bar_price
     sampler.bar = NO_TIME
     return float(sampler.bar_sum if holds_returns else sampler.bar_price - start)
 
@@ -47,14 +49,16 @@ def add_to_bar(sampler: Record, tick: Record, number: int) -> None:
     """Its path takes the tick's own range if that is possible, or else its close."""
     is_first = sampler.bar == NO_TIME
     if is_first:
-        sampler.bar, sampler.bar_sum = number, 0.0
+        sampler.bar = number
+        sampler.bar_sum = 0.0
         sampler.bar_first = sampler.bar_last = tick.time
     if sampler.gap:
         sampler.price = math.nan
     before = sampler.bar_price if tick.is_price else sampler.bar_sum
     level = math.log(tick.value) if tick.is_price else math.nan
     if tick.time >= sampler.bar_last:
-        sampler.bar_price, sampler.bar_last = level, tick.time
+        sampler.bar_price = level
+        sampler.bar_last = tick.time
     if not tick.is_price:
         sampler.bar_sum = min(max(before + tick.value, -MAX_RETURN), MAX_RETURN)
     close = level if tick.is_price else sampler.bar_sum
@@ -63,9 +67,12 @@ def add_to_bar(sampler: Record, tick: Record, number: int) -> None:
     if not (low - slack <= close <= high + slack and high - low < math.inf):
         opening = high = low = close
     if is_first:
-        sampler.bar_open, sampler.bar_high, sampler.bar_low = opening, high, low
+        sampler.bar_open = opening
+        sampler.bar_high = high
+        sampler.bar_low = low
     if tick.is_price and tick.time < sampler.bar_first:
-        sampler.bar_open, sampler.bar_first = opening, tick.time
+        sampler.bar_open = opening
+        sampler.bar_first = tick.time
     if high > sampler.bar_high:
         sampler.bar_high = high
     if low < sampler.bar_low:

@@ -28,7 +28,8 @@ def check_channel(sampler: Record, period: int, time: int) -> int:
             sampler.unheard_since = time
         if time == NO_TIME or time - sampler.unheard_since <= max(_LONGEST_SILENCE, sampler.period):
             return codes.OTHER_CHANNEL
-    sampler.period, sampler.unheard_since = period, NO_TIME
+    sampler.period = period
+    sampler.unheard_since = NO_TIME
     return codes.KEPT
 
 
@@ -66,9 +67,11 @@ def _advance(sampler: Record, time: int) -> int:
         sampler.unconfirmed == 0 or elapsed > sampler.jump_to - sampler.jump_from
     ):
         sampler.unconfirmed = _TICKS_TO_CONFIRM
-        sampler.jump_from, sampler.jump_to = sampler.time, time
+        sampler.jump_from = sampler.time
+        sampler.jump_to = time
     sampler.spacing += 0.1 * (min(elapsed, ordinary) - sampler.spacing)
-    sampler.time, sampler.refused = time, NO_TIME
+    sampler.time = time
+    sampler.refused = NO_TIME
     return codes.KEPT
 
 
@@ -78,8 +81,10 @@ def check_time(sampler: Record, time: int, trade: int, bar: int, grace: int) -> 
         return codes.UNTIMED if bar else codes.KEPT
     if sampler.time == NO_TIME:
         # The first tick has nothing to be checked against, so the second may overrule it.
-        sampler.time, sampler.unconfirmed = time, 1
-        sampler.jump_from, sampler.jump_to = MIN_TIME, time
+        sampler.time = time
+        sampler.unconfirmed = 1
+        sampler.jump_from = MIN_TIME
+        sampler.jump_to = time
         return codes.KEPT
     if time >= _earliest(sampler, bar, grace):
         return _advance(sampler, time) if time >= sampler.time else codes.KEPT
@@ -87,5 +92,7 @@ def check_time(sampler: Record, time: int, trade: int, bar: int, grace: int) -> 
         return codes.DUPLICATE
     if not _undoes_jump(sampler, time):
         return codes.LATE
-    sampler.time, sampler.unconfirmed, sampler.refused = time, 0, NO_TIME
+    sampler.time = time
+    sampler.unconfirmed = 0
+    sampler.refused = NO_TIME
     return WENT_BACK

@@ -7,7 +7,8 @@ from voltrack.kernels.sampling.codes import MOSTLY_ZERO, REVERSING
 
 _ENOUGH_FOR_ZEROS, _ENOUGH_MOVES = 100, 50  # returns
 _CLIP = 2.5  # of the mean size. Without it, one wrong print gives an autocorrelation of -0.5
-_SIZE_RATE, _RATE = 0.03, 0.002
+_SIZE_RATE = 0.03
+_RATE = 0.002
 _REVERSAL = 0.3  # pure noise has a first autocorrelation of -0.5, and a sound series about 0
 _STANDARD_ERRORS = 4.0
 
@@ -18,7 +19,8 @@ def _reverses(sampler: Record, r: float) -> bool:
         sampler.last_z = 0.0
         return False
     sampler.moves += 1
-    n, size = sampler.moves, sampler.size if sampler.size > 0.0 else abs(r)
+    n = sampler.moves
+    size = sampler.size if sampler.size > 0.0 else abs(r)
     z = min(max(r / size, -_CLIP), _CLIP)
     sampler.size = size + max(1.0 / n, _SIZE_RATE) * (min(abs(r), 10.0 * size) - size)
     rate = max(1.0 / n, _RATE)
@@ -37,7 +39,9 @@ def watch(sampler: Record, r: float, has_bars: bool) -> int:
     sampler.zeros += r == 0.0
     mostly_zero = sampler.returns >= _ENOUGH_FOR_ZEROS and 2 * sampler.zeros > sampler.returns
     if mostly_zero and not has_bars and not sampler.warned:
-        events, sampler.warned = MOSTLY_ZERO, True
+        events = MOSTLY_ZERO
+        sampler.warned = True
     if not sampler.reversed and _reverses(sampler, r):
-        events, sampler.reversed = events | REVERSING, True
+        events = events | REVERSING
+        sampler.reversed = True
     return events

@@ -25,16 +25,17 @@ def _read(
     tick.length = 0
     if len(ranges):
         given: Record = ranges[t]
-        tick.open, tick.high, tick.low = given.open, given.high, given.low
+        tick.open = given.open
+        tick.high = given.high
+        tick.low = given.low
         tick.has_price_range = given.is_price
     status = codes.KEPT
     if len(sides) and not (math.isnan(sides[t, 0]) and math.isnan(sides[t, 1])):
-        bid, ask = sides[t, 0], sides[t, 1]
-        status, tick.value, tick.is_price = (
-            quotes.check_sides(bid, ask),
-            0.5 * bid + 0.5 * ask,
-            True,
-        )
+        bid = sides[t, 0]
+        ask = sides[t, 1]
+        status = quotes.check_sides(bid, ask)
+        tick.value = 0.5 * bid + 0.5 * ask
+        tick.is_price = True
         tick.spread = (ask - bid) / tick.value
     if status == codes.KEPT:
         status = checks.check_value(tick.value, tick.is_price)
@@ -84,7 +85,8 @@ def _judge(sampler: Record, tick: Record, bar: int) -> int:
 @inlined
 def _use(sampler: Record, tick: Record, bar: int, found: Record) -> int:
     """Add a tick to the open bar, or put its return in `found`."""
-    verdict, length = _judge(sampler, tick, bar), bar if bar else tick.length
+    verdict = _judge(sampler, tick, bar)
+    length = bar if bar else tick.length
     if verdict != codes.KEPT:
         return verdict
     if length:
@@ -129,7 +131,8 @@ def sample(
 
     If `now` is a time, there are no ticks: each of `slots` is only moved on to that time.
     """
-    count, spare = 0, len(queue) - 2
+    count = 0
+    spare = len(queue) - 2
     tick: Record = queue[spare + 1]
     for t in range(len(slots)):
         if slots[t] < 0:
@@ -137,16 +140,22 @@ def sample(
             continue
         sampler: Record = samplers[slots[t]]
         head, tail = (bounds[slots[t], 0], bounds[slots[t], 1]) if len(bounds) else (spare, spare)
-        is_arriving, watermark, status[t] = now == NO_TIME, now - grace, codes.KEPT
+        is_arriving = now == NO_TIME
+        watermark = now - grace
+        status[t] = codes.KEPT
         if is_arriving:
-            tick.time, tick.trade, tick.position = times[t], trades[t], t
-            tick.value, tick.is_price = values[t], is_price[t]
+            tick.time = times[t]
+            tick.trade = trades[t]
+            tick.position = t
+            tick.value = values[t]
+            tick.is_price = is_price[t]
             status[t] = _read(tick, sampler, t, ranges, sides, channels)
             if status[t] == codes.KEPT:
                 status[t] = checks.check_time(sampler, tick.time, tick.trade, bar, grace)
             if status[t] > codes.KEPT:
                 continue
-            tick.follows_gap, sampler.broken = sampler.broken != 0, False
+            tick.follows_gap = sampler.broken != 0
+            sampler.broken = False
             watermark = NO_TIME if sampler.time == NO_TIME else sampler.time - grace
         went_back = status[t] == checks.WENT_BACK
         status[t] = codes.KEPT
@@ -154,9 +163,11 @@ def sample(
             # If the clock went back, all that waits is used first.
             if is_arriving and not (went_back and (head < tail or sampler.bar != NO_TIME)):
                 if went_back:
-                    sampler.floor, went_back = NO_TIME, False
+                    sampler.floor = NO_TIME
+                    went_back = False
                 _insert(queue, head, tail, tick)
-                tail, is_arriving = tail + 1, False
+                tail = tail + 1
+                is_arriving = False
             until = MAX_TIME + 1 if went_back else watermark
             first: Record = queue[head if head < tail else spare]
             is_due = head < tail and (first.time <= until or tail - head > MOST_QUEUED)
@@ -167,7 +178,8 @@ def sample(
             if end != NO_TIME and not bar and is_due and first.length != length:
                 sampler.bar = NO_TIME  # another channel takes over from an open candle
             elif end != NO_TIME and (end <= first.time if is_due else went_back or end <= until):
-                found.value, found.time = bars.close_bar(sampler, found.range), end
+                found.value = bars.close_bar(sampler, found.range)
+                found.time = end
                 sampler.floor = end
             elif is_due:
                 head += 1
@@ -183,5 +195,6 @@ def sample(
                 status[t] = codes.RETURN if status[t] == codes.KEPT else status[t]
                 count += 1
         if len(bounds):
-            bounds[slots[t], 0], bounds[slots[t], 1] = head, tail
+            bounds[slots[t], 0] = head
+            bounds[slots[t], 1] = tail
     return count

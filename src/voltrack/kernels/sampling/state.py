@@ -54,7 +54,9 @@ RANGE = np.dtype([("open", "f8"), ("high", "f8"), ("low", "f8"), ("is_price", "?
 # the three values below. A candle bears the time of its end. One that `is_open` will be sent again,
 # and bears the time of its start. Of a symbol's channels, only that of the least period is learned.
 CHANNEL = np.dtype([("period", "i8"), ("is_open", "?")], align=True)
-NO_CHANNEL, TRADES, QUOTES = 0, 1, 2**62
+NO_CHANNEL = 0
+TRADES = 1
+QUOTES = 2**62
 
 # A tick that has passed its checks.
 QUEUED = np.dtype(

@@ -42,7 +42,10 @@ class Checkpointer:
     def __init__(
         self, producer: TransactionWriter, store: StateStore, outputs: Outputs, status: Status
     ) -> None:
-        self._producer, self._store, self._outputs, self._status = producer, store, outputs, status
+        self._producer = producer
+        self._store = store
+        self._outputs = outputs
+        self._status = status
         self._limit = math.inf  # bytes of one transaction
         self._slowness = 1.0  # the time that is allowed, over the time that is expected
         self._was_late = False
@@ -99,7 +102,8 @@ class Checkpointer:
         producer = self._producer
         most = sum(SYMBOL_BYTES * len(state.engine) + state.outbox_bytes for state in states)
         owed = sum(state.owed_bytes for state in states)
-        room, self._size = (self._limit - owed) / len(states), owed or most
+        room = (self._limit - owed) / len(states)
+        self._size = owed or most
         producer.allow(self._slowness * max(most / _BYTES_A_SECOND, producer.shortest))
         deltas = {state: state.take_delta(room, symbols) for state in states}
         self._current = Transaction(deltas, self._store, self._outputs)
@@ -110,10 +114,12 @@ class Checkpointer:
 
         If this raises Unavailable, what was not saved is owed to the next checkpoint.
         """
-        current, self._current = self._current, None
+        current = self._current
+        self._current = None
         if current is None:
             return time.monotonic()
-        producer, status = self._producer, self._status
+        producer = self._producer
+        status = self._status
         try:
             current.wait()
         except Unavailable:
@@ -139,4 +145,5 @@ class Checkpointer:
     def _on_late(self, size: float) -> None:
         if self._was_late or self._producer.is_at_longest:
             self.shrink(size)
-        self._slowness, self._was_late = min(2 * self._slowness, _MOST_SLOWNESS), True
+        self._slowness = min(2 * self._slowness, _MOST_SLOWNESS)
+        self._was_late = True

@@ -56,12 +56,11 @@ class Delta:
     def records(self) -> Iterator[tuple[str | int | None, bytes | None]]:
         """Each record of the state topic, by its key's name, and the marker last."""
         yield from self.snapshots
-        ticks, settings = (
-            self.unsaved.ticks.without(self.unsaved.symbols | self.extra),
-            self.settings,
-        )
+        ticks = self.unsaved.ticks.without(self.unsaved.symbols | self.extra)
+        settings = self.settings
         ticks = ticks if settings.ranges else dataclasses.replace(ticks, ranges=None)
-        self.logged, end = len(ticks), self.marker.log_end
+        self.logged = len(ticks)
+        end = self.marker.log_end
         for data in segments.encode(
             segments.Segment(ticks, settings.grace, settings.ranges, self.seen)
         ):

@@ -28,9 +28,11 @@ def replay(
     engine: Engine, log_from: Mapping[str, int], numbers: range, stored: Mapping[int, bytes]
 ) -> Replayed:
     """Have each symbol of `log_from` learn its ticks in the segments from that number on."""
-    done, size = Replayed(collections.Counter(), {}, {}, {}, 0), 0
+    done = Replayed(collections.Counter(), {}, {}, {}, 0)
+    size = 0
     waiting: list[TickBatch] = []
-    settings, count = (0, True), 0
+    settings = (0, True)
+    count = 0
 
     def learn() -> None:
         if waiting:
@@ -57,8 +59,10 @@ def replay(
             done.seen[symbol] = seen
         if settings != (grace, ranges) or count > _BATCH:
             learn()
-            settings, count = (grace, ranges), 0
+            settings = (grace, ranges)
+            count = 0
         waiting.append(ticks[is_new[ticks.codes]])
-        size, count = size + len(ticks), count + len(waiting[-1])
+        size = size + len(ticks)
+        count = count + len(waiting[-1])
     learn()
     return done._replace(size=size)

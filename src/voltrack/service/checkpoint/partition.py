@@ -27,7 +27,8 @@ class PartitionState:
     """
 
     def __init__(self, partition: Partition, settings: ModelSettings) -> None:
-        self.partition, self.engine = partition, Engine(settings)
+        self.partition = partition
+        self.engine = Engine(settings)
         self.topic_size = 1  # how many partitions its topic has
         self._topic_id: str | None = None
         self._offset: int | None = None
@@ -36,7 +37,8 @@ class PartitionState:
         # Symbols not seen since this time are idle, unless they come before this offset.
         self._idle_check: tuple[float, int] | None = None
         self._is_saved = False
-        self._unsaved, self._log = Unsaved(), TickLog()
+        self._unsaved = Unsaved()
+        self._log = TickLog()
         self._outdated: set[str] = set()  # to be written again, in any checkpoint that has room
         self._log_from: dict[str, int] = {}  # during a restore
 
@@ -107,12 +109,14 @@ class PartitionState:
 
     def move_to(self, offset: int, leader_epoch: int | None = None) -> None:
         if offset != self._offset:
-            self._offset, self._is_saved = offset, False
+            self._offset = offset
+            self._is_saved = False
         self._leader_epoch = leader_epoch
 
     def set_topic_id(self, topic_id: str | None) -> None:
         if topic_id != self._topic_id:
-            self._topic_id, self._is_saved = topic_id, False
+            self._topic_id = topic_id
+            self._is_saved = False
 
     def rewrite(self) -> None:
         """The stored state was lost, so all of it is owed again."""
@@ -149,7 +153,8 @@ class PartitionState:
             if self._idle(before):
                 self._idle_check = before, log_end()
         elif (self._offset or 0) >= self._idle_check[1]:
-            idle, self._idle_check = self._idle(self._idle_check[0]), None
+            idle = self._idle(self._idle_check[0])
+            self._idle_check = None
             if idle:
                 self.delete(idle)
             return idle
@@ -161,7 +166,8 @@ class PartitionState:
         Outdated symbols come too, as far as `room` more bytes allow. `all_symbols` is the
         instance's number, which decides how long its logs may grow.
         """
-        unsaved, log = self._unsaved, self._log
+        unsaved = self._unsaved
+        log = self._log
         log.all_symbols = all_symbols
         self._outdated.update(log.oldest())
         self._outdated -= unsaved.symbols
@@ -175,8 +181,10 @@ class PartitionState:
             len(self.engine), self._offset, self._topic_id, self._leader_epoch, start, log.end
         )
         self._outdated -= extra
-        self._unsaved, self._is_saved = Unsaved(), True
-        snapshots, dropped = self._snapshots(symbols, log.end), range(log.start, start)
+        self._unsaved = Unsaved()
+        self._is_saved = True
+        snapshots = self._snapshots(symbols, log.end)
+        dropped = range(log.start, start)
         return Delta(unsaved, extra, snapshots, marker, dropped, self.engine.settings, time.time())
 
     def _snapshots(self, symbols: list[str], log_from: int) -> Iterator[tuple[str, bytes | None]]:
@@ -191,7 +199,8 @@ class PartitionState:
     def give_back(self, delta: Delta) -> None:
         """The checkpoint was not committed, so all of it is owed again."""
         delta.unsaved.extend(self._unsaved)
-        self._unsaved, self._is_saved = delta.unsaved, False
+        self._unsaved = delta.unsaved
+        self._is_saved = False
         self._outdated.update(filter(self.engine.__contains__, delta.extra))
 
     def _owe(self, symbols: Iterable[str]) -> None:

@@ -33,8 +33,12 @@ class CheckpointSchedule:
         status: Status,
         interval: float,
     ) -> None:
-        self._checkpointer, self._assignment, self._changes = checkpointer, assignment, changes
-        self._progress, self._status, self._interval = progress, status, interval
+        self._checkpointer = checkpointer
+        self._assignment = assignment
+        self._changes = changes
+        self._progress = progress
+        self._status = status
+        self._interval = interval
         self._next = 0.0
         self._was_full = False
 
@@ -51,7 +55,8 @@ class CheckpointSchedule:
             self._progress.note_checkpoint("its checkpoint has not ended", is_unsaved=True)
 
     def start_if_due(self, consumer: GroupMember) -> None:
-        owned, generation = self._assignment.owned, consumer.generation()
+        owned = self._assignment.owned
+        generation = consumer.generation()
         if self._checkpointer.is_busy or generation is None:
             return
         self._was_full = self._is_full()

@@ -34,7 +34,8 @@ class _Recovery:
     """One partition's state, as its records are read. A later record replaces an earlier one."""
 
     def __init__(self, state: PartitionState, settings: ServiceSettings) -> None:
-        self.state, self._settings = state, settings
+        self.state = state
+        self._settings = settings
         self.marker: StoredRecord | None = None
         self._faults: dict[str, str] = {}
         self._segments: dict[int, bytes] = {}
@@ -59,7 +60,8 @@ class _Recovery:
             self._faults[symbol] = str(error)
 
     def finish(self) -> None:
-        state, place = self.state, f"{self.state} in {self._settings.state_topic_name!r}"
+        state = self.state
+        place = f"{self.state} in {self._settings.state_topic_name!r}"
         try:
             data = self.marker.value if self.marker else None
             marker = Marker.decode(data) if data else Marker()
@@ -90,7 +92,9 @@ class StateStore:
     """The state topic: it restores partitions, and makes the records that save them."""
 
     def __init__(self, topics: Topics, model: ModelSettings, settings: ServiceSettings) -> None:
-        self._topics, self._model, self._settings = topics, model, settings
+        self._topics = topics
+        self._model = model
+        self._settings = settings
         self._name = settings.state_topic_name
         self._state_partitions: dict[Partition, int] = {}  # where each input partition is stored
 

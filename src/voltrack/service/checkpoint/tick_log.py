@@ -70,14 +70,18 @@ class TickLog:
 
     def restore(self, numbers: range, symbols: Iterable[str], replayed: Replayed) -> None:
         """`symbols` are those whose snapshots the log goes on from."""
-        self.start, self.end, self._size = numbers.start, numbers.stop, replayed.size
+        self.start = numbers.start
+        self.end = numbers.stop
+        self._size = replayed.size
         self._room = {symbol: _spread(symbol) for symbol in symbols}
         self._since = {s: since for s, since in replayed.since.items() if s in self._room}
         self.spend((symbol, replayed.ticks[symbol]) for symbol in self._since)
 
     def spend(self, counts: Iterable[tuple[str, int]]) -> list[str]:
         """Count symbols' new ticks. Gives those that now need a snapshot."""
-        room, share, due = self._room, 1.0 / self._limit(), []
+        room = self._room
+        share = 1.0 / self._limit()
+        due = []
         for symbol, count in counts:
             if (left := room.get(symbol, 0.0) - share * count) > 0.0:
                 room[symbol] = left
@@ -125,4 +129,6 @@ class TickLog:
 
     def advance(self, start: int, end: int, ticks: int) -> None:
         """A checkpoint has been committed."""
-        self.start, self.end, self._size = start, end, self._size + ticks
+        self.start = start
+        self.end = end
+        self._size = self._size + ticks

@@ -24,7 +24,8 @@ class Transaction:
     def __init__(
         self, deltas: Mapping[PartitionState, Delta], store: StateStore, outputs: Outputs
     ) -> None:
-        self.deltas, self._store = deltas, store
+        self.deltas = deltas
+        self._store = store
         self._latest = [outputs.latest(s.engine, d.unsaved.learned) for s, d in deltas.items()]
         self.taken_at = time.monotonic()
         self.seconds = -math.inf  # that it took, once its producer was open

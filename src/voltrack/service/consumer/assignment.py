@@ -29,8 +29,11 @@ class Assignment:
         registry: Registry,
         status: Status,
     ) -> None:
-        self._topics, self._store, self._positions = topics, store, positions
-        self._registry, self._status = registry, status
+        self._topics = topics
+        self._store = store
+        self._positions = positions
+        self._registry = registry
+        self._status = status
         self.owned: dict[Partition, PartitionState] = {}  # replaced whole, as the monitor reads it
         self._restore: Restore | None = None
         self._left_shown: set[Partition] = set()

@@ -47,7 +47,9 @@ class ConsumerLoop:
         status: Status,
     ) -> None:
         """Check the cluster and its topics. Nothing is consumed until `run`."""
-        self._connection, self._settings, self._status = connection, settings, status
+        self._connection = connection
+        self._settings = settings
+        self._status = status
         self._topics = topics = Topics(connection)
         self._producer = producer = producer_for(connection, settings)
         store = StateStore(topics, registry.settings, settings)
@@ -82,7 +84,8 @@ class ConsumerLoop:
         """Until `stop` is set. An error saves nothing, as the state may be half changed."""
         memory.defer_collection()
         status = self._status
-        status.saved_at, status.not_ready = time.monotonic(), "joining the group"
+        status.saved_at = time.monotonic()
+        status.not_ready = "joining the group"
         self._monitor = Monitor(self._connection, self._changes.names, lambda: self._owned, status)
         try:
             while not stop.is_set():
@@ -154,8 +157,10 @@ class ConsumerLoop:
 
     def _review(self, consumer: GroupMember) -> None:
         """Measure the lag, expire idle symbols, and look for changes to the topics."""
-        self._next_review, seen = time.monotonic() + _REVIEW, self._monitor.latest
-        lag, expire_after = {}, self._settings.expire_after
+        self._next_review = time.monotonic() + _REVIEW
+        seen = self._monitor.latest
+        lag = {}
+        expire_after = self._settings.expire_after
         for partition, state in self._owned.items():
             if (end := consumer.end(partition)) is not None:
                 lag[partition] = max(max(end, seen.ends.get(partition, 0)) - (state.offset or 0), 0)
@@ -206,15 +211,18 @@ class ConsumerLoop:
         self._close_clients()
 
     def _close_clients(self) -> None:
-        consumer, self._consumer = self._consumer, None
+        consumer = self._consumer
+        self._consumer = None
         if consumer:
             consumer.close()
         self._producer.close()
         self._topics.close()
 
     def _finish(self) -> None:
-        self._status.not_ready, consumer = "stopping", self._consumer
-        deadline, is_saved = time.monotonic() + self._settings.session_timeout, False
+        self._status.not_ready = "stopping"
+        consumer = self._consumer
+        deadline = time.monotonic() + self._settings.session_timeout
+        is_saved = False
         states = list(self._owned.values())
         try:
             self._saving.settle()

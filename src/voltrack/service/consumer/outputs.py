@@ -25,7 +25,8 @@ class Outputs:
 
     def __init__(self, topics: Topics, settings: ServiceSettings, max_record: int) -> None:
         self._forecasts = settings.forecast_topic
-        self._dead_letters, self._room = settings.dead_letter_topic, 0
+        self._dead_letters = settings.dead_letter_topic
+        self._room = 0
         self.every_tick = settings.forecast_every_tick
         if self._dead_letters:
             limit = min(topics.facts(self._dead_letters).max_message_bytes, max_record)
@@ -54,7 +55,8 @@ class Outputs:
         self, symbols: list[str], summaries: Records, first: dict[str, Any]
     ) -> list[Message]:
         columns = first | figures(summaries)
-        names, topic = ["symbol", "ts", *columns], self._forecasts or ""
+        names = ["symbol", "ts", *columns]
+        topic = self._forecasts or ""
         cells = [
             symbols,
             epochs.to_text(summaries["time"]),
@@ -81,7 +83,8 @@ class Outputs:
     ) -> Message:
         notes: dict[str, object] = {"reason": ",".join(sorted(reasons)), "topic": partition.topic}
         notes |= {"partition": partition.number, "offset": records.offsets[i]}
-        key, value = records.keys[i], records.values[i]
+        key = records.keys[i]
+        value = records.values[i]
         if len(key or b"") + len(value or b"") > self._room:
             notes["truncated"] = "true"
             key = key and key[: self._room // 2]

@@ -23,7 +23,9 @@ class Positions:
     """Moves a partition's offset so that no record is learned twice, or skipped with no word."""
 
     def __init__(self, topics: Topics, settings: ServiceSettings, status: Status) -> None:
-        self._topics, self._settings, self._status = topics, settings, status
+        self._topics = topics
+        self._settings = settings
+        self._status = status
 
     def find_start(
         self, state: PartitionState, topic: TopicMetadata, committed: CommittedOffset | None
@@ -52,7 +54,8 @@ class Positions:
         After a truncation, what is left before the point of divergence has been learned already.
         """
         offset = state.offset or 0
-        first, end = self._topics.start(*state.partition), self._topics.end(*state.partition)
+        first = self._topics.start(*state.partition)
+        end = self._topics.end(*state.partition)
         if offset < first:
             self._skip(state, first, "has expired")
         else:

@@ -24,8 +24,10 @@ class RecordProcessor:
     def __init__(
         self, decoder: Decoder, registry: Registry, outputs: Outputs, status: Status
     ) -> None:
-        self._decoder, self._registry = decoder, registry
-        self._outputs, self._status = outputs, status
+        self._decoder = decoder
+        self._registry = registry
+        self._outputs = outputs
+        self._status = status
         self._unkeyed_topics: set[str] = set()  # those that have had their warning
         self._explained: collections.Counter[tuple[str, str]] = collections.Counter()
 
@@ -38,7 +40,8 @@ class RecordProcessor:
             self._process_piece(state, records.part(slice(start, start + step)))
 
     def _process_piece(self, state: PartitionState, records: RecordBatch) -> None:
-        status, outputs = self._status, self._outputs
+        status = self._status
+        outputs = self._outputs
         try:
             ticks, undecoded, ignored = self._decoder.decode(records)
         except SchemaPending as pending:

@@ -48,7 +48,8 @@ def provision(
             or_fewer = settings.replication_factor is None
             topics.create(name, partitions, configs | durable, count, or_fewer)
     name = settings.state_topic_name
-    facts, found = topics.facts(name), topics.describe([name]).get(name)
+    facts = topics.facts(name)
+    found = topics.describe([name]).get(name)
     if found and (found.replicas < replicas or facts.min_insync_replicas < in_sync):
         log.warning(
             "the state topic %r is less durable than the input: it has %d replicas and "

@@ -28,8 +28,11 @@ class TopicChanges:
         assignment: Assignment,
         producer: TransactionWriter,
     ) -> None:
-        self._topics, self._settings, self._store = topics, settings, store
-        self._assignment, self._producer = assignment, producer
+        self._topics = topics
+        self._settings = settings
+        self._store = store
+        self._assignment = assignment
+        self._producer = producer
         self._own = provisioning.own_topics(settings)
         self.names = [*settings.topics, *self._own]
         self._known = self._describe(self.names)

@@ -34,8 +34,11 @@ class Monitor:
         partitions: Callable[[], Collection[Partition]],
         status: Status,
     ) -> None:
-        self._connection, self._names, self._partitions = connection, topics, partitions
-        self._status, self._stop = status, threading.Event()
+        self._connection = connection
+        self._names = topics
+        self._partitions = partitions
+        self._status = status
+        self._stop = threading.Event()
         self._topics: Topics | None = None
         self.latest = Observation()
         threading.Thread(target=self._run, name="monitor", daemon=True).start()

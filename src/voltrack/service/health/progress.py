@@ -21,7 +21,8 @@ class Progress:
         self, assignment: Assignment, waits: SchemaWaits, status: Status, session_timeout: float
     ) -> None:
         self._schema_waits = waits
-        self._assignment, self._watchdog = assignment, Watchdog(status, session_timeout)
+        self._assignment = assignment
+        self._watchdog = Watchdog(status, session_timeout)
         self._stuck_at: dict[Partition, int] = {}  # reading again up to here is no progress
         self._offsets: dict[Partition, int] = {}
         self._looked_at: float | None = None
@@ -45,7 +46,9 @@ class Progress:
         self._looked_at = self._looked_at or now
         if (seconds := now - self._looked_at) < _EVERY:
             return False
-        self._looked_at, note, owned = now, self._watchdog.note, self._assignment.owned
+        self._looked_at = now
+        note = self._watchdog.note
+        owned = self._assignment.owned
         is_stable = consumer is not None and consumer.generation() is not None
         assigned = consumer.assignment() if consumer and is_stable else None
         note("join", None, None if is_stable else "this instance has not got through a rebalance")
@@ -60,7 +63,8 @@ class Progress:
         return self._watchdog.advance(0.0 if restore and restore.is_moving() else seconds, assigned)
 
     def _note_reading(self, partition: Partition, offset: int, end: int) -> None:
-        last, self._offsets[partition] = self._offsets.get(partition, offset), offset
+        last = self._offsets.get(partition, offset)
+        self._offsets[partition] = offset
         stuck_at = self._stuck_at.get(partition, offset)
         is_held = self._schema_waits.holds(partition)  # which new clients would not help
         if is_held or offset > stuck_at or end <= max(offset, stuck_at):

@@ -44,7 +44,8 @@ class Watchdog:
             self._waits.pop((task, partition), None)
         else:
             wait = self._waits.setdefault((task, partition), _Wait(reason))
-            wait.reason, wait.is_moving = reason, is_moving
+            wait.reason = reason
+            wait.is_moving = is_moving
 
     def forget(self, partitions: Collection[Partition]) -> None:
         """The group has given these to another instance."""

@@ -38,7 +38,9 @@ class Exporter(Collector):
     """The text of /metrics."""
 
     def __init__(self, registry: Registry, status: Status, settings: ExportSettings) -> None:
-        self._registry, self._status, self._settings = registry, status, settings
+        self._registry = registry
+        self._status = status
+        self._settings = settings
         self._collectors = CollectorRegistry()
         self._collectors.register(self)
         ProcessCollector(registry=self._collectors)
@@ -55,11 +57,9 @@ class Exporter(Collector):
 
     def collect(self) -> Iterator[Metric]:
         """The instance's own series."""
-        settings, held, everything = (
-            self._settings,
-            len(self._registry),
-            snapshots.symbols(self._registry),
-        )
+        settings = self._settings
+        held = len(self._registry)
+        everything = snapshots.symbols(self._registry)
         wanted = self._matching(everything)
         left_out = [
             ({"reason": "filter"}, len(everything) - len(wanted)),
@@ -74,7 +74,8 @@ class Exporter(Collector):
             yield from self._of_kafka(self._status.saved_at)
 
     def _of_loop(self) -> Iterator[Metric]:
-        status, (refits, failures) = self._status, self._registry.refit_counts().tolist()
+        status = self._status
+        (refits, failures) = self._registry.refit_counts().tolist()
         for name, text, value in (
             ("records_total", "Records read.", status.records),
             ("input_ticks_total", "Ticks decoded, whatever became of them.", status.ticks),

@@ -63,7 +63,8 @@ class _Point(NamedTuple):
 
 
 def _point(summaries: Records, details: Records, skipped: int = 0) -> _Point:
-    tick, time = int(summaries["ticks"][0]) + skipped, int(summaries["time"][0])
+    tick = int(summaries["ticks"][0]) + skipped
+    time = int(summaries["time"][0])
     return _Point(tick, time, details["theta"][0], details["errors"][0], skipped > 0)
 
 
@@ -78,7 +79,9 @@ def _live_point(now: Snapshot) -> _Point:
 
 def _relearn(state: Records) -> list[_Point]:
     pool = TrackerPool(*settings_of(state), threads=1)
-    slot, buffer, points = pool.put(""), readings.buffer_of(state[0]), []
+    slot = pool.put("")
+    buffer = readings.buffer_of(state[0])
+    points = []
     skipped = int(state["ticks"][0]) - len(buffer.returns)
     for start in range(0, len(buffer.returns) - _SPACING, _SPACING):
         part = slice(start, start + _SPACING)
@@ -124,7 +127,9 @@ class PageData:
         truths: Mapping[str, Truth] | None = None,
         with_sessions: str | None = None,
     ) -> None:
-        self._registry, self._truths, self._with_sessions = registry, truths or {}, with_sessions
+        self._registry = registry
+        self._truths = truths or {}
+        self._with_sessions = with_sessions
         self._lock = threading.Lock()
         self._curves: collections.OrderedDict[str, list[_Point]] = collections.OrderedDict()
 
@@ -132,7 +137,8 @@ class PageData:
         everything = snapshots.symbols(self._registry)
         matching = [symbol for symbol in everything if search.casefold() in symbol.casefold()]
         found = snapshots.figures_of(self._registry, matching, snapshots.now())
-        columns, rows = figures(found.summaries), np.arange(len(found.symbols))
+        columns = figures(found.summaries)
+        rows = np.arange(len(found.symbols))
         if order in _COLUMNS:
             # Symbols that lack a day's figure come last, in the order of the tick's.
             keys = np.array([columns[order.removeprefix("daily_")], columns[order]], float)
@@ -156,7 +162,8 @@ class PageData:
             found = snapshots.figures_of(self._registry, [symbol], time)
             if state is None or not found.symbols:
                 return None
-            points, now = self._curves.pop(symbol, []), _live_point(found)
+            points = self._curves.pop(symbol, [])
+            now = _live_point(found)
             if not points or not 0 <= now.tick - points[-1].tick <= BUFFER // 2:
                 points = _relearn(state)
             if not state["ready"][0]:
@@ -172,7 +179,8 @@ class PageData:
         if (recorded := self.record(symbol)) is None:
             return None
         state, (_, summaries, details), points = recorded
-        buffer, last = readings.buffer_of(state[0]), slice(-_RETURNS, None)
+        buffer = readings.buffer_of(state[0])
+        last = slice(-_RETURNS, None)
         ticks = np.arange(1 - len(buffer.returns), 1)[last] + int(state["ticks"][0])
         curve_ticks = np.array([point.tick for point in points], np.int64)
         truth_at: Truth = self._truths.get(symbol, lambda symbol, ticks: {})

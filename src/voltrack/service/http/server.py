@@ -70,7 +70,9 @@ class Site:
     def __init__(
         self, registry: Registry, status: Status, page_data: PageData, export: ExportSettings
     ) -> None:
-        self._registry, self._status, self._page_data = registry, status, page_data
+        self._registry = registry
+        self._status = status
+        self._page_data = page_data
         self._exporter = Exporter(registry, status, export)
 
     def get(self, path: str, query: dict[str, str]) -> _Reply:
@@ -125,9 +127,11 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path, _, query = self.path.partition("?")
         reply = self.server.site.get(path, dict(urllib.parse.parse_qsl(query)))
-        body, headers = reply.body, _HEADERS | {"Content-Type": reply.kind}
+        body = reply.body
+        headers = _HEADERS | {"Content-Type": reply.kind}
         if len(body) > 4096 and "gzip" in self.headers.get("Accept-Encoding", ""):
-            body, headers["Content-Encoding"] = gzip.compress(body, 1), "gzip"
+            body = gzip.compress(body, 1)
+            headers["Content-Encoding"] = "gzip"
         self.send_response(reply.code)
         for name, value in (headers | {"Content-Length": str(len(body))}).items():
             self.send_header(name, value)

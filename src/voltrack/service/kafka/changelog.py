@@ -33,7 +33,9 @@ class Changelog:
     """One compacted topic."""
 
     def __init__(self, connection: Connection, topics: Topics, name: str) -> None:
-        self._connection, self._topics, self._name = connection, topics, name
+        self._connection = connection
+        self._topics = topics
+        self._name = name
 
     def read(
         self, on_record: Callable[[StoredRecord], None], while_open: Callable[[], None] | None
@@ -61,7 +63,8 @@ class Changelog:
                         for record in records:
                             on_record(StoredRecord._make(_FIELDS(record)))
                     for theirs in list(targets):
-                        number, position = theirs.partition, reader.position(theirs, 100) or 0
+                        number = theirs.partition
+                        position = reader.position(theirs, 100) or 0
                         if position < targets[theirs]:
                             continue
                         targets[theirs] = reader.end_offsets([theirs], timeout_ms=30_000)[theirs]

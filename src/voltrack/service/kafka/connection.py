@@ -82,7 +82,8 @@ def patiently(action: Callable[[], T], seconds: float | None, stop: threading.Ev
 
     `seconds` is the wait for the brokers and topics. Passing faults get 30 s even with none.
     """
-    started, last = time.monotonic(), None
+    started = time.monotonic()
+    last = None
     while True:
         try:
             return action()

@@ -48,7 +48,8 @@ class GroupConsumer(ConsumerRebalanceListener):
         session_timeout: float,
         on_revoked: Callable[[Collection[Partition]], None],
     ) -> None:
-        self._on_revoked, self._failure = on_revoked, list[Exception]()
+        self._on_revoked = on_revoked
+        self._failure = list[Exception]()
         self._assignor = membership.ExpulsionAwareAssignor(
             lambda: self._consumer.group_metadata().generation_id < 0
         )

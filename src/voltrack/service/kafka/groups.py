@@ -18,7 +18,8 @@ class Group:
     """A consumer group, as an admin client sees it."""
 
     def __init__(self, connection: Connection, name: str) -> None:
-        self._connection, self._name = connection, name
+        self._connection = connection
+        self._name = name
         self._admin = connection.admin()
 
     def close(self) -> None:

@@ -58,7 +58,8 @@ class ClientCredentials:
     def __init__(
         self, url: str, client_id: str, secret: str, scope: str | None, cafile: str | None = None
     ) -> None:
-        self._url, self._shown = url, url.partition("?")[0]
+        self._url = url
+        self._shown = url.partition("?")[0]
         login = ":".join(map(urllib.parse.quote_plus, (client_id.encode(), secret.encode())))
         self._headers = {
             "Authorization": f"Basic {base64.b64encode(login.encode()).decode()}",
@@ -85,7 +86,8 @@ class ClientCredentials:
         try:
             request = urllib.request.Request(self._url, self._form, self._headers)
             with self._opener.open(request, timeout=_TIMEOUT) as response:
-                status, answer = response.status, _as_object(response.read(_MOST_BYTES))
+                status = response.status
+                answer = _as_object(response.read(_MOST_BYTES))
         except OSError as error:
             reason = getattr(error, "reason", None) or error
             if isinstance(reason, ssl.SSLCertVerificationError):

@@ -20,7 +20,8 @@ log = logging.getLogger(__name__)
 MAX_RECORD = 5 * 2**20
 _FRAMING = 2**13  # bytes of a request that the client does not count
 # The client's buffer has no limit of its own.
-_MOST_BYTES, _MOST_RECORDS = 2**24, 20_000
+_MOST_BYTES = 2**24
+_MOST_RECORDS = 20_000
 _PATIENCE = 60.0  # seconds for one answer
 LONGEST_TRANSACTION = 900.0  # seconds, as brokers permit by default
 # A static member that has joined again is fenced by itself. Only its consumer can tell.
@@ -34,7 +35,8 @@ class InDoubt(Unavailable):
 def _send(producer: Any, messages: Iterable[Message], seconds: float = math.inf) -> None:
     """Returns once the brokers have them all, and fails if that takes longer than `seconds`."""
     sent: list[Any] = []
-    size, deadline = 0, time.monotonic() + seconds
+    size = 0
+    deadline = time.monotonic() + seconds
 
     def confirm() -> None:
         for future in sent:  # and not `flush`, which fails if a batch is split to fit its topic
@@ -76,7 +78,8 @@ class BaseTransactionalProducer(abc.ABC):
     def __init__(
         self, connection: Connection, name: str, timeout: float, max_request: int = MAX_RECORD
     ) -> None:
-        self._connection, self._name = connection, name
+        self._connection = connection
+        self._name = name
         self.shortest = self.timeout = timeout  # seconds that a transaction may take
         self._longest = max(timeout, LONGEST_TRANSACTION)
         self.max_record = min(connection.option("max_request_size", max_request), max_request)
@@ -148,7 +151,8 @@ class TransactionalProducer(BaseTransactionalProducer):
         offsets, a later owner finds this transaction in the log, and waits for its end.
         """
         self.open()
-        producer, timeout = self._producer, min(self.timeout, _PATIENCE)
+        producer = self._producer
+        timeout = min(self.timeout, _PATIENCE)
         places = {TopicPartition(*p): OffsetAndMetadata(*at) for p, at in offsets.items()}
         failure = Unavailable
         try:
@@ -170,7 +174,8 @@ class TransactionalProducer(BaseTransactionalProducer):
     def commit_checked(self, messages: Iterable[Message], check: Callable[[], None]) -> None:
         """Write all the messages or none. `check` runs before the commit, and may raise."""
         self.open()
-        producer, timeout = self._producer, min(self.timeout, _PATIENCE)
+        producer = self._producer
+        timeout = min(self.timeout, _PATIENCE)
         try:
             with attempting("write the state"):
                 producer.begin_transaction()

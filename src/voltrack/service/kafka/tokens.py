@@ -37,10 +37,12 @@ class TokenProvider(AbstractTokenProvider):
     """
 
     def __init__(self, source: TokenSource, extensions: Mapping[str, str]) -> None:
-        self._source, self._extensions = source, dict(extensions)
+        self._source = source
+        self._extensions = dict(extensions)
         self._held: tuple[str, float] | None = None  # the token, and until when it is used
         self._failure: VoltrackError = Unavailable("the request for a token got no answer")
-        self._tried, self._closed = threading.Event(), threading.Event()
+        self._tried = threading.Event()
+        self._closed = threading.Event()
         threading.Thread(target=self._renew, name="tokens", daemon=True).start()
 
     def token(self) -> str:
@@ -73,13 +75,15 @@ class TokenProvider(AbstractTokenProvider):
         return held[0] if held and time.time() < held[1] else None
 
     def _renew(self) -> None:
-        due, failures = 0.0, 0
+        due = 0.0
+        failures = 0
         while not self._closed.is_set():
             if (asked := time.time()) >= due:
                 try:
                     value, lifetime = self._source()
                 except VoltrackError as error:
-                    self._failure, failures = error, failures + 1
+                    self._failure = error
+                    failures = failures + 1
                     due = time.time() + min(_SHORTEST_PAUSE * failures, _LONGEST_RETRY)
                     if self._held:  # until then, `require` gives the cause
                         log.warning("%s; trying again", error)
@@ -88,7 +92,8 @@ class TokenProvider(AbstractTokenProvider):
                         log.info("got a new token")
                     self._held = value, asked + lifetime - min(_MARGIN, lifetime / 10)
                     self._failure = Unavailable("the token expired before a new one came")
-                    due, failures = asked + lifetime / 2, 0
+                    due = asked + lifetime / 2
+                    failures = 0
                 self._tried.set()
             self._closed.wait(_SHORTEST_PAUSE)
 
@@ -101,7 +106,8 @@ class TokenConnection(Connection):
     ) -> None:
         login = {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_provider": tokens}
         super().__init__(brokers, {**options, **login})
-        self._tokens, self._advice = tokens, advice
+        self._tokens = tokens
+        self._advice = advice
 
     def admin(self) -> Any:
         self._tokens.require()

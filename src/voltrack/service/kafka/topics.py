@@ -38,11 +38,13 @@ class Topics:
     """The admin client. Several threads may use it. After `close` it connects again when used."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._lock = connection, threading.Lock()
+        self._connection = connection
+        self._lock = threading.Lock()
         self._client: Any = connection.admin()
 
     def close(self) -> None:
-        client, self._client = self._client, None
+        client = self._client
+        self._client = None
         if client is not None:
             with contextlib.suppress(errors.KafkaError):
                 bounded(5.0, client.close)
@@ -98,7 +100,8 @@ class Topics:
                 wanted = {"num_partitions": partitions, "replication_factor": count}
                 return _try_creating(admin, topic, wanted | {"configs": dict(given)}, is_trial)
 
-            count, accepted = counts[0], dict(configs)
+            count = counts[0]
+            accepted = dict(configs)
             if refusal(count, accepted, is_trial=False):
                 count = next((n for n in counts if not refusal(n, essential)), counts[0])
                 accepted = dict(essential)
@@ -115,7 +118,8 @@ class Topics:
 
     def facts(self, topic: str) -> TopicFacts:
         """The client drops the broker's error, so a topic that is still new looks forbidden."""
-        what, deadline = f"read the settings of topic {topic!r}", time.monotonic() + _SPREAD
+        what = f"read the settings of topic {topic!r}"
+        deadline = time.monotonic() + _SPREAD
         with self._admin(what) as admin:
             while True:
                 resource = ConfigResource("topic", topic)
@@ -130,7 +134,8 @@ class Topics:
                     raise Unavailable(f"cannot {what}: the brokers give none")
                 time.sleep(0.1)
         values = {name: config["value"] for name, config in configs.items()}
-        limit, in_sync = values.get("max.message.bytes"), values.get("min.insync.replicas")
+        limit = values.get("max.message.bytes")
+        in_sync = values.get("min.insync.replicas")
         return TopicFacts(values[_ESSENTIAL], int(limit or 10**6), int(in_sync or 1))
 
     def _offsets(

@@ -44,7 +44,9 @@ class StateAdmin:
     def __init__(
         self, connection: Connection, settings: ServiceSettings, tell: Callable[[str], object]
     ) -> None:
-        self.connection, self.settings, self.tell = connection, settings, tell
+        self.connection = connection
+        self.settings = settings
+        self.tell = tell
         with contextlib.ExitStack() as clients:
             self.topics = clients.enter_context(contextlib.closing(Topics(connection)))
             self.group = clients.enter_context(

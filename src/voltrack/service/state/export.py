@@ -9,7 +9,8 @@ from voltrack.service.state.admin import StateAdmin
 
 def export(admin: StateAdmin, path: Path) -> int:
     """Gives the number of symbols. Faulty state is refused, lest it replace a good backup."""
-    state, checkpoints = admin.read(), []
+    state = admin.read()
+    checkpoints = []
     names = {partition.topic for partition in state}
     sizes = {topic: admin.topics.partitions(topic) for topic in names}
     ids = {topic: admin.topic_id(topic) for topic in names}

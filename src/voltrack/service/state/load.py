@@ -65,7 +65,8 @@ def _add_empty_partitions(
 
 
 def load(admin: StateAdmin, source: Source, partitioner: str) -> None:
-    state, warnings = admin.read_for_change(), list[str]()
+    state = admin.read_for_change()
+    warnings = list[str]()
     placement = Placement(admin, state, source, partitioner)
     placed = _place(source, placement, warnings)
     _add_empty_partitions(placed, source, state, placement)
@@ -82,7 +83,8 @@ def load(admin: StateAdmin, source: Source, partitioner: str) -> None:
                     changes[other].states.setdefault(symbol, None)
     _check_settings(source, state, changes)
 
-    topics, model = sorted({p.topic for p in placed}), source.states[0].info.settings
+    topics = sorted({p.topic for p in placed})
+    model = source.states[0].info.settings
     settings = dataclasses.replace(admin.settings, topics=tuple(topics))
     provision(admin.topics, settings, find_inputs(admin.topics, settings))
     admin.commit(state, changes)

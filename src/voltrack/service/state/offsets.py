@@ -45,7 +45,9 @@ class Offsets:
     """The offset of each partition that a load touches, and the warnings that go with them."""
 
     def __init__(self, admin: StateAdmin, state: GroupState, placement: Placement) -> None:
-        self._admin, self._state, self._placement = admin, state, placement
+        self._admin = admin
+        self._state = state
+        self._placement = placement
         self._committed = admin.group.offsets()
         self._warnings: dict[str, dict[Partition, list[str]]] = collections.defaultdict(dict)
 
@@ -91,7 +93,8 @@ class Offsets:
 
     def _compare(self, partition: Partition, states: list[NewState], offset: int) -> None:
         """Find the symbols that are behind this offset, or may be ahead of it."""
-        stored, unsure = self._state.get(partition), []
+        stored = self._state.get(partition)
+        unsure = []
         for new in states:
             old = stored.symbols.get(new.symbol) if stored else None
             had = old.info if old else None

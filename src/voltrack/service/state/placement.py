@@ -25,7 +25,9 @@ class Placement:
     def __init__(
         self, admin: StateAdmin, state: GroupState, source: Source, partitioner: str
     ) -> None:
-        self._admin, self._state, self._source = admin, state, source
+        self._admin = admin
+        self._state = state
+        self._source = source
         self._partitioner = None if partitioner == "auto" else partitioner
         self._group_topics = {partition.topic for partition in state}
         self._guessed: dict[str, list[str]] = collections.defaultdict(list)  # symbols, by topic
@@ -39,8 +41,10 @@ class Placement:
         return origin.topic_id is not None and origin.topic_id == self.topic_id(topic)
 
     def partition(self, new: NewState) -> Partition:
-        topic, origin = self._topic(new), new.origin
-        size, key = self.size(topic), new.symbol.encode()
+        topic = self._topic(new)
+        origin = new.origin
+        size = self.size(topic)
+        key = new.symbol.encode()
         live = [p for p in self.live.get(new.symbol, []) if p.topic == topic and p.number < size]
         if origin and self.is_same_topic(origin, topic):
             own = Partition(topic, origin.partition)

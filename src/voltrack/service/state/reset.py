@@ -12,7 +12,8 @@ from voltrack.service.state.stored import partitions_by_symbol
 def reset(admin: StateAdmin, given: Collection[str]) -> set[str]:
     """Drop each symbol from every partition that has it. Gives the symbols."""
     state = admin.require(admin.read_for_change())
-    live, changes = partitions_by_symbol(state), collections.defaultdict[Partition, Change](Change)
+    live = partitions_by_symbol(state)
+    changes = collections.defaultdict[Partition, Change](Change)
     symbols = resolve(given, live, f"group {admin.settings.group!r}")
     for symbol in sorted(symbols):
         for partition in live[symbol]:

@@ -43,7 +43,8 @@ def _dump(engine: Engine, symbol: str) -> bytes:
 
 def from_backup(path: Path, given: Collection[str]) -> Source:
     """The given symbols, or all if none is given."""
-    checkpoints, states = read_backup(path), []
+    checkpoints = read_backup(path)
+    states = []
     known = {symbol for checkpoint in checkpoints for symbol in checkpoint.states}
     if not known:
         raise InputError(f"the backup {path} holds no symbols")
@@ -73,7 +74,8 @@ def from_history(
         raise InputError("--bar needs times, and this file has none")
     wanted = resolve(given, ticks.distinct_symbols(), "the file")
     is_wanted = np.array([not wanted or symbol in wanted for symbol in ticks.symbols])
-    engine, skipped = Engine(settings), Skipped(warn)
+    engine = Engine(settings)
+    skipped = Skipped(warn)
     for start in range(0, len(ticks), _PIECE):
         whole = ticks[start : start + _PIECE]
         piece = whole[is_wanted[whole.codes]]

@@ -118,7 +118,8 @@ class StateCollector:
             self._state[key.partition] = StoredPartition(key.partition, record.partition)
         stored = self._state[key.partition]
         if key.name is None:
-            stored.marker_data, stored.state_partition = record.value, record.partition
+            stored.marker_data = record.value
+            stored.state_partition = record.partition
             self._apply(key.partition)
         else:
             self._pending.setdefault(key.partition, {})[key.name] = record.value
@@ -128,7 +129,8 @@ class StateCollector:
         for partition, stored in self._state.items():
             if ends[stored.state_partition].is_last:
                 self._apply(partition)
-            records, segments = self._records.pop(partition, {}), {}
+            records = self._records.pop(partition, {})
+            segments = {}
             while records:
                 name, data = records.popitem()
                 if isinstance(name, str):

@@ -49,7 +49,8 @@ _COMPACT = r"^((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?(\d{4}|\d{6}|\d{
 _DATE_FIELDS = ("a", "b", "c", "named_first", "named_second")
 _NAMED_ZONE = r"[ \[]([A-Z][A-Za-z]+/[A-Za-z_/-]+)\]?$"
 _MANY = 1000  # cells, from which a matrix of digits is the faster way
-SPREADSHEET_DAYS, _SPREADSHEET_1970 = (10_000, 80_000), 25_569
+SPREADSHEET_DAYS = (10_000, 80_000)
+_SPREADSHEET_1970 = 25_569
 
 
 def joined(parts: list[pl.Series]) -> pl.Series:
@@ -73,8 +74,10 @@ def parse_times(cells: pl.Series, orders: Sequence[str], unit: str | None = None
             left = left[plain["time"][left] == NO_TIME]
     if not len(left):
         return [plain] * len(orders)
-    rest, readings = cells.gather(left), [plain.copy() for _ in orders]
-    zones, fields = rest.str.extract(_NAMED_ZONE), _fields(rest.str.replace(_NAMED_ZONE, ""))
+    rest = cells.gather(left)
+    readings = [plain.copy() for _ in orders]
+    zones = rest.str.extract(_NAMED_ZONE)
+    fields = _fields(rest.str.replace(_NAMED_ZONE, ""))
     months = rest.str.extract(r"^((?:18|19|20)\d{4})$") + "01"
     for out, order in zip(readings, orders, strict=True):
         if order == MONTHLY and months.null_count() == len(rest):
@@ -82,9 +85,12 @@ def parse_times(cells: pl.Series, orders: Sequence[str], unit: str | None = None
         times, naive = _spelled(_fields(months) if order == MONTHLY else fields, order)
         for name in zones.drop_nulls().unique():
             own = (zones == name).fill_null(False).to_numpy() & naive & (times != NO_TIME)
-            is_zone, one = name in zoneinfo.available_timezones(), np.zeros(own.sum(), np.int64)
-            times[own], naive[own] = in_zone(times[own], one, name) if is_zone else NO_TIME, False
-        out["time"][left], out["naive"][left] = times, naive
+            is_zone = name in zoneinfo.available_timezones()
+            one = np.zeros(own.sum(), np.int64)
+            times[own] = in_zone(times[own], one, name) if is_zone else NO_TIME
+            naive[own] = False
+        out["time"][left] = times
+        out["naive"][left] = naive
     return readings
 
 
@@ -105,8 +111,10 @@ def _iso(cells: pl.Series) -> tuple[Ints | int, bool]:
 
 def _epoch(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]:
     numbers = cells.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
-    whole, size = cells.cast(pl.Int64, strict=False), np.abs(numbers)
-    scale, days = np.full(len(cells), epochs.NANOSECONDS[unit or "s"]), np.zeros(len(cells), bool)
+    whole = cells.cast(pl.Int64, strict=False)
+    size = np.abs(numbers)
+    scale = np.full(len(cells), epochs.NANOSECONDS[unit or "s"])
+    days = np.zeros(len(cells), bool)
     usable = size < 9e18
     if unit is None:
         scale = np.array(list(epochs.NANOSECONDS.values()))[
@@ -124,7 +132,8 @@ def _epoch(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]
         usable &= (times >= MIN_TIME) & (times <= MAX_TIME)
     out = np.where(usable, times, 0.0).astype(np.int64)
     exact = usable & whole.is_not_null().to_numpy() & ~days
-    counts, per = whole.fill_null(0).to_numpy()[exact], scale[exact]
+    counts = whole.fill_null(0).to_numpy()[exact]
+    per = scale[exact]
     out[exact] = np.where(per == 1, counts // 1000, counts * (per // 1000))
     return np.where(usable, out, NO_TIME), days
 
@@ -148,7 +157,9 @@ def _fields(cells: pl.Series) -> dict[str, NDArray[Any]]:
         pl.col(name).str.strip_prefix("#").cast(pl.Int64, strict=False).fill_null(0)
         for name in "a b c hour minute second fraction ahead past".split()
     )
-    half, sign, zone = pl.col("half"), pl.col("sign"), pl.col("zone")
+    half = pl.col("half")
+    sign = pl.col("sign")
+    zone = pl.col("zone")
     hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     hours -= zone.replace_strict(_ZONES, default=0, return_dtype=pl.Int64)
     minutes = minute - (ahead * 60 + past) * pl.when(sign == "-").then(-1).otherwise(1)
@@ -172,7 +183,8 @@ def _spelled(fields: dict[str, NDArray[Any]], order: str) -> tuple[Ints, NDArray
     year_first = fields["year_first"] | ((order == "ymd") & ~fields["year_last"] & ~named_first)
     month_first = ~year_first & (named_first | ((order == "mdy") & ~named_second))
     year = np.where(year_first, a, c)
-    month, day = np.where(month_first, a, b), np.where(year_first, c, np.where(month_first, b, a))
+    month = np.where(month_first, a, b)
+    day = np.where(year_first, c, np.where(month_first, b, a))
     latest = dt.date.today().year + 1  # a two-digit year is the latest that is not in the future
     year = np.where(year < 100, latest - (latest - year) % 100, year)
 

@@ -33,7 +33,8 @@ def parse_alike(cells: pl.Series) -> Ints | None:
     if ((month < 1) | (month > 12) | (hour > 23) | (minute > 59) | (second > 59)).any():
         return None
     months = (number(0, 4) - 1970) * 12 + month - 1
-    low, high = months.min(), months.max()
+    low = months.min()
+    high = months.max()
     starts = np.arange(low, high + 2).astype("datetime64[M]").astype("datetime64[D]").view(np.int64)
     days = starts[months - low] + day - 1
     if ((day < 1) | (days >= starts[months - low + 1])).any():

@@ -81,7 +81,8 @@ def _parse_decorated(cells: pl.Series, decimal: str) -> Floats:
     frame = cells.to_frame().select(text=text)
     bare = pl.col("text").str.strip_chars("% ")
     digits = bare.str.replace_all(f"[{',' if decimal == '.' else '.'}' ]", "").str.replace(",", ".")
-    percent, plain = pl.col("text").str.contains("%"), digits.cast(pl.Float64, strict=False)
+    percent = pl.col("text").str.contains("%")
+    plain = digits.cast(pl.Float64, strict=False)
     # Moving the exponent gives the very double that the same number has without the sign.
     hundredths = (digits + "e-2").cast(pl.Float64, strict=False).fill_null(plain / 100)
     value = pl.when(bare.str.contains(_GROUPED[decimal])).then(

@@ -53,7 +53,8 @@ def choose(
     elif len(parts) > _MOST_OPENED:
         raise several(parts)
     else:
-        tables, faults = {}, []
+        tables = {}
+        faults = []
         for part in parts:
             try:
                 tables[part] = read(part)
@@ -66,7 +67,8 @@ def choose(
             raise InputError(f"none of its {noun}s, {listing(parts)}, is a table of numbers{why}")
         if len(found) > 1:
             raise several(found)
-        chosen, table = found[0], tables[found[0]]
+        chosen = found[0]
+        table = tables[found[0]]
     description = f"{noun} {chosen!r}, {table.description}" if chosen else table.description
     if others := [part for part in parts if part != chosen]:
         description += f"; left out the {noun}{'s' * (len(others) > 1)} {listing(others)}"

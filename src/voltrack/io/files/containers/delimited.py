@@ -46,7 +46,9 @@ def _split(line: str, separator: str) -> Row:
 
 def _join_quoted(lines: list[str]) -> tuple[list[str], list[int]]:
     """Lines, joined where a quoted cell holds a line break, and the index at which each starts."""
-    joined, starts, at = [], [], 0
+    joined = []
+    starts = []
+    at = 0
     while at < len(lines):
         size = 1
         if lines[at].count('"') % 2 and re.search(r'(^|[,;\t|])"([^"]|"")*$', lines[at]):
@@ -181,7 +183,8 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
     for row in rows[max(start - 3, 0) : start] if header is not None else ():
         if len(row) == len(titles) > 1 and row[0].lower() in ("ticker", "symbols"):
             if row is not rows[header or 0] and all(row[1:]):
-                tickers, titles[0] = row, ""
+                tickers = row
+                titles[0] = ""
 
     def chunks(columns: list[int]) -> Iterator[Chunk]:
         return delimited_rows.chunks(text, separator, starts[start], len(titles), columns)

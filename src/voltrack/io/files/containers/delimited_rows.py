@@ -80,7 +80,8 @@ def chunks(
         if (cells := split_plain(lines, separator, width)) is None:
             chunk, count = _parse(itertools.chain(lines, rest), separator, done, width, columns)
         else:
-            count, rows = len(lines), np.arange(len(lines))
+            count = len(lines)
+            rows = np.arange(len(lines))
             chunk = Chunk(done + 1 + rows, {i: cells.gather(rows * width + i) for i in columns})
         done += count
         yield chunk

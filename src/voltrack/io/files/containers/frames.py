@@ -47,7 +47,9 @@ def _header(columns: Any) -> tuple[list[str], list[str] | None]:
 def _from_pandas(data: Any) -> tuple[Table, str | None]:
     frame = data.to_frame() if data.ndim == 1 else data
     limits.check_columns(frame.shape[1])
-    titles, columns, time = [], [], None
+    titles = []
+    columns = []
+    time = None
     for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
         if level.name is None and level.dtype.kind in "iu" and not level.min() >= _LEAST_TIME:
             continue

@@ -71,7 +71,8 @@ def _rows(rows: list[list[Any]], path: Path, titles: list[str] | None = None) ->
     width = max(map(len, rows))
     limits.check_cells(len(rows), width)
     if titles is None and is_header(rows[0]):
-        titles, rows = rows[0], rows[1:]
+        titles = rows[0]
+        rows = rows[1:]
     titles = titles or (["", _series_name(path)] if width == 2 else [])
     values: list[Sequence[Any]] = [
         [row[i] if i < len(row) else None for row in rows] for i in range(width)
@@ -85,7 +86,8 @@ def _indexed(index: Sequence[Any], table: Columns) -> Columns:
 
 def _keyed(node: dict[str, Any], path: Path) -> Columns | None:
     """An object with a key for each row, or an object of such objects, one for each column."""
-    values, outer = list(node.values()), _row_keys(node)
+    values = list(node.values())
+    outer = _row_keys(node)
     if _all(values, dict) and all(_are_plain(value.values()) for value in values):
         inner = [_row_keys(value) for value in values]
         if all(inner) and (outer is None or outer < max(filter(None, inner))):
@@ -114,7 +116,8 @@ def _holds_rows(record: dict[str, Any], more_than: int = 2) -> bool:
 
 def _split(node: dict[str, Any], path: Path) -> Columns | None:
     """Values under "data", beside their names and their index, as pandas and Nasdaq write them."""
-    data, index = node.get("data"), node.get("index")
+    data = node.get("data")
+    index = node.get("index")
     if not isinstance(data, list):
         return None
     if _all(data, list):

@@ -52,9 +52,11 @@ def _lines(text: IO[str]) -> Table:
     first = [row for _, row in itertools.islice(_line_rows(text), SAMPLE)]
     keys = list(dict.fromkeys(key for row in first for key in row))
     limits.check_columns(len(keys))
-    titles, skip = [key if isinstance(key, str) else "" for key in keys], 0
+    titles = [key if isinstance(key, str) else "" for key in keys]
+    skip = 0
     if keys and not any(titles) and json_tables.is_header(list(first[0].values())):
-        titles, skip = [first[0].get(key, "") for key in keys], 1
+        titles = [first[0].get(key, "") for key in keys]
+        skip = 1
 
     def chunks(columns: list[int]) -> Iterator[Chunk]:
         for batch in batches(itertools.islice(_line_rows(text), skip, None), CHUNK):
@@ -96,7 +98,8 @@ def _is_lines(text: IO[str]) -> bool:
 
 def _parsed(text: IO[str], skip: int) -> Any:
     text.seek(0)
-    blocks, size = ["\n" * text.read(skip).count("\n")], 0
+    blocks = ["\n" * text.read(skip).count("\n")]
+    size = 0
     while block := text.read(1 << 22):
         blocks.append(block)
         if (size := size + len(block)) > limits.MAX_DOCUMENT:

@@ -4,7 +4,8 @@ import re
 
 from voltrack.errors import InputError
 
-_SAVE, _UNPACK = "save the table as CSV or Parquet", "unpack it first"
+_SAVE = "save the table as CSV or Parquet"
+_UNPACK = "unpack it first"
 _SIGNATURES = (
     (rb"\x80[\x02-\x05]", "a Python pickle", "load it in Python, and pass it to voltrack.track"),
     (rb"\x89HDF", "an HDF5 file", _SAVE),

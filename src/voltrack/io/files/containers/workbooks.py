@@ -25,7 +25,9 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 def _extent(blocks: Iterable[bytes]) -> tuple[int, int]:
     """The last row and the last column that a sheet's XML names."""
-    rows, columns, tail = 0, 0, b""
+    rows = 0
+    columns = 0
+    tail = b""
     for block in blocks:
         if found := _REFERENCE.findall(tail + block):
             rows = max(rows, max(int(row) for _, row in found))

@@ -22,7 +22,8 @@ class Bar(NamedTuple):
 
 
 def _bounds(columns: Columns, high: int, low: int, share: float, is_price: bool = True) -> bool:
-    above, below = columns.values[high], columns.values[low]
+    above = columns.values[high]
+    below = columns.values[low]
     known = np.isfinite(above + below) & ((np.minimum(above, below) > 0.0) | (not is_price))
     return bool((above >= below)[known].sum() >= share * known.sum())
 
@@ -47,7 +48,8 @@ def _among(columns: Columns, group: list[int]) -> Bar | None:
     """
     above = {(a, b) for a, b in itertools.permutations(group, 2) if _bounds(columns, a, b, 0.95)}
     level = {i: np.nanmean(columns.values[i]) for i in group}
-    is_short, found = len(columns.known(group[0])) < series.ENOUGH, []
+    is_short = len(columns.known(group[0])) < series.ENOUGH
+    found = []
     for start, end in itertools.permutations(group, 2):
         highs = [i for i in group if {(i, start), (i, end)} <= above]
         lows = [i for i in group if {(start, i), (end, i)} <= above]
@@ -55,7 +57,8 @@ def _among(columns: Columns, group: list[int]) -> Bar | None:
         if highs and lows and not is_short and not {(start, end), (end, start)} & above:
             is_reversed = columns.is_timed and follows(columns, end, start)
             if follows(columns, start, end) or (is_usual and not is_reversed):
-                high, low = min(highs, key=level.__getitem__), max(lows, key=level.__getitem__)
+                high = min(highs, key=level.__getitem__)
+                low = max(lows, key=level.__getitem__)
                 found.append((not is_usual, _gap(columns, start, end), Bar(start, high, low, end)))
         elif is_usual and (is_short or {(start, end), (end, start)} <= above):
             found += [(False, 0.0, Bar(start, start + 1, start + 2, end))] * (

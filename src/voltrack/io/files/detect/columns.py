@@ -17,10 +17,13 @@ class Columns:
     """The columns of a table's sample. Each role takes its own out of `free`."""
 
     def __init__(self, table: Table, options: FileFormat) -> None:
-        self.table, self.options, self.names = table, options, table.names
+        self.table = table
+        self.options = options
+        self.names = table.names
         if not table.sample or not len(table.sample[0]):
             raise InputError("it holds no rows")
-        width, height = len(self.names), len(table.sample[0])
+        width = len(self.names)
+        height = len(table.sample[0])
         cells = numbers.tidy(pl.concat(table.sample, rechunk=True))
         self.kinds = list(map(usual_kind, cell_kinds(cells).reshape(width, -1)))
         self.cells = [cells.slice(i * height, height) for i in range(width)]
@@ -34,7 +37,8 @@ class Columns:
 
     def follow(self, rows: Ints, is_timed: bool) -> None:
         """Judge how columns move from these rows: those of one symbol, oldest first."""
-        self.rows, self.is_timed = rows, is_timed
+        self.rows = rows
+        self.is_timed = is_timed
         self._looks: dict[int, str | None] = {}
         self._steps: dict[int, float] = {}
 
@@ -73,11 +77,13 @@ class Columns:
 
     def are_tied(self, first: int, second: int, most_steps: float = 5.0) -> bool:
         """Whether two columns keep together, as an open and a close do, and two stocks do not."""
-        own, other = self.values[first], self.values[second]
+        own = self.values[first]
+        other = self.values[second]
         both = (own > 0.0) & (other > 0.0)
         if np.count_nonzero(both) < 2 or self.look(first) not in ("prices", None):
             return False
-        gaps, step = np.log(own[both]) - np.log(other[both]), self._step(first)
+        gaps = np.log(own[both]) - np.log(other[both])
+        step = self._step(first)
         if len(gaps) >= series.ENOUGH and series.mean_step(gaps) < 0.1 * step:
             return True  # in proportion, as a market value and its price are
         if (gap := series.median(np.abs(gaps))) < 0.5 * step:

@@ -47,7 +47,9 @@ def _symbol(columns: Columns, time: list[int]) -> int | None:
     ranked = [i for i in numeric if names.series_rank(columns.names[i]) is not None]
     found = []
     for i in columns.free:
-        name, cells, is_text = columns.names[i], columns.cells[i], columns.kinds[i] == TEXT
+        name = columns.names[i]
+        cells = columns.cells[i]
+        is_text = columns.kinds[i] == TEXT
         is_exact = names.is_exactly(name, names.SYMBOL)
         if not is_text and not (is_exact and _are_numbered(columns, i)):
             if is_exact and not columns.table.sample[i].str.contains(r"\d").any():

@@ -21,7 +21,8 @@ def missing_codes(values: Floats) -> Bools:
 
 def median(values: Floats) -> float:
     """numpy's, at a tenth of its cost on a short array with no NaN."""
-    ordered, n = np.sort(values), len(values)
+    ordered = np.sort(values)
+    n = len(values)
     return float((ordered[(n - 1) // 2] + ordered[n // 2]) / 2.0) if n else math.nan
 
 
@@ -45,7 +46,8 @@ def in_order(values: Floats | Ints) -> bool:
 def splits(values: Floats, groups: Ints) -> bool:
     """Whether values are far smoother within groups than as one series."""
     known = np.isfinite(values)
-    values, groups = values[known], groups[known]
+    values = values[known]
+    groups = groups[known]
     order = np.argsort(groups, kind="stable")
     within = np.diff(values[order])[np.diff(groups[order]) == 0]
     if 2 * len(within) < len(values) or not len(within):
@@ -57,12 +59,14 @@ def looks_like(values: Floats) -> str | None:
     """One of "prices", "returns", "gross" (returns plus 1), "counts" (flags, sizes and volumes)
     and "neither". None if there are too few to tell."""
     values = values[np.abs(values) < 1e150]
-    moves, is_whole = values[values != 0.0], (values == np.floor(values)).all()
+    moves = values[values != 0.0]
+    is_whole = (values == np.floor(values)).all()
     if len(values) >= ENOUGH and is_whole and np.abs(values).max() <= 10:
         return "counts"
     if len(moves) < 4:
         return None if len(values) < ENOUGH else "neither"
-    negative, rough = (moves < 0.0).mean(), roughness(values)
+    negative = (moves < 0.0).mean()
+    rough = roughness(values)
     if negative >= 0.2:
         return "returns" if rough > 0.5 or len(moves) < ENOUGH else "neither"
     step = np.minimum(np.abs(np.diff(np.log(np.abs(moves)))), 1.0).mean()

@@ -51,7 +51,8 @@ def _usual_look(columns: Columns, numeric: list[int]) -> str | None:
 
 def _may_be_ticker(name: str, is_judged: bool, unknown: int) -> bool:
     """Whether a known word could be a ticker, beside this many series of unknown names."""
-    rank, is_code = names.series_rank(name), len(name) <= 4 and name.isupper()
+    rank = names.series_rank(name)
+    is_code = len(name) <= 4 and name.isupper()
     if rank is None and not names.quote_side(name):
         is_short = len(name) <= 5 or not names.is_exactly(name)
         return is_short and (is_judged or (is_code and unknown > 0))
@@ -61,7 +62,8 @@ def _may_be_ticker(name: str, is_judged: bool, unknown: int) -> bool:
 
 def _tickers(columns: Columns, numeric: list[int]) -> set[int]:
     """The columns whose names are words, and which move like their neighbours, but on their own."""
-    usual, titles = _usual_look(columns, numeric), columns.names
+    usual = _usual_look(columns, numeric)
+    titles = columns.names
     alike = [i for i in numeric if columns.look(i) in (usual, None)]
     known = {i for i in alike if names.is_known(titles[i]) or names.quote_side(titles[i])}
     unknown = len(alike) - len(known) if len(alike) >= 0.8 * len(numeric) else 0

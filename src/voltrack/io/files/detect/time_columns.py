@@ -22,7 +22,8 @@ _CLOCK_PARTS = (("hour hr hh", 0, 24), ("minute min mm", 0, 59), ("second sec ss
 def sample_times(columns: Columns, parts: list[int]) -> Ints:
     """The sample's times, in the reading that understands most of them, and then is in order."""
     if (key := tuple(parts)) not in columns.times:
-        cells, unit = dates.joined([columns.cells[i] for i in parts]), columns.options.time_unit
+        cells = dates.joined([columns.cells[i] for i in parts])
+        unit = columns.options.time_unit
         times = [t["time"] for t in dates.parse_times(cells, (dates.MONTHLY, *dates.ORDERS), unit)]
         columns.times[key] = min(
             times, key=lambda t: ((t == NO_TIME).sum(), not series.in_order(t[t != NO_TIME]))
@@ -45,10 +46,12 @@ def _may_count_from_midnight(columns: Columns, i: int) -> bool:
 
 def _holds_times(columns: Columns, i: int) -> bool:
     """Numbers do if they run one way, or are named so and too large to be prices."""
-    name, values = columns.names[i], columns.known(i)
+    name = columns.names[i]
+    values = columns.known(i)
     if columns.kinds[i] != NUMBER or not len(values):
         return columns.kinds[i] == DATE
-    size, is_named = np.median(np.abs(values)), names.is_named(name, _NAMES)
+    size = np.median(np.abs(values))
+    is_named = names.is_named(name, _NAMES)
     is_date = 180_000 < size < 210_000 or 1.8e7 < size < 2.1e7
     if not is_named and not (
         series.in_order(values) and (is_date or size > (3e11 if name else 3e8))
@@ -97,14 +100,16 @@ def _is_series(columns: Columns, i: int) -> bool:
 
 def _with_clock(columns: Columns, date: list[int], others: list[int]) -> list[int]:
     """A date and its time of day, or else a whole timestamp that falls on the same days."""
-    days, cells = sample_times(columns, date), columns.cells
+    days = sample_times(columns, date)
+    cells = columns.cells
     for i in others:
         times = sample_times(columns, [i])
         if cells[i].str.contains(_HAS_CLOCK).any() and np.median(np.abs(times - days)) < 2 * DAY:
             return [i]
     if clocks := [i for i in columns.free if _is_clock(columns, i)]:
         return [*date, clocks[0]]
-    clock, beside = _parts(columns, _CLOCK_PARTS, max(date)), max(date) + 1
+    clock = _parts(columns, _CLOCK_PARTS, max(date))
+    beside = max(date) + 1
     if clock and names.words(columns.names[clock[0]]) in (("hour",), ("hr",), ("hh",)):
         return date + clock
     if not clock and beside in columns.free[:-1] and not columns.names[beside]:
@@ -125,9 +130,11 @@ def choose(columns: Columns) -> tuple[list[int], list[int]]:
         return wanted, []
 
     def doubt(i: int) -> tuple[bool, ...]:
-        name, steps = columns.names[i], np.diff(columns.known(i))
+        name = columns.names[i]
+        steps = np.diff(columns.known(i))
         naming = not names.is_exactly(name, _NAMES), not names.is_named(name, _NAMES)
-        is_fixed, is_serial = columns.cells[i].n_unique() == 1, len(steps) and (steps == 1).all()
+        is_fixed = columns.cells[i].n_unique() == 1
+        is_serial = len(steps) and (steps == 1).all()
         is_number = not names.is_named(name, _NAMES) and columns.kinds[i] != DATE
         return _is_clock(columns, i), *naming, is_number, is_fixed and bool(name), bool(is_serial)
 

@@ -12,7 +12,9 @@ _CONTROL = ("success", "subscription", "error", "c", "x", "s", "l")
 
 def read(message: Message) -> list[RawTick] | None:
     get = message.get
-    kind, symbol, time = get("T"), get("S"), get("t")
+    kind = get("T")
+    symbol = get("S")
+    time = get("t")
     if kind == "t":
         is_left_out = has_any(get("c"), _NOT_LAST if get("z") == "C" else _NOT_LAST_CTA)
         return [] if is_left_out else [trade(symbol, time, get("p"))]

@@ -20,7 +20,8 @@ def _candle(item: Message) -> RawTick:
 
 def _tick(channel: str, item: Message, sent: Any) -> RawTick:
     get = item.get
-    symbol, time = get("symbol"), get("timestamp", sent)
+    symbol = get("symbol")
+    time = get("timestamp", sent)
     if channel == "trade":
         return raw.trade(symbol, time, get("price"), get("trade_id"))
     if channel == "ohlc":

@@ -24,12 +24,15 @@ _NOT_LAST = (
     52,  # contingent
     53,  # qualified contingent
 )
-_MINUTES, _SECONDS = ("AM", "XA", "CA"), ("A", "XAS", "CAS")
+_MINUTES = ("AM", "XA", "CA")
+_SECONDS = ("A", "XAS", "CAS")
 
 
 def read(message: Message) -> list[RawTick] | None:
     get = message.get
-    kind, symbol, time = get("ev"), get("sym", get("pair")), get("t")
+    kind = get("ev")
+    symbol = get("sym", get("pair"))
+    time = get("t")
     if kind == "T" and has_any(get("c"), _NOT_LAST):
         return []
     if kind in ("T", "XT"):  # the conditions of XT only tell a buy from a sale

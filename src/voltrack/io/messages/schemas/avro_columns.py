@@ -27,10 +27,13 @@ class _Columns:
     """Records end to end. A method reads a value at each position, and moves those past it."""
 
     def __init__(self, data: bytes, converter: str) -> None:
-        self._data, self._bytes, self._converter = data, np.frombuffer(data, np.uint8), converter
+        self._data = data
+        self._bytes = np.frombuffer(data, np.uint8)
+        self._converter = converter
 
     def _longs(self, at: Ints) -> Ints:
-        numbers, goes_on = np.zeros(len(at), np.int64), np.ones(len(at), np.bool_)
+        numbers = np.zeros(len(at), np.int64)
+        goes_on = np.ones(len(at), np.bool_)
         for shift in range(0, 63, 7):
             byte = self._bytes[at - 1 + goes_on] * goes_on
             numbers |= (byte & 0x7F).astype(np.int64) << shift
@@ -46,7 +49,8 @@ class _Columns:
         return counts
 
     def _union(self, schemas: list[Any], at: Ints) -> list[Any]:
-        branches, cells = self._counts(at, len(schemas)), np.empty(len(at), object)
+        branches = self._counts(at, len(schemas))
+        cells = np.empty(len(at), object)
         for branch in np.flatnonzero(np.bincount(branches)):
             own = at[rows := branches == branch]
             cells[rows] = np.fromiter(self.read(schemas[branch], own), object, len(own))
@@ -54,7 +58,8 @@ class _Columns:
         return list(cells.tolist())
 
     def _simple(self, schema: Any, at: Ints) -> list[Any]:
-        kind, data = _kind(schema), self._data
+        kind = _kind(schema)
+        data = self._data
         if kind == "null":
             return [None] * len(at)
         if kind in ("int", "long"):
@@ -85,7 +90,8 @@ def read(schema: Any, converter: str, values: Sequence[bytes], skip: int) -> lis
     broken, this raises ValueError or IndexError.
     """
     lengths = np.fromiter(map(len, values), np.int64, len(values))
-    ends, columns = np.cumsum(lengths), _Columns(b"".join(values), converter)
+    ends = np.cumsum(lengths)
+    columns = _Columns(b"".join(values), converter)
     at = ends - lengths + skip
     cells = [columns.read(field["type"], at) for field in schema["fields"]]
     if (at != ends).any():

@@ -66,7 +66,10 @@ class Walk:
     """One pass over a record that builds nothing. Broken bytes raise ValueError or IndexError."""
 
     def __init__(self, data: bytes, names: Names) -> None:
-        self._data, self._names, self._at, self._values = data, names, 0, 0
+        self._data = data
+        self._names = names
+        self._at = 0
+        self._values = 0
 
     def _long(self) -> int:
         number, self._at = varints.read(self._data, self._at)

@@ -67,7 +67,8 @@ def _protoc(path: Path, files: Files, *folders: Path) -> list[Any]:
     library("grpc_tools")
     known = library("google.protobuf.descriptor_pb2").FileDescriptorSet(file=files.values())
     with tempfile.TemporaryDirectory() as scratch:
-        given, made = Path(scratch, "given"), Path(scratch, "made")
+        given = Path(scratch, "given")
+        made = Path(scratch, "made")
         given.write_bytes(known.SerializeToString())
         command = [sys.executable, "-P", "-c", _RUN_PROTOC, "--include_imports"]
         command += [f"--descriptor_set_in={given}", f"--descriptor_set_out={made}"]
@@ -109,7 +110,8 @@ def _add(name: str, text: str, files: Files) -> None:
 
 def _built(name: str, files: Files) -> Any:
     """A file's descriptor, in a pool of its own, since versions of a schema share their names."""
-    pool, added = library("google.protobuf.descriptor_pool").DescriptorPool(), set()
+    pool = library("google.protobuf.descriptor_pool").DescriptorPool()
+    added = set()
 
     def add(name: str) -> None:
         if name not in files:

@@ -102,7 +102,8 @@ class _MessageReader:
                 or field.name in self._never_zero
                 or field.type in (field.TYPE_BYTES, field.TYPE_STRING)
             ):
-                convert, default = _scalar(field), field.default_value
+                convert = _scalar(field)
+                default = field.default_value
                 plan.defaults[field.name] = convert(default) if convert else default
         return plan
 
@@ -151,10 +152,12 @@ def indexed_reader(file: Any, layout: "MessageFormat") -> Reader:
     readers: dict[tuple[int, ...], Reader] = {}
 
     def reader_at(indexes: tuple[int, ...]) -> Reader:
-        choices, by_name = outline.message_type, file.message_types_by_name
+        choices = outline.message_type
+        by_name = file.message_types_by_name
         for index in indexes:
             descriptor = by_name[choices[index].name]
-            choices, by_name = choices[index].nested_type, descriptor.nested_types_by_name
+            choices = choices[index].nested_type
+            by_name = descriptor.nested_types_by_name
         readers[indexes] = _MessageReader(descriptor, layout)
         return readers[indexes]
 

@@ -46,7 +46,8 @@ class RegistryClient:
         authorization: Callable[[], str | None] = lambda: None,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        self.url, self._authorization = url.rstrip("/"), authorization
+        self.url = url.rstrip("/")
+        self._authorization = authorization
         # With no handler for redirects, and no proxy for a secret that TLS does not hide.
         self._opener = urllib.request.OpenerDirector()
         self._opener.add_handler(urllib.request.HTTPHandler())

@@ -87,11 +87,13 @@ class WireFormat:
     """
 
     def __init__(self, client: RegistryClient, layout: "MessageFormat") -> None:
-        self._client, self._layout = client, layout
+        self._client = client
+        self._layout = layout
         self._readers: dict[int, Reader] = {}
         self._unknown: dict[int, tuple[float, Reader]] = {}  # until when, and its rejection
         self._lookups: dict[int, _Lookup] = {}
-        self._allowance, self._counted_at = float(LOOKUPS_PER_SECOND), time.monotonic()
+        self._allowance = float(LOOKUPS_PER_SECOND)
+        self._counted_at = time.monotonic()
         self._deadline = 0.0
 
     def start_batch(self) -> None:
@@ -119,7 +121,8 @@ class WireFormat:
             return rejection
 
     def _look_up(self, number: int) -> Reader:
-        lookup, now = self._lookups.get(number), time.monotonic()
+        lookup = self._lookups.get(number)
+        now = time.monotonic()
         if not lookup or now - lookup.wanted_at > _ABANDONED:
             lookup = _keep(self._lookups, number, _Lookup())
         lookup.wanted_at = now
@@ -132,7 +135,8 @@ class WireFormat:
                 found = lookup.running.result()
             except (RegistryUnavailable, OSError) as error:
                 lookup.retry_at = time.monotonic() + _RETRIES[: lookup.failures + 1][-1]
-                lookup.running, lookup.failure = None, str(error)
+                lookup.running = None
+                lookup.failure = str(error)
                 lookup.failures += 1
             else:
                 del self._lookups[number]
@@ -142,7 +146,8 @@ class WireFormat:
     def _may_ask(self) -> bool:
         """A token bucket, since each record of garbage may seem to name another schema."""
         now = time.monotonic()
-        earned, self._counted_at = (now - self._counted_at) * LOOKUPS_PER_SECOND, now
+        earned = (now - self._counted_at) * LOOKUPS_PER_SECOND
+        self._counted_at = now
         self._allowance = min(self._allowance + earned, LOOKUPS_PER_SECOND)
         if self._allowance < 1:
             return False

@@ -45,5 +45,6 @@ def columns(messages: list[Message]) -> RecordBatch:
     offsets: Sequence[int] = range(messages[0].offset(), messages[-1].offset() + 1)
     if len(offsets) != len(messages):
         offsets = list(map(Message.offset, messages))
-    keys, values = list(map(Message.key, messages)), list(map(Message.value, messages))
+    keys = list(map(Message.key, messages))
+    values = list(map(Message.value, messages))
     return RecordBatch(offsets, keys, values, _Timestamps(messages))

@@ -40,7 +40,8 @@ class ConfluentConsumer:
         session_timeout: float,
         on_revoked: OnRevoked,
     ) -> None:
-        self._topics, self._on_revoked = list(topics), on_revoked
+        self._topics = list(topics)
+        self._on_revoked = on_revoked
         self._most = connection.option("max_poll_records", BATCH)
         self._assigned: set[Partition] = set()
         self._positions: dict[Partition, Position] = {}
@@ -97,7 +98,8 @@ class ConfluentConsumer:
         self._hold(_ours(partitions))
         self._assigned |= _ours(partitions)
         self._to_restart |= self._reading
-        self._is_steady, self._held_generation = True, None
+        self._is_steady = True
+        self._held_generation = None
 
     def _hold(self, partitions: set[Partition]) -> None:
         """Until `start`. Any position will do, to keep the client from choosing one."""
@@ -131,7 +133,8 @@ class ConfluentConsumer:
             self._gone.pop(partition, None)
 
     def take_loss(self) -> bool:
-        is_lost, self._is_lost = self._is_lost, False
+        is_lost = self._is_lost
+        self._is_lost = False
         return is_lost
 
     def generation(self) -> object | None:
@@ -180,7 +183,8 @@ class ConfluentConsumer:
         return messages
 
     def _note_error(self, message: Message) -> None:
-        error, partition = message.error(), Partition(message.topic(), message.partition())
+        error = message.error()
+        partition = Partition(message.topic(), message.partition())
         if error.code() == KafkaError._AUTO_OFFSET_RESET:
             if partition in self._reading:
                 self._gone[partition] = internals.diverges_at(error.str())
@@ -189,15 +193,18 @@ class ConfluentConsumer:
 
     def _raise_failure(self) -> None:
         """One that does not pass comes first."""
-        failures, self._failures = self._failures, []
+        failures = self._failures
+        self._failures = []
         if failures:
             raise min(failures, key=lambda failure: isinstance(failure, Unavailable))
 
     def _batches(self, messages: list[Message]) -> dict[Partition, RecordBatch]:
-        batches, wanted = {}, self._reading - self._to_restart
+        batches = {}
+        wanted = self._reading - self._to_restart
         for partition, own in by_partition(messages, self._topics).items():
             if partition in wanted:
-                batches[partition], last = columns(own), own[-1]
+                batches[partition] = columns(own)
+                last = own[-1]
                 self._positions[partition] = Position(last.offset() + 1, last.leader_epoch())
         asked = [TopicPartition(*partition) for partition in wanted - self._gone.keys()]
         for found in self._consumer.position(asked):  # past markers, of which it gives no epoch

@@ -77,7 +77,8 @@ class ConfluentProducer(BaseTransactionalProducer):
     ) -> None:
         """The messages reach the brokers before the offsets do, as with kafka-python."""
         self.open()
-        timeout, failure = min(self.timeout, self.patience), Unavailable
+        timeout = min(self.timeout, self.patience)
+        failure = Unavailable
         places = [TopicPartition(*partition, *at) for partition, at in offsets.items()]
         try:
             with attempting("checkpoint"):
@@ -100,7 +101,8 @@ class ConfluentProducer(BaseTransactionalProducer):
 
     def _send(self, messages: Iterable[Message]) -> None:
         """Returns once the brokers have them all."""
-        deadline, errors = time.monotonic() + self.timeout, list[KafkaError]()
+        deadline = time.monotonic() + self.timeout
+        errors = list[KafkaError]()
 
         def on_delivery(error: KafkaError | None, _: object) -> None:
             if error is not None:
@@ -135,7 +137,8 @@ class ConfluentProducer(BaseTransactionalProducer):
     def close(self) -> None:
         """The client has no `close`. It ends its threads when its last reference goes."""
         if self._producer is not None:
-            last, self._producer = [self._producer], None
+            last = [self._producer]
+            self._producer = None
             self._closed.set()
             with contextlib.suppress(KafkaException):
                 abandon_after(2.0, lambda: last.pop().purge(blocking=False))

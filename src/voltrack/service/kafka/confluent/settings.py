@@ -113,7 +113,8 @@ def _token(tokens: TokenProvider) -> tuple[str, float, str, dict[str, str]]:
 
     An expired token is given too: after an error, it would not ask again for 10 s.
     """
-    (value, until), now = tokens.latest(), time.time()
+    (value, until) = tokens.latest()
+    now = time.time()
     return value, now + max((until - now) / 4, _ASK_AGAIN), "voltrack", tokens.extensions()
 
 

@@ -87,7 +87,8 @@ class _Rows:
             if is_current:
                 self.leader_epoch = batch.leader_epoch
             if rows:
-                self._rows, self._after = rows, batch.next_offset if is_current else 0
+                self._rows = rows
+                self._after = batch.next_offset if is_current else 0
                 return True
             if is_current:
                 self.next_fetch_offset = max(self.next_fetch_offset, batch.next_offset)

@@ -37,11 +37,13 @@ class ExpulsionAwareAssignor(CooperativeStickyAssignor):
 
     def __init__(self, is_expelled: Callable[[], bool]) -> None:
         super().__init__()
-        self._is_expelled, self.lost = is_expelled, False
+        self._is_expelled = is_expelled
+        self.lost = False
 
     def metadata(self, topics: Any) -> Any:
         if self._is_expelled():
-            self.member_assignment, self.lost = None, True
+            self.member_assignment = None
+            self.lost = True
         return super().metadata(topics)
 
 

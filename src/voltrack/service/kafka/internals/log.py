@@ -42,7 +42,8 @@ class ClientLog(logging.Handler):
 @contextlib.contextmanager
 def captured_log() -> Iterator[ClientLog]:
     """Keep the client's warnings out of our log, and collect them."""
-    captured, logger = ClientLog(), logging.getLogger("kafka")
+    captured = ClientLog()
+    logger = logging.getLogger("kafka")
     logger.addHandler(captured)
     logger.propagate = False
     try:

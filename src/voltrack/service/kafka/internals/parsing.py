@@ -11,7 +11,9 @@ def _varint(data: bytes, at: int) -> tuple[int, int]:
     """A zigzag number, and the place after it."""
     number = shift = 0
     while (byte := data[at]) > 127:
-        number, shift, at = number | (byte & 127) << shift, shift + 7, at + 1
+        number = number | (byte & 127) << shift
+        shift = shift + 7
+        at = at + 1
         if shift > 63:
             raise ValueError("a number does not end")
     number |= byte << shift
@@ -25,12 +27,14 @@ _SHORT = [_varint(bytes([byte]), 0)[0] if byte < 128 else None for byte in range
 def _parse(data: bytes, at: int, count: int, base: int, first_time: int) -> list[Row]:
     """Numbers of one or two bytes are read in line, since a call costs as much as a record."""
     rows: list[Row] = []
-    short, add = _SHORT, rows.append
+    short = _SHORT
+    add = rows.append
     for _ in range(count):
         if (size := short[data[at]]) is not None:
             at += 1
         elif (high := data[at + 1]) < 128:
-            size, at = (data[at] - 128 >> 1) + (high << 6), at + 2
+            size = (data[at] - 128 >> 1) + (high << 6)
+            at = at + 2
         else:
             size, at = _varint(data, at)
         end = at + size  # the first byte holds attributes, of which none is in use
@@ -38,14 +42,16 @@ def _parse(data: bytes, at: int, count: int, base: int, first_time: int) -> list
         if (delay := short[data[at + 1]]) is not None:
             at += 2
         elif (high := data[at + 2]) < 128 and not data[at + 1] & 1:
-            delay, at = (data[at + 1] - 128 >> 1) + (high << 6), at + 3
+            delay = (data[at + 1] - 128 >> 1) + (high << 6)
+            at = at + 3
         else:
             delay, at = _varint(data, at + 1)
 
         if (step := short[data[at]]) is not None:
             at += 1
         elif (high := data[at + 1]) < 128:
-            step, at = (data[at] - 128 >> 1) + (high << 6), at + 2
+            step = (data[at] - 128 >> 1) + (high << 6)
+            at = at + 2
         else:
             step, at = _varint(data, at)
 
@@ -58,7 +64,8 @@ def _parse(data: bytes, at: int, count: int, base: int, first_time: int) -> list
         if (size := short[data[at]]) is not None:
             at += 1
         elif (high := data[at + 1]) < 128:
-            size, at = (data[at] - 128 >> 1) + (high << 6), at + 2
+            size = (data[at] - 128 >> 1) + (high << 6)
+            at = at + 2
         else:
             size, at = _varint(data, at)
         value = None if size < 0 else data[at : (at := at + size)]
@@ -76,7 +83,8 @@ def rows_of(batch: Any) -> list[Row]:
     if batch.magic != 2:  # from before Kafka 0.11
         return [(record.offset, record.key, record.value, record.timestamp) for record in batch]
     batch._maybe_uncompress()
-    data, base = bytes(batch._buffer), batch.base_offset
+    data = bytes(batch._buffer)
+    base = batch.base_offset
     try:
         rows = _parse(data, batch._pos, batch.records_count, base, batch.first_timestamp)
     except (IndexError, ValueError) as error:
