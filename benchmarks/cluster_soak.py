@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.soak.run import Soak
+from harness.soak.run import Soak
 
 
 def _start_log(path: Path) -> None:

@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.tables import hardware, table
 from benchmarks.timing import HEADER, Row, duration, in_turn, speed
-from tests.support import releases
-from tests.support.installations import PRESENT, Installation
+from harness import releases
+from harness.installations import PRESENT, Installation
+from studies.tables import hardware, table
 from voltrack import offline
 from voltrack.kernels.ensemble.state import TRACKER
 from voltrack.kernels.sampling import SAMPLER

@@ -19,8 +19,8 @@ import scivol
 from arch import arch_model
 from river import linear_model, stats
 
-from benchmarks.tables import hardware, table
 from benchmarks.timing import HEADER, Row, cost, in_turn, seconds, speed
+from studies.tables import hardware, table
 from voltrack import RecursiveTVARCH, TrackerBank, VolatilityTracker, offline
 from voltrack.offline.likelihood import Likelihood
 

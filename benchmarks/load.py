@@ -12,9 +12,9 @@ import msgspec
 from confluent_kafka import Producer
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support import encodings
-from tests.support.cluster import START, Cluster
-from tests.support.process import Process, Processes
+from harness import encodings
+from harness.cluster import START, Cluster
+from harness.process import Process, Processes
 from voltrack import offline
 
 WARM = 2000  # ticks that fill a symbol's buffer

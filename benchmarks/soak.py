@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks import load
-from tests.support import crashes
-from tests.support.cluster import Cluster, make_ticks
+from harness import crashes
+from harness.cluster import Cluster, make_ticks
 
 _SYMBOLS = 100
 _RATE = 50_000  # ticks a second

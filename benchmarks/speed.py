@@ -5,8 +5,8 @@ from pathlib import Path
 
 from benchmarks import commands, library, service
 from benchmarks.service.sides import Plan
-from benchmarks.tables import hardware, table
 from benchmarks.timing import HEADER
+from studies.tables import hardware, table
 
 PARTS = ("library", "commands", "service")
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tests.support.process import Process, wait_for
+from harness.process import Process, wait_for
 
 SESSION_TIMEOUT = 240  # seconds
 TURN = 0.5  # seconds

@@ -2,9 +2,9 @@ import hypothesis
 import pytest
 
 from deploy.kafka.broker import Broker, Brokers, free_port, free_ports
-from tests.support import needs
-from tests.support.cluster import CLIENTS, Cluster
-from tests.support.process import Processes
+from harness import needs
+from harness.cluster import CLIENTS, Cluster
+from harness.process import Processes
 from voltrack.engine.engine import compile_kernels
 
 hypothesis.settings.register_profile(

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from tests.support import needs
+from harness import needs
 
 SOURCE = needs.ROOT / "src"
 

@@ -11,9 +11,9 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
 
-from tests.support import crashes, installations, needs
-from tests.support.cluster import make_ticks, write_csv
-from tests.support.installations import PRESENT
+from harness import crashes, installations, needs
+from harness.cluster import make_ticks, write_csv
+from harness.installations import PRESENT
 
 pytestmark = pytest.mark.xdist_group("lowest")  # so that its kernels are compiled once
 
@@ -143,5 +143,10 @@ def test_a_workbook(lowest, tmp_path):
 
 
 def test_the_private_parts_of_numba(lowest):
-    options = ["--noconftest", "-p", "no:cacheprovider", "tests/kernels/test_numba_internals.py"]
+    options = [
+        "--noconftest",
+        "-p",
+        "no:cacheprovider",
+        "tests/kernels/numeric/test_numba_internals.py",
+    ]
     assert " passed" in lowest.python("-m", "pytest", *options, cwd=needs.ROOT)

@@ -5,7 +5,7 @@ import signal
 
 from benchmarks.service import PARTS, report
 from benchmarks.service.sides import CLIENTS, Plan
-from benchmarks.tables import hardware
+from studies.tables import hardware
 
 
 def main() -> None:

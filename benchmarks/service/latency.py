@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks import load, turns
 from benchmarks.service import spread
 from benchmarks.service.sides import Plan, Service, backlog, release_1, warm
-from benchmarks.tables import table
 from benchmarks.timing import duration
-from tests.support.cluster import Cluster
-from tests.support.process import Processes
+from harness.cluster import Cluster
+from harness.process import Processes
+from studies.tables import table
 
 _SYMBOLS = 1000
 _MOST_RATE = 450_000  # ticks a second that the backlog allows

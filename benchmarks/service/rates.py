@@ -10,11 +10,11 @@ import uuid
 from benchmarks import load, turns
 from benchmarks.service import spread
 from benchmarks.service.sides import Plan, Service, backlog, committed, warm
-from benchmarks.tables import table
 from benchmarks.timing import duration
 from benchmarks.turns import Runner, tick_time
-from tests.support.cluster import Cluster
-from tests.support.process import Processes
+from harness.cluster import Cluster
+from harness.process import Processes
+from studies.tables import table
 
 _SYMBOLS = 1000
 _BLOCKS = 4  # of turns

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from benchmarks import load
 from benchmarks.service import spread
 from benchmarks.service.sides import Plan, Service, release_1, warm_records
-from benchmarks.tables import table
 from benchmarks.timing import duration
-from tests.support.cluster import Cluster
-from tests.support.process import Processes
+from harness.cluster import Cluster
+from harness.process import Processes
+from studies.tables import table
 
 _SYMBOLS = 10_000
 _ROUNDS = 3

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from kafka import errors
 
 from benchmarks import load, turns
-from tests.support import releases
-from tests.support.cluster import Cluster
-from tests.support.installations import PRESENT, Installation
+from harness import releases
+from harness.cluster import Cluster
+from harness.installations import PRESENT, Installation
 
 CLIENTS = ("kafka-python", "confluent")  # the first is the default
 CHECKPOINT_INTERVAL = 10.0  # seconds, serve's default

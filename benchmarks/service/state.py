@@ -14,9 +14,9 @@ from benchmarks.service.sides import (
     release_1,
     warm_records,
 )
-from benchmarks.tables import table
-from tests.support.cluster import Cluster
-from tests.support.process import Processes
+from harness.cluster import Cluster
+from harness.process import Processes
+from studies.tables import table
 
 _SYMBOLS = 200
 _STEP = round(CHECKPOINT_INTERVAL)  # ticks of each symbol between checkpoints, at one a second

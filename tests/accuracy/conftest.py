@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from benchmarks.accuracy import cache
-from tests.support import needs
+from harness import needs
+from studies.accuracy import cache
 
 
 @pytest.fixture(autouse=True)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.accuracy import closes, data, qlike
-from benchmarks.accuracy.baselines import averages, component, har
-from benchmarks.accuracy.scoring import losses
-from tests.support import needs
+from harness import needs
+from studies.accuracy import closes, data, qlike
+from studies.accuracy.baselines import averages, component, har
+from studies.accuracy.scoring import losses
 from voltrack import offline
 
 
@@ -102,7 +102,7 @@ def test_a_return_moves_the_next_forecast_and_none_before(name, at):
 def test_the_cache_is_used_until_the_data_an_option_or_the_source_changes(tmp_path):
     def loaded(formula):
         (path := tmp_path / "baseline.py").write_text(
-            "from benchmarks.accuracy.cache import on_disk\n"
+            "from studies.accuracy.cache import on_disk\n"
             "@on_disk\n"
             f"def baseline(r, k, calls=calls): calls.append(k); return {formula}\n"
         )

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.accuracy import closes, data, intraday, qlike, ranges
-from benchmarks.accuracy.scoring import pooled
-from tests.support import needs
+from harness import needs
+from studies.accuracy import closes, data, intraday, qlike, ranges
+from studies.accuracy.scoring import pooled
 
 pytestmark = pytest.mark.xdist_group("accuracy")  # so that the markets are scored once
 

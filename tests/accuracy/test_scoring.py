@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import data, intraday
-from benchmarks.accuracy.__main__ import main
-from benchmarks.accuracy.markdown import score_table
-from benchmarks.accuracy.scoring import Coverage, Difference, compare, coverage, loss_ratio
+from studies.accuracy import data, intraday
+from studies.accuracy.command import main
+from studies.accuracy.markdown import score_table
+from studies.accuracy.scoring import Coverage, Difference, compare, coverage, loss_ratio
 from voltrack.kernels.limits import HOUR
 
 

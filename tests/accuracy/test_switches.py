@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import data, switches, tracking
-from tests.support import needs
+from harness import needs
+from studies.accuracy import data, switches, tracking
 from voltrack.kernels.ensemble.members import NAMES
 from voltrack.kernels.limits import NO_TIME
 

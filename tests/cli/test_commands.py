@@ -9,9 +9,9 @@ import termios
 import numpy as np
 import pytest
 
-from tests.support import needs
-from tests.support.cluster import make_ticks, write_csv
-from tests.support.process import COMMAND, voltrack
+from harness import needs
+from harness.cluster import make_ticks, write_csv
+from harness.process import COMMAND, voltrack
 from voltrack import VolatilityTracker, cli
 
 TICKS = make_ticks(2, 400)

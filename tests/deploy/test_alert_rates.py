@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks import alerts
-from tests.support import markets, needs
+from harness import needs
+from studies import alerts
+from tests.support import markets
 from voltrack.engine.ticks import TickBatch
 
 

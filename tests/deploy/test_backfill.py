@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from tests.support.cluster import START, make_ticks, write_csv
-from tests.support.process import voltrack, wait_for
+from harness.cluster import START, make_ticks, write_csv
+from harness.process import voltrack, wait_for
 from tests.support.prometheus import DASHBOARDS, Variables, promtool, start_prometheus
 
 DAY = 86_400

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.support.needs import ROOT
+from harness.needs import ROOT
 from voltrack.cli import voltrack
 
 DOCKERFILE = ROOT / "deploy/Dockerfile"

@@ -8,9 +8,9 @@ import pytest
 import yaml
 
 from deploy.grafana import build
-from tests.support import needs
-from tests.support.cluster import START, make_ticks
-from tests.support.process import Metrics, wait_for
+from harness import needs
+from harness.cluster import START, make_ticks
+from harness.process import Metrics, wait_for
 from tests.support.prometheus import DASHBOARDS, RULES, Variables, promtool, start_prometheus
 from voltrack.figures.series import symbol_series
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY

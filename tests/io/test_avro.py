@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.encodings import STAMP, TICK, US, as_batch, avro, decode, record_of
+from harness.encodings import STAMP, TICK, US, as_batch, avro, decode, record_of
 from voltrack.io.messages.decoder import REASONS, Decoder, MessageFormat
 from voltrack.io.messages.fields import FieldReader
 from voltrack.io.messages.payloads import MAX_BYTES

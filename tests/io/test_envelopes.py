@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.encodings import STAMP, US, as_batch, decode
+from harness.encodings import STAMP, US, as_batch, decode
 from voltrack.io.messages.decoder import REASONS, Decoder, MessageFormat
 
 NOW = STAMP * 1000

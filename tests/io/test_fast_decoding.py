@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.encodings import TICK, US, as_batch, avro, decode, record_of
+from harness.encodings import TICK, US, as_batch, avro, decode, record_of
 from tests.support.registries import StandIn
 from voltrack.cli import schemas
 from voltrack.cli.serve import serve

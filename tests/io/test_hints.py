@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from tests.support.encodings import TICK, US, as_batch, avro, decode
+from harness.encodings import TICK, US, as_batch, avro, decode
 from voltrack.io.messages.decoder import Decoder, MessageFormat
 
 AVRO = avro(TICK, {"symbol": "A", "ts": US, "price": 2.5})

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.records import batch_of
+from harness.records import batch_of
 from voltrack.io.messages import decoder as messages
 from voltrack.io.messages.decoder import Decoder, MessageFormat
 from voltrack.io.messages.payloads import MAX_BYTES

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support import needs
+from harness import needs
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file

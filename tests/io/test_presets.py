@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.support.records import batch_of
+from harness.records import batch_of
 from tests.support.vendors import CANDLES, HEARTBEATS, MINUTE, QUOTES, TRADES, advanced, iso
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.encodings import STAMP, US, as_batch, decode, descriptor_set, message_class
+from harness.encodings import STAMP, US, as_batch, decode, descriptor_set, message_class
 from tests.support.registries import StandIn
 from voltrack.errors import InputError
 from voltrack.io.messages.decoder import REASONS, Decoder, MessageFormat

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import needs
+from harness import needs
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.records import batch_of
+from harness.records import batch_of
 from voltrack.io.messages.decoder import Decoder, MessageFormat
 from voltrack.io.messages.fields import FieldReader
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from tests.support import needs
-from tests.support.records import batch_of
+from harness import needs
+from harness.records import batch_of
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
 from voltrack.io.messages.decoder import Decoder, MessageFormat

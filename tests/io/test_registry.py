@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from tests.support import needs
-from tests.support.encodings import STAMP, TICK, US, as_batch, avro, decode, record_of
-from tests.support.process import wait_for
+from harness import needs
+from harness.encodings import STAMP, TICK, US, as_batch, avro, decode, record_of
+from harness.process import wait_for
 from tests.support.registries import StandIn
 from voltrack.cli import schemas
 from voltrack.cli.serve import serve

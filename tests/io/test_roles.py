@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.support import needs
+from harness import needs
 from voltrack.errors import InputError
 from voltrack.io import epochs
 from voltrack.io.files.options import FileFormat

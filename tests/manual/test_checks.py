@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support import needs
+from harness import needs
 
 
 @pytest.mark.parametrize("link", ["nowhere.md", "library.md#nowhere"])
@@ -23,9 +23,7 @@ def test_a_broken_link_fails_the_site(link, tmp_path):
 
 @pytest.mark.parametrize(("excused", "outcome"), [("", "1 failed"), ("true", "1 skipped")])
 def test_missing_market_data_fails_ci_unless_it_is_excused(excused, outcome, tmp_path):
-    (tmp_path / "test_data.py").write_text(
-        "from tests.support import needs\ndef test(): needs.data('x')"
-    )
+    (tmp_path / "test_data.py").write_text("from harness import needs\ndef test(): needs.data('x')")
     env = {"CI": "true", "MARKET_DATA": str(tmp_path), "WITHOUT_MARKET_DATA": excused}
     env = os.environ | env | {"PYTHONPATH": str(needs.ROOT)}
     command = [sys.executable, "-m", "pytest", "test_data.py"]

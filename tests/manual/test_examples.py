@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import voltrack
-from tests.support.needs import ROOT
-from tests.support.records import batch_of
+from harness.needs import ROOT
+from harness.records import batch_of
 from voltrack.io.messages.decoder import Decoder, MessageFormat
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -12,9 +12,9 @@ import openpyxl
 import pytest
 
 from deploy.kafka.broker import free_port
-from tests.support import needs
-from tests.support.cluster import Cluster, make_ticks
-from tests.support.process import voltrack
+from harness import needs
+from harness.cluster import Cluster, make_ticks
+from harness.process import voltrack
 
 UV = Path(sys.executable).with_name("uv")
 ANY_PORT = ("--listen", "127.0.0.1:0")

@@ -14,8 +14,8 @@ from arch.data import sp500
 
 import voltrack
 from deploy.kafka.broker import free_port
-from tests.support import needs
-from tests.support.process import wait_for
+from harness import needs
+from harness.process import wait_for
 from tests.support.prometheus import RULES, promtool
 
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from benchmarks import papers, report
+from studies import papers, report
 from voltrack import offline
 from voltrack.offline.local_quadratic import local_quadratic
 from voltrack.offline.smoothing import smoothing_of

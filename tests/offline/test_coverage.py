@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import report
+from studies import report
 from voltrack.offline.coverage import christoffersen, mcneil_frey, rate_after_breach
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks import papers
+from studies import papers
 from tests.naive import garch, least_squares
 from voltrack import offline
 from voltrack.offline.smoothing import smoothing_of

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from benchmarks import papers
+from harness import needs
+from studies import papers
 from tests.naive import garch as naive
-from tests.support import needs
 from voltrack import offline
 from voltrack.kernels.fitting.likelihood import Model
 from voltrack.offline import garch

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import report
+from studies import report
 from voltrack import offline
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME
 from voltrack.offline.pattern import daily_pattern

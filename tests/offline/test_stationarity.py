@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks import papers
+from studies import papers
 from voltrack import offline
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from benchmarks import curves
+from studies import curves
 from tests.naive import adaptive as naive
 from tests.naive import garch
 from tests.naive.series import after

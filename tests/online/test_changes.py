@@ -6,13 +6,13 @@ import pickle
 import numpy as np
 import pytest
 
-from benchmarks import curves
+from harness.cluster import write_csv
+from harness.process import voltrack
+from studies import curves
 from tests.naive import adaptive as naive
 from tests.naive.tracker import Tracker
-from tests.support.cluster import write_csv
 from tests.support.columns import columns_of
 from tests.support.markets import market, u_shape
-from tests.support.process import voltrack
 from voltrack import VolatilityTracker, offline
 
 noises = pytest.mark.parametrize("dof", curves.NOISES.values())

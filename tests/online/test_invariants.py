@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from river import checks, evaluate
 
-from tests.support import needs
+from harness import needs
 from voltrack import KernelTVARCH, RecursiveTVARCH, TwoStepTVGARCH, VolatilityTracker, offline
 from voltrack.metrics import QLIKE
 

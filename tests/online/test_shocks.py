@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.support import needs
+from harness import needs
 from tests.support.columns import columns_of
 from tests.support.markets import bars, market
 from voltrack import VolatilityTracker, offline

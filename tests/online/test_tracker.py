@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import accuracy
-from tests.support import needs
+from harness import needs
+from studies import accuracy
 from voltrack import KernelTVARCH, VolatilityTracker, offline
 from voltrack.engine.readings import buffer_of
 

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import releases
-from tests.support.installations import PRESENT
+from harness import releases
+from harness.installations import PRESENT
 from voltrack import offline
 
 

@@ -1,8 +1,8 @@
 """`voltrack state` works on what a release's service has stored."""
 
 import voltrack
+from harness.cluster import make_ticks
 from tests.support import offsets
-from tests.support.cluster import make_ticks
 from tests.support.state import listed, state
 
 

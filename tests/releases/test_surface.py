@@ -5,9 +5,9 @@ import json
 
 import pytest
 
-from tests.support.cluster import Cluster, make_ticks, write_csv
-from tests.support.installations import PRESENT
-from tests.support.process import Processes
+from harness.cluster import Cluster, make_ticks, write_csv
+from harness.installations import PRESENT
+from harness.process import Processes
 
 TICKS = make_ticks(3, 400)
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")

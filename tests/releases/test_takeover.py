@@ -10,9 +10,10 @@ import math
 import numpy as np
 import pytest
 
-from tests.support import crashes, offsets
-from tests.support.cluster import START, make_ticks, write_csv
-from tests.support.installations import PRESENT
+from harness import crashes
+from harness.cluster import START, make_ticks, write_csv
+from harness.installations import PRESENT
+from tests.support import offsets
 from tests.support.proxy import Proxy
 
 BUFFER, LATER = 2000, 150  # returns

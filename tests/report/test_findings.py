@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import report
+from harness.process import voltrack
+from studies import report
 from tests.support.browser import chromium
-from tests.support.process import voltrack
 from voltrack import offline
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch

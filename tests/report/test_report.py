@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from tests.support import needs
+from harness import needs
+from harness.process import voltrack
 from tests.support.browser import chromium
-from tests.support.process import voltrack
 from voltrack import offline
 from voltrack.demo.sessions import BARS, SessionMarket
 from voltrack.engine.settings import ModelSettings

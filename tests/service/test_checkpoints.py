@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import voltrack
+from harness.cluster import make_ticks
+from harness.crashes import open_transactions
 from tests.support import proxy
-from tests.support.cluster import make_ticks
-from tests.support.crashes import open_transactions
 from tests.support.offsets import committed, saved
 from tests.support.state import listed, state
 

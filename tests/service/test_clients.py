@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from deploy.kafka.broker import free_port
-from tests.support import crashes
-from tests.support.cluster import CLIENTS, make_ticks
-from tests.support.process import wait_for
+from harness import crashes
+from harness.cluster import CLIENTS, make_ticks
+from harness.process import wait_for
 from voltrack.errors import InputError
 from voltrack.service.kafka.confluent.settings import consumer_settings
 from voltrack.service.kafka.connection import Connection, parse_option

@@ -14,9 +14,9 @@ from kafka.admin import (
 )
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support import needs
-from tests.support.cluster import Cluster, both_clients, make_ticks, write_csv
-from tests.support.process import voltrack
+from harness import needs
+from harness.cluster import Cluster, both_clients, make_ticks, write_csv
+from harness.process import voltrack
 from voltrack.errors import InputError
 from voltrack.service.kafka.connection import parse_option
 

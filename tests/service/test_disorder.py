@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 
-from tests.support import crashes
-from tests.support.cluster import START, make_ticks, write_csv
+from harness import crashes
+from harness.cluster import START, make_ticks, write_csv
+from harness.process import voltrack
 from tests.support.offsets import saved
-from tests.support.process import voltrack
 
 
 def test_a_shuffle_within_the_grace_gives_the_sorted_files_bits_through_kill_9(cluster, tmp_path):

@@ -5,9 +5,9 @@ import threading
 import time
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support import crashes, needs
-from tests.support.cluster import Cluster, both_clients, make_ticks
-from tests.support.process import wait_for
+from harness import crashes, needs
+from harness.cluster import Cluster, both_clients, make_ticks
+from harness.process import wait_for
 
 SYMBOLS = 12
 

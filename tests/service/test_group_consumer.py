@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from tests.support.cluster import both_clients
-from tests.support.process import wait_for
+from harness.cluster import both_clients
+from harness.process import wait_for
 from tests.support.proxy import JOIN_GROUP, Proxy
 from voltrack.service.kafka.connection import Connection, Unavailable
 from voltrack.service.kafka.consumer import OffsetsGone

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.support import crashes, offsets
-from tests.support.cluster import both_clients, make_ticks
+from harness import crashes
+from harness.cluster import both_clients, make_ticks
+from tests.support import offsets
 from tests.support.proxy import Proxy
 
 SYMBOLS = 4

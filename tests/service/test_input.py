@@ -8,9 +8,9 @@ import math
 from arch.data import nasdaq, sp500
 from kafka import TopicPartition
 
-from tests.support import needs
-from tests.support.cluster import START, file_run, make_ticks
-from tests.support.process import voltrack
+from harness import needs
+from harness.cluster import START, file_run, make_ticks
+from harness.process import voltrack
 from voltrack.io.messages.payloads import MAX_BYTES
 
 

@@ -13,8 +13,8 @@ from kafka.net.selector import NetworkSelector
 from kafka.net.transport import KafkaTCPTransport
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support import needs
-from tests.support.process import wait_for
+from harness import needs
+from harness.process import wait_for
 from voltrack.errors import VoltrackError
 from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.internals import clients, group, log

@@ -9,10 +9,10 @@ import urllib.parse
 import pytest
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support import needs
-from tests.support.cluster import Cluster, both_clients, file_run, make_ticks, write_csv
+from harness import needs
+from harness.cluster import Cluster, both_clients, file_run, make_ticks, write_csv
+from harness.process import COMMAND, voltrack
 from tests.support.oauth import CLIENT_ID, SECRET, LoginProxy, TokenEndpoint
-from tests.support.process import COMMAND, voltrack
 
 pytestmark = pytest.mark.xdist_group("oauth")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from harness.cluster import START, make_ticks, write_csv
 from tests.support.browser import chromium
-from tests.support.cluster import START, make_ticks, write_csv
 
 expect.set_options(timeout=30_000)
 

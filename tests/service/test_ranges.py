@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.cluster import file_run
+from harness.cluster import file_run
+from harness.process import voltrack
 from tests.support.markets import bars, market
-from tests.support.process import voltrack
 
 
 @pytest.fixture

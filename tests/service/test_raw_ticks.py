@@ -2,9 +2,9 @@
 
 import collections
 
-from tests.support import needs
-from tests.support.cluster import body
-from tests.support.process import voltrack
+from harness import needs
+from harness.cluster import body
+from harness.process import voltrack
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.io.files.options import FileFormat

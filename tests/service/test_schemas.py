@@ -10,9 +10,9 @@ from decimal import Decimal
 import confluent_kafka
 from confluent_kafka.serialization import SerializationContext
 
+from harness.cluster import file_run, make_ticks, write_csv
+from harness.encodings import TICK, avro, message_class, record_of
 from tests.support import offsets
-from tests.support.cluster import file_run, make_ticks, write_csv
-from tests.support.encodings import TICK, avro, message_class, record_of
 from tests.support.registries import StandIn, start_apicurio
 
 TICKS = [tick | {"price": round(tick["price"], 6)} for tick in make_ticks(1, 300)]

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.support import needs
-from tests.support.soak import plan
-from tests.support.soak.run import Soak
+from harness import needs
+from harness.soak import plan
+from harness.soak.run import Soak
 
 
 def test_one_fault_of_each_kind_on_three_brokers(tmp_path):

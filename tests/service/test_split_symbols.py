@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from tests.support.cluster import make_ticks, write_csv
-from tests.support.process import voltrack
+from harness.cluster import make_ticks, write_csv
+from harness.process import voltrack
 from tests.support.producers import PRODUCERS
 from voltrack.service.kafka.partitioners import partition_for
 

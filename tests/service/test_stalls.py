@@ -5,8 +5,9 @@ import time
 import pytest
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support import crashes, needs, proxy
-from tests.support.cluster import Cluster, both_clients, make_ticks
+from harness import crashes, needs
+from harness.cluster import Cluster, both_clients, make_ticks
+from tests.support import proxy
 from tests.support.offsets import saved
 
 TICKS = make_ticks(4, 200)

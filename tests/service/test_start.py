@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from deploy.kafka.broker import free_port
-from tests.support.cluster import make_ticks
+from harness.cluster import make_ticks
 from tests.support.proxy import Proxy
 from voltrack.errors import VoltrackError
 from voltrack.service.kafka.connection import Connection

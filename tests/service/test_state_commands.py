@@ -6,10 +6,10 @@ import threading
 import pytest
 from kafka import KafkaConsumer
 
+from harness import crashes
+from harness.cluster import make_ticks
+from harness.process import voltrack, wait_for
 from tests.fixtures import write
-from tests.support import crashes
-from tests.support.cluster import make_ticks
-from tests.support.process import voltrack, wait_for
 from tests.support.state import (
     as_if_served,
     create_state_topic,

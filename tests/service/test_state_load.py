@@ -4,7 +4,7 @@ import click
 import pytest
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support.cluster import Cluster, file_run, make_ticks, write_csv
+from harness.cluster import Cluster, file_run, make_ticks, write_csv
 from tests.support.state import (
     as_if_served,
     listed,

@@ -3,8 +3,8 @@
 import pytest
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 
-from tests.support.cluster import make_ticks
-from tests.support.crashes import forecasts_by_symbol
+from harness.cluster import make_ticks
+from harness.crashes import forecasts_by_symbol
 from voltrack.engine import storage
 
 TICKS = make_ticks(3, 300)

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from tests.support.cluster import Cluster, both_clients, make_ticks
+from harness.cluster import Cluster, both_clients, make_ticks
 from voltrack.service.kafka.connection import Connection
 from voltrack.service.kafka.topics import Topics
 

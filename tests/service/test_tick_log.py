@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.cluster import body
+from harness.cluster import body
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.service.checkpoint import tick_log

@@ -8,9 +8,9 @@ import time
 import pytest
 from kafka import errors
 
-from tests.support import needs
+from harness import needs
+from harness.process import wait_for
 from tests.support.oauth import CLIENT_ID, SECRET, TokenEndpoint, unsigned_token
-from tests.support.process import wait_for
 from voltrack.cli import replay, wiring
 from voltrack.cli.login import check_url
 from voltrack.errors import InputError, VoltrackError

@@ -8,10 +8,10 @@ import pytest
 from kafka import KafkaConsumer, TopicPartition
 
 from deploy.kafka.broker import Broker, free_port
-from tests.support import needs
-from tests.support.cluster import Cluster, both_clients, make_ticks
+from harness import needs
+from harness.cluster import Cluster, both_clients, make_ticks
+from harness.process import wait_for
 from tests.support.offsets import saved
-from tests.support.process import wait_for
 from voltrack.io.messages.decoder import UNTIMED
 
 OTHER_GROUP = b'["other","ticks",0,null]'

@@ -6,8 +6,9 @@ import urllib.parse
 import numpy as np
 import pytest
 
-from tests.support import markets, needs
-from tests.support.process import Metrics, fetch
+from harness import needs
+from harness.process import Metrics, fetch
+from tests.support import markets
 from voltrack import VolatilityTracker, offline
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings

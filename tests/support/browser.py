@@ -2,7 +2,7 @@ import contextlib
 
 from playwright.sync_api import sync_playwright
 
-from tests.support import needs
+from harness import needs
 
 _QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "

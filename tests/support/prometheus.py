@@ -9,8 +9,8 @@ import yaml
 
 from deploy.grafana import build
 from deploy.kafka.broker import free_port
-from tests.support import needs
-from tests.support.process import fetch
+from harness import needs
+from harness.process import fetch
 
 RULES = needs.ROOT / "deploy" / "prometheus"
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in build.FOLDER.glob("*.json")}

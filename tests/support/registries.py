@@ -9,8 +9,8 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from deploy.kafka.broker import free_port
-from tests.support import needs
-from tests.support.process import fetch
+from harness import needs
+from harness.process import fetch
 
 HOST = "127.0.0.1"
 APICURIO = "apicurio-registry-app-2.3.1.Final"

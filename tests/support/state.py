@@ -6,8 +6,8 @@ import zlib
 
 from click.testing import CliRunner
 
+from harness.cluster import write_csv
 from tests.support import offsets
-from tests.support.cluster import write_csv
 from voltrack import cli
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.support.cluster import file_run, stored_bodies, write_csv
+from harness.cluster import file_run, stored_bodies, write_csv
 
 
 def _read(cluster, observer, topic):

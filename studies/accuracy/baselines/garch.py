@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from arch import arch_model
 
-from benchmarks.accuracy.cache import on_disk
+from studies.accuracy.cache import on_disk
 from voltrack.kernels.numeric.jit import Floats
 
 _REFIT_EVERY = 50

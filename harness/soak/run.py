@@ -12,14 +12,14 @@ from dataclasses import dataclass, field
 from kafka.admin import ConfigResource
 
 from deploy.kafka.broker import Brokers, free_ports
-from tests.support.cluster import Cluster
-from tests.support.process import Processes
-from tests.support.soak import checks, plan
-from tests.support.soak.faults import Injector, wait_until_in_sync, wait_until_ready
-from tests.support.soak.feed import Feed
-from tests.support.soak.instance import Instance
-from tests.support.soak.observer import Observer
-from tests.support.soak.progress import Progress
+from harness.cluster import Cluster
+from harness.process import Processes
+from harness.soak import checks, plan
+from harness.soak.faults import Injector, wait_until_in_sync, wait_until_ready
+from harness.soak.feed import Feed
+from harness.soak.instance import Instance
+from harness.soak.observer import Observer
+from harness.soak.progress import Progress
 from voltrack.engine.engine import compile_kernels
 
 log = logging.getLogger("soak")

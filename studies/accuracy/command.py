@@ -10,7 +10,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.accuracy import closes, contributions, data, intraday, ranges
+from studies.accuracy import closes, contributions, data, intraday, ranges
 
 
 def _arch() -> None:
@@ -50,7 +50,3 @@ def main(arguments: list[str] | None = None) -> None:
                 WITH_DATA[section](options.data)
             except FileNotFoundError as error:
                 parser.error(str(error))
-
-
-if __name__ == "__main__":
-    main()

@@ -3,7 +3,7 @@
 import logging
 import time
 
-from tests.support.process import wait_for
+from harness.process import wait_for
 
 log = logging.getLogger("soak")
 

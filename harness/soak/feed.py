@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaException, Producer
 
-from tests.support.cluster import START
-from tests.support.soak.observer import client_settings
+from harness.cluster import START
+from harness.soak.observer import client_settings
 
 log = logging.getLogger("soak")
 

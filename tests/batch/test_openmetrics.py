@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
-from tests.support.cluster import make_ticks, write_csv
-from tests.support.process import Metrics, voltrack
+from harness.cluster import make_ticks, write_csv
+from harness.process import Metrics, voltrack
 from voltrack import offline
 from voltrack.batch import history, track
 from voltrack.batch.openmetrics import HistorySettings, as_openmetrics, parse_labels

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from benchmarks.accuracy.baselines.har import range_har
-from benchmarks.accuracy.data import Series
-from benchmarks.accuracy.markdown import score_table
-from benchmarks.accuracy.scoring import Difference, compare
-from benchmarks.accuracy.tracking import forecasts
+from studies.accuracy.baselines.har import range_har
+from studies.accuracy.data import Series
+from studies.accuracy.markdown import score_table
+from studies.accuracy.scoring import Difference, compare
+from studies.accuracy.tracking import forecasts
 
 
 class Scores(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy.tracking import Switch
+from studies.accuracy.tracking import Switch
 from voltrack.kernels.ensemble.members import NAMES
 from voltrack.kernels.limits import MAX_TIME, NO_TIME
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 
-from benchmarks.accuracy.baselines.averages import calibrated, past_average
-from benchmarks.accuracy.data import Market
+from studies.accuracy.baselines.averages import calibrated, past_average
+from studies.accuracy.data import Market
 from voltrack.kernels.limits import HOUR
 from voltrack.kernels.numeric.jit import Floats, Ints
 

@@ -1,5 +1,5 @@
 """The tracker's forecasts beside the field's usual models. docs/accuracy.md has the methods."""
 
-from benchmarks.accuracy.scoring import qlike
+from studies.accuracy.scoring import qlike
 
 __all__ = ["qlike"]

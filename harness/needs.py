@@ -10,7 +10,7 @@ import pytest
 
 from deploy.kafka import broker
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("MARKET_DATA", ROOT.parent / "shared" / "data"))
 
 

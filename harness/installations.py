@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.support import needs
+from harness import needs
 
 
 def run(*command, **options):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy import intraday, switches, tracking
-from benchmarks.accuracy.data import Market, Series
-from benchmarks.accuracy.scoring import SIGNIFICANCE, Difference, compare
-from benchmarks.accuracy.tracking import Switch
-from benchmarks.tables import table
+from studies.accuracy import intraday, switches, tracking
+from studies.accuracy.data import Market, Series
+from studies.accuracy.scoring import SIGNIFICANCE, Difference, compare
+from studies.accuracy.tracking import Switch
+from studies.tables import table
 from voltrack.kernels.numeric.jit import Floats
 
 _HEADER = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy.data import Series
+from studies.accuracy.data import Series
 from voltrack.engine import readings
 from voltrack.engine.pool import TrackerPool
 from voltrack.engine.settings import ModelSettings

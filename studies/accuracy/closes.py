@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks.accuracy import tracking
-from benchmarks.accuracy.baselines.averages import ewma
-from benchmarks.accuracy.baselines.garch import refitted
-from benchmarks.accuracy.data import Series
-from benchmarks.accuracy.markdown import score_table
-from benchmarks.accuracy.scoring import FIRST, Coverage, Difference, compare, coverage
+from studies.accuracy import tracking
+from studies.accuracy.baselines.averages import ewma
+from studies.accuracy.baselines.garch import refitted
+from studies.accuracy.data import Series
+from studies.accuracy.markdown import score_table
+from studies.accuracy.scoring import FIRST, Coverage, Difference, compare, coverage
 from voltrack.kernels.numeric.jit import Floats
 
 BASELINES: dict[str, Callable[[Floats], Floats]] = {

@@ -11,8 +11,8 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.type import money_pb2
 from grpc_tools import protoc
 
-from tests.support.process import wait_for
-from tests.support.records import batch_of
+from harness.process import wait_for
+from harness.records import batch_of
 from voltrack.io.messages.schemas.wire import SchemaPending
 
 US = 1_700_000_000_123_456

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy import tracking
-from benchmarks.accuracy.baselines.averages import ewma
-from benchmarks.accuracy.baselines.component import FIRST_DAY, component_garch
-from benchmarks.accuracy.baselines.har import FIRST_FIT, log_har
-from benchmarks.accuracy.data import Market
-from benchmarks.accuracy.markdown import pooled_line, score_table
-from benchmarks.accuracy.scoring import Coverage, Difference, compare, coverage, loss_ratio
+from studies.accuracy import tracking
+from studies.accuracy.baselines.averages import ewma
+from studies.accuracy.baselines.component import FIRST_DAY, component_garch
+from studies.accuracy.baselines.har import FIRST_FIT, log_har
+from studies.accuracy.data import Market
+from studies.accuracy.markdown import pooled_line, score_table
+from studies.accuracy.scoring import Coverage, Difference, compare, coverage, loss_ratio
 from voltrack.kernels.limits import DAY, HOUR
 from voltrack.kernels.numeric.jit import Floats, Ints
 

@@ -4,8 +4,8 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from benchmarks.accuracy.scoring import SIGNIFICANCE, Coverage, Difference, pooled
-from benchmarks.tables import table
+from studies.accuracy.scoring import SIGNIFICANCE, Coverage, Difference, pooled
+from studies.tables import table
 
 _FOOT = ("*Median*", "*Won*", "*Won†, lost†*")
 

@@ -8,7 +8,7 @@ import signal
 import subprocess
 import threading
 
-from tests.support.process import fetch
+from harness.process import fetch
 
 log = logging.getLogger("soak")
 

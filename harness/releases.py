@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tests.support import installations, needs
+from harness import installations, needs
 
 
 class Release(NamedTuple):

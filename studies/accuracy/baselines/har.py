@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.accuracy.baselines.averages import calibrated, past_average
+from studies.accuracy.baselines.averages import calibrated, past_average
 from voltrack.kernels.numeric.jit import Floats
 
 FIRST_FIT = 250  # days
