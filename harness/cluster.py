@@ -17,8 +17,8 @@ from voltrack.engine.settings import ModelSettings
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
-from voltrack.service.kafka.connection import Connection
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.topics import Topics
 
 START = 1_700_000_000_000  # milliseconds
 CLIENTS = ("kafka-python", "confluent")

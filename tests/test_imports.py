@@ -35,8 +35,8 @@ LEVELS = {
 }
 # The only place that may import each of these.
 CONFINED = {
-    "kafka": "voltrack.service.kafka",
-    "kafka.coordinator": "voltrack.service.kafka.internals",
+    "kafka": "voltrack.service.kafka.python",
+    "kafka.coordinator": "voltrack.service.kafka.python.internals",
     "confluent_kafka": "voltrack.service.kafka.confluent",
     "numba": "voltrack.kernels.numeric",
     "numba.core": "voltrack.kernels.numeric.numba_internals",

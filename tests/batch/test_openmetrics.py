@@ -16,9 +16,9 @@ from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.kernels.limits import MINUTE, NO_TIME, SECOND
+from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http.exporter import Exporter, ExportSettings
-from voltrack.service.registry import Registry
 
 RETURNS = offline.simulate(1400, 1e-6, 0.1, 0.85).returns
 FIRST = 1_700_000_000
@@ -56,12 +56,12 @@ def test_each_step_has_what_a_scrape_would_have_had_then(monkeypatch):
     seconds = sorted({sample.timestamp.sec for sample in samples})
     assert seconds == [*range(1_700_006_400, times[-1] // SECOND, 43_200), times[-1] // SECOND]
     for second in seconds:
-        registry = Registry(DEFAULT, 10)
+        engines = Engines(DEFAULT, 10)
         engine = Engine(DEFAULT)
-        registry.add(0, engine)
+        engines.add(0, engine)
         engine.learn(ticks[times <= SECOND * second])
         monkeypatch.setattr(time, "time", lambda second=second: second)
-        live = Metrics(Exporter(registry, Status(), ExportSettings()).scrape().decode())
+        live = Metrics(Exporter(engines, Status(), ExportSettings()).scrape().decode())
         assert keyed(s for s in samples if s.timestamp.sec == second) == keyed(live.samples)
 
 

@@ -20,8 +20,8 @@ from voltrack.errors import StateError
 from voltrack.kernels.ensemble.members import COUNT, NAMES
 from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.kafka.connection import Connection
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
 
 versions = pytest.mark.parametrize("version", range(1, storage.VERSION + 1))

@@ -23,20 +23,20 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
     from voltrack.demo import market, pacing, sessions
     from voltrack.service import logs, standalone
+    from voltrack.service.engines import Engines
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
-    from voltrack.service.registry import Registry
 
     logs.set_up(flags["log_format"] == "json")
     ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None
     stop = live.stop_on_signals()
     model = wiring.model(flags)
-    registry = Registry(model, flags["max_symbols"])
+    engines = Engines(model, flags["max_symbols"])
     status = Status()
     rounds: Iterator[Sequence[TickBatch]]
     if ticks:
         settings = [model]
-        page_data = PageData(registry)
+        page_data = PageData(engines)
         rounds = ([batch] for batch in pacing.from_file(ticks, rate, stop))
     else:
         daily = market.Market()
@@ -51,8 +51,8 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
             rounds = ([batch] for batch in batches)
         truths = dict.fromkeys(market.SYMBOLS, daily.truth)
         truths |= dict.fromkeys(sessions.SYMBOLS, intraday.truth)
-        page_data = PageData(registry, None if model.bar else truths, sessions.SYMBOLS[0])
-    with live.shown(registry, status, page_data, flags) as url:
+        page_data = PageData(engines, None if model.bar else truths, sessions.SYMBOLS[0])
+    with live.shown(engines, status, page_data, flags) as url:
         click.echo(
             f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
         )
@@ -61,4 +61,4 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
                 f"For a market with sessions, where the day's volatility is not the tick's, open "
                 f"{url}/#symbol={sessions.SYMBOLS[0]}"
             )
-        standalone.run(settings, rounds, registry, status, page_data, stop)
+        standalone.run(settings, rounds, engines, status, page_data, stop)

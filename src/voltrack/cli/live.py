@@ -12,9 +12,9 @@ from voltrack.cli.options import flag
 from voltrack.cli.values import Positive
 
 if TYPE_CHECKING:
+    from voltrack.service.engines import Engines
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
-    from voltrack.service.registry import Registry
 
 log = logging.getLogger("voltrack")
 
@@ -42,7 +42,7 @@ def stop_on_signals() -> threading.Event:
 
 @contextlib.contextmanager
 def shown(
-    registry: "Registry", status: "Status", page_data: "PageData", flags: wiring.Flags
+    engines: "Engines", status: "Status", page_data: "PageData", flags: wiring.Flags
 ) -> Iterator[str]:
     """Serve HTTP, with the kernels ready. Gives the URL."""
     from voltrack.engine.engine import compile_kernels
@@ -52,7 +52,7 @@ def shown(
 
     headline = flags["export_series"] == "headline"
     export = ExportSettings(flags["export_limit"], flags["export_symbols"], headline)
-    with server.serving(server.Site(registry, status, page_data, export), *flags["listen"]) as url:
+    with server.serving(server.Site(engines, status, page_data, export), *flags["listen"]) as url:
         with on_first_compilation(lambda: log.info(wiring.COMPILING)):
             compile_kernels()
         yield url

@@ -8,7 +8,7 @@ from typing import Any
 from voltrack.errors import InputError
 from voltrack.service.kafka.msk import IamSigner
 from voltrack.service.kafka.oauth import ClientCredentials
-from voltrack.service.kafka.tokens import TokenConnection, TokenProvider
+from voltrack.service.kafka.python.login import TokenConnection, TokenProvider
 
 _EXTENSION = re.compile(r"(?!auth=)([A-Za-z]+)=([ -~]+)")  # RFC 7628, section 3.1
 

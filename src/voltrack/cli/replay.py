@@ -29,7 +29,7 @@ def replay(file: str | None, simulate: bool, rate: float | None, **flags: Any) -
     """Publish FILE to Kafka as ticks, keyed by symbol."""
     from voltrack.demo import market, pacing
     from voltrack.service import logs
-    from voltrack.service.kafka.connection import patiently
+    from voltrack.service.kafka.errors import patiently
     from voltrack.service.replay import ReplaySettings, prepare, publish
 
     if simulate == bool(file):

@@ -54,30 +54,30 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
     from voltrack.service import logs
     from voltrack.service.consumer.loop import ConsumerLoop
     from voltrack.service.consumer.settings import ServiceSettings
+    from voltrack.service.engines import Engines
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
-    from voltrack.service.kafka.connection import Unavailable, patiently
-    from voltrack.service.registry import Registry
+    from voltrack.service.kafka.errors import Unavailable, patiently
 
     secrets = [*wiring.passwords(flags).values(), *schemas.secrets(flags)]
     logs.set_up(flags["log_format"] == "json", filter(None, secrets))
     topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
     settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
-    registry = Registry(wiring.model(flags), flags["max_symbols"])
+    engines = Engines(wiring.model(flags), flags["max_symbols"])
     status = Status(stall_timeout)
     decoder = schemas.decoder(flags)
     connection = wiring.connection(flags)
 
     def connect() -> ConsumerLoop:
         try:
-            return ConsumerLoop(connection, settings, decoder, registry, status)
+            return ConsumerLoop(connection, settings, decoder, engines, status)
         except Unavailable as error:
             status.not_ready = f"waiting: {error}"
             raise
 
     try:
         loop = None if wait else patiently(connect, None, stop)
-        with live.shown(registry, status, PageData(registry), flags) as url:
+        with live.shown(engines, status, PageData(engines), flags) as url:
             log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
             (loop or patiently(connect, wait, stop)).run(stop)
     except Unavailable:

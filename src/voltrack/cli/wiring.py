@@ -14,7 +14,7 @@ from voltrack.io.files.options import FileFormat
 if TYPE_CHECKING:
     from voltrack.engine.settings import ModelSettings
     from voltrack.io.files.reader import FileContents
-    from voltrack.service.kafka.connection import Connection
+    from voltrack.service.kafka.python.connection import Connection
 
 Flags = dict[str, Any]
 T = TypeVar("T")
@@ -98,7 +98,7 @@ def connection(flags: Flags) -> "Connection":
 
 def _connection(flags: Flags) -> "Connection":
     from voltrack.cli import login
-    from voltrack.service.kafka.connection import Connection, parse_option
+    from voltrack.service.kafka.python.connection import Connection, parse_option
 
     names = ("security_protocol", "ssl_cafile", "ssl_certfile", "ssl_keyfile")
     options = {name: flags[name] for name in names} | passwords(flags)

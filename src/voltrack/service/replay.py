@@ -15,10 +15,15 @@ from voltrack.io import epochs
 from voltrack.io.messages.decoder import UNTIMED
 from voltrack.io.messages.ranges import PRICE_FIELDS, RETURN_FIELDS
 from voltrack.kernels.numeric.jit import Ints
-from voltrack.service.kafka.connection import Connection, Unavailable
-from voltrack.service.kafka.partitioners import DEFAULT_PARTITIONER, KeyPlacement, find_placement
-from voltrack.service.kafka.producer import Producer
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.errors import Unavailable
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.partitioners import (
+    DEFAULT_PARTITIONER,
+    KeyPlacement,
+    find_placement,
+)
+from voltrack.service.kafka.python.producer import Producer
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message
 
 

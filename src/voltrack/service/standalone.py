@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http.page_data import WATCHED, PageData
-from voltrack.service.registry import Registry
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def run(
     settings: Sequence[ModelSettings],
     rounds: Iterable[Sequence[TickBatch]],
-    registry: Registry,
+    engines: Engines,
     status: Status,
     page_data: PageData,
     stop: threading.Event,
@@ -26,22 +26,22 @@ def run(
 
     There is an engine for each of `settings`, and a round has a batch for each engine.
     """
-    engines = [Engine(one) for one in settings]
-    for number, engine in enumerate(engines):
-        registry.add(number, engine)
+    own = [Engine(one) for one in settings]
+    for number, engine in enumerate(own):
+        engines.add(number, engine)
     status.not_ready = None
     for batches in rounds:
         status.beat()
         learned = [
-            (ticks, engine.learn(ticks, admit=registry.admit))
-            for engine, ticks in zip(engines, batches, strict=True)
+            (ticks, engine.learn(ticks, admit=engines.admit))
+            for engine, ticks in zip(own, batches, strict=True)
         ]
         for ticks, outcome in reversed(learned):  # so that the tick age is the first engine's
             status.records += len(ticks)
             for position, reason in status.count(ticks, outcome):
                 status.rejected[reason] += 1
                 log.warning("rejected a tick of %r: %s", ticks.symbol_at(position), reason)
-        if len(registry) <= WATCHED:
+        if len(engines) <= WATCHED:
             for ticks in batches:
                 for symbol in ticks.distinct_symbols():
                     page_data.record(symbol)

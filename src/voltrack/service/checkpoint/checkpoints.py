@@ -13,9 +13,10 @@ from voltrack.service.checkpoint.transaction import Transaction
 from voltrack.service.consumer.outputs import Outputs
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.health.status import Status
-from voltrack.service.kafka.connection import Connection, Unavailable
+from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.factories import transaction_writer
 from voltrack.service.kafka.interface import TransactionWriter
+from voltrack.service.kafka.python.connection import Connection
 
 log = logging.getLogger(__name__)
 

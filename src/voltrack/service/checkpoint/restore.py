@@ -8,7 +8,7 @@ from concurrent.futures import Future
 
 from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.store import StateStore
-from voltrack.service.kafka.producer import LONGEST_TRANSACTION
+from voltrack.service.kafka.transactions import LONGEST_TRANSACTION
 from voltrack.service.kafka.types import Partition
 
 log = logging.getLogger(__name__)

@@ -11,9 +11,8 @@ from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.topic_changes import TopicChanges
 from voltrack.service.health.progress import Progress
 from voltrack.service.health.status import Status
-from voltrack.service.kafka.connection import Unavailable
+from voltrack.service.kafka.errors import InDoubt, Unavailable
 from voltrack.service.kafka.interface import GroupMember
-from voltrack.service.kafka.producer import InDoubt
 from voltrack.service.kafka.types import Partition
 
 log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ from voltrack.service.checkpoint.delta import Delta
 from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.state_records import Marker, StateKey, usual_state_partition
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.kafka.connection import Unavailable
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.errors import Unavailable
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition, StoredRecord
 
 log = logging.getLogger(__name__)

@@ -8,12 +8,12 @@ from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.restore import Restore
 from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer.positions import Positions
+from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
-from voltrack.service.kafka.connection import Unavailable
+from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.interface import GroupMember, TransactionWriter
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
-from voltrack.service.registry import Registry
 
 log = logging.getLogger(__name__)
 
@@ -26,13 +26,13 @@ class Assignment:
         topics: Topics,
         store: StateStore,
         positions: Positions,
-        registry: Registry,
+        engines: Engines,
         status: Status,
     ) -> None:
         self._topics = topics
         self._store = store
         self._positions = positions
-        self._registry = registry
+        self._engines = engines
         self._status = status
         self.owned: dict[Partition, PartitionState] = {}  # replaced whole, as the monitor reads it
         self._restore: Restore | None = None
@@ -71,7 +71,7 @@ class Assignment:
                 raise Unavailable(f"topic {partition.topic!r} does not exist")
             committed = consumer.committed(partition)
             self._positions.find_start(state, topics[partition.topic], committed)
-            self._registry.add(partition, state.engine)
+            self._engines.add(partition, state.engine)
             self.owned = self.owned | {partition: state}
             restore.give_up([partition])
             consumer.start(partition, state.position)
@@ -105,5 +105,5 @@ class Assignment:
 
     def _hide(self, partitions: set[Partition]) -> None:
         for partition in partitions:
-            self._registry.remove(partition)
+            self._engines.remove(partition)
         self._left_shown = self._left_shown - partitions

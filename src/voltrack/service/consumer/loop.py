@@ -18,16 +18,16 @@ from voltrack.service.consumer.processor import RecordProcessor
 from voltrack.service.consumer.schema_waits import SchemaWaits
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.topic_changes import TopicChanges
+from voltrack.service.engines import Engines
 from voltrack.service.health.monitor import Monitor
 from voltrack.service.health.progress import Progress
 from voltrack.service.health.status import Status
-from voltrack.service.kafka.connection import Connection, Unavailable
-from voltrack.service.kafka.consumer import OffsetsGone
+from voltrack.service.kafka.errors import OffsetsGone, Unavailable
 from voltrack.service.kafka.factories import join_group
 from voltrack.service.kafka.interface import GroupMember
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
-from voltrack.service.registry import Registry
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class ConsumerLoop:
         connection: Connection,
         settings: ServiceSettings,
         decoder: Decoder,
-        registry: Registry,
+        engines: Engines,
         status: Status,
     ) -> None:
         """Check the cluster and its topics. Nothing is consumed until `run`."""
@@ -52,9 +52,9 @@ class ConsumerLoop:
         self._status = status
         self._topics = topics = Topics(connection)
         self._producer = producer = producer_for(connection, settings)
-        store = StateStore(topics, registry.settings, settings)
+        store = StateStore(topics, engines.settings, settings)
         self._positions = Positions(topics, settings, status)
-        self._assignment = Assignment(topics, store, self._positions, registry, status)
+        self._assignment = Assignment(topics, store, self._positions, engines, status)
         try:
             provisioning.provision(topics, settings, provisioning.find_inputs(topics, settings))
             outputs = Outputs(topics, settings, producer.max_record)
@@ -63,7 +63,7 @@ class ConsumerLoop:
             topics.close()
             raise
         self._checkpointer = Checkpointer(producer, store, outputs, status)
-        self._waits = SchemaWaits(RecordProcessor(decoder, registry, outputs, status))
+        self._waits = SchemaWaits(RecordProcessor(decoder, engines, outputs, status))
         self._progress = Progress(self._assignment, self._waits, status, settings.session_timeout)
         self._consumer: GroupMember | None = None
         self._saving = CheckpointSchedule(

@@ -13,7 +13,7 @@ from voltrack.io import epochs
 from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.numeric.jit import Records
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
 
 _AT_ONCE = 500  # forecasts

@@ -8,7 +8,7 @@ from voltrack.service.checkpoint.state_records import OFFSET_NOTE
 from voltrack.service.checkpoint.store import START_AFRESH
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.health.status import Status
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import CommittedOffset, TopicMetadata
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.wire import SchemaPending
 from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.consumer.outputs import Outputs
+from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
-from voltrack.service.registry import Registry
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +22,10 @@ class RecordProcessor:
     """Decodes records, has them learned, and queues their forecasts and dead letters."""
 
     def __init__(
-        self, decoder: Decoder, registry: Registry, outputs: Outputs, status: Status
+        self, decoder: Decoder, engines: Engines, outputs: Outputs, status: Status
     ) -> None:
         self._decoder = decoder
-        self._registry = registry
+        self._engines = engines
         self._outputs = outputs
         self._status = status
         self._unkeyed_topics: set[str] = set()  # those that have had their warning
@@ -49,7 +49,7 @@ class RecordProcessor:
                 self._process_piece(state, records.part(slice(pending.position)))
             raise
         self._check_keys(state, records, ticks)
-        outcome = state.learn(ticks, outputs.every_tick, self._registry.admit)
+        outcome = state.learn(ticks, outputs.every_tick, self._engines.admit)
         refused = [(int(ticks.origins[i]), reason) for i, reason in status.count(ticks, outcome)]
         rejected = sorted([*undecoded, *refused])
         status.records += len(records.values)

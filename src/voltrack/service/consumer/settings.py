@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from voltrack.errors import InputError
-from voltrack.service.kafka.producer import MAX_RECORD
+from voltrack.service.kafka.transactions import MAX_RECORD
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from voltrack.service.consumer import provisioning
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.positions import is_recreated
 from voltrack.service.consumer.settings import ServiceSettings
-from voltrack.service.kafka.connection import Unavailable
+from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.interface import TransactionWriter
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import TopicMetadata
 
 log = logging.getLogger(__name__)

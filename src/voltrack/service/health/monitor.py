@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from voltrack.errors import VoltrackError
 from voltrack.service.health.status import Status
-from voltrack.service.kafka.connection import Connection
-from voltrack.service.kafka.topics import Topics
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition, TopicMetadata
 
 log = logging.getLogger(__name__)

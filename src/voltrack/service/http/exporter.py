@@ -12,9 +12,9 @@ from prometheus_client.samples import Sample
 
 from voltrack.figures.exposition import Labels, as_text, kind_of
 from voltrack.figures.series import symbol_series
+from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http import snapshots
-from voltrack.service.registry import Registry
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ def _family(name: str, text: str, samples: Sequence[tuple[Labels, float]]) -> Me
 class Exporter(Collector):
     """The text of /metrics."""
 
-    def __init__(self, registry: Registry, status: Status, settings: ExportSettings) -> None:
-        self._registry = registry
+    def __init__(self, engines: Engines, status: Status, settings: ExportSettings) -> None:
+        self._engines = engines
         self._status = status
         self._settings = settings
         self._collectors = CollectorRegistry()
@@ -46,8 +46,8 @@ class Exporter(Collector):
         ProcessCollector(registry=self._collectors)
 
     def scrape(self) -> bytes:
-        wanted = self._matching(snapshots.symbols(self._registry))[: self._settings.limit]
-        found = snapshots.figures_of(self._registry, wanted, snapshots.now())
+        wanted = self._matching(snapshots.symbols(self._engines))[: self._settings.limit]
+        found = snapshots.figures_of(self._engines, wanted, snapshots.now())
         series = symbol_series(found.summaries, found.details, self._settings.headline)
         return generate_latest(self._collectors) + as_text(found.symbols, series).encode()
 
@@ -58,8 +58,8 @@ class Exporter(Collector):
     def collect(self) -> Iterator[Metric]:
         """The instance's own series."""
         settings = self._settings
-        held = len(self._registry)
-        everything = snapshots.symbols(self._registry)
+        held = len(self._engines)
+        everything = snapshots.symbols(self._engines)
         wanted = self._matching(everything)
         left_out = [
             ({"reason": "filter"}, len(everything) - len(wanted)),
@@ -75,7 +75,7 @@ class Exporter(Collector):
 
     def _of_loop(self) -> Iterator[Metric]:
         status = self._status
-        (refits, failures) = self._registry.refit_counts().tolist()
+        (refits, failures) = self._engines.refit_counts().tolist()
         for name, text, value in (
             ("records_total", "Records read.", status.records),
             ("input_ticks_total", "Ticks decoded, whatever became of them.", status.ticks),

@@ -24,8 +24,8 @@ from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records
+from voltrack.service.engines import Engines
 from voltrack.service.http import snapshots
-from voltrack.service.registry import Registry
 from voltrack.terms import term_names
 
 WATCHED = 50  # symbols
@@ -123,20 +123,20 @@ class PageData:
 
     def __init__(
         self,
-        registry: Registry,
+        engines: Engines,
         truths: Mapping[str, Truth] | None = None,
         with_sessions: str | None = None,
     ) -> None:
-        self._registry = registry
+        self._engines = engines
         self._truths = truths or {}
         self._with_sessions = with_sessions
         self._lock = threading.Lock()
         self._curves: collections.OrderedDict[str, list[_Point]] = collections.OrderedDict()
 
     def listing(self, search: str, order: str, descending: bool) -> dict[str, Any]:
-        everything = snapshots.symbols(self._registry)
+        everything = snapshots.symbols(self._engines)
         matching = [symbol for symbol in everything if search.casefold() in symbol.casefold()]
-        found = snapshots.figures_of(self._registry, matching, snapshots.now())
+        found = snapshots.figures_of(self._engines, matching, snapshots.now())
         columns = figures(found.summaries)
         rows = np.arange(len(found.symbols))
         if order in _COLUMNS:
@@ -158,8 +158,8 @@ class PageData:
     def record(self, symbol: str) -> tuple[Records, Snapshot, list[_Point]] | None:
         """Add the present to a symbol's curves. Gives its state, its figures and the curves."""
         with self._lock:
-            state = snapshots.tracker_of(self._registry, symbol, time := snapshots.now())
-            found = snapshots.figures_of(self._registry, [symbol], time)
+            state = snapshots.tracker_of(self._engines, symbol, time := snapshots.now())
+            found = snapshots.figures_of(self._engines, [symbol], time)
             if state is None or not found.symbols:
                 return None
             points = self._curves.pop(symbol, [])

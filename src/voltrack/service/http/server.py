@@ -19,11 +19,11 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from voltrack.engine import readings
 from voltrack.errors import InputError
 from voltrack.figures import writer
+from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http import snapshots
 from voltrack.service.http.exporter import Exporter, ExportSettings
 from voltrack.service.http.page_data import PageData
-from voltrack.service.registry import Registry
 
 log = logging.getLogger(__name__)
 
@@ -68,12 +68,12 @@ class Site:
     """The routes."""
 
     def __init__(
-        self, registry: Registry, status: Status, page_data: PageData, export: ExportSettings
+        self, engines: Engines, status: Status, page_data: PageData, export: ExportSettings
     ) -> None:
-        self._registry = registry
+        self._engines = engines
         self._status = status
         self._page_data = page_data
-        self._exporter = Exporter(registry, status, export)
+        self._exporter = Exporter(engines, status, export)
 
     def get(self, path: str, query: dict[str, str]) -> _Reply:
         if path in _PAGE:
@@ -98,7 +98,7 @@ class Site:
         return _Reply(b"not found\n", code=HTTPStatus.NOT_FOUND)
 
     def _buffer(self, symbol: str) -> _Reply:
-        if (state := snapshots.tracker_of(self._registry, symbol)) is None:
+        if (state := snapshots.tracker_of(self._engines, symbol)) is None:
             return _NO_SUCH_SYMBOL
         buffer = readings.buffer_of(state[0])
         text = writer.to_csv(buffer.times, [symbol], None, {"return": buffer.returns}, header=True)

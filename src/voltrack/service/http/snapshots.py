@@ -1,4 +1,4 @@
-"""Read-only copies of the registry's symbols. Of a symbol in two engines, the newer is taken."""
+"""Read-only copies of the engines' symbols. Of a symbol in two engines, the newer is taken."""
 
 import time
 from collections.abc import Sequence
@@ -9,23 +9,23 @@ from voltrack.engine.engine import Snapshot
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 from voltrack.kernels.limits import SECOND
 from voltrack.kernels.numeric.jit import Records
-from voltrack.service.registry import Registry
+from voltrack.service.engines import Engines
 
 
 def now() -> int:
     return round(time.time() * SECOND)
 
 
-def symbols(registry: Registry) -> list[str]:
+def symbols(engines: Engines) -> list[str]:
     """In alphabetical order."""
-    return sorted(set().union(*(engine.symbols() for engine in registry.engines())))
+    return sorted(set().union(*(engine.symbols() for engine in engines.all())))
 
 
-def figures_of(registry: Registry, wanted: Sequence[str], now: int) -> Snapshot:
+def figures_of(engines: Engines, wanted: Sequence[str], now: int) -> Snapshot:
     """Of those symbols that are still here, in the order given. Bars ended by `now` count."""
     among = set(wanted)
     parts = [Snapshot([], np.zeros(0, SUMMARY), np.zeros(0, DETAIL))]
-    for engine in registry.engines():
+    for engine in engines.all():
         own = [symbol for symbol in engine.symbols() if symbol in among]
         parts += [view.snapshot(names, now) for view, names in engine.as_of(own, now)]
     names = [symbol for part in parts for symbol in part.symbols]
@@ -36,11 +36,11 @@ def figures_of(registry: Registry, wanted: Sequence[str], now: int) -> Snapshot:
     return Snapshot(here, summaries[rows], np.concatenate([part.details for part in parts])[rows])
 
 
-def tracker_of(registry: Registry, symbol: str, now: int | None = None) -> Records | None:
+def tracker_of(engines: Engines, symbol: str, now: int | None = None) -> Records | None:
     """An array of one tracker. With `now`, a bar that has ended by then counts."""
-    engines = registry.engines()
+    views = engines.all()
     if now is not None:
-        engines = [view for one in engines for view, names in one.as_of([symbol], now) if names]
-    copies = [engine.copy_of(symbol) for engine in reversed(engines)]
+        views = [view for one in views for view, names in one.as_of([symbol], now) if names]
+    copies = [engine.copy_of(symbol) for engine in reversed(views)]
     found = (state for state in copies if state is not None)
     return max(found, key=lambda state: state["clock"]["time"][0], default=None)

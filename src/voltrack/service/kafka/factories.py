@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from voltrack.errors import InputError
 from voltrack.extras import import_extra
-from voltrack.service.kafka.connection import LIBRDKAFKA, Connection
-from voltrack.service.kafka.consumer import GroupConsumer
 from voltrack.service.kafka.interface import GroupMember, OnRevoked, TransactionWriter
-from voltrack.service.kafka.producer import TransactionalProducer
+from voltrack.service.kafka.python.connection import LIBRDKAFKA, Connection
+from voltrack.service.kafka.python.consumer import GroupConsumer
+from voltrack.service.kafka.python.producer import TransactionalProducer
 
 
 def _is_confluent(connection: Connection) -> bool:

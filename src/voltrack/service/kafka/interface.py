@@ -6,6 +6,10 @@ from typing import Protocol
 from voltrack.io.messages.records import RecordBatch
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition, Position
 
+# The most records in one poll. With several records for each symbol, the symbol's state is fetched
+# from memory only once.
+BATCH = 20_000
+
 OnRevoked = Callable[[Collection[Partition]], None]
 
 

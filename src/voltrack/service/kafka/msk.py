@@ -6,7 +6,7 @@ import time
 
 from voltrack.errors import InputError
 from voltrack.extras import import_extra
-from voltrack.service.kafka.connection import Unavailable
+from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.tokens import Token
 
 _REGION = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com\b", re.IGNORECASE)

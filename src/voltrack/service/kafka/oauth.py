@@ -13,7 +13,7 @@ import urllib.request
 from typing import Any
 
 from voltrack.errors import InputError, VoltrackError
-from voltrack.service.kafka.connection import Unavailable
+from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.tokens import Token
 
 _TIMEOUT = 10.0  # seconds

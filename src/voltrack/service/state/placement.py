@@ -5,7 +5,7 @@ import functools
 
 from voltrack.engine.backup import Checkpoint
 from voltrack.errors import InputError
-from voltrack.service.kafka.partitioners import (
+from voltrack.service.kafka.python.partitioners import (
     DEFAULT_PARTITIONER,
     KeyPlacement,
     find_placement,

@@ -13,7 +13,7 @@ from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.errors import StateError
 from voltrack.service.checkpoint import log_replay
 from voltrack.service.checkpoint.state_records import LOG_FROM, Marker, StateKey
-from voltrack.service.kafka.changelog import End
+from voltrack.service.kafka.python.changelog import End
 from voltrack.service.kafka.types import Partition, StoredRecord
 
 

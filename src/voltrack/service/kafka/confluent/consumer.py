@@ -12,9 +12,10 @@ from voltrack.service.kafka.confluent import internals
 from voltrack.service.kafka.confluent.columns import by_partition, columns
 from voltrack.service.kafka.confluent.errors import attempting, sorted_error
 from voltrack.service.kafka.confluent.settings import consumer_settings
-from voltrack.service.kafka.connection import Connection, Unavailable, abandon_after
-from voltrack.service.kafka.consumer import BATCH, OffsetsGone
-from voltrack.service.kafka.interface import OnRevoked
+from voltrack.service.kafka.errors import OffsetsGone, Unavailable
+from voltrack.service.kafka.interface import BATCH, OnRevoked
+from voltrack.service.kafka.python.calls import abandon_after
+from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.types import CommittedOffset, Partition, Position
 
 _PATIENCE = 10.0  # seconds

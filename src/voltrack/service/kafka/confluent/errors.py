@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from confluent_kafka import KafkaError, KafkaException
 
 from voltrack.errors import VoltrackError
-from voltrack.service.kafka.connection import ADVICE, Unavailable
+from voltrack.service.kafka.errors import ADVICE, Unavailable
 
 _ADVICE = {
     KafkaError.FENCED_INSTANCE_ID: ADVICE["FencedInstanceIdError"],

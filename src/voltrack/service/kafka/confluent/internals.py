@@ -1,6 +1,6 @@
 """Every use of a format or a wording that librdkafka does not promise to keep.
 
-`tests/service/test_group_consumer.py` and the test of a truncated input fail if one changes.
+`tests/service/kafka/test_group_consumer.py` and the test of a truncated input fail if one changes.
 """
 
 import re

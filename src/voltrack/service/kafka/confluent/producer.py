@@ -7,11 +7,13 @@ from threading import Event, Thread
 
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
-from voltrack.service.kafka import connection
 from voltrack.service.kafka.confluent.errors import attempting, sorted_error
 from voltrack.service.kafka.confluent.settings import settings_for
-from voltrack.service.kafka.connection import Unavailable, abandon_after
-from voltrack.service.kafka.producer import REPLACED, BaseTransactionalProducer, InDoubt
+from voltrack.service.kafka.errors import REPLACED, InDoubt, Unavailable
+from voltrack.service.kafka.python import calls
+from voltrack.service.kafka.python.calls import abandon_after
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.transactions import BaseTransactionalProducer
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
 _OPENING, _ATTENTION, _GRACE = 10.0, 0.2, 1.0  # seconds
@@ -23,8 +25,8 @@ _SMALLEST_BATCH = 2**10  # bytes
 
 def _call(seconds: float, method: Callable[..., object], *arguments: object) -> None:
     """The client's own timeouts are not relied on, as a call that hangs holds up the service."""
-    with connection.attempting(f"finish {method.__name__}"):
-        connection.bounded(seconds + _GRACE, lambda: method(*arguments))
+    with calls.attempting(f"finish {method.__name__}"):
+        calls.bounded(seconds + _GRACE, lambda: method(*arguments))
 
 
 def _attend(producer: Producer, closed: Event) -> None:
@@ -38,8 +40,12 @@ def _attend(producer: Producer, closed: Event) -> None:
 class ConfluentProducer(BaseTransactionalProducer):
     """A `TransactionWriter`."""
 
-    _batch_size = 2**19  # bytes
-    _closed: Event
+    def __init__(self, connection: Connection, name: str, timeout: float, max_request: int) -> None:
+        super().__init__(connection.options, timeout, max_request)
+        self._connection = connection
+        self._name = name
+        self._batch_size = 2**19  # bytes
+        self._closed = Event()
 
     def open(self) -> None:
         while self._producer is None:

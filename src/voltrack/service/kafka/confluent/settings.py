@@ -10,9 +10,9 @@ from typing import Any
 from confluent_kafka import KafkaException, Producer
 
 from voltrack.errors import InputError
-from voltrack.service.kafka.connection import LIBRDKAFKA, Connection
-from voltrack.service.kafka.consumer import BATCH
-from voltrack.service.kafka.tokens import TokenProvider
+from voltrack.service.kafka.interface import BATCH
+from voltrack.service.kafka.python.connection import LIBRDKAFKA, Connection
+from voltrack.service.kafka.python.login import TokenProvider
 
 _DEFAULTS = {
     "client.id": "voltrack",

@@ -1,0 +1,124 @@
+"""A compacted topic, read whole while others write to it, and changed only if nobody else has."""
+
+import collections
+import contextlib
+import operator
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from kafka import TopicPartition
+
+from voltrack.service.kafka.errors import Unavailable
+from voltrack.service.kafka.python.calls import attempting
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.producer import TransactionalProducer
+from voltrack.service.kafka.python.topics import Topics
+from voltrack.service.kafka.transactions import LONGEST_TRANSACTION
+from voltrack.service.kafka.types import Message, StoredRecord
+
+_FIELDS = operator.attrgetter(*StoredRecord._fields)
+_MOST_ROUNDS = 200  # of reaching an end that has moved on
+_STALL = 60.0  # seconds with no progress
+_SHORTEST_TIMEOUT = 20.0  # seconds
+_BYTES_A_SECOND = 2**21  # at the least
+_REQUEST = 10**6  # bytes, which every service takes
+
+
+class End(NamedTuple):
+    """Where reading a partition stopped."""
+
+    offset: int
+    is_last: bool  # or else a transaction that was open holds back more
+
+
+class Changelog:
+    """One compacted topic."""
+
+    def __init__(self, connection: Connection, topics: Topics, name: str) -> None:
+        self._connection = connection
+        self._topics = topics
+        self._name = name
+
+    def read(
+        self, on_record: Callable[[StoredRecord], None], while_open: Callable[[], None] | None
+    ) -> dict[int, End]:
+        """Read all committed records. With `while_open`, wait for open transactions too.
+
+        The cleaner may delete a record that is still to be read, in favour of one that was written
+        after reading began. So a partition is read until it has caught up with its present end.
+        """
+        ends: dict[int, End] = {}
+        with attempting(f"read topic {self._name!r}"):
+            reader = self._connection.consumer(
+                {"fetch_max_wait_ms": 100, "fetch_max_bytes": 2**24}, auto_offset_reset="earliest"
+            )
+            with contextlib.closing(reader):
+                numbers = range(self._topics.partitions(self._name))
+                targets = {TopicPartition(self._name, number): 0 for number in numbers}
+                rounds = collections.Counter[int]()
+                reader.assign(list(targets))
+                progress_at = time.monotonic()
+                patience = _STALL + (LONGEST_TRANSACTION if while_open else 0.0)
+                while targets:
+                    for records in reader.poll(100).values():
+                        progress_at = time.monotonic()
+                        for record in records:
+                            on_record(StoredRecord._make(_FIELDS(record)))
+                    for theirs in list(targets):
+                        number = theirs.partition
+                        position = reader.position(theirs, 100) or 0
+                        if position < targets[theirs]:
+                            continue
+                        targets[theirs] = reader.end_offsets([theirs], timeout_ms=30_000)[theirs]
+                        if position < targets[theirs]:
+                            rounds[number] += 1
+                            continue
+                        is_last = position >= self._topics.end(self._name, number)
+                        if while_open and not is_last:
+                            while_open()
+                            continue
+                        ends[number] = End(position, is_last)
+                        reader.pause(theirs)
+                        del targets[theirs]
+                    if max(rounds.values(), default=0) > _MOST_ROUNDS:
+                        raise Unavailable(f"{self._name!r} is written faster than it can be read")
+                    if time.monotonic() - progress_at > patience:
+                        raise Unavailable(
+                            f"cannot read topic {self._name!r}: no progress in {patience:g} s"
+                        )
+        return ends
+
+    def write(
+        self,
+        transactional_id: str,
+        messages: Sequence[Message],
+        ends: Mapping[int, End],
+        check: Callable[[], None],
+    ) -> None:
+        """Write all or nothing, provided that the topic has had no other write since `ends`.
+
+        `check` may raise to abort. It runs once the messages are in the log, where they hold up
+        each reader who waits for open transactions, and before they are committed.
+        """
+
+        def check_both() -> None:
+            check()
+            self._check_alone(messages, ends)
+
+        producer = TransactionalProducer(
+            self._connection, transactional_id, _SHORTEST_TIMEOUT, _REQUEST
+        )
+        with contextlib.closing(producer):
+            producer.allow(sum(len(m.value or b"") for m in messages) / _BYTES_A_SECOND)
+            producer.commit_checked(messages, check_both)
+
+    def _check_alone(self, messages: Sequence[Message], ends: Mapping[int, End]) -> None:
+        ours = collections.Counter(message.partition for message in messages)
+        for number in range(self._topics.partitions(self._name)):
+            before = ends[number].offset if number in ends else 0
+            if self._topics.end(self._name, number) > before + ours[number]:
+                raise Unavailable(
+                    f"something else wrote to {self._name!r} during this command: stop every "
+                    "instance that uses that topic, and try again"
+                )

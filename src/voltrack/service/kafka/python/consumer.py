@@ -1,0 +1,145 @@
+"""The consumer: this instance's place in its group."""
+
+import contextlib
+import operator
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, TopicPartition, errors
+
+from voltrack.errors import VoltrackError
+from voltrack.io.messages.records import RecordBatch
+from voltrack.service.kafka.errors import OffsetsGone
+from voltrack.service.kafka.interface import BATCH
+from voltrack.service.kafka.python.calls import attempting, bounded
+from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.internals import fetching
+from voltrack.service.kafka.python.internals import group as membership
+from voltrack.service.kafka.types import CommittedOffset, Partition, Position
+
+_JOIN_WAIT = 1.0  # seconds. The client starts a join again if it ends between two polls
+_COLUMNS = [operator.itemgetter(column) for column in range(len(RecordBatch._fields))]
+
+
+def _partitions(theirs: Iterable[TopicPartition]) -> set[Partition]:
+    return set(map(Partition._make, theirs))
+
+
+class GroupConsumer(ConsumerRebalanceListener):
+    """A member of a consumer group, which reads a partition only once it is told where to start.
+
+    `on_revoked` runs on the client's thread, during `poll`, before another member can start.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        topics: Sequence[str],
+        group: str,
+        instance_id: str | None,
+        session_timeout: float,
+        on_revoked: Callable[[Collection[Partition]], None],
+    ) -> None:
+        self._on_revoked = on_revoked
+        self._failure = list[Exception]()
+        self._assignor = membership.ExpulsionAwareAssignor(
+            lambda: self._consumer.group_metadata().generation_id < 0
+        )
+        suggested = {
+            "session_timeout_ms": int(1000 * session_timeout),
+            "heartbeat_interval_ms": min(int(250 * session_timeout), 1000),
+            "max_poll_records": BATCH,
+        }
+        with attempting(f"join group {group!r}"):
+            self._consumer: Any = connection.consumer(
+                suggested,
+                group_id=group,
+                group_instance_id=instance_id,
+                partition_assignment_strategy=[self._assignor],
+            )
+            fetching.read_as_rows(self._consumer)
+            self._watcher = membership.FencingWatcher(self._failure)
+            try:
+                self._consumer.subscribe(list(topics), listener=self)
+                for topic in topics:  # or the first assignment is made without them, and is empty
+                    self._consumer.partitions_for_topic(topic)
+            except errors.KafkaError:
+                self.close()
+                raise
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        """Hold them until `start`. Any position will do, to keep the client from choosing one."""
+        for partition in assigned:
+            self._consumer.pause(partition)
+            self._consumer.seek(partition, 0)
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        try:
+            self._on_revoked(_partitions(revoked))
+        except Exception as error:  # the client would log it, and carry on
+            self._failure.append(error)
+
+    def on_partitions_lost(self, lost: Collection[TopicPartition]) -> None:
+        self._assignor.lost = True
+
+    def take_loss(self) -> bool:
+        """Whether the group has expelled this member since the last call."""
+        if lost := self._assignor.lost:
+            self._assignor.lost = False
+        return lost
+
+    def generation(self) -> object | None:
+        """A token by which the brokers can refuse a former owner. None during a rebalance."""
+        metadata = self._consumer.group_metadata()
+        return metadata if membership.is_stable(metadata) and not self._assignor.lost else None
+
+    def assignment(self) -> set[Partition]:
+        return _partitions(self._consumer.assignment())
+
+    def poll(self, seconds: float, most: int | None = None) -> dict[Partition, RecordBatch]:
+        if membership.resume_join(self._consumer):
+            seconds = max(seconds, _JOIN_WAIT)
+        with attempting("consume"):
+            try:
+                polled = self._consumer.poll(1000 * seconds, most and min(most, BATCH))
+            except errors.LogTruncationError as error:
+                ends = error.divergent_offsets.items()
+                raise OffsetsGone({Partition(*p): at and at.offset for p, at in ends}) from None
+            except errors.OffsetOutOfRangeError as error:
+                raise OffsetsGone(dict.fromkeys(_partitions(error.args[0]))) from None
+            except errors.CorruptRecordError as error:  # the client would never get past it
+                raise VoltrackError(f"cannot consume: {error}") from None
+            finally:
+                if self._failure:
+                    raise self._failure.pop()
+        return {
+            Partition(*partition): RecordBatch._make(list(map(get, rows)) for get in _COLUMNS)
+            for partition, rows in polled.items()
+        }
+
+    def start(self, partition: Partition, position: Position) -> None:
+        fetching.seek(self._consumer, TopicPartition(*partition), position)
+        self._consumer.resume(TopicPartition(*partition))
+
+    def pause(self, partition: Partition) -> None:
+        if (theirs := TopicPartition(*partition)) in self._consumer.assignment():
+            self._consumer.pause(theirs)
+
+    def committed(self, partition: Partition) -> CommittedOffset | None:
+        with attempting("read the group's offsets"):
+            found = self._consumer.committed(TopicPartition(*partition), True, timeout_ms=10_000)
+        return CommittedOffset(found.offset, found.metadata) if found else None
+
+    def position(self, partition: Partition) -> Position | None:
+        """The next offset to read, past any transaction markers."""
+        return fetching.position(self._consumer, TopicPartition(*partition))
+
+    def end(self, partition: Partition) -> int | None:
+        """The end of the log, as of the last fetch."""
+        with attempting("find the end of the log"):
+            return self._consumer.highwater(TopicPartition(*partition))
+
+    def close(self) -> None:
+        self._watcher.stop()
+        with contextlib.suppress(errors.KafkaError):
+            bounded(6.0, lambda: self._consumer.close(autocommit=False, timeout_ms=3000))

@@ -1,0 +1,61 @@
+"""The limits on a transaction's time and record size, which are the same on both clients."""
+
+import abc
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from voltrack.errors import VoltrackError
+
+log = logging.getLogger(__name__)
+
+MAX_RECORD = 5 * 2**20  # bytes
+LONGEST_TRANSACTION = 900.0  # seconds, as brokers permit by default
+PATIENCE = 60.0  # seconds to wait for one answer
+_FRAMING = 2**13  # bytes of a request that the client does not count
+
+
+class BaseTransactionalProducer(abc.ABC):
+    """The limits of a transactional producer, on either client.
+
+    After any failure a new one takes the same id, which aborts what the old one began.
+    """
+
+    patience = PATIENCE
+
+    def __init__(self, options: Mapping[str, Any], timeout: float, max_request: int) -> None:
+        self._options = options
+        self.shortest = self.timeout = timeout  # seconds that a transaction may take
+        self._longest = max(timeout, LONGEST_TRANSACTION)
+        self.max_record = min(options.get("max_request_size", max_request), max_request)
+        self.max_record -= _FRAMING
+        self._producer: Any = None
+
+    @property
+    def is_at_longest(self) -> bool:
+        return self.timeout >= self._longest
+
+    def allow(self, seconds: float) -> None:
+        """Give later transactions about so long, as far as the brokers permit.
+
+        A change needs a new producer, so the timeout goes up by doubling, and down seldom.
+        """
+        wanted = self.shortest
+        while wanted < seconds:
+            wanted *= 2.0
+        wanted = min(wanted, self._longest)
+        if wanted > self.timeout or (wanted < self.timeout and seconds <= self.timeout / 4):
+            self.timeout = wanted
+            self.close()
+
+    def _shorten(self) -> None:
+        if self.timeout < 1.0 or self._options.get("transaction_timeout_ms"):
+            raise VoltrackError(
+                "cannot start transactions: the brokers' transaction.max.timeout.ms is below "
+                "this client's transaction_timeout_ms"
+            )
+        log.info("the brokers allow no transaction of %.3g s; asking for less", self.timeout)
+        self._longest = self.timeout = 0.75 * self.timeout
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
