@@ -129,7 +129,7 @@ def test_replay_and_serve(lowest, cluster, file):
 
 def test_avro_and_protobuf(lowest):
     options = ["--noconftest", "-p", "no:cacheprovider", "-k", "not broken and not its_digits"]
-    files = ["tests/io/test_avro.py", "tests/io/test_protobuf.py"]
+    files = ["tests/io/messages/schemas/test_avro.py", "tests/io/messages/schemas/test_protobuf.py"]
     assert " passed" in lowest.python("-m", "pytest", *options, *files, cwd=needs.ROOT)
 
 

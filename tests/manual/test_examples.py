@@ -13,7 +13,8 @@ import pytest
 import voltrack
 from harness.needs import ROOT
 from harness.records import batch_of
-from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder
+from voltrack.io.messages.format import MessageFormat
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [

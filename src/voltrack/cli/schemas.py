@@ -10,7 +10,8 @@ from pathlib import Path
 from voltrack.cli import wiring
 from voltrack.cli.wiring import Flags
 from voltrack.errors import InputError
-from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.schemas import files
 from voltrack.io.messages.schemas.registry import RegistryClient, RegistryUnavailable
 

@@ -26,10 +26,10 @@ class Observations:
     notes: list[str]  # what was chosen
     warnings: list[str]  # what was skipped
     decimal: str
-    columns: Array  # in a wide table, which of the layout's value columns each symbol is
+    columns: Array  # in a wide table, which of the value columns each symbol is
 
     def by_column(self, width: int) -> list[Any]:
-        """For each of the layout's value columns, an index of the observations from it."""
+        """For each of the value columns, an index of the observations from it."""
         if width == 1:
             return [slice(None)]
         sources = self.columns[self.symbols]

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from voltrack.io.files.detect.layout import Layout
+from voltrack.io.files.detect.roles import Roles
 from voltrack.io.files.observations import Observations, read_numbers
 from voltrack.io.files.table import Table
 from voltrack.kernels.numeric.jit import Floats
@@ -11,11 +11,11 @@ from voltrack.kernels.numeric.jit import Floats
 _METATRADER = ["<BID>", "<ASK>"]  # its exports leave a side empty if it has not changed
 
 
-def read(table: Table, layout: Layout, seen: Observations) -> Floats | None:
+def read(table: Table, roles: Roles, seen: Observations) -> Floats | None:
     """A row of bid and ask for each observation, if they are quotes. A missing side is 0."""
-    if layout.ask is None:
+    if roles.ask is None:
         return None
-    columns = [*layout.values, layout.ask]
+    columns = [*roles.values, roles.ask]
     cells = read_numbers(table, columns, seen.decimal)
     quotes = np.column_stack([cells[i][seen.rows] for i in columns])
     if [table.names[i] for i in columns] == _METATRADER:

@@ -8,9 +8,9 @@ import numpy as np
 
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.io.files import left_out, mixed_series, quotes, ranges, splits, venues
-from voltrack.io.files.detect import bars, series
-from voltrack.io.files.detect.layout import Layout, choose_layout
+from voltrack.io.files import left_out, quotes, ranges, venues
+from voltrack.io.files.detect import bars, mixed_series, series, splits
+from voltrack.io.files.detect.roles import Roles, choose_roles
 from voltrack.io.files.observations import Observations
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.scan import observe
@@ -32,38 +32,36 @@ class FileContents(NamedTuple):
     warnings: list[str]  # what was skipped
 
 
-def _contents(
-    seen: Observations, table: Table, layout: Layout, options: FileFormat
-) -> FileContents:
+def _contents(seen: Observations, table: Table, roles: Roles, options: FileFormat) -> FileContents:
     names = seen.names
     symbols = seen.symbols
     values = seen.values
-    width = len(layout.values)
-    first = label(table, next(iter(layout.values)))
+    width = len(roles.values)
+    first = label(table, next(iter(roles.values)))
     where = first if width == 1 else f"{width} columns from {first} on"
     is_given = options.price_column or options.return_column
-    kind = options.kind or (layout.kind if is_given else None)
-    if (sides := quotes.read(table, layout, seen)) is not None:
+    kind = options.kind or (roles.kind if is_given else None)
+    if (sides := quotes.read(table, roles, seen)) is not None:
         kind = "quotes"
         values = mids(sides)
-        where += f" and {label(table, layout.ask or 0)}"
+        where += f" and {label(table, roles.ask or 0)}"
     elif kind is None:
         start = slice(_JUDGED * _JUDGED_SYMBOLS)
         judged = np.unique(symbols[start])[:_JUDGED_SYMBOLS]
         samples = [values[start][symbols[start] == code][:_JUDGED] for code in judged]
-        kind = series.decide_kind(samples, layout.kind, where, bool(options.symbol_column))
+        kind = series.decide_kind(samples, roles.kind, where, bool(options.symbol_column))
     whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
-    whose += "" if layout.symbol is None else f" in {label(table, layout.symbol)}"
+    whose += "" if roles.symbol is None else f" in {label(table, roles.symbol)}"
     notes = [f"{len(values)} {kind} of {whose} from {where}", *seen.notes]
     is_price = kind != "returns"
-    each = bars.of_series(layout.sample, list(layout.values), is_price) if sides is None else []
+    each = bars.of_series(roles.sample, list(roles.values), is_price) if sides is None else []
     found = list(filter(None, each))
     extremes = None
     if found and options.ranges:
         extremes = ranges.read(table, each, seen, is_price)
         sources = listing(table, (i for i in found[0][:3] if i is not None))
         notes.append(f"ranges from {sources}" + " and the like" * (len(found) > 1))
-    unused, others = left_out.columns(table, layout, found)
+    unused, others = left_out.columns(table, roles, found)
     lines = seen.lines[seen.rows]
     warnings = seen.warnings + others + mixed_series.overlaps(seen)
     ticks = TickBatch.of(
@@ -105,21 +103,21 @@ def read_table(
     if options.timezone and options.timezone not in zoneinfo.available_timezones() | {"UTC"}:
         raise InputError(f"--timezone {options.timezone!r} is not a name like Europe/Berlin")
     table = venues.select(whole, options.venue) if options.venue else whole
-    layout = choose_layout(table, options)
+    roles = choose_roles(table, options)
     warnings: list[str] = []
-    table = left_out.first_table(table, layout, warnings)
-    seen = observe(table, layout, options, name, on_rows)
+    table = left_out.first_table(table, roles, warnings)
+    seen = observe(table, roles, options, name, on_rows)
     if not options.symbol_column:
-        if (column := mixed_series.hidden_symbol_column(table, layout, seen)) is not None:
-            layout = layout._replace(symbol=column)
-            seen = observe(table, layout, options, name, on_rows)
-            mixed_series.hidden_symbol_column(table, layout, seen)  # raises, if still mixed
+        if (column := mixed_series.hidden_symbol_column(table, roles, seen)) is not None:
+            roles = roles._replace(symbol=column)
+            seen = observe(table, roles, options, name, on_rows)
+            mixed_series.hidden_symbol_column(table, roles, seen)  # raises, if still mixed
     if not (options.price_column or options.kind):
-        if better := splits.better_returns(table, layout, seen):
-            layout = layout._replace(values={better[0]: None}, kind="returns")
-            seen = observe(table, layout, options, name, on_rows)
+        if better := splits.better_returns(table, roles, seen):
+            roles = roles._replace(values={better[0]: None}, kind="returns")
+            seen = observe(table, roles, options, name, on_rows)
             warnings.append(better[1])
-    contents = _without_impossible(_contents(seen, table, layout, options))
+    contents = _without_impossible(_contents(seen, table, roles, options))
     return contents._replace(warnings=warnings + contents.warnings)
 
 

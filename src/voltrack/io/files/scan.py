@@ -11,7 +11,7 @@ from voltrack.errors import InputError
 from voltrack.io.files.candidates import Array, Candidates
 from voltrack.io.files.cells import dates, numbers
 from voltrack.io.files.detect import series
-from voltrack.io.files.detect.layout import Layout
+from voltrack.io.files.detect.roles import Roles
 from voltrack.io.files.observations import Observations
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.sources import default_symbol
@@ -25,9 +25,9 @@ _MOST_UNREADABLE = 0.1  # of the rows; with more, the reading itself is in doubt
 class _Scan:
     """One pass over a table's rows."""
 
-    def __init__(self, table: Table, layout: Layout, options: FileFormat) -> None:
+    def __init__(self, table: Table, roles: Roles, options: FileFormat) -> None:
         self.table = table
-        self.layout = layout
+        self.roles = roles
         self.options = options
         self.times = Candidates(
             [options.date_order] if options.date_order else (*dates.ORDERS, dates.MONTHLY),
@@ -47,7 +47,7 @@ class _Scan:
         self.first_unreadable = ""
 
     def add(self, chunk: Chunk) -> None:
-        layout = self.layout
+        roles = self.roles
         cells = numbers.tidy_all(chunk.cells)
         filled = np.any([column.is_not_null().to_numpy() for column in cells.values()], axis=0)
         rows = np.flatnonzero(filled)
@@ -56,9 +56,9 @@ class _Scan:
         if not len(rows):
             return
         lines = chunk.lines[rows]
-        width = len(layout.values)
-        values = pl.concat([cells[i] for i in layout.values], rechunk=True)
-        if layout.ask is not None:  # a quote with no bid is still a quote
+        width = len(roles.values)
+        values = pl.concat([cells[i] for i in roles.values], rechunk=True)
+        if roles.ask is not None:  # a quote with no bid is still a quote
             values = values.fill_null("0")
         values = values.gather((rows[:, None] + len(filled) * np.arange(width)).ravel())
         bad: Any = self.values.add(values).reshape(-1, width)
@@ -68,8 +68,8 @@ class _Scan:
                 f"line {lines[at // width]}: {values[at][:40]!r} is not a number (see --decimal)"
             )
         bad = bad.any(axis=1)
-        if layout.time:
-            times = dates.joined([cells[i].gather(rows) for i in layout.time])
+        if roles.time:
+            times = dates.joined([cells[i].gather(rows) for i in roles.time])
             has_value = values.is_not_null().to_numpy().reshape(-1, width).any(axis=1)
             untimed = (self.times.add(times) | times.is_null().to_numpy()) & has_value
             if untimed.any() and not self.first_unreadable:
@@ -79,8 +79,8 @@ class _Scan:
                     "--time-column, --date-order and --time-unit)"
                 )
             bad |= untimed
-        if layout.symbol is not None:
-            self.symbols.append(self._encode(chunk.cells[layout.symbol].gather(rows)))
+        if roles.symbol is not None:
+            self.symbols.append(self._encode(chunk.cells[roles.symbol].gather(rows)))
         self.unreadable += int(bad.sum())
         self.rows.append((before + rows).astype(np.uint32))
 
@@ -103,14 +103,14 @@ class _Scan:
         separator = self.table.separator
         if len(remaining) == 1:
             return remaining[0]
-        if self.layout.sample.decimal:
-            return self.layout.sample.decimal
+        if self.roles.sample.decimal:
+            return self.roles.sample.decimal
         # With no other sign, trust the mark that goes with this separator.
         usual = "," if separator == ";" else "."
         if usual in (self.values.disputed or ""):
             return usual
         raise InputError(
-            f"{self.values.disputed!r} in {label(self.table, next(iter(self.layout.values)))} may "
+            f"{self.values.disputed!r} in {label(self.table, next(iter(self.roles.values)))} may "
             "have a decimal mark or a thousands separator: pass --decimal . or --decimal ,"
         )
 
@@ -129,7 +129,7 @@ class _Scan:
                 ordered.remove("ymd")  # it takes the days for years
             if len({self.times.values(order).tobytes() for order in ordered}) != 1:
                 raise InputError(
-                    f"the date {self.times.disputed!r} in {label(self.table, self.layout.time[0])} "
+                    f"the date {self.times.disputed!r} in {label(self.table, self.roles.time[0])} "
                     "can be read in more than one way, and so can all the others: pass "
                     + " or ".join(f"--date-order {order}" for order in ordered or remaining)
                 )
@@ -168,12 +168,12 @@ def _zoned(scan: _Scan, stamps: Array, symbols: Array, rows: Array) -> Ints:
 
 def _in_time_order(scan: _Scan, notes: list[str], *rows: Array) -> tuple[Array, ...]:
     """Times, then `rows` (symbols, numbers, values), with each symbol's oldest first."""
-    layout = scan.layout
+    roles = scan.roles
     zone = scan.options.timezone
-    if not layout.time:
-        notes.append("no times" + " (newest first, by its opens)" * layout.newest_first)
+    if not roles.time:
+        notes.append("no times" + " (newest first, by its opens)" * roles.newest_first)
         return np.full(len(rows[0]), NO_TIME), *(
-            a[:: -1 if layout.newest_first else 1] for a in rows
+            a[:: -1 if roles.newest_first else 1] for a in rows
         )
     order = scan.date_order(rows[0])
     stamps = scan.times.values(order)
@@ -191,28 +191,28 @@ def _in_time_order(scan: _Scan, notes: list[str], *rows: Array) -> tuple[Array, 
         index = np.argsort(times, kind="stable")
         times = times[index]
         rows = tuple(array[index] for array in rows)
-    columns = " and ".join(label(scan.table, i) for i in layout.time)
+    columns = " and ".join(label(scan.table, i) for i in roles.time)
     notes.append(f"times from {columns}" + (f" ({', '.join(how)})" if how else ""))
     return times, *rows
 
 
 def _symbol_names(scan: _Scan, path: str) -> list[str]:
-    if scan.layout.symbol is not None:
+    if scan.roles.symbol is not None:
         return list(scan.codes)
-    given = list(scan.layout.values.values())
+    given = list(scan.roles.values.values())
     if len(given) == 1:
         return [scan.options.symbol or given[0] or default_symbol(path)]
     return [str(name) for name in given]
 
 
 def _assemble(scan: _Scan, path: str) -> Observations:
-    layout = scan.layout
+    roles = scan.roles
     table = scan.table
     options = scan.options
     if not scan.rows:
         raise InputError("it holds no rows")
     rows = np.concatenate(scan.rows)
-    width = len(layout.values)
+    width = len(roles.values)
     if scan.unreadable > max(_MOST_UNREADABLE * len(rows), min(2, len(rows) // 2)):
         raise InputError(
             f"{scan.unreadable} of its {len(rows)} rows cannot be read; {scan.first_unreadable}"
@@ -239,12 +239,12 @@ def _assemble(scan: _Scan, path: str) -> Observations:
             f"line {line}"
         )
         values[coded] = np.nan
-    usable = ~np.isnan(values) & (symbols >= 0) & ((times != NO_TIME) | (not layout.time))
+    usable = ~np.isnan(values) & (symbols >= 0) & ((times != NO_TIME) | (not roles.time))
     if scan.unreadable:
         warnings.append(f"skipped {scan.unreadable} unreadable rows; {scan.first_unreadable}")
     if (missing := int((~usable).sum()) - scan.unreadable) > 0:
         notes.append(f"{missing} missing skipped")
-    if options.symbol and (width > 1 or layout.symbol is not None):
+    if options.symbol and (width > 1 or roles.symbol is not None):
         if options.symbol not in names:
             raise InputError(f"--symbol {options.symbol!r} is not among {', '.join(names[:12])}")
         usable &= symbols == names.index(options.symbol)
@@ -274,16 +274,16 @@ def _assemble(scan: _Scan, path: str) -> Observations:
         np.concatenate(scan.lines),
         notes,
         warnings,
-        layout.sample.decimal or decimal,
+        roles.sample.decimal or decimal,
         present,
     )
 
 
 def observe(
-    table: Table, layout: Layout, options: FileFormat, path: str, on_rows: Callable[[int], object]
+    table: Table, roles: Roles, options: FileFormat, path: str, on_rows: Callable[[int], object]
 ) -> Observations:
-    scan = _Scan(table, layout, options)
-    for chunk in table.chunks(layout.columns):
+    scan = _Scan(table, roles, options)
+    for chunk in table.chunks(roles.columns):
         scan.add(chunk)
         on_rows(len(chunk.lines))
     return _assemble(scan, path)

@@ -13,7 +13,7 @@ from voltrack.io.files.cells.numbers import parse_numbers, tidy
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 
-SAMPLE = 500  # rows from which the layout is guessed
+SAMPLE = 500  # rows from which the column roles are guessed
 CHUNK = 50_000
 _MOST_LISTED = 12
 EMPTY, TEXT, NUMBER, DATE, CLOCK = range(5)

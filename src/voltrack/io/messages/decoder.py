@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import operator
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -11,6 +10,7 @@ import msgspec
 from voltrack.io.messages import fields, hints, payloads
 from voltrack.io.messages.envelopes import Envelopes
 from voltrack.io.messages.fields import Decoded, FieldReader
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import MAX_BYTES, BatchReader, Reader, Rejected
 from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.registry import RegistryClient
@@ -24,21 +24,6 @@ _MANY = 100  # records, from which it pays to read their fields by columns
 _IRREGULAR = (Rejected, AttributeError, OverflowError, TypeError, ValueError, msgspec.MsgspecError)
 
 
-@dataclass(frozen=True)
-class MessageFormat:
-    """Where a message holds each field: a name, or a path such as "k.c". A `feed` sets them all."""
-
-    feed: str | None = None
-    symbol_field: str = "symbol"
-    time_field: str = "ts"
-    price_field: str = "price"
-    return_field: str = "return"
-    envelope_field: str = "data"
-    time_unit: str | None = None
-    bid_field: str = "bid"
-    ask_field: str = "ask"
-
-
 class Decoder:
     """Turns records into ticks: their bytes into plain values, and those into columns.
 
@@ -48,17 +33,17 @@ class Decoder:
 
     def __init__(
         self,
-        layout: MessageFormat,
+        form: MessageFormat,
         schema: Reader | None = None,
         registry: RegistryClient | None = None,
     ) -> None:
-        self._layout = layout
-        self._fields = FieldReader(layout)
-        self._envelopes = Envelopes(layout)
+        self._format = form
+        self._fields = FieldReader(form)
+        self._envelopes = Envelopes(form)
         self._schema = schema
-        self._wire = WireFormat(registry, layout) if registry else None
+        self._wire = WireFormat(registry, form) if registry else None
         self._is_json = not (schema or registry)
-        self._typed = TypedJson(layout) if self._is_json and self._fields.is_flat else None
+        self._typed = TypedJson(form) if self._is_json and self._fields.is_flat else None
 
     def decode(self, records: RecordBatch) -> Decoded:
         if self._typed and (ticks := self._typed.read(records)):
@@ -96,7 +81,7 @@ class Decoder:
             if reason not in fields.REASONS:
                 return None
             record = opened if opened.keys[0] else record
-            return hints.of_message(message, record, reason, self._layout)
+            return hints.of_message(message, record, reason, self._format)
         if message.detail or reason not in ("bad_json", "bad_avro", "bad_protobuf"):
             return message.detail
         data = record.values[0] or b""
@@ -150,7 +135,7 @@ class Decoder:
         if self._is_json and all(map(operator.is_, opened, messages)):
             return opened, records
         keys = list(records.keys)
-        field = self._layout.symbol_field
+        field = self._format.symbol_field
         known: dict[bytes, bytes | None] = {}
         for position, (key, message) in enumerate(zip(records.keys, opened, strict=True)):
             if not key or (type(message) is dict and message.get(field) is not None):

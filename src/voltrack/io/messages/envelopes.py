@@ -1,13 +1,11 @@
 """Messages of other shapes: Kafka Connect's envelope, Debezium's, and a bare number."""
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from voltrack.io.messages import connect, logical
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import Rejected, load
-
-if TYPE_CHECKING:
-    from voltrack.io.messages.decoder import MessageFormat
 
 WHOLE = "."  # as the return's field, says that a bare number is a return
 _WITH_ROW = ("c", "u", "r")  # Debezium's create, update, and read in a snapshot
@@ -35,12 +33,12 @@ class Envelopes:
     An envelope that the field flags lead into is left whole, so that those paths work.
     """
 
-    def __init__(self, layout: "MessageFormat") -> None:
-        self._layout = layout
-        values = layout.price_field, layout.return_field, layout.bid_field, layout.ask_field
-        self._value_steps = _first_steps(*values, layout.envelope_field)
-        self._other_steps = _first_steps(layout.symbol_field, layout.time_field)
-        self._bare_field = WHOLE if layout.return_field == WHOLE else layout.price_field
+    def __init__(self, form: MessageFormat) -> None:
+        self._format = form
+        values = form.price_field, form.return_field, form.bid_field, form.ask_field
+        self._value_steps = _first_steps(*values, form.envelope_field)
+        self._other_steps = _first_steps(form.symbol_field, form.time_field)
+        self._bare_field = WHOLE if form.return_field == WHOLE else form.price_field
 
     def open_all(self, messages: list[Any]) -> list[Any]:
         """A message of no such shape is given back as the same object."""
@@ -54,7 +52,7 @@ class Envelopes:
             if (message := self._payload(message)) is None:
                 return Rejected("tombstone")
         if type(message) is not dict:
-            is_bare = not self._layout.feed and _is_number(message)
+            is_bare = not self._format.feed and _is_number(message)
             return {self._bare_field: message} if is_bare else message
         if not self._value_steps.isdisjoint(message):
             return message
@@ -68,7 +66,7 @@ class Envelopes:
         return message
 
     def _payload(self, message: dict[str, Any]) -> Any:
-        convert = connect.of_schema(message["schema"], self._layout.time_unit)
+        convert = connect.of_schema(message["schema"], self._format.time_unit)
         return convert(message["payload"]) if convert else message["payload"]
 
     def symbol_of(self, key: Any) -> bytes | None:
@@ -76,7 +74,7 @@ class Envelopes:
         if _is_connect(key):
             key = self._payload(key)
         if type(key) is dict:
-            path = self._layout.symbol_field
+            path = self._format.symbol_field
             names = [name for name in (path, path.rpartition(".")[2]) if name in key] or list(key)
             key = key[names[0]] if len(set(names)) == 1 else None
         return str(key).encode(errors="surrogatepass") if type(key) in (str, int) else None

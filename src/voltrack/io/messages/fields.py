@@ -5,7 +5,7 @@ import math
 import operator
 from collections.abc import Iterable, Sequence
 from types import NoneType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from voltrack.io import epochs
 from voltrack.io.messages import ranges
 from voltrack.io.messages.cells import UNTIMED as UNTIMED
 from voltrack.io.messages.cells import field, side_of, symbol_of, time_of, value_of
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.ignored import IgnoredFeedWarning
 from voltrack.io.messages.payloads import Rejected
 from voltrack.io.messages.presets import load_preset
@@ -23,9 +24,6 @@ from voltrack.io.mids import mids
 from voltrack.kernels.limits import MAX_RETURN
 from voltrack.kernels.numeric.jit import Floats
 from voltrack.kernels.sampling import NO_TRADE
-
-if TYPE_CHECKING:
-    from voltrack.io.messages.decoder import MessageFormat
 
 REASONS = (
     "no_value",
@@ -89,29 +87,29 @@ def _as_batch(ticks: list[_Tick], has_channels: bool) -> TickBatch:
 class FieldReader:
     """Turns messages into ticks. Of their records it reads only the keys and timestamps."""
 
-    def __init__(self, layout: "MessageFormat") -> None:
-        self._layout = layout
-        feed = layout.feed
+    def __init__(self, form: MessageFormat) -> None:
+        self._format = form
+        feed = form.feed
         self._vendor = (load_preset(feed), IgnoredFeedWarning(feed)) if feed else None
-        fields = layout.symbol_field + layout.time_field + layout.price_field + layout.return_field
-        self.is_flat = not feed and "." not in fields + layout.bid_field + layout.ask_field
+        fields = form.symbol_field + form.time_field + form.price_field + form.return_field
+        self.is_flat = not feed and "." not in fields + form.bid_field + form.ask_field
 
     def read_alike(self, items: list[Any], records: RecordBatch) -> Decoded:
         """`read_singly` by columns, for good ticks that all have one form. Else it raises."""
-        layout = self._layout
+        form = self._format
         positions = np.arange(len(items))
         if list in map(type, items):
             groups = [item if type(item) is list and item else [item] for item in items]
             positions = np.repeat(positions, list(map(len, groups)))
             items = list(itertools.chain.from_iterable(groups))
 
-        cells, kinds = _column(items, layout.return_field)
+        cells, kinds = _column(items, form.return_field)
         if is_price := kinds == {NoneType}:
-            cells, kinds = _column(items, layout.price_field)
+            cells, kinds = _column(items, form.price_field)
         quotes = self._quotes_alike(items) if kinds == {NoneType} else None
         values = _values_alike(cells, kinds, is_price) if quotes is None else mids(quotes)
 
-        symbols, kinds = _column(items, layout.symbol_field)
+        symbols, kinds = _column(items, form.symbol_field)
         if kinds == {NoneType}:
             keys = [(key or b"").decode() for key in records.keys]
             symbols = [keys[position] for position in positions.tolist()]
@@ -121,12 +119,12 @@ class FieldReader:
         if not all(names) or max(map(len, names)) > MAX_SYMBOL:
             raise Rejected("bad_symbol")
 
-        cells, kinds = _column(items, layout.time_field)
+        cells, kinds = _column(items, form.time_field)
         if kinds == {int}:
-            times = epochs.from_whole_numbers(np.array(cells, np.int64), layout.time_unit)
+            times = epochs.from_whole_numbers(np.array(cells, np.int64), form.time_unit)
         else:
             sources = map(records.timestamps.__getitem__, positions.tolist())
-            units = itertools.repeat(layout.time_unit)
+            units = itertools.repeat(form.time_unit)
             times = np.fromiter(map(time_of, cells, sources, units), np.int64, len(cells))
         bars = None
         if quotes is None and not ranges.HIGHS.isdisjoint(set().union(*items)):
@@ -136,10 +134,10 @@ class FieldReader:
         )
 
     def _quotes_alike(self, items: list[Any]) -> Floats:
-        layout = self._layout
-        bids, bid_kinds = _column(items, layout.bid_field)
-        asks, ask_kinds = _column(items, layout.ask_field)
-        if "." in layout.envelope_field or _column(items, layout.envelope_field)[1] != {NoneType}:
+        form = self._format
+        bids, bid_kinds = _column(items, form.bid_field)
+        asks, ask_kinds = _column(items, form.ask_field)
+        if "." in form.envelope_field or _column(items, form.envelope_field)[1] != {NoneType}:
             raise Rejected("no_value")
         if NoneType in bid_kinds & ask_kinds and not all(map(self._sides, items)):
             raise Rejected("no_value")
@@ -172,7 +170,7 @@ class FieldReader:
 
     def _find(self, message: Any, symbol: Any = None, time: Any = None) -> list[RawTick]:
         """The ticks in a message. An envelope lends them its symbol and its time."""
-        layout = self._layout
+        form = self._format
         is_row = isinstance(message, list) and message and not isinstance(message[0], dict | list)
         if isinstance(message, list) and not is_row:
             return [raw for item in message for raw in self._find(item, symbol, time)]
@@ -183,22 +181,22 @@ class FieldReader:
             elif found:
                 warning.count_read()
             return found or []
-        if (own := field(message, layout.symbol_field)) is not None:
+        if (own := field(message, form.symbol_field)) is not None:
             symbol = own
-        if (own := field(message, layout.time_field)) is not None:
+        if (own := field(message, form.time_field)) is not None:
             time = own
-        if (value := field(message, layout.return_field)) is not None:
+        if (value := field(message, form.return_field)) is not None:
             return [RawTick(symbol, time, value, False, ranges.of_message(message))]
-        if (value := field(message, layout.price_field)) is not None:
+        if (value := field(message, form.price_field)) is not None:
             return [RawTick(symbol, time, value, True, ranges.of_message(message))]
-        if isinstance(inner := field(message, layout.envelope_field), dict | list):
+        if isinstance(inner := field(message, form.envelope_field), dict | list):
             return self._find(inner, symbol, time)
         return [RawTick(symbol, time, None, sides=self._sides(message))]
 
     def _sides(self, message: Any) -> tuple[Any, Any] | None:
         """The bid and the ask, if the message has either field, even as null."""
-        bid = field(message, self._layout.bid_field, _ABSENT)
-        ask = field(message, self._layout.ask_field, _ABSENT)
+        bid = field(message, self._format.bid_field, _ABSENT)
+        ask = field(message, self._format.ask_field, _ABSENT)
         if bid is _ABSENT and ask is _ABSENT:
             return None
         return None if bid is _ABSENT else bid, None if ask is _ABSENT else ask
@@ -212,7 +210,7 @@ class FieldReader:
             value = math.nan
             sides = (side_of(sides[0]), side_of(sides[1]))
         symbol = symbol_of(symbol, records.keys[position])
-        time = time_of(time, records.timestamps[position], self._layout.time_unit, shift)
+        time = time_of(time, records.timestamps[position], self._format.time_unit, shift)
         if TRADES < period < QUOTES and not is_open:
             trade = time  # so that a closed candle that comes again is known
         trade = trade if type(trade) is int and 0 <= trade < 2**63 else NO_TRADE

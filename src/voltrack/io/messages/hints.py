@@ -5,16 +5,14 @@ import itertools
 import re
 import shlex
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from voltrack.io.messages.fields import FieldReader
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import quoted
 from voltrack.io.messages.presets import PRESETS
 from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.wire import schema_id
-
-if TYPE_CHECKING:
-    from voltrack.io.messages.decoder import MessageFormat
 
 _MOST_SHOWN = 20
 _MOST_SEEN = 200
@@ -79,7 +77,7 @@ def _likely(what: str, cells: dict[str, Any]) -> str | None:
     return None
 
 
-def _flags(cells: dict[str, Any], layout: "MessageFormat", needs_value: bool) -> list[str]:
+def _flags(cells: dict[str, Any], form: MessageFormat, needs_value: bool) -> list[str]:
     wanted = ["symbol", "time"]
     if needs_value:
         choices = (["price"], ["bid", "ask"], ["return"])
@@ -87,7 +85,7 @@ def _flags(cells: dict[str, Any], layout: "MessageFormat", needs_value: bool) ->
     found = {
         what: path
         for what in wanted
-        if cells.get(getattr(layout, f"{what}_field")) is None and (path := _likely(what, cells))
+        if cells.get(getattr(form, f"{what}_field")) is None and (path := _likely(what, cells))
     }
     if lists := [path.partition(".0.")[0] for path in found.values() if ".0." in path]:
         found = {what: path.removeprefix(f"{lists[-1]}.0.") for what, path in found.items()}
@@ -95,33 +93,33 @@ def _flags(cells: dict[str, Any], layout: "MessageFormat", needs_value: bool) ->
     return [
         f"--{what}-field {shlex.quote(path)}"
         for what, path in found.items()
-        if path != getattr(layout, f"{what}_field")
+        if path != getattr(form, f"{what}_field")
     ]
 
 
-def _feed(message: Any, record: RecordBatch, layout: "MessageFormat") -> list[str]:
+def _feed(message: Any, record: RecordBatch, form: MessageFormat) -> list[str]:
     for name in PRESETS:
-        reader = FieldReader(dataclasses.replace(layout, feed=name))
+        reader = FieldReader(dataclasses.replace(form, feed=name))
         if len(reader.read_singly([message], record).ticks):
             return [f"--feed {name}"]
     return []
 
 
-def of_message(message: Any, record: RecordBatch, reason: str, layout: "MessageFormat") -> str:
+def of_message(message: Any, record: RecordBatch, reason: str, form: MessageFormat) -> str:
     """For a message that was decoded, and has a field that is missing or cannot be read."""
     cells = dict(itertools.islice(_leaves(message), _MOST_SEEN))
     if not cells:
         return "it has no fields"
     names = ", ".join(quoted(path, _LONGEST) for path in list(cells)[:_MOST_SHOWN])
     parts = [f"its fields are {names}{' and more' if len(cells) > _MOST_SHOWN else ''}"]
-    if reason in ("no_value", "no_symbol") and not layout.feed:
-        flags = _feed(message, record, layout) or _flags(cells, layout, reason == "no_value")
+    if reason in ("no_value", "no_symbol") and not form.feed:
+        flags = _feed(message, record, form) or _flags(cells, form, reason == "no_value")
         needed = "--price-field or --return-field" if reason == "no_value" else "--symbol-field"
         parts.append(f"try {' '.join(flags)}" if flags else f"name one with {needed}")
-    path = {"bad_time": layout.time_field, "bad_symbol": layout.symbol_field}.get(reason)
+    path = {"bad_time": form.time_field, "bad_symbol": form.symbol_field}.get(reason)
     if reason in ("bad_value", "bad_price"):
-        has_return = cells.get(layout.return_field) is not None
-        path = layout.return_field if has_return else layout.price_field
+        has_return = cells.get(form.return_field) is not None
+        path = form.return_field if has_return else form.price_field
     if path and (cell := cells.get(path)) is not None:
         parts.append(f"{quoted(path)} is {quoted(cell)}")
         if reason == "bad_value" and type(cell) is str and _BASE64.fullmatch(cell[:200]):

@@ -2,7 +2,7 @@
 
 import itertools
 import operator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -10,12 +10,10 @@ import numpy as np
 from voltrack.engine.ticks import MAX_SYMBOL, TickBatch, factorize
 from voltrack.io import epochs
 from voltrack.io.messages import ranges
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import MAX_BYTES
 from voltrack.io.messages.records import RecordBatch
 from voltrack.kernels.limits import MAX_RETURN
-
-if TYPE_CHECKING:
-    from voltrack.io.messages.decoder import MessageFormat
 
 _SYMBOL, _TIME, _VALUE = map(operator.attrgetter, ("symbol", "time", "value"))
 
@@ -35,9 +33,9 @@ def _parser(symbol: str, time: str, value: str) -> Any:
 class TypedJson:
     """Gives what `FieldReader` would, without a dict for each tick. The fields must be flat."""
 
-    def __init__(self, layout: "MessageFormat") -> None:
-        self._unit = layout.time_unit
-        names = layout.symbol_field, layout.time_field, layout.price_field, layout.return_field
+    def __init__(self, form: MessageFormat) -> None:
+        self._unit = form.time_unit
+        names = form.symbol_field, form.time_field, form.price_field, form.return_field
         is_usable = len(set(names)) == len(names) and ranges.HIGHS.isdisjoint(names)
         self._parsers = {  # by whether the value is a price
             is_price: _parser(*names[:2], value)

@@ -9,21 +9,17 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from voltrack.errors import InputError
-from voltrack.io.files import limits, names
+from voltrack.io.files import limits
 from voltrack.io.files.cells import numbers
 from voltrack.io.files.containers import delimited_rows
+from voltrack.io.files.detect.header import Row, find_header, has_row_labels
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.table import (
-    DATE,
-    EMPTY,
     NUMBER,
     SAMPLE,
-    TEXT,
     Chunk,
     Table,
     cell_kinds,
@@ -33,8 +29,6 @@ from voltrack.io.files.table import (
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _ONE_COLUMN = "\x1f"
 _QUOTED_LINE = re.compile(r'"((?:[^"]++|"")*+)"\s*')
-
-Row = list[str]
 
 
 def _split(line: str, separator: str) -> Row:
@@ -83,43 +77,6 @@ def _guess_separator(lines: list[str]) -> str:
     return _ONE_COLUMN
 
 
-def _find_header(rows: list[Row], kinds: NDArray[np.int64]) -> tuple[int | None, int]:
-    """The header's row, if there is one, and the first row of data."""
-    filled = [i for i in range(len(rows)) if kinds[i].any()]
-    usual = np.array([usual_kind(column) for column in kinds[filled[len(filled) // 3 :]].T])
-    typed = kinds[:, usual > TEXT]
-    is_data = (typed > TEXT).any(axis=1) & ~(typed == TEXT).any(axis=1)
-    starts = (i for n, i in enumerate(filled) if is_data[filled[n : n + 3]].all())
-    run = next(starts, next((i for i in filled if is_data[i]), None))
-    if run is None:
-        raise InputError("it holds no rows of numbers")
-
-    def merit(i: int) -> tuple[int, int, int]:
-        cells = [cell for cell, kind in zip(rows[i], kinds[i], strict=False) if kind != EMPTY]
-        return min(sum(map(names.is_known, cells)), 3), len(cells), i
-
-    def could_be_header(i: int) -> bool:
-        known, count, _ = merit(i)
-        wide_enough = 2 * count >= (usual != EMPTY).sum() and count >= min(typed.shape[1] - 1, 2)
-        is_title = count == 1 < (usual != EMPTY).sum() and len(rows[i][0].split()) > 1 - known
-        worded = known or 2 * (typed[i] == TEXT).sum() > (typed[i] > TEXT).sum() + 1
-        is_comment = rows[i][0].startswith("#") and known < 2
-        return bool(wide_enough and worded and not (is_title or is_data[i] or is_comment))
-
-    candidates = [i for i in filled if i < run and could_be_header(i)]
-    widest = max((merit(i)[1] for i in candidates), default=0)
-    header = max((i for i in candidates if merit(i)[1] >= widest - 1), key=merit, default=None)
-    after = [i for i in filled if header is None or i > header]
-    return header, next(i for i in after if (typed[i] > TEXT).sum() > (typed[i] == TEXT).sum() / 2)
-
-
-def _has_row_labels(header: Row, first: pl.Series) -> bool:
-    """R writes a label before each row, and no name above the labels."""
-    if usual_kind(cell_kinds(first)) == DATE:
-        return not names.is_named(header[0], names.DATE | names.TIME)
-    return first.head(3).to_list() == ["1", "2", "3"]
-
-
 def _unquoted(line: str) -> str:
     quoted = _QUOTED_LINE.fullmatch(line)
     return quoted[1].replace('""', '"') + "\n" if quoted else line
@@ -165,7 +122,7 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
     )
 
     if options.header_line is None:
-        header, start = _find_header(rows, cell_kinds(grid).reshape(-1, width))
+        header, start = find_header(rows, cell_kinds(grid).reshape(-1, width))
     elif options.header_line > starts[-1]:
         raise InputError(f"it has no rows below --header-line {options.header_line}")
     else:
@@ -176,7 +133,7 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
     titles = [""] * width
     if header is not None:
         titles = [cell.strip().lstrip("# ") for cell in rows[header]]
-        if len(titles) == width - 1 and _has_row_labels(titles, sample[0]):
+        if len(titles) == width - 1 and has_row_labels(titles, sample[0]):
             titles.insert(0, "")
     sample = (sample + [sample[0].clear(len(sample[0]))] * len(titles))[: len(titles)]
     tickers = None

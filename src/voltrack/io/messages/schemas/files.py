@@ -1,24 +1,21 @@
 """A reader for records with no header, from the schema in a file."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from voltrack.errors import InputError
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import Reader, quoted
 from voltrack.io.messages.schemas import avro, descriptors, protobuf
 
-if TYPE_CHECKING:
-    from voltrack.io.messages.decoder import MessageFormat
 
-
-def reader(path: Path, message_type: str | None, layout: "MessageFormat") -> Reader:
+def reader(path: Path, message_type: str | None, form: MessageFormat) -> Reader:
     """An Avro schema is told by its suffix or its first character. Any other file is Protobuf."""
     try:
         data = path.read_bytes()
         if path.suffix not in (".avsc", ".json") and not data.startswith((b"{", b"[", b'"')):
-            return protobuf.named_reader(descriptors.of_file(path), message_type, layout)
+            return protobuf.named_reader(descriptors.of_file(path), message_type, form)
         if message_type:
             raise ValueError("--message-type is only for Protobuf")
-        return avro.reader(data.decode("utf-8-sig"), (), layout.time_unit)
+        return avro.reader(data.decode("utf-8-sig"), (), form.time_unit)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot use the schema in {path}: {quoted(error, 300)}") from None

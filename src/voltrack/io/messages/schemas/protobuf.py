@@ -1,16 +1,14 @@
 """Protobuf messages as plain values, under the field names of their `.proto` file."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from voltrack.io.messages import logical
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.logical import Converter
 from voltrack.io.messages.payloads import MAX_DEPTH, MAX_VALUES, Reader, Rejected
 from voltrack.io.messages.schemas import varints
 from voltrack.io.messages.schemas.descriptors import library
-
-if TYPE_CHECKING:
-    from voltrack.io.messages.decoder import MessageFormat
 
 _WRAPPERS = "Double Float Int64 UInt64 Int32 UInt32 Bool String".split()
 _BILLION = 10**9
@@ -54,11 +52,11 @@ class _MessageReader:
     so is an absent price or time, since there a zero can only mean that it was not set.
     """
 
-    def __init__(self, descriptor: Any, layout: "MessageFormat") -> None:
+    def __init__(self, descriptor: Any, form: MessageFormat) -> None:
         self._parse = library("google.protobuf.message_factory").GetMessageClass(descriptor)
         self._broken = library("google.protobuf.message").DecodeError
-        self._well_known = _well_known(layout.time_unit)
-        self._never_zero = {p.rpartition(".")[2] for p in (layout.price_field, layout.time_field)}
+        self._well_known = _well_known(form.time_unit)
+        self._never_zero = {p.rpartition(".")[2] for p in (form.price_field, form.time_field)}
         self._plans: dict[Any, _Plan] = {}
         self._values = 0
 
@@ -134,7 +132,7 @@ def _with_nested(descriptors: Iterable[Any]) -> Iterator[Any]:
         yield from _with_nested(descriptor.nested_types)
 
 
-def named_reader(files: list[Any], name: str | None, layout: "MessageFormat") -> Reader:
+def named_reader(files: list[Any], name: str | None, form: MessageFormat) -> Reader:
     """For the message type of this full or short name, or for the only one. Else ValueError."""
     found = outer = [one for file in files for one in file.message_types_by_name.values()]
     if name:
@@ -142,10 +140,10 @@ def named_reader(files: list[Any], name: str | None, layout: "MessageFormat") ->
     if len(found) != 1:
         choices = ", ".join(one.full_name for one in outer) or "it has none"
         raise ValueError(f"choose one of its messages with --message-type: {choices}")
-    return _MessageReader(found[0], layout)
+    return _MessageReader(found[0], form)
 
 
-def indexed_reader(file: Any, layout: "MessageFormat") -> Reader:
+def indexed_reader(file: Any, form: MessageFormat) -> Reader:
     """For Confluent's wire format, where indexes into the file come before each message."""
     outline = library("google.protobuf.descriptor_pb2").FileDescriptorProto()
     file.CopyToProto(outline)  # which has the types in the order of the source
@@ -158,7 +156,7 @@ def indexed_reader(file: Any, layout: "MessageFormat") -> Reader:
             descriptor = by_name[choices[index].name]
             choices = choices[index].nested_type
             by_name = descriptor.nested_types_by_name
-        readers[indexes] = _MessageReader(descriptor, layout)
+        readers[indexes] = _MessageReader(descriptor, form)
         return readers[indexes]
 
     def read(data: bytes) -> Any:

@@ -5,9 +5,10 @@ import threading
 import time
 from concurrent import futures
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from voltrack.io.messages import connect
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import Reader, Rejected, load, quoted
 from voltrack.io.messages.schemas import avro, descriptors, protobuf
 from voltrack.io.messages.schemas.registry import (
@@ -16,9 +17,6 @@ from voltrack.io.messages.schemas.registry import (
     Schema,
     SchemaNotFound,
 )
-
-if TYPE_CHECKING:
-    from voltrack.io.messages.decoder import MessageFormat
 
 T = TypeVar("T")
 
@@ -49,15 +47,15 @@ def _rejecting(reason: str, detail: str) -> Reader:
     return read
 
 
-def _reader(schema: Schema, layout: "MessageFormat") -> Reader:
+def _reader(schema: Schema, form: MessageFormat) -> Reader:
     if schema.kind == "AVRO":
-        return avro.reader(schema.text, schema.references.values(), layout.time_unit)
+        return avro.reader(schema.text, schema.references.values(), form.time_unit)
     if schema.kind == "PROTOBUF":
         file = descriptors.of_registry(schema.text, schema.references)
-        return protobuf.indexed_reader(file, layout)
+        return protobuf.indexed_reader(file, form)
     if schema.kind != "JSON":
         raise ValueError(f"its type is {schema.kind}")
-    convert = connect.of_json_schema(json.loads(schema.text), layout.time_unit)
+    convert = connect.of_json_schema(json.loads(schema.text), form.time_unit)
     return (lambda data: convert(load(data))) if convert else load
 
 
@@ -86,9 +84,9 @@ class WireFormat:
     Schemas are fetched on other threads, so a registry that hangs does not hold up the caller.
     """
 
-    def __init__(self, client: RegistryClient, layout: "MessageFormat") -> None:
+    def __init__(self, client: RegistryClient, form: MessageFormat) -> None:
         self._client = client
-        self._layout = layout
+        self._format = form
         self._readers: dict[int, Reader] = {}
         self._unknown: dict[int, tuple[float, Reader]] = {}  # until when, and its rejection
         self._lookups: dict[int, _Lookup] = {}
@@ -156,7 +154,7 @@ class WireFormat:
 
     def _fetch(self, number: int, result: futures.Future[Reader]) -> None:
         try:
-            result.set_result(_reader(self._client.schema(number), self._layout))
+            result.set_result(_reader(self._client.schema(number), self._format))
         except (ValueError, RecursionError) as error:
             detail = f"schema {number} cannot be used: {quoted(error, 200)}"
             result.set_result(_rejecting("bad_schema", detail))

@@ -9,7 +9,8 @@ from harness.records import batch_of
 from tests.support.vendors import CANDLES, HEARTBEATS, MINUTE, QUOTES, TRADES, advanced, iso
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
-from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder
+from voltrack.io.messages.format import MessageFormat
 from voltrack.kernels import sampling
 
 START = 1_700_000_100_000  # of a five-minute bar

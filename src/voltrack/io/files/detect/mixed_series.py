@@ -12,7 +12,7 @@ import polars as pl
 from voltrack.errors import InputError
 from voltrack.io.files import names
 from voltrack.io.files.candidates import Array
-from voltrack.io.files.detect.layout import NOT_SYMBOLS, Layout
+from voltrack.io.files.detect.roles import NOT_SYMBOLS, Roles
 from voltrack.io.files.observations import Observations
 from voltrack.io.files.table import Table, label
 from voltrack.kernels.limits import DAY
@@ -55,13 +55,13 @@ def _zigzag(seen: Observations) -> _Zigzag | None:
     return None if is_bounce else _Zigzag(logs, step / _SMOOTHER)
 
 
-def _labels(table: Table, layout: Layout) -> dict[int, Array]:
+def _labels(table: Table, roles: Roles) -> dict[int, Array]:
     """Hashes of the unused columns whose cells repeat, as symbols do."""
     parts: dict[int, list[pl.Series]] = {
         i: []
         for i, cells in enumerate(table.sample)
-        if i not in layout.columns and not cells.str.to_lowercase().is_in(NOT_SYMBOLS).all()
-        if layout.ask is None or not names.is_venue(table.names[i])
+        if i not in roles.columns and not cells.str.to_lowercase().is_in(NOT_SYMBOLS).all()
+        if roles.ask is None or not names.is_venue(table.names[i])
     }
     for number, chunk in enumerate(table.chunks(list(parts)) if parts else ()):
         if number == 0:
@@ -108,15 +108,15 @@ def _best_split(seen: Observations, zigzag: _Zigzag, labels: dict[int, Array]) -
     return min(best)[1] if best else None
 
 
-def hidden_symbol_column(table: Table, layout: Layout, seen: Observations) -> int | None:
+def hidden_symbol_column(table: Table, roles: Roles, seen: Observations) -> int | None:
     """The column that parts mixed prices. Raises if series seem mixed, and it is not so plain."""
     zigzag = _zigzag(seen)
     is_crowded = len(seen.shared[0]) >= max(_CROWDED * len(seen.values), _FEWEST_SHARED)
     if zigzag is None and not is_crowded:
         return None
-    labels = {i: hashes[seen.rows] for i, hashes in _labels(table, layout).items()}
+    labels = {i: hashes[seen.rows] for i, hashes in _labels(table, roles).items()}
     column = None if zigzag is None else _best_split(seen, zigzag, labels)
-    is_lone = layout.symbol is None and len(layout.values) == 1
+    is_lone = roles.symbol is None and len(roles.values) == 1
     if column is not None and is_lone:
         return column
     if column is None and is_crowded:
@@ -131,7 +131,7 @@ def hidden_symbol_column(table: Table, layout: Layout, seen: Observations) -> in
         return None
     raise InputError(
         f"{cause}: {way if is_lone else 'keep the rows of one series for each symbol'}. To read it "
-        f"as it is, pass --symbol-column {'none' if layout.symbol is None else layout.symbol + 1}"
+        f"as it is, pass --symbol-column {'none' if roles.symbol is None else roles.symbol + 1}"
     )
 
 

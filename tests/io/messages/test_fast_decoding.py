@@ -11,7 +11,8 @@ from harness.encodings import TICK, US, as_batch, avro, decode, record_of
 from tests.support.registries import StandIn
 from voltrack.cli import schemas
 from voltrack.cli.serve import serve
-from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import Rejected
 from voltrack.io.messages.schemas import avro as reading
 from voltrack.io.messages.typed_json import TypedJson

@@ -3,7 +3,7 @@
 import numpy as np
 
 from voltrack.io.files import names
-from voltrack.io.files.detect.layout import Layout
+from voltrack.io.files.detect.roles import Roles
 from voltrack.io.files.observations import Observations, read_numbers
 from voltrack.io.files.table import NUMBER, Table, label
 
@@ -11,13 +11,13 @@ _JUMP = 0.15  # in log price. A split of 5 for 4 is 0.22.
 _MOST_TRIED = 4
 
 
-def better_returns(table: Table, layout: Layout, seen: Observations) -> tuple[int, str] | None:
+def better_returns(table: Table, roles: Roles, seen: Observations) -> tuple[int, str] | None:
     """A column that has the prices' returns on usual days, and not their jump, and the reason."""
-    sample = layout.sample
-    price = next(iter(layout.values))
-    rivals = [i for i in sample.free if sample.kinds[i] == NUMBER and i != layout.symbol]
+    sample = roles.sample
+    price = next(iter(roles.values))
+    rivals = [i for i in sample.free if sample.kinds[i] == NUMBER and i != roles.symbol]
     rivals = [i for i in rivals if sample.look(i) == "returns" or _is_named(table, i)]
-    if len(layout.values) > 1 or layout.kind != "prices" or layout.ask is not None or not rivals:
+    if len(roles.values) > 1 or roles.kind != "prices" or roles.ask is not None or not rivals:
         return None
     order = np.argsort(seen.symbols, kind="stable")
     prices = seen.values[order]

@@ -5,7 +5,8 @@ import shlex
 import pytest
 
 from harness.encodings import TICK, US, as_batch, avro, decode
-from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder
+from voltrack.io.messages.format import MessageFormat
 
 AVRO = avro(TICK, {"symbol": "A", "ts": US, "price": 2.5})
 

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.encodings import STAMP, TICK, US, as_batch, avro, decode, record_of
-from voltrack.io.messages.decoder import REASONS, Decoder, MessageFormat
+from voltrack.io.messages.decoder import REASONS, Decoder
 from voltrack.io.messages.fields import FieldReader
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import MAX_BYTES
 from voltrack.io.messages.schemas import avro as reading
 

@@ -16,7 +16,7 @@ from voltrack.kernels.limits import NO_TIME
 NOT_SYMBOLS = ("true", "false", "buy", "sell", "b", "s", "bid", "ask")
 
 
-class Layout(NamedTuple):
+class Roles(NamedTuple):
     """The role of each column that is used."""
 
     time: list[int]  # joined with spaces
@@ -116,7 +116,7 @@ def _check_flags(options: FileFormat) -> None:
         )
 
 
-def choose_layout(table: Table, options: FileFormat) -> Layout:
+def choose_roles(table: Table, options: FileFormat) -> Roles:
     _check_flags(options)
     columns = Columns(table, options)
     if options.symbol_column not in (None, "none"):
@@ -131,14 +131,14 @@ def choose_layout(table: Table, options: FileFormat) -> Layout:
     values, kind, symbols = given or series_columns.choose(columns, symbol is None)
     columns.take(values)
     if kind == "quotes":
-        return Layout(time, symbol, {values[0]: None}, "prices", columns, values[1])
+        return Roles(time, symbol, {values[0]: None}, "prices", columns, values[1])
     if len(set(symbols)) < len(symbols) or (len(values) > 1 and symbol is not None):
         raise InputError(
             f"any of {listing(table, values)} could be the series: name one, or give its number, "
             "with --price-column or --return-column"
         )
     _check_one_time(columns, time, other_times, values)
-    layout = Layout(time, symbol, dict(zip(values, symbols, strict=True)), kind, columns)
+    roles = Roles(time, symbol, dict(zip(values, symbols, strict=True)), kind, columns)
     if not time and kind == "prices" and (bar := bars.of_series(columns, values, True)[0]):
-        return layout._replace(newest_first=bars.follows(columns, bar.close, bar.open, 0.3))
-    return layout
+        return roles._replace(newest_first=bars.follows(columns, bar.close, bar.open, 0.3))
+    return roles

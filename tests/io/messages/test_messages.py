@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from harness.records import batch_of
 from voltrack.io.messages import decoder as messages
-from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.payloads import MAX_BYTES
 from voltrack.io.messages.presets import PRESETS
 

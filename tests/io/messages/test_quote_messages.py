@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.records import batch_of
-from voltrack.io.messages.decoder import Decoder, MessageFormat
+from voltrack.io.messages.decoder import Decoder
 from voltrack.io.messages.fields import FieldReader
+from voltrack.io.messages.format import MessageFormat
 
 MS = 1_700_000_000_123
 

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.encodings import STAMP, US, as_batch, decode
-from voltrack.io.messages.decoder import REASONS, Decoder, MessageFormat
+from voltrack.io.messages.decoder import REASONS, Decoder
+from voltrack.io.messages.format import MessageFormat
 
 NOW = STAMP * 1000
 DECIMAL = "org.apache.kafka.connect.data.Decimal"

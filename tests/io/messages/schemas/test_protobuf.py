@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from harness.encodings import STAMP, US, as_batch, decode, descriptor_set, message_class
 from tests.support.registries import StandIn
 from voltrack.errors import InputError
-from voltrack.io.messages.decoder import REASONS, Decoder, MessageFormat
+from voltrack.io.messages.decoder import REASONS, Decoder
+from voltrack.io.messages.format import MessageFormat
 from voltrack.io.messages.schemas import files
 from voltrack.io.messages.schemas.registry import RegistryClient
 
