@@ -102,7 +102,7 @@ class Engine:
         summaries = np.zeros(len(at) if summarise else 0, SUMMARY)
         variances, events = self._trackers.learn(slots[at], returns, times, ranges, summaries)
         summaries = readings.complete(summaries, settings.ticks_per_year)
-        events |= found["events"]
+        events |= found["flags"]
         return Outcome(status, at, times, returns, variances, events, summaries, counts)
 
     def _slots_for(self, ticks: TickBatch, admit: Admit) -> Ints:

@@ -19,10 +19,9 @@ import pytest
 from llvmlite import ir
 from numba.core import caching
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic
 
-from voltrack.kernels.numeric import numba_internals
-from voltrack.kernels.numeric.numba_internals import dispatcher, on_first_compilation
+from voltrack.kernels.numeric import jit, numba_internals, simd
+from voltrack.kernels.numeric.numba_internals import dispatcher, intrinsic, on_first_compilation
 
 PLACES = ("chosen", "source", "home")  # for the cache, in order of preference
 
@@ -144,6 +143,45 @@ def test_an_intrinsic_can_read_an_array_and_call_llvm():
 
     compiled = dispatcher(lambda a: fourth_root_of_first(a), cached=False, from_python=True)
     assert compiled(np.array([16.0, 81.0])[1:]) == 3.0
+
+
+def test_an_intrinsic_can_convert_a_number_and_return_none():
+    @intrinsic
+    def set_first(_, array, number):
+        def generate(context, builder, signature, args):
+            value = numba_internals.as_double(context, builder, args[1], number)
+            builder.store(value, numba_internals.array_data(context, builder, array, args[0]))
+            return numba_internals.none_value(context)
+
+        return numba.none(array, number), generate
+
+    compiled = dispatcher(lambda a, n: set_first(a, n), cached=False, from_python=True)
+    array = np.zeros(2)
+    assert compiled(array, -3) is None
+    assert array.tolist() == [-3.0, 0.0]
+
+
+@pytest.mark.parametrize("decorator", [jit.inner, jit.inlined, jit.ir_inlined])
+def test_a_helper_kernel_can_be_called_by_a_kernel_but_not_by_python(decorator, divide):
+    helper = decorator(divide)
+    message = r"sample\.divide is a helper kernel"
+    with pytest.raises(TypeError, match=message):
+        helper(6.0, 3.0)
+
+    caller = dispatcher(lambda a, b: helper(a, b), cached=False, from_python=True)
+    assert caller(6.0, 3.0) == 2.0
+
+    # The helper is now compiled for these types, so numba would call it without compiling.
+    with pytest.raises(TypeError, match=message):
+        helper(6.0, 3.0)
+    with pytest.raises(TypeError, match=message):
+        jit.call(helper, 6.0, 3.0)
+
+
+@pytest.mark.parametrize("name", ["splat", "total", "load"])
+def test_an_intrinsic_cannot_be_called_by_python(name):
+    with pytest.raises(TypeError, match=rf"simd\.{name} is a helper kernel"):
+        getattr(simd, name)(1.0)
 
 
 def test_compilation_is_announced_once_and_loading_is_not(divide):

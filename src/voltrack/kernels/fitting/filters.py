@@ -4,12 +4,15 @@ import math
 
 from voltrack.kernels.numeric.jit import Floats, kernel
 
-LEAST_GROWTH = 1e-12  # in place of 0, whose logarithm would rule a mean
+LEAST_GROWTH = 1e-12  # replaces 0, whose logarithm would dominate a mean
 
 
 @kernel
 def through_betas(rows: Floats, betas: Floats, before: Floats) -> None:
-    """rows[i, t] += sum_j betas[j] rows[i, t - 1 - j], with before[i] ahead of the sample."""
+    """Filter each row in place: rows[i, t] += sum_j betas[j] rows[i, t - 1 - j].
+
+    before[i] stands for the values of row i before the sample.
+    """
     for t in range(rows.shape[1]):
         for j in range(len(betas)):
             for i in range(len(rows)):
@@ -22,16 +25,17 @@ def varying_variances(y: Floats, thetas: Floats, p: int, before: float, h: Float
     for t in range(len(y)):
         h[t] = thetas[t, 0]
         for i in range(1, thetas.shape[1]):
-            source, lag = (y, i) if i <= p else (h, i - p)
+            source = y if i <= p else h
+            lag = i if i <= p else i - p
             h[t] += thetas[t, i] * (source[t - lag] if t >= lag else before)
 
 
 @kernel
 def log_growth(coefficients: Floats, state: Floats, out: Floats) -> None:
-    """How much a GARCH with no intercept grows at each step. The mean is its Lyapunov exponent.
+    """The log growth, at each step, of a GARCH with no intercept.
 
-    coefficients[t, i] is alpha_i z[t] ** 2 + beta_i. `state` holds what is owed to each later
-    variance, and sums to 1.
+    The mean of `out` is the model's Lyapunov exponent. coefficients[t, i] is alpha_i z[t] ** 2 +
+    beta_i. `state` holds what the past contributes to each later variance, scaled to sum to 1.
     """
     for t in range(len(out)):
         now = state[0]

@@ -32,13 +32,13 @@ def parameter_count(model: Model) -> int:
 
 @inlined
 def information_scale(model: Model) -> float:
-    """The expected Hessian of the loss, over that of the Gaussian one."""
+    """The expected Hessian of this loss, divided by that of the Gaussian loss."""
     return model.dof / (model.dof + 3.0) if model.dof > 0.0 else 1.0
 
 
 @inner
 def filter_variances(work: Workspace, n: int, model: Model, theta: Floats) -> None:
-    """Fill `work.h` for observations 0 to n, the last being the forecast."""
+    """Fill `work.h` for observations 0 to n. The variance of observation n is the forecast."""
     y = work.y
     h = work.h
     lead = work.lead
@@ -65,7 +65,10 @@ def filter_variances(work: Workspace, n: int, model: Model, theta: Floats) -> No
 
 @inner
 def loss_of(work: Workspace, n: int, model: Model) -> float:
-    """The loss of the variances in `work.h`. Its logarithms cost half as much as the gradient."""
+    """The loss of the variances in `work.h`.
+
+    This is separate from the gradient, because its logarithms cost half as much as the gradient.
+    """
     dof = model.dof
     lead = work.lead
     loss = splat(0.0)
@@ -105,7 +108,8 @@ def _differentiate_any_order(work: Workspace, n: int, model: Model, theta: Float
     # Row i holds the derivative of h in parameter i: its regressor, filtered through the betas.
     for i in range(k):
         row = rows[i]
-        source, lag = (y, i) if i <= p else (h, i - p)
+        source = y if i <= p else h
+        lag = i if i <= p else i - p
         for t in range(0, n, WIDTH):
             x = load(source, lead + t - lag) if i else splat(1.0)
             store(row, t, x if q else x * load(scaling, t))
@@ -123,7 +127,11 @@ def _differentiate_any_order(work: Workspace, n: int, model: Model, theta: Float
 
 @inner
 def _filter_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
-    """Design row i gets the derivative of h in parameter i, row 4 1 / h, and row 5 scores."""
+    """Filter the variances and their derivatives, for order (1, 1).
+
+    Row i of `work.design` gets the derivative of h in parameter i. Row 4 gets 1 / h, and row 5 gets
+    the scores.
+    """
     k = parameter_count(model)
     lead = work.lead
     y = work.y
@@ -171,9 +179,11 @@ def _filter_first_order(work: Workspace, n: int, model: Model, theta: Floats) ->
 
 @inner
 def _differentiate_first_order(work: Workspace, n: int, model: Model, theta: Floats) -> None:
-    """Order (1, 1). Each loop has five sums, as more would not fit in AVX2's registers.
+    """`differentiate` for order (1, 1).
 
-    Suffixes: o omega, u up, d down, b beta.
+    Each loop has five sums, because more would not fit in AVX2's registers. The letters name the
+    parameters: o is omega, u is alpha after a rise (up), d is alpha after a fall (down) and b is
+    beta. So `g_o` is an entry of the gradient, and `uo` is an entry of the Hessian.
     """
     k = parameter_count(model)
     rows = work.design
@@ -185,7 +195,9 @@ def _differentiate_first_order(work: Workspace, n: int, model: Model, theta: Flo
     by_beta = rows[k - 1]
     inverses = rows[4]
     scores = rows[5]
-    spread = g_o = g_u = g_d = g_b = oo = uo = uu = do = du = dd = bo = bu = bd = bb = splat(0.0)
+    spread = splat(0.0)  # the weighted sum of squared scores
+    g_o = g_u = g_d = g_b = splat(0.0)
+    oo = uo = uu = do = du = dd = bo = bu = bd = bb = splat(0.0)
     for t in range(0, n, WIDTH):
         w = load(weights, t)
         inverse = load(inverses, t)

@@ -13,13 +13,15 @@ from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
 # alpha + beta may pass 1: a fit must be able to see an explosive regime.
 MAX_ALPHA = 20.0
 MAX_BETA = 0.9999
-_NEAR = 0.1  # a fall in loss, below which scoring would crawl
+_NEAR = 0.1  # when a step would lower the loss by less, scoring is slow and BFGS takes over
 
 
 class Search(NamedTuple):
     """The settings of a minimisation.
 
-    `tolerance` is the fall in loss (twice the log-likelihood) that is not worth checking.
+    The search ends when a step would lower the loss (twice the negative log-likelihood) by less
+    than `tolerance`.
+
     `shrinkage` is the precision of a Gaussian prior that pulls each alpha towards `alpha` and
     each beta towards `beta`.
     """
@@ -37,7 +39,8 @@ def set_bounds(work: Workspace, n: int, model: Model) -> None:
     for i in range(1, k):
         work.lower[i] = 0.0
         work.upper[i] = MAX_ALPHA if i < k - model.q else MAX_BETA
-    # Tied to the quietest observation, as the mean of an explosive sample dwarfs its intercept.
+    # The intercept's bound follows the smallest observation and not the mean, because the mean of
+    # an explosive sample is far larger than its intercept.
     work.lower[0] = max(min(1e-8, smallest_positive(work, n)), 1e-100)
     work.upper[0] = math.inf
 
@@ -58,7 +61,7 @@ def project(work: Workspace, model: Model, theta: Floats) -> None:
 
 @inner
 def _differentiate(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> bool:
-    """`differentiate`, plus the prior. False if anything overflowed."""
+    """`differentiate`, with the prior added. Returns False if anything overflowed."""
     differentiate(work, n, model, theta)
     k = parameter_count(model)
     check = 0.0
@@ -66,14 +69,14 @@ def _differentiate(work: Workspace, n: int, model: Model, search: Search, theta:
         distance = theta[i] - (search.alpha if i < k - model.q else search.beta)
         work.gradient[i] += 2.0 * search.shrinkage * distance
         work.gram[i, i] += 2.0 * search.shrinkage
-    for i in range(k):  # theta too, as the vector logarithm of infinity is finite
+    for i in range(k):  # theta is checked too, because `simd.log` of infinity is finite
         check += theta[i] + work.gradient[i] + work.gram[i, i]
     return math.isfinite(check)
 
 
 @inner
 def penalised_loss(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
-    """`loss_of` plus the prior, once `work.h` holds theta's variances. Infinite on overflow."""
+    """`loss_of` plus the prior, or infinity on overflow. `work.h` must hold theta's variances."""
     loss = loss_of(work, n, model)
     k = parameter_count(model)
     for i in range(1, k):
@@ -84,7 +87,7 @@ def penalised_loss(work: Workspace, n: int, model: Model, search: Search, theta:
 
 @inner
 def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floats) -> float:
-    """The penalised loss, with its derivatives in the workspace. Infinite on overflow."""
+    """The penalised loss, or infinity on overflow. Its derivatives are left in the workspace."""
     if not _differentiate(work, n, model, search, theta):
         return math.inf
     return penalised_loss(work, n, model, search, theta)
@@ -92,7 +95,10 @@ def objective(work: Workspace, n: int, model: Model, search: Search, theta: Floa
 
 @inner
 def _bounded_step(work: Workspace, k: int, theta: Floats) -> float:
-    """Minimise the quadratic model over the box, by active sets. Returns the slope along it."""
+    """Set `work.step` to the minimum of the quadratic model within the bounds.
+
+    This is an active-set method. Returns the slope of the loss along the step.
+    """
     step = work.step
     free = work.free
     move = work.solution
@@ -134,6 +140,7 @@ def _bounded_step(work: Workspace, k: int, theta: Floats) -> float:
 
 @inner
 def _try_step(work: Workspace, model: Model, theta: Floats, length: float) -> None:
+    """Set `work.trial` to theta + length * `work.step`, kept within the bounds."""
     for i in range(parameter_count(model)):
         value = theta[i] + length * work.step[i]
         # Land on a bound exactly, or rounding would decide whether the parameter is held there.
@@ -147,7 +154,10 @@ def _try_step(work: Workspace, model: Model, theta: Floats, length: float) -> No
 
 @inner
 def _correct_curvature(work: Workspace, k: int, theta: Floats) -> bool:
-    """The BFGS update for the step from theta to `work.trial`, unless it tells nothing sound."""
+    """Apply the BFGS update for the step from theta to `work.trial`.
+
+    Returns False, with no update, if the observed curvature is too far from the modelled one.
+    """
     expected = work.solution
     change = work.last_gradient
     modelled = seen = 0.0
@@ -171,10 +181,10 @@ def _correct_curvature(work: Workspace, k: int, theta: Floats) -> bool:
 def minimise(
     work: Workspace, n: int, model: Model, search: Search, theta: Floats, needs_loss: bool
 ) -> float:
-    """Improve theta in place. Returns the last loss evaluated, infinite on failure.
+    """Improve theta in place. Returns the last loss that was evaluated, or infinity on failure.
 
-    A warm start is mostly so near that one step ends the search, with no loss to compare. Then
-    the result is 0, unless the caller `needs_loss`.
+    A warm start is usually so near the minimum that one step ends the search, and no loss is
+    evaluated. The result is then 0, unless `needs_loss` is set.
     """
     k = parameter_count(model)
     project(work, model, theta)
@@ -185,8 +195,9 @@ def minimise(
         return loss
     corrected = False
     for iteration in range(search.iterations):
-        for i in range(0 if corrected else k):
-            copy(work.gram[i], work.curvature[i], k)
+        if not corrected:
+            for i in range(k):
+                copy(work.gram[i], work.curvature[i], k)
         copy(work.gradient, work.last_gradient, k)
         slope = _bounded_step(work, k, theta)
         if -0.5 * slope < search.tolerance:
@@ -214,10 +225,11 @@ def minimise(
 
 @inner
 def standard_errors(work: Workspace, n: int, k: int, out: Floats) -> None:
-    """Errors after `minimise`: var(z ** 2) * sum(w ** 2) / sum(w) * inverse information.
+    """Write the standard errors to `out`, after `minimise`.
 
-    This is Dahlhaus and Subba Rao's Theorem 3 with the actual weights in place of its
-    constants, so that it holds for a one-sided or truncated window too.
+    The covariance is var(z ** 2) * sum(w ** 2) / sum(w) * inverse information. This is Dahlhaus and
+    Subba Rao's Theorem 3 with the actual weights in place of its constants, so that it also holds
+    for a one-sided or truncated window.
     """
     sums = squares = splat(0.0)
     for t in range(0, n, WIDTH):

@@ -16,12 +16,12 @@ RECURSION = np.dtype(
 
 _LEVEL_RATE = 0.02
 _MAX_TARGET = 100.0  # in units of the level
-MIN_INTERCEPT = 0.05  # likewise
+MIN_INTERCEPT = 0.05  # in units of the level
 
 
 @inlined
 def unit_of(head: Record) -> float:
-    """What y is divided by."""
+    """The number that y is divided by: the running level if normalised, or else 1."""
     return float(head.level) if head.normalize else 1.0
 
 
@@ -62,7 +62,10 @@ def update(head: Record, a: Floats, lags: Floats, y: float) -> None:
 
 @inlined
 def intercept(head: Record, a: Floats) -> float:
-    """The intercept to forecast with, in the returns' units: the update may take it below 0."""
+    """The intercept to forecast with, in the returns' units.
+
+    It has a lower bound, because the update may take a[0] below 0.
+    """
     return float(max(a[0] * unit_of(head), MIN_INTERCEPT * head.level))
 
 
@@ -84,7 +87,7 @@ def forecast(head: Record, a: Floats, lags: Floats) -> float:
 def update_covariance(
     head: Record, a: Floats, lags: Floats, y: float, covariance: Floats, spare: Floats
 ) -> None:
-    """Carry the covariance V of `a` through the update that is about to be made.
+    """Update the covariance V of `a`. Call this just before `update`, with the same y.
 
     With g = step x / sum(x) ** 2, V becomes (I - g x') V (I - x g') + error ** 2 g g'.
     """
@@ -115,7 +118,7 @@ def learn_one(heads: Records, a: Floats, lags: Floats, r: float) -> float:
 
 @kernel
 def learn_many(heads: Records, a: Floats, lags: Floats, returns: Floats, out: Floats) -> float:
-    """Learn the returns, with the forecast before each into `out`. Returns the next one."""
+    """Learn the returns, and return the next forecast. `out` gets the forecast before each."""
     head = heads[0]
     for t in range(len(returns)):
         out[t] = forecast(head, a, lags)

@@ -24,7 +24,7 @@ TWO_STEP_THEN_QMLE = 2
 
 
 class Plan(NamedTuple):
-    """How to refit. With `squared` off the model is of absolute returns, and h is their mean."""
+    """How to refit. Unless `squared`, the model is of absolute returns, and h is their mean."""
 
     method: int
     window: int
@@ -35,15 +35,20 @@ class Plan(NamedTuple):
 
 @inlined
 def next_due(ticks: int, every: int) -> int:
-    """The tick count at which the refit after this one falls."""
+    """The tick count at which the next refit is due."""
     return (ticks // every + 1) * every
 
 
 @inner
 def cold_start(model: Model, level: float, theta: Floats) -> None:
-    """Typical coefficients, with a long-run variance of `level`."""
+    """Set theta to typical coefficients, with a long-run variance of `level`."""
     k = parameter_count(model)
-    alphas, betas = (0.1, 0.8) if model.q else (0.3 if model.p else 0.0, 0.0)
+    if model.q:
+        alphas = 0.1
+        betas = 0.8
+    else:
+        alphas = 0.3 if model.p else 0.0
+        betas = 0.0
     theta[0] = level * (1.0 - alphas - betas)
     for i in range(1, k):
         theta[i] = alphas / model.p if i < k - model.q else betas / model.q
@@ -51,7 +56,7 @@ def cold_start(model: Model, level: float, theta: Floats) -> None:
 
 @ir_inlined
 def _two_step(work: Workspace, n: int, model: Model, plan: Plan) -> None:
-    """The paper's estimate at the newest observation, into `work.candidate`."""
+    """Write Rohan's two-step estimate at the newest observation to `work.candidate`."""
     no_counts = work.weight[:0]
     pilot_variances(work, n, model.p, 2, Smoother(0.5 * n, plan.degree, plan.shape), no_counts)
     smoother = Smoother(float(plan.window), plan.degree, plan.shape)
@@ -71,11 +76,14 @@ def refit(
     errors: Floats,
     variances: Floats,
 ) -> float:
-    """Update theta, its errors and `variances` (the forecast, then the ones before it).
+    """Update `theta`, its `errors` and `variances`, which are all in the returns' units.
 
-    All are in the returns' units. A theta whose intercept is 0 has never been fitted. Returns 0,
-    and changes none of them, if the fit fails. Otherwise it returns the scale of the workspace,
-    which holds the window, its fitted variances and, in `work.theta`, the estimate within bounds.
+    `variances` holds the forecast, and then the earlier variances, newest first. A theta whose
+    intercept is 0 has never been fitted.
+
+    Returns the scale of the workspace. The workspace then holds the window, its fitted variances
+    and, in `work.theta`, the estimate within bounds. If the fit fails, this returns 0 and leaves
+    `theta` and `variances` unchanged.
     """
     n = min(ticks, plan.window)
     k = parameter_count(model)
@@ -103,7 +111,7 @@ def refit(
         loss = minimise(work, n, model, search, fit, plan.method != QMLE)
         if loss < math.inf:
             standard_errors(work, n, k, errors)
-        # A warm start can sit in a poor local optimum, so a fresh estimate gets its chance.
+        # A warm start can be stuck in a poor local optimum, so a fresh estimate is tried too.
         if plan.method == QMLE:
             cold_start(model, 1.0, work.candidate)
         if plan.method != QMLE or loss == math.inf:

@@ -3,7 +3,7 @@
     forecast = baseline * exp(weights . features)
 
 Each update is one Newton step on QLIKE, with the inverse Hessian carried along as in recursive
-least squares. That inverse drifts back towards its first value, so learning never stops.
+least squares. That inverse drifts back towards its prior, so learning never stops.
 """
 
 import math
@@ -18,7 +18,7 @@ _LARGEST_EXPONENT = 3.0
 REGRESSION = np.dtype(
     [
         ("weights", "<f8", FEATURES),
-        ("features", "<f8", FEATURES),  # of the forecast that `update` will judge
+        ("features", "<f8", FEATURES),  # of the last forecast, which `update` learns from
         ("gain", "<f8", FEATURES),  # scratch
         ("covariance", "<f8", (FEATURES, FEATURES)),
     ]
@@ -32,7 +32,7 @@ def set_prior(regressions: Records, weights: tuple[float, ...], variance: float)
 
 @inlined
 def log_ratio(a: float, b: float) -> float:
-    """log(a / b) as a feature, which is bounded so that no one observation rules the weights."""
+    """log(a / b) as a feature. It is bounded, so that no single observation dominates the fit."""
     return math.log(min(max(a / b, 0.2), 5.0))
 
 
@@ -51,7 +51,7 @@ def exponent(model: Record) -> float:
 
 @inlined
 def update(model: Record, ratio: float, prior_variance: float, drift: float) -> None:
-    """Learn from `ratio`, the observed variance over its forecast."""
+    """Learn from `ratio`, the observed variance divided by its forecast."""
     x = model.features
     gain = model.gain
     covariance = model.covariance
@@ -62,7 +62,7 @@ def update(model: Record, ratio: float, prior_variance: float, drift: float) -> 
             total += covariance[i, j] * x[j]
         gain[i] = total
         spread = spread + total * x[i]
-    # A large ratio counts with its own curvature, or the step would overshoot.
+    # A ratio above 1 uses the observed curvature. With the expected one, the step would overshoot.
     step = (ratio - 1.0) / (1.0 + max(ratio, 1.0) * spread)
     inverse = 1.0 / (1.0 + spread)
     for i in range(FEATURES):

@@ -14,10 +14,13 @@ _SETTINGS = ("p", "q", "method", "shape", "degree", "refit_every")
 _COUNTS = ("ticks", "zeros", "next_refit", "refits", "failures")
 ROLLING = np.dtype([*((name, "<i8") for name in _SETTINGS + _COUNTS), ("slow", "<f8")])
 
-# The rows of `fit`. ESTIMATE is what is reported, and USABLE is the same within bounds.
-# VARIANCES holds the forecast, then the variances before it.
-ESTIMATE, ERRORS, USABLE, VARIANCES = range(4)
-DUE = -1.0
+# The rows of `fit`.
+ESTIMATE = 0  # the parameters that are reported
+ERRORS = 1  # their standard errors
+USABLE = 2  # the same parameters, moved within their bounds
+VARIANCES = 3  # the forecast, and then the earlier variances, newest first
+
+DUE = -1.0  # returned in place of a forecast when a refit is due
 
 
 @inlined
@@ -44,7 +47,7 @@ def _step(head: Record, ring: Floats, fit: Floats, r: float) -> None:
 
 @kernel_with_gil
 def learn_one(heads: Records, ring: Floats, fit: Floats, r: float) -> float:
-    """Learn r and return the next forecast; or do nothing and return DUE, if a refit is."""
+    """Learn r, and return the next forecast. If a refit is due, learn nothing and return DUE."""
     head = heads[0]
     if head.ticks + 1 >= head.next_refit:
         return DUE
@@ -56,13 +59,13 @@ def learn_one(heads: Records, ring: Floats, fit: Floats, r: float) -> float:
 def learn_many(
     work: Workspace, heads: Records, ring: Floats, fit: Floats, returns: Floats, out: Floats
 ) -> float:
-    """Learn the returns, with the forecast before each into `out`. Returns the next one."""
+    """Learn the returns, and return the next forecast. `out` gets the forecast before each."""
     head = heads[0]
     theta = fit[ESTIMATE]
     errors = fit[ERRORS]
     usable = fit[USABLE]
     variances = fit[VARIANCES]
-    # A literal would be a type of its own to numba, and the refit would be compiled again.
+    # numba treats a literal True or False as a separate type, and would compile the refit again.
     model = Model(head.p, head.q, np.bool_(False), 0.0)  # type: ignore[arg-type]
     plan = Plan(head.method, len(ring), head.shape, head.degree, np.bool_(True))  # type: ignore[arg-type]
     search = Search(50, 1e-6, 0.0, 0.0, 0.0)

@@ -1,7 +1,7 @@
-"""Fits to a whole sample: one constant model, or curves through it.
+"""Fits to a whole sample: one constant model, or parameter curves over time.
 
-`y` holds squared returns, scaled by the caller. `counts` holds a weight for each observation: 0
-leaves it out of the fit, though later ones still see it as a lag.
+`y` holds squared returns, scaled by the caller. `counts` holds a weight for each observation. An
+observation with weight 0 is left out of the fit, but later observations still use it as a lag.
 """
 
 import math
@@ -28,17 +28,21 @@ def _load(work: Workspace, y: Floats, presample: float) -> None:
 
 @inner
 def _best_of(work: Workspace, n: int, model: Model, starts: Floats, tolerance: float) -> float:
-    """Descend a little from each row of `starts`, and from the best to the end, in `work.theta`."""
+    """Search roughly from each row of `starts`, and then fully from the best result.
+
+    Returns the loss, and leaves the estimate in `work.theta`.
+    """
     k = parameter_count(model)
     best = math.inf
     rough = Search(30, 0.01, 0.0, 0.0, 0.0)
     copy(starts[0], work.theta, k)
-    for i in range(len(starts) if len(starts) > 1 else 0):
-        copy(starts[i], work.candidate, k)
-        loss = minimise(work, n, model, rough, work.candidate, True)
-        if loss < best:
-            best = loss
-            copy(work.candidate, work.theta, k)
+    if len(starts) > 1:
+        for i in range(len(starts)):
+            copy(starts[i], work.candidate, k)
+            loss = minimise(work, n, model, rough, work.candidate, True)
+            if loss < best:
+                best = loss
+                copy(work.candidate, work.theta, k)
     search = Search(500, tolerance, 0.0, 0.0, 0.0)
     minimise(work, n, model, search, work.theta, False)
     return objective(work, n, model, search, work.theta)
@@ -55,7 +59,11 @@ def constant_qmle(
     starts: Floats,
     theta: Floats,
 ) -> float:
-    """The least sum of log h + y / h after `skip` observations. A positive `omega` is held."""
+    """Set theta to minimise the sum of log h + y / h, and return that sum.
+
+    The sum leaves out the first `skip` observations. If `omega` is positive, the intercept is fixed
+    at that value.
+    """
     n = len(y)
     _load(work, y, presample)
     work.weight[:skip] = 0.0
@@ -82,11 +90,15 @@ def local_qmle(
     thetas: Floats,
     errors: Floats,
 ) -> None:
-    """A two-sided kernel QMLE at each centre. The starts' intercepts are shares of the mean."""
+    """Fit a two-sided kernel QMLE at each centre.
+
+    The intercepts in `starts` are shares of the mean of y in each window.
+    """
     k = parameter_count(model)
     bandwidth = smoother.bandwidth
     for row in range(len(centres)):
-        first = max(int(centres[row] - bandwidth) - model.p - (RUN_IN if model.q else 0), 0)
+        run_in = RUN_IN if model.q else 0
+        first = max(int(centres[row] - bandwidth) - model.p - run_in, 0)
         n = min(int(centres[row] + bandwidth) + 2, len(y)) - first
         window = y[first : first + n]
         level = 0.0

@@ -1,8 +1,8 @@
 """Score (LM) tests for a recent step in the parameters of a GARCH(1, 1).
 
-For a step in some parameters at time s, the statistic is e' V^-1 e. Here e is their score summed
-from s on, less the part that the whole window's scores explain, and V is its variance. This is
-Neyman's C(alpha) form, which needs an estimate near the optimum and not at it.
+For a step in some parameters at time s, the statistic is e' V^-1 e. Here e is the score of those
+parameters, summed from s on, minus the part that the whole window's scores explain. V is the
+variance of e. This is Neyman's C(alpha) form, so the estimate only has to be near the optimum.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,9 @@ from voltrack.kernels.numeric.jit import inner
 from voltrack.kernels.numeric.linalg import cholesky, solve
 from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
 
-SHORTEST, LONGEST = 96, 1000  # observations after a step. At least SHORTEST come before it, too
-GRID = 32  # between the times that are tried
+SHORTEST = 96  # the fewest observations before a step, and the fewest after it
+LONGEST = 1000  # the most observations after a step
+GRID = 32  # the number of observations between the times that are tried
 
 
 class Steps(NamedTuple):
@@ -24,13 +25,13 @@ class Steps(NamedTuple):
     omega: float
     omega_age: int
     direction: int  # 1 if omega rose, and -1 if it fell
-    alpha: float  # for a step in alpha, besides one in omega
+    alpha: float  # for a step in alpha, after allowing for a step in omega
     alpha_age: int
 
 
 @inner
 def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
-    """For the window and the estimate that a refit left. `model` has no leverage."""
+    """Test the window and the estimate that a refit left in `work`. `model` has no leverage."""
     fill_weights(work.weight, n, n - 1.0, n + 1.0, FLAT)
     differentiate(work, n, model, work.theta)
     rows = work.design
@@ -44,7 +45,10 @@ def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
     cholesky(work.gram, work.free, 3, work.factor)
 
     best = Steps(0.0, 0, 0, 0.0, 0)
-    s_o = s_a = oo = oa = ob = aa = ab = splat(0.0)  # o omega, a alpha, b beta
+    # The letters name the parameters: o is omega, a is alpha and b is beta. The prefix s_ marks a
+    # sum of scores, c_ an entry of the information, and e_ and v_ the entries of e and V.
+    s_o = s_a = splat(0.0)
+    oo = oa = ob = aa = ab = splat(0.0)
     for t in range((n - 1) // WIDTH * WIDTH, max(n - LONGEST, SHORTEST) - 1, -WIDTH):
         inverse = load(rows[4], t) * load(work.weight, t)
         score = load(rows[5], t)
@@ -84,8 +88,9 @@ def largest_steps(work: Workspace, n: int, model: Model) -> Steps:
         if not (v_oo > 1e-6 * c_oo and spread > 0.0):
             continue
         statistic = e_o / v_oo * e_o / spread
-        if statistic > best.omega:  # the score is of a loss, so a rise makes it negative
-            best = Steps(statistic, n - t, 1 if e_o < 0.0 else -1, best.alpha, best.alpha_age)
+        if statistic > best.omega:
+            direction = 1 if e_o < 0.0 else -1  # a rise in omega makes the loss's score negative
+            best = Steps(statistic, n - t, direction, best.alpha, best.alpha_age)
         e_a = e_a - v_oa / v_oo * e_o
         v_aa = v_aa - v_oa / v_oo * v_oa
         statistic = e_a / v_aa * e_a / spread

@@ -1,7 +1,7 @@
 """Rohan's two-step local polynomial least squares for tvGARCH(p, q).
 
-Step 1 fits a long tvARCH, which gives variances. Step 2 regresses y on 1, its lags and the lags
-of those variances.
+Step 1 estimates the variances with a tvARCH of high order. Step 2 regresses y on a constant, the
+lags of y and the lags of those variances.
 """
 
 import math
@@ -34,7 +34,7 @@ def _pilot_order(n: int, p: int) -> int:
 
 
 def pilot_order(n: int, p: int) -> int:
-    """Step 1's order: about log n, and above p, or step 2 would be collinear."""
+    """The order of step 1: about log n. It must exceed p, or step 2 would be collinear."""
     return int(_pilot_order.py_func(n, p))  # type: ignore[attr-defined]
 
 
@@ -68,7 +68,8 @@ def local_fit(
             store(rows[i], t, load(rows[i - base], t) * u)
     cross_products(rows, k + 1, size, work.gram)
     for i in range(k):
-        work.free[i], work.solution[i] = 1.0, work.gram[k, i]
+        work.free[i] = 1.0
+        work.solution[i] = work.gram[k, i]
     cholesky(work.gram, work.free, k, work.factor)
     solve(work.factor, k, work.solution)
 
@@ -77,7 +78,7 @@ def local_fit(
 def pilot_variances(
     work: Workspace, n: int, p: int, pieces: int, smoother: Smoother, counts: Floats
 ) -> None:
-    """Step 1, into `work.h`.
+    """Run step 1, and write its variances to `work.h`.
 
     The tvARCH is fitted at the ends of `pieces` equal stretches, and its coefficients are
     interpolated in between. With n - 1 pieces that is the paper's fit at every observation.

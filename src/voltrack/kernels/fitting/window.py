@@ -1,4 +1,4 @@
-"""Kernel weights, and the move from a ring buffer of returns into a workspace."""
+"""Kernel weights, and the loading of returns from a ring buffer into a workspace."""
 
 from voltrack.kernels.fitting.workspace import Workspace
 from voltrack.kernels.numeric import simd
@@ -10,7 +10,7 @@ TRIANGULAR = 1
 EPANECHNIKOV = 2
 SHAPES = {"flat": FLAT, "triangular": TRIANGULAR, "epanechnikov": EPANECHNIKOV}
 
-# Values before a window are taken to be the mean of its first few.
+# The values before a window are set to the mean of this many of its first values.
 _PRESAMPLE = 20
 
 
@@ -26,7 +26,7 @@ def _shape_at(shape: int, u: Lanes) -> Lanes:
 
 @inner
 def fill_weights(weight: Floats, n: int, centre: float, bandwidth: float, shape: int) -> None:
-    """weight[t] = K((t - centre) / bandwidth) for t < n, with K(0) = 1; then zeros."""
+    """Set weight[t] = K((t - centre) / bandwidth) for t < n, and pad with zeros. K(0) is 1."""
     rate = 1.0 / bandwidth
     for t in range(0, n, WIDTH):
         store(weight, t, _shape_at(shape, simd.ramp(t - centre) * rate))
@@ -84,7 +84,7 @@ def load_window(work: Workspace, ring: Floats, ticks: int, n: int, squared: bool
 
 @inner
 def smallest_positive(work: Workspace, n: int) -> float:
-    """The smallest y that is not zero, or 1 if that is less."""
+    """The smallest y that is not zero, but at most 1."""
     least = splat(1.0)
     for t in range(work.lead, work.lead + n, WIDTH):
         y = load(work.y, t)

@@ -1,5 +1,6 @@
-"""Scratch memory for refits, so that no kernel allocates and no symbol carries any."""
+"""Scratch memory for refits, so that kernels need not allocate and symbols need not store it."""
 
+import math
 import threading
 from typing import NamedTuple
 
@@ -37,17 +38,25 @@ class Workspace(NamedTuple):
     upper: Floats
 
 
+def _aligned_zeros(rows: int, columns: int) -> Floats:
+    """A matrix that starts on a 64-byte cache line, so that a vector load needs only one line."""
+    raw = np.zeros(rows * columns + WIDTH)
+    bytes_to_skip = -raw.ctypes.data % 64
+    start = bytes_to_skip // raw.itemsize
+    return raw[start : start + rows * columns].reshape(rows, columns)
+
+
 def allocate(length: int, columns: int) -> Workspace:
     """Room for `length` observations, and as many lags or regressors as `columns`."""
-    lead = -(-(columns + 1) // WIDTH) * WIDTH
+    lead = math.ceil((columns + 1) / WIDTH) * WIDTH
     padded = lead + (length // WIDTH + 2) * WIDTH
-    size = columns + 4  # a target row, and cross-products go three rows at a time
-    raw = np.zeros((5 + size) * padded + WIDTH)
-    start = -raw.ctypes.data % 64 // 8  # aligned, so that no load straddles cache lines
-    rows = raw[start : start + (5 + size) * padded].reshape(5 + size, padded)
-    matrices = np.zeros((3, size, size))
-    vectors = np.zeros((10, size))
-    return Workspace._make((lead, *rows[:5], rows[5:], *matrices, *vectors))
+    size = columns + 4  # room for a target row, and for `cross_products` to take 3 rows at a time
+    rows = _aligned_zeros(5 + size, padded)
+    series = rows[:5]  # the fields from `y` to `returns`
+    design = rows[5:]
+    matrices = np.zeros((3, size, size))  # from `gram` to `factor`
+    vectors = np.zeros((10, size))  # from `gradient` to `upper`
+    return Workspace._make((lead, *series, design, *matrices, *vectors))
 
 
 _local = threading.local()
@@ -55,7 +64,7 @@ _KEPT_CELLS = 1_000_000
 
 
 def borrow(length: int, columns: int) -> Workspace:
-    """This thread's workspace, grown if need be. A very large one is not kept."""
+    """Return this thread's workspace, enlarged if necessary. A very large one is not kept."""
     had_length, had_columns, work = getattr(_local, "held", (0, 0, None))
     if work is not None and length <= had_length and columns <= had_columns:
         return work

@@ -1,8 +1,11 @@
 """The decorators that compile kernels.
 
-Two choices carry the project's guarantees. Without `fastmath` the compiler may not reorder
-arithmetic, so a kernel gives the same bits whichever caller it is inlined into. Without numba's
-runtime a kernel that tries to allocate does not compile.
+Two choices support the project's guarantees. No kernel uses `fastmath`, so the compiler may not
+reorder arithmetic, and a kernel computes the same bits in every caller. No kernel uses numba's
+runtime, so a kernel that tries to allocate memory does not compile.
+
+Python may call a `kernel` or a `kernel_with_gil`. The other decorators make helper kernels, which
+only compiled code may call. Calling a helper kernel from Python raises TypeError.
 """
 
 from collections.abc import Callable
@@ -16,7 +19,7 @@ from voltrack.kernels.numeric.numba_internals import dispatcher, machine_code
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-Record = Any  # one element of a structured array; its dtype stands beside the kernel
+Record = Any  # one element of a structured array; its dtype is defined near the kernel
 Records = NDArray[np.void]
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -29,12 +32,12 @@ def kernel(function: F) -> F:
 
 
 def kernel_with_gil(function: F) -> F:
-    """Like `kernel`, for a function so short that giving up the GIL would cost more."""
+    """Like `kernel`, for a function so short that releasing the GIL would cost more than it."""
     return cast(F, dispatcher(function, cached=True, from_python=True))
 
 
 def inner(function: F) -> F:
-    """Compile a function that only other kernels call. It is cached as a part of each."""
+    """Compile a helper kernel. Its code is cached as a part of each kernel that calls it."""
     return cast(F, dispatcher(function, cached=False, from_python=False))
 
 
@@ -44,9 +47,10 @@ def inlined(function: F) -> F:
 
 
 def ir_inlined(function: F) -> F:
-    """Like `inner`, for a thin layer over large kernels.
+    """Like `inner`, for a short function that calls large kernels.
 
-    numba inlines it in its own IR, which spares those kernels another compilation.
+    numba inlines the function in its own intermediate representation (IR), so the large kernels are
+    not compiled one more time.
     """
     return cast(F, dispatcher(function, cached=False, from_python=False, inline="always"))
 
@@ -55,9 +59,9 @@ _entry_points: dict[Any, Any] = {}
 
 
 def entry_point(function: F, *example: Any) -> F:
-    """The machine code for arguments like `example`, without numba's dispatch on each call.
+    """Return the machine code for arguments like `example`, which skips numba's dispatch.
 
-    Nothing checks the types afterwards, so every caller must always pass the same ones.
+    The machine code does not check types, so every caller must always pass the same types.
     """
     if function not in _entry_points:
         _entry_points[function] = machine_code(function, example)
@@ -65,5 +69,8 @@ def entry_point(function: F, *example: Any) -> F:
 
 
 def call(function: Callable[..., T], *arguments: Any) -> T:
-    """Call through `entry_point`: finding the type of a workspace takes longer than a refit."""
+    """Call a kernel through `entry_point`.
+
+    numba's own dispatch takes longer to find the type of a workspace than a refit takes to run.
+    """
     return entry_point(function, *arguments)(*arguments)

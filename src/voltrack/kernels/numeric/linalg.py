@@ -5,7 +5,7 @@ import math
 from voltrack.kernels.numeric.jit import Floats, inner
 from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
 
-# Added to the diagonal, relative to it, so that collinear regressors still give an answer.
+# Each diagonal entry is raised by this share, so that collinear regressors still have a solution.
 RIDGE = 1e-10
 
 
@@ -17,7 +17,10 @@ def copy(source: Floats, target: Floats, count: int) -> None:
 
 @inner
 def cross_products(rows: Floats, count: int, n: int, out: Floats) -> None:
-    """out[i, j] = rows[i] . rows[j] for i, j < count. Rows are zero from n to a whole vector."""
+    """Set out[i, j] to the dot product of rows[i] and rows[j], for i, j < count.
+
+    Each row has n values, and must be padded with zeros to a whole vector.
+    """
     top = count - 1
     for i in range(0, count, 3):  # six sums at once are the most that fit in AVX2's registers
         row_0 = rows[i]
@@ -52,10 +55,10 @@ def cross_products(rows: Floats, count: int, n: int, out: Floats) -> None:
 
 @inner
 def cholesky(matrix: Floats, free: Floats, k: int, factor: Floats) -> None:
-    """Factor the rows and columns where `free` is not 0.
+    """Factor the rows and columns of `matrix` where `free` is not 0, into `factor`.
 
-    The diagonal of `factor` holds reciprocals. It is 0 for a row that is left out or carries no
-    information, and `solve` then gives 0 for that unknown.
+    The diagonal of `factor` holds reciprocals. A diagonal entry is 0 if its row is left out or
+    carries no information. `solve` then sets that unknown to 0.
     """
     for i in range(k):
         pivot = matrix[i, i] * (1.0 + RIDGE)

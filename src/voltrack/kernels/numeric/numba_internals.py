@@ -1,6 +1,6 @@
 """Every use of a part of numba that numba does not promise to keep.
 
-`tests/kernels/test_numba_internals.py` fails if one of them moves or stops working.
+`tests/kernels/numeric/test_numba_internals.py` fails if one of them moves or stops working.
 """
 
 import contextlib
@@ -9,11 +9,11 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 from numba import types
-from numba.core import caching, cgutils, codegen, compiler, event
+from numba.core import caching, cgutils, codegen, compiler, event, extending, registry
 from numba.core.runtime import rtsys
 
 # Without numba's runtime, a function that tries to allocate does not compile.
@@ -25,7 +25,7 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 
 class _DigestStamp:
-    """A mixin under which cached code is stale once any kernel's source has changed."""
+    """A mixin that makes all cached code stale when the source of any kernel changes."""
 
     def get_source_stamp(self) -> str:
         return _DIGEST
@@ -53,12 +53,12 @@ class _CacheImpl(caching.CompileResultCacheImpl):
 
 
 class _Cache(caching.FunctionCache):
-    """One function's cache. A full or read-only disk only costs time."""
+    """One function's cache. If the disk is full or read-only, the code is not saved."""
 
     _impl_class = _CacheImpl
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """numba would first import all that it needs to compile, which is slower than the load."""
+        """Load the code without importing numba's compiler, which takes longer than the load."""
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
@@ -69,9 +69,9 @@ class _Cache(caching.FunctionCache):
 
 
 class _InnerLibrary(codegen.JITCodeLibrary):
-    """The LLVM code of a function that only kernels call. It never becomes machine code itself.
+    """The LLVM code of a helper kernel. Only its callers turn it into machine code.
 
-    numba would optimise and assemble it here, and then again in each caller up to the kernel.
+    numba's own library would optimise and assemble the code here, and then again in each caller.
     """
 
     @property
@@ -104,10 +104,36 @@ class _InnerCompiler(compiler.Compiler):
         return super().compile_extra(func)
 
 
+def _helper_error(helper: Any) -> TypeError:
+    return TypeError(
+        f"{helper.__module__}.{helper.__name__} is a helper kernel, which only compiled code "
+        "can call. Call it from a function that is decorated with @kernel."
+    )
+
+
+class _InnerDispatcher(registry.CPUDispatcher):
+    """A helper kernel. It has no machine code, so a call from Python would crash the process."""
+
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        raise _helper_error(self)
+
+
+class _Intrinsic(extending._Intrinsic):  # type: ignore[misc]  # numba marks it as final
+    """An intrinsic that refuses a call from Python as the other helper kernels do."""
+
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        raise _helper_error(self)
+
+
 def _ignore_literals(compiled: Any) -> None:
-    """numba would compile a function again for each constant that a caller passes it."""
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    """Stop numba from compiling a function again for each constant that a caller passes."""
+    original = compiled.get_call_template
+
+    def get_call_template(args: Any, keywords: Any) -> Any:
+        plain_types = tuple(types.unliteral(argument) for argument in args)
+        return original(plain_types, keywords)
+
+    compiled.get_call_template = get_call_template
 
 
 def dispatcher(function: Any, cached: bool, from_python: bool, **options: Any) -> Any:
@@ -119,14 +145,25 @@ def dispatcher(function: Any, cached: bool, from_python: bool, **options: Any) -
     wrappers = {"no_cfunc_wrapper": True, "no_cpython_wrapper": not from_python}
     compiled = numba.njit(error_model="numpy", **NO_ALLOCATION, **wrappers, **options)(function)
     _ignore_literals(compiled)
+    if not from_python:
+        compiled.__class__ = _InnerDispatcher  # `njit` has no option that chooses the class
     if cached:
         with contextlib.suppress(RuntimeError):  # no usable folder: compile in each process
             compiled._cache = _Cache(function)
     return compiled
 
 
+def intrinsic(definition: Any) -> Any:
+    """`numba.extending.intrinsic`, but a call from Python raises TypeError."""
+    helper = extending.intrinsic(definition)
+    helper.__class__ = _Intrinsic
+    return helper
+
+
 def machine_code(compiled: Any, example: Sequence[Any]) -> Any:
-    """A dispatcher's code for arguments of these types, as a function that checks no types."""
+    """A kernel's code for arguments like `example`, as a function that checks no types."""
+    if isinstance(compiled, _InnerDispatcher | _Intrinsic):
+        raise _helper_error(compiled)
     return compiled.compile(tuple(numba.typeof(argument) for argument in example))
 
 
@@ -140,18 +177,28 @@ def array_data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
     return context.make_array(array_type)(context, builder, array).data
 
 
+def as_double(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    """An LLVM number of any numba type, converted to a double."""
+    return context.cast(builder, value, numba_type, types.float64)
+
+
+def none_value(context: Any) -> Any:
+    """The LLVM value that an intrinsic returns when its result is None."""
+    return context.get_dummy_value()
+
+
 @contextlib.contextmanager
 def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once, if a kernel is not in the cache and has to be compiled."""
 
     class Listener(event.Listener):
-        """Hears of each compilation."""
+        """numba calls this listener at the start and the end of each compilation."""
 
-        told = False
+        has_notified = False
 
         def on_start(self, _: Any) -> None:
-            if not self.told:
-                self.told = True
+            if not self.has_notified:
+                self.has_notified = True
                 notify()
 
         def on_end(self, _: Any) -> None:

@@ -1,10 +1,13 @@
 """Vector arithmetic on eight doubles at a time, in a fixed order of operations.
 
-An auto-vectorised sum needs `fastmath`, and its rounding then depends on the processor and on the
-caller. Here the order is written out. LLVM maps the lanes onto whatever registers there are.
+The compiler vectorises a sum only under `fastmath`, and the rounding then depends on the processor
+and on the caller. This module writes the order out. LLVM maps the eight values, called lanes, onto
+the registers that the processor has.
+
 Loads and stores are not checked: arrays must be contiguous and padded to a whole vector.
 """
 
+import inspect
 import math
 import operator
 from collections.abc import Callable
@@ -12,10 +15,16 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from voltrack.kernels.numeric.jit import inlined
-from voltrack.kernels.numeric.numba_internals import array_data, llvm_function
+from voltrack.kernels.numeric.numba_internals import (
+    array_data,
+    as_double,
+    intrinsic,
+    llvm_function,
+    none_value,
+)
 
 WIDTH = 8
 Lanes = Any
@@ -23,7 +32,8 @@ Lanes = Any
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _LONGS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # the bits of sqrt(1 / 2)
+_MANTISSA_BITS = 52
 _LOG_2 = math.log(2.0)
 
 
@@ -39,7 +49,7 @@ _lanes = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    """That type as LLVM holds it."""
+    """Tells numba how LLVM represents a `_LanesType`."""
 
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _DOUBLES)
@@ -50,46 +60,60 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
 
 
 def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    """Return `value` as a vector. A scalar is copied into all lanes."""
     if numba_type == _lanes:
         return value
-    scalar = context.cast(builder, value, numba_type, types.float64)
+    scalar = as_double(context, builder, value, numba_type)
     one = builder.insert_element(ir.Constant(_DOUBLES, None), scalar, ir.IntType(32)(0))
     return _shuffle(builder, one, one, [0] * WIDTH)
 
 
-def _operation(emit: Callable[..., Any], arity: int, result: Any = _lanes) -> Any:
-    """An intrinsic from `emit(builder, *vectors)`. A scalar argument fills all lanes."""
+def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    pairs = zip(args, signature.args, strict=True)
+    return [_widen(context, builder, value, numba_type) for value, numba_type in pairs]
+
+
+def _operation(emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    """Make an intrinsic from `emit(builder, *vectors)`, which emits its LLVM instructions.
+
+    Kernels call the intrinsic without `builder`. They may pass a scalar in place of any vector.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(args, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
+        return emit(builder, *_vectors(context, builder, signature, args))
 
-    typers = (
-        lambda _, a: (result(a), generate),
-        lambda _, a, b: (result(a, b), generate),
-        lambda _, a, b, c: (result(a, b, c), generate),
-    )
-    return intrinsic(typers[arity - 1])
+    # numba needs a definition with exactly as many parameters as the intrinsic has.
+    definitions = {
+        1: lambda _, a: (result(a), generate),
+        2: lambda _, a, b: (result(a, b), generate),
+        3: lambda _, a, b, c: (result(a, b, c), generate),
+    }
+    arity = len(inspect.signature(emit).parameters) - 1
+    definition = definitions[arity]
+    definition.__name__ = emit.__name__
+    return intrinsic(definition)
 
 
-def _llvm(name: str, arity: int) -> Any:
-    def emit(builder: Any, *args: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * arity)
-        return builder.call(llvm_function(builder, kind, f"llvm.{name}.v8f64"), args)
+def _scalar_operation(emit: Callable[..., Any]) -> Any:
+    """Like `_operation`, for an intrinsic that returns one double."""
+    return _operation(emit, types.float64)
 
-    return _operation(emit, arity)
+
+def _call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
+    return builder.call(llvm_function(builder, kind, f"llvm.{name}.v8f64"), vectors)
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:
-    """Straight to the instruction: an `overload` would be a function to compile for each use."""
+    """Map an operator to one LLVM instruction. An `overload` would be compiled for each use."""
 
     @type_callable(python_operator)
     def _(_: Any) -> Any:
         return lambda a, b: _lanes if _lanes in (a, b) else None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(args, signature.args, strict=True)
-        return getattr(builder, instruction)(*(_widen(context, builder, *pair) for pair in pairs))
+        emit = getattr(builder, instruction)
+        return emit(*_vectors(context, builder, signature, args))
 
     for pair in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
         lower_builtin(python_operator, *pair)(generate)
@@ -101,47 +125,102 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-def _emit_total(builder: Any, v: Any) -> Any:
+@_operation
+def splat(_: Any, x: Any) -> Any:
+    """The scalar x in every lane."""
+    return x
+
+
+@_operation
+def ramp(builder: Any, x: Any) -> Any:
+    """x, x + 1, ..., x + 7."""
+    return builder.fadd(x, _DOUBLES([float(i) for i in range(WIDTH)]))
+
+
+@_operation
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, rounded once."""
+    return _call_llvm(builder, "fma", a, b, c)
+
+
+@_operation
+def sqrt(builder: Any, v: Any) -> Any:
+    return _call_llvm(builder, "sqrt", v)
+
+
+@_operation
+def absolute(builder: Any, v: Any) -> Any:
+    return _call_llvm(builder, "fabs", v)
+
+
+@_operation
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_operation
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@_operation
+def if_positive(builder: Any, test: Any, a: Any, b: Any) -> Any:
+    """a in the lanes where test > 0, and b in the other lanes."""
+    return builder.select(builder.fcmp_ordered(">", test, _DOUBLES(None)), a, b)
+
+
+@_scalar_operation
+def total(builder: Any, v: Any) -> Any:
+    """The sum of the lanes, added in pairs."""
     for distance in (4, 2, 1):
-        v = builder.fadd(v, _shuffle(builder, v, v, [i ^ distance for i in range(WIDTH)]))
+        partners = _shuffle(builder, v, v, [i ^ distance for i in range(WIDTH)])
+        v = builder.fadd(v, partners)
     return builder.extract_element(v, ir.IntType(32)(0))
 
 
-def _emit_exponent(builder: Any, v: Any) -> Any:
+@_operation
+def last(builder: Any, v: Any) -> Any:
+    """The last lane of v, in every lane."""
+    return _shuffle(builder, v, v, [WIDTH - 1] * WIDTH)
+
+
+def _shift(builder: Any, before: Any, v: Any, places: int) -> Any:
+    return _shuffle(builder, before, v, range(WIDTH - places, 2 * WIDTH - places))
+
+
+@_operation
+def lag(builder: Any, before: Any, v: Any) -> Any:
+    """v delayed by one lane. The first lane of the result is the last lane of `before`."""
+    return _shift(builder, before, v, 1)
+
+
+@_operation
+def _lag_2(builder: Any, before: Any, v: Any) -> Any:
+    return _shift(builder, before, v, 2)
+
+
+@_operation
+def _lag_4(builder: Any, before: Any, v: Any) -> Any:
+    return _shift(builder, before, v, 4)
+
+
+def _integer_exponent(builder: Any, v: Any) -> Any:
     offset = builder.sub(builder.bitcast(v, _LONGS), _LONGS([_ROOT_HALF_BITS] * WIDTH))
-    return builder.ashr(offset, _LONGS([52] * WIDTH))
+    return builder.ashr(offset, _LONGS([_MANTISSA_BITS] * WIDTH))
 
 
-def _emit_mantissa(builder: Any, v: Any) -> Any:
-    power = builder.shl(_emit_exponent(builder, v), _LONGS([52] * WIDTH))
+@_operation
+def _exponent(builder: Any, v: Any) -> Any:
+    """The e in v = m * 2 ** e, where m lies between sqrt(1 / 2) and sqrt(2)."""
+    narrow = builder.trunc(_integer_exponent(builder, v), _INDICES)
+    return builder.sitofp(narrow, _DOUBLES)
+
+
+@_operation
+def _mantissa(builder: Any, v: Any) -> Any:
+    """The m in v = m * 2 ** e, where m lies between sqrt(1 / 2) and sqrt(2)."""
+    power = builder.shl(_integer_exponent(builder, v), _LONGS([_MANTISSA_BITS] * WIDTH))
     return builder.bitcast(builder.sub(builder.bitcast(v, _LONGS), power), _DOUBLES)
-
-
-def _shift(places: int) -> Any:
-    picks = range(WIDTH - places, 2 * WIDTH - places)
-    return _operation(lambda builder, before, v: _shuffle(builder, before, v, picks), 2)
-
-
-splat = _operation(lambda _, v: v, 1)
-fma = _llvm("fma", 3)
-sqrt = _llvm("sqrt", 1)
-absolute = _llvm("fabs", 1)
-maximum = _operation(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), 2)
-minimum = _operation(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), 2)
-# if_positive(test, a, b): a in the lanes where test > 0, else b.
-if_positive = _operation(
-    lambda b, test, x, y: b.select(b.fcmp_ordered(">", test, _DOUBLES(None)), x, y), 3
-)
-total = _operation(_emit_total, 1, types.float64)
-last = _operation(lambda b, v: _shuffle(b, v, v, [WIDTH - 1] * WIDTH), 1)
-# lag(before, v): v delayed by one lane, with the last lane of `before` entering.
-lag = _shift(1)
-_lag_2 = _shift(2)
-_lag_4 = _shift(4)
-# ramp(x): x, x + 1, ..., x + 7.
-ramp = _operation(lambda b, v: b.fadd(v, _DOUBLES([float(i) for i in range(WIDTH)])), 1)
-_mantissa = _operation(_emit_mantissa, 1)
-_exponent = _operation(lambda b, v: b.sitofp(b.trunc(_emit_exponent(b, v), _INDICES), _DOUBLES), 1)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -169,14 +248,17 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=1)
-        return context.get_dummy_value()
+        return none_value(context)
 
     return (types.none(array, types.intp, _lanes), generate) if _is_row(array) else None
 
 
 @inlined
 def log(x: Lanes) -> Lanes:
-    """Natural logarithm of positive, normal numbers: 2 artanh((m - 1) / (m + 1)) + e log 2."""
+    """The natural logarithm of positive, normal numbers.
+
+    For x = m * 2 ** e, it is 2 artanh((m - 1) / (m + 1)) + e log 2.
+    """
     m = _mantissa(x)
     s = (m - 1.0) / (m + 1.0)
     s2 = s * s
@@ -192,8 +274,9 @@ def scan(x: Lanes, before: Lanes, beta: float, powers: Lanes) -> Lanes:
 
     `powers` is `powers_of(beta)`.
     """
-    # Given a literal 0, LLVM shifts with vexpandpd, which on Zen waits for the step before.
     beta_2 = beta * beta
+    # With a literal 0, LLVM would shift with the instruction vexpandpd. On AMD's Zen processors,
+    # that instruction cannot start until the previous step has finished.
     zero = 0.0 * beta
     x = fma(lag(zero, x), beta, x)
     x = fma(_lag_2(zero, x), beta_2, x)

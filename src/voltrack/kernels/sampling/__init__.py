@@ -1,7 +1,7 @@
 """The sampler, which turns ticks into returns: order checks, quotes, time bars and log returns.
 
-A tick is checked as it arrives, waits in its symbol's queue for the grace period, and is then used.
-The sampler's bytes and its queue are stored with the tracker's, under the same format version.
+A tick is checked when it arrives. It is then queued for the grace period, and then used. The
+sampler's state and its queue are stored with the tracker's state, under the same format version.
 """
 
 from voltrack.kernels.sampling.codes import (
@@ -14,13 +14,13 @@ from voltrack.kernels.sampling.codes import (
     KEPT,
     LATE,
     MOSTLY_ZERO,
-    NO_SLOT,
     ONE_SIDED,
     OTHER_CHANNEL,
     REASONS,
     RETURN,
     REVERSING,
     STATUSES,
+    TOO_MANY_SYMBOLS,
     UNTIMED,
     WIDE,
 )
@@ -51,7 +51,6 @@ __all__ = [
     "MOSTLY_ZERO",
     "MOST_QUEUED",
     "NO_CHANNEL",
-    "NO_SLOT",
     "NO_TRADE",
     "ONE_SIDED",
     "OTHER_CHANNEL",
@@ -64,6 +63,7 @@ __all__ = [
     "SAMPLED",
     "SAMPLER",
     "STATUSES",
+    "TOO_MANY_SYMBOLS",
     "TRADES",
     "UNTIMED",
     "WIDE",

@@ -1,4 +1,4 @@
-"""The return and the range of a tick, or of a bar that takes its ticks in any order."""
+"""The return and the range of a tick or of a bar. A bar accepts its ticks in any order."""
 
 import math
 
@@ -9,23 +9,32 @@ Range = tuple[float, float, float]
 
 
 @inlined
-def _own_range(tick: Record, for_prices: float, for_returns: float) -> Range:
-    """A tick's range in logs. Its close is at `for_prices`, the one before at `for_returns`."""
+def _own_range(tick: Record, close: float, previous_close: float) -> Range:
+    """A tick's own open, high and low, in logs, measured from an origin that the caller chooses.
+
+    If the range holds prices, it is shifted so that the tick's close is at `close`. If it holds
+    returns, it is shifted so that the previous close is at `previous_close`.
+    """
     if not tick.has_price_range:
-        return tick.open + for_returns, tick.high + for_returns, tick.low + for_returns
+        return tick.open + previous_close, tick.high + previous_close, tick.low + previous_close
     price = tick.value if tick.is_price else math.nan
     return (
-        math.log(tick.open / price) + for_prices,
-        math.log(tick.high / price) + for_prices,
-        math.log(tick.low / price) + for_prices,
+        math.log(tick.open / price) + close,
+        math.log(tick.high / price) + close,
+        math.log(tick.low / price) + close,
     )
 
 
 @inlined
 def tick_return(sampler: Record, tick: Record, out: Floats) -> float:
-    """With no bars. It is NaN for a first price. The range goes into `out`."""
-    level = math.log(tick.value) if tick.is_price else math.nan
-    r = level - (math.nan if sampler.gap else sampler.price) if tick.is_price else tick.value
+    """A tick's return when there are no bars, or NaN for a first price. `out` gets the range."""
+    if tick.is_price:
+        level = math.log(tick.value)
+        start = math.nan if sampler.gap else sampler.price
+        r = level - start
+    else:
+        level = math.nan
+        r = tick.value
     sampler.price = level
     out[0], out[1], out[2] = _own_range(tick, r, 0.0)
     return float(r)
@@ -33,7 +42,7 @@ def tick_return(sampler: Record, tick: Record, out: Floats) -> float:
 
 @inlined
 def close_bar(sampler: Record, out: Floats) -> float:
-    """The open bar's return, or NaN. Its range goes into `out`."""
+    """Close the open bar. Returns its return, or NaN if it has none. `out` gets the range."""
     holds_returns = math.isnan(sampler.bar_price)
     start = 0.0 if holds_returns else sampler.price
     out[0] = sampler.bar_open - start
@@ -46,7 +55,11 @@ def close_bar(sampler: Record, out: Floats) -> float:
 
 @inlined
 def add_to_bar(sampler: Record, tick: Record, number: int) -> None:
-    """Its path takes the tick's own range if that is possible, or else its close."""
+    """Add a tick to the open bar, or open bar `number` with it.
+
+    The bar's range is extended by the tick's own range. If that range is missing or does not
+    contain the tick's close, only the close is used.
+    """
     is_first = sampler.bar == NO_TIME
     if is_first:
         sampler.bar = number

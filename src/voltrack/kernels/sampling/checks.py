@@ -7,10 +7,10 @@ from voltrack.kernels.numeric.jit import Record, inlined
 from voltrack.kernels.sampling import codes
 from voltrack.kernels.sampling.state import NO_CHANNEL, NO_TRADE
 
-WENT_BACK = -1  # the tick is kept, and shows that the jump before it was a clock error
+WENT_BACK = -1  # the tick is kept, and it shows that the last jump in time was a clock error
 _LONGEST_JUMP = 10 * YEAR
-_TICKS_TO_CONFIRM = 10
-_LONGEST_SILENCE = HOUR  # of a channel, while a coarser one flows
+_TICKS_TO_CONFIRM = 10  # after this many ticks, a jump in time can no longer be undone
+_LONGEST_SILENCE = HOUR  # of the learned channel, before a coarser channel replaces it
 
 
 @inlined
@@ -22,7 +22,7 @@ def check_value(value: float, is_price: bool) -> int:
 
 @inlined
 def check_channel(sampler: Record, period: int, time: int) -> int:
-    """Candles and quotes say again, and later, what the trades have said."""
+    """Keep only the finest channel, because candles and quotes repeat what the trades showed."""
     if sampler.period != NO_CHANNEL and period > sampler.period:
         if sampler.unheard_since == NO_TIME:
             sampler.unheard_since = time
@@ -46,6 +46,7 @@ def _earliest(sampler: Record, bar: int, grace: int) -> int:
 
 @inlined
 def _undoes_jump(sampler: Record, time: int) -> bool:
+    """Whether `time` is so far back that the last, unconfirmed jump must be a clock error."""
     if sampler.jump_from == MIN_TIME:
         limit = sampler.jump_to - 30 * DAY
     else:
@@ -55,6 +56,10 @@ def _undoes_jump(sampler: Record, time: int) -> bool:
 
 @inlined
 def _advance(sampler: Record, time: int) -> int:
+    """Move the sampler's time forward, and remember a jump so that later ticks can undo it.
+
+    A jump of more than `_LONGEST_JUMP` is refused, unless the previous tick made the same jump.
+    """
     elapsed = time - sampler.time
     if elapsed > _LONGEST_JUMP:
         confirmed = sampler.refused != NO_TIME and 0 < time - sampler.refused <= _LONGEST_JUMP
@@ -63,9 +68,8 @@ def _advance(sampler: Record, time: int) -> int:
             return codes.FUTURE
     ordinary = max(20.0 * sampler.spacing, 60.0 * SECOND)
     sampler.unconfirmed = max(sampler.unconfirmed - 1, 0)
-    if elapsed > ordinary and (
-        sampler.unconfirmed == 0 or elapsed > sampler.jump_to - sampler.jump_from
-    ):
+    is_largest_jump = sampler.unconfirmed == 0 or elapsed > sampler.jump_to - sampler.jump_from
+    if elapsed > ordinary and is_largest_jump:
         sampler.unconfirmed = _TICKS_TO_CONFIRM
         sampler.jump_from = sampler.time
         sampler.jump_to = time
@@ -77,6 +81,7 @@ def _advance(sampler: Record, time: int) -> int:
 
 @inlined
 def check_time(sampler: Record, time: int, trade: int, bar: int, grace: int) -> int:
+    """Check a tick's time, and update the sampler's time. Returns a status code or WENT_BACK."""
     if time == NO_TIME:
         return codes.UNTIMED if bar else codes.KEPT
     if sampler.time == NO_TIME:

@@ -1,14 +1,28 @@
-"""What became of a tick, and the advice that a return may come with."""
+"""The status codes of a tick, and the flags that the sampler may set on a return."""
 
-# It was used, and a return came with it or not;
-RETURN, KEPT = range(2)
-# or it was ignored;
-DUPLICATE, OTHER_CHANNEL = range(2, 4)
-# or it was a quote that was left out, as some of every feed's are;
-CROSSED, EMPTY, ONE_SIDED, WIDE = range(4, 8)
-# or it was rejected.
-BAD_VALUE, BAD_PRICE, LATE, FUTURE, UNTIMED, NO_SLOT = range(8, 14)
-STATUSES = 14
+# The tick was used.
+RETURN = 0  # and it produced a return
+KEPT = 1  # and it produced no return
+
+# The tick was ignored.
+DUPLICATE = 2
+OTHER_CHANNEL = 3
+
+# The tick was a quote with no usable mid price. Every feed has some of these.
+CROSSED = 4
+EMPTY = 5
+ONE_SIDED = 6
+WIDE = 7
+
+# The tick was rejected.
+BAD_VALUE = 8
+BAD_PRICE = 9
+LATE = 10
+FUTURE = 11
+UNTIMED = 12
+TOO_MANY_SYMBOLS = 13
+
+STATUSES = 14  # the number of codes
 
 REASONS = {
     CROSSED: "crossed_quote",
@@ -20,7 +34,9 @@ REASONS = {
     LATE: "late",
     FUTURE: "future",
     UNTIMED: "no_time",
-    NO_SLOT: "too_many_symbols",
+    TOO_MANY_SYMBOLS: "too_many_symbols",
 }
 
-MOSTLY_ZERO, REVERSING = 256, 512  # bits of a return's events, beside the tracker's
+# Flags on a return. The tracker's flags use the lower bits of the same integer.
+MOSTLY_ZERO = 256
+REVERSING = 512

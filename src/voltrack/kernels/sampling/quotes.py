@@ -1,14 +1,14 @@
-"""Which quotes have a mid that is worth learning."""
+"""The checks that decide whether a quote's mid price is learned."""
 
 import math
 
 from voltrack.kernels.numeric.jit import Record, inlined
 from voltrack.kernels.sampling import codes
 
-_WIDEST = 10.0  # times the usual spread
-_ENOUGH = 10  # spreads, to know the usual one
-_WIDEST_AT_FIRST = 0.5  # of the mid
-_STEP = 0.02  # of the running median, for each quote
+_WIDEST = 10.0  # the widest spread that is accepted, as a multiple of the median spread
+_ENOUGH = 10  # the number of spreads after which the median is trusted
+_WIDEST_AT_FIRST = 0.5  # the widest spread until then, as a share of the mid price
+_STEP = 0.02  # the share by which each quote moves the running median
 
 
 @inlined
@@ -22,7 +22,10 @@ def check_sides(bid: float, ask: float) -> int:
 
 @inlined
 def is_wide(sampler: Record, spread: float) -> bool:
-    """A wide quote moves the median too, so that a market that stays wide is soon followed."""
+    """Update the median spread. Returns whether this spread is too wide.
+
+    A wide quote also moves the median, so the quotes of a market that stays wide are soon accepted.
+    """
     limit = _WIDEST * sampler.spread if sampler.spreads >= _ENOUGH else _WIDEST_AT_FIRST
     if spread > 0.0:
         sampler.spreads += 1

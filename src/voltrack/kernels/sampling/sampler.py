@@ -1,4 +1,4 @@
-"""The sampler's kernel: each tick through the checks and the queue, and the returns that result."""
+"""The sampler's kernel, which passes ticks through the checks and the queue to make returns."""
 
 import math
 
@@ -9,9 +9,15 @@ from voltrack.kernels.numeric.jit import Bools, Floats, Ints, Record, Records, i
 from voltrack.kernels.sampling import bars, checks, codes, noise, quotes
 from voltrack.kernels.sampling.state import MOST_QUEUED, NO_CHANNEL, NO_TRADE, QUOTES, TRADES
 
-# A return. `position` is that of the tick that set it free, and `range` is from the close before.
+# A return that the sampler has produced.
 SAMPLED = np.dtype(
-    [("position", "i8"), ("time", "i8"), ("value", "f8"), ("events", "i8"), ("range", "f8", 3)]
+    [
+        ("position", "i8"),  # in the batch, of the tick whose arrival produced the return
+        ("time", "i8"),
+        ("value", "f8"),
+        ("flags", "i8"),
+        ("range", "f8", 3),  # the open, high and low, as returns from the previous close
+    ]
 )
 
 
@@ -19,7 +25,7 @@ SAMPLED = np.dtype(
 def _read(
     tick: Record, sampler: Record, t: int, ranges: Records, sides: Floats, channels: Records
 ) -> int:
-    """Fill in what only some ticks have, and check the value and the channel."""
+    """Fill in the tick's optional fields, and check its value and channel. Returns a status."""
     tick.open = tick.high = tick.low = tick.spread = math.nan
     tick.has_price_range = tick.is_closed_candle = False
     tick.length = 0
@@ -46,7 +52,8 @@ def _read(
         if TRADES < channel.period < QUOTES and tick.time != NO_TIME:
             tick.length = channel.period if channel.is_open else 0
             tick.is_closed_candle = not channel.is_open
-            tick.time -= tick.is_closed_candle
+            if tick.is_closed_candle:
+                tick.time -= 1  # the last microsecond inside the candle
         if checks.check_channel(sampler, channel.period, tick.time) != codes.KEPT:
             return codes.OTHER_CHANNEL
     return status
@@ -54,7 +61,7 @@ def _read(
 
 @inlined
 def _insert(queue: Records, head: int, tail: int, tick: Record) -> None:
-    """In order of time, then of trade ids, then of arrival."""
+    """Insert a tick into the queue, which is sorted by time, then trade id, then arrival."""
     while tail > head:
         last: Record = queue[tail - 1]
         if last.time < tick.time:
@@ -67,12 +74,13 @@ def _insert(queue: Records, head: int, tail: int, tick: Record) -> None:
 
 
 @inlined
-def _judge(sampler: Record, tick: Record, bar: int) -> int:
-    """The checks that need the ticks in order."""
+def _check_in_order(sampler: Record, tick: Record, bar: int) -> int:
+    """Run the checks that need the ticks in order of time. Returns a status."""
     sampler.gap |= tick.follows_gap
     if NO_TRADE < tick.trade <= sampler.trade and tick.time != NO_TIME:
         latest = sampler.bar_last if bar else sampler.floor
-        # A bar cannot tell an older trade that is new from one sent again. Neither harms it.
+        # An older trade may be new or sent again, and a bar cannot tell which. Neither case
+        # harms the bar, so only the certain duplicates are dropped.
         if tick.time == latest or (tick.time < latest and tick.trade == sampler.trade):
             return codes.DUPLICATE
     if not math.isnan(tick.spread) and quotes.is_wide(sampler, tick.spread):
@@ -84,8 +92,8 @@ def _judge(sampler: Record, tick: Record, bar: int) -> int:
 
 @inlined
 def _use(sampler: Record, tick: Record, bar: int, found: Record) -> int:
-    """Add a tick to the open bar, or put its return in `found`."""
-    verdict = _judge(sampler, tick, bar)
+    """Add a tick to the open bar or, without bars, put its return in `found`. Returns a status."""
+    verdict = _check_in_order(sampler, tick, bar)
     length = bar if bar else tick.length
     if verdict != codes.KEPT:
         return verdict
@@ -106,7 +114,7 @@ def sample(
     bar: int,
     grace: int,
     now: int,
-    slots: Ints,
+    indexes: Ints,
     times: Ints,
     values: Floats,
     is_price: Bools,
@@ -120,26 +128,33 @@ def sample(
     earlier: Ints,
     out: Records,
 ) -> int:
-    """Set each tick's status, and put the returns in `out`. Gives their number.
+    """Set each tick's `status`, and write the returns to `out`. Returns the number of returns.
 
-    `bar` and `grace` are in microseconds, or 0. `ranges`, `sides` and `channels` may be empty.
-    A bar's return bears the time of its end, and comes with the first tick that is `grace` later.
+    `indexes` holds the index of each tick's symbol in `samplers`, or a negative number if there was
+    no room for the symbol. `ranges`, `sides` and `channels` may be empty.
 
-    A symbol's ticks wait in `queue`, between its row of `bounds`, with room after them. With no
-    `bounds` none waits. The last two records of `queue` are scratch. `earlier` counts, by status,
-    the ticks of earlier batches that are left out now.
+    `bar` and `grace` are in microseconds, or 0. A bar's return has the time of the bar's end. It is
+    produced by the first tick that is at least `grace` later than that end.
 
-    If `now` is a time, there are no ticks: each of `slots` is only moved on to that time.
+    A symbol's queued ticks lie in `queue`, between the two positions in its row of `bounds`, with
+    free room after them. If `bounds` is empty, no tick stays queued. The last two records of
+    `queue` are scratch space. A tick that was queued in an earlier batch may be left out now.
+    `earlier` counts those ticks by status.
+
+    If `now` is a time, there are no ticks. Each symbol in `indexes` is only advanced to that time.
     """
     count = 0
     spare = len(queue) - 2
     tick: Record = queue[spare + 1]
-    for t in range(len(slots)):
-        if slots[t] < 0:
-            status[t] = codes.NO_SLOT
+    for t in range(len(indexes)):
+        if indexes[t] < 0:
+            status[t] = codes.TOO_MANY_SYMBOLS
             continue
-        sampler: Record = samplers[slots[t]]
-        head, tail = (bounds[slots[t], 0], bounds[slots[t], 1]) if len(bounds) else (spare, spare)
+        sampler: Record = samplers[indexes[t]]
+        head = tail = spare
+        if len(bounds):
+            head = bounds[indexes[t], 0]
+            tail = bounds[indexes[t], 1]
         is_arriving = now == NO_TIME
         watermark = now - grace
         status[t] = codes.KEPT
@@ -160,8 +175,9 @@ def sample(
         went_back = status[t] == checks.WENT_BACK
         status[t] = codes.KEPT
         while True:
-            # If the clock went back, all that waits is used first.
-            if is_arriving and not (went_back and (head < tail or sampler.bar != NO_TIME)):
+            # If the clock went back, the queue and the open bar are flushed before this tick.
+            must_flush = went_back and (head < tail or sampler.bar != NO_TIME)
+            if is_arriving and not must_flush:
                 if went_back:
                     sampler.floor = NO_TIME
                     went_back = False
@@ -173,11 +189,12 @@ def sample(
             is_due = head < tail and (first.time <= until or tail - head > MOST_QUEUED)
             length = bar if bar else sampler.bar_length
             end = (sampler.bar + 1) * length if sampler.bar != NO_TIME else NO_TIME
+            is_bar_over = end <= first.time if is_due else went_back or end <= until
             found: Record = out[count]
             found.value = math.nan
             if end != NO_TIME and not bar and is_due and first.length != length:
                 sampler.bar = NO_TIME  # another channel takes over from an open candle
-            elif end != NO_TIME and (end <= first.time if is_due else went_back or end <= until):
+            elif end != NO_TIME and is_bar_over:
                 found.value = bars.close_bar(sampler, found.range)
                 found.time = end
                 sampler.floor = end
@@ -191,10 +208,12 @@ def sample(
             else:
                 break
             if not math.isnan(found.value):
-                found.position, found.events = t, noise.watch(sampler, found.value, length > 0)
-                status[t] = codes.RETURN if status[t] == codes.KEPT else status[t]
+                found.position = t
+                found.flags = noise.watch(sampler, found.value, length > 0)
+                if status[t] == codes.KEPT:
+                    status[t] = codes.RETURN
                 count += 1
         if len(bounds):
-            bounds[slots[t], 0] = head
-            bounds[slots[t], 1] = tail
+            bounds[indexes[t], 0] = head
+            bounds[indexes[t], 1] = tail
     return count

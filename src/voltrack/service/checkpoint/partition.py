@@ -10,7 +10,7 @@ import numpy as np
 from voltrack.engine.engine import Admit, Engine, Outcome
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
-from voltrack.kernels.sampling import NO_SLOT
+from voltrack.kernels.sampling import TOO_MANY_SYMBOLS
 from voltrack.service.checkpoint import log_replay
 from voltrack.service.checkpoint.delta import SYMBOL_BYTES, Delta, Unsaved
 from voltrack.service.checkpoint.state_records import LOG_FROM, Marker
@@ -96,7 +96,8 @@ class PartitionState:
     def learn(self, ticks: TickBatch, summarise: bool, admit: Admit) -> Outcome:
         outcome = self.engine.learn(ticks, summarise, admit)
         self._unsaved.learned.update(ticks.distinct_symbols(outcome.positions))
-        counts = np.bincount(ticks.codes[outcome.status != NO_SLOT], minlength=len(ticks.symbols))
+        is_admitted = outcome.status != TOO_MANY_SYMBOLS
+        counts = np.bincount(ticks.codes[is_admitted], minlength=len(ticks.symbols))
         seen = list(itertools.compress(ticks.symbols, counts.tolist()))
         self._last_seen |= dict.fromkeys(seen, time.time())
         self._owe(self._log.spend(zip(seen, counts[counts > 0].tolist(), strict=True)))
