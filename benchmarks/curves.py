@@ -47,7 +47,7 @@ def _real_rows(folder: Path) -> Iterator[list[str]]:
         rates = []
         for path in sorted(folder.glob(pattern)):
             ticks = read_file(str(path), FileFormat()).ticks
-            count = np.count_nonzero(Engine(ModelSettings()).learn(ticks).events & CHANGE)
+            count = np.count_nonzero(Engine(ModelSettings()).learn(ticks).flags & CHANGE)
             rates.append(count / np.ptp(ticks.times) * YEAR)
         yield [title, str(len(rates)), *(f"{q:.2f}" for q in np.quantile(rates, [0, 0.5, 1]))]
 

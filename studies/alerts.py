@@ -78,9 +78,9 @@ def _changed(counts: Floats) -> Bools:
 def _overdue(engine: Engine, minutes: Ints) -> Bools:
     """The stale rule's condition at these minutes, if no further return comes."""
     symbols = engine.symbols()
-    condition = minutes > engine.snapshot(symbols).details["stale_after"][0]
+    condition = minutes > engine.read(symbols).details["stale_after"][0]
     ends, slots = np.unique(-(-minutes[condition] // _SLOT) * _SLOT, return_inverse=True)
-    is_open = [engine.snapshot(symbols, end).details["is_open"][0] for end in ends.tolist()]
+    is_open = [engine.read(symbols, end).details["is_open"][0] for end in ends.tolist()]
     condition[condition] = np.array(is_open, bool)[slots]
     return np.asarray(condition)
 

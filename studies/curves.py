@@ -69,7 +69,7 @@ def alarms(returns: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The number of the return that raised each, from 1, and its direction."""
     ticks = TickBatch.of(["A"], 0, NO_TIME, returns, False)
     outcome = Engine(ModelSettings()).learn(ticks, summarise=True)
-    at = np.flatnonzero(outcome.events & CHANGE)
+    at = np.flatnonzero(outcome.flags & CHANGE)
     return at + 1, outcome.summaries["change_direction"][at]
 
 

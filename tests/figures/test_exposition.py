@@ -30,4 +30,4 @@ def test_it_says_what_prometheus_client_would(values):
 
 
 def test_infinity_is_spelled_as_prometheus_spells_it():
-    assert as_text(["A"], [("x", "", np.array([np.inf]))]).endswith('{symbol="A"} +Inf\n')
+    assert as_text(["A"], [("x", "", [({}, np.array([np.inf]))])]).endswith('{symbol="A"} +Inf\n')

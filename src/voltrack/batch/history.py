@@ -76,7 +76,7 @@ def samples(
                     engine.learn(own[learned:end])
                     on_ticks(end - learned)
                     learned = end
-                now = engine.snapshot([symbol], int(seconds[i]) * SECOND)
+                now = engine.read([symbol], int(seconds[i]) * SECOND)
                 _put(summaries, i, now.summaries)
                 _put(details, i, now.details)
             yield Samples(symbol, seconds, summaries, details)

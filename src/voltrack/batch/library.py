@@ -98,6 +98,7 @@ def track(
     ticks_per_year: float | None = None,
     threads: int = 1,
     max_symbols: int = 100_000,
+    curves: bool = False,
 ) -> Any:
     """A row of forecasts for each return, as the command `voltrack track` writes them.
 
@@ -110,6 +111,9 @@ def track(
     flag is a list, and a duration is "5m", seconds or a `timedelta`. What the command warns of is a
     `DataWarning` here, and data that cannot be used raises `InputError`. The line that says what
     was read goes to the logger "voltrack", at the level INFO.
+
+    `curves=True` adds the parameters of the members `adaptive`, `recursive`, `kernel` and
+    `two_step` with their standard errors, such as `adaptive_omega` and `adaptive_omega_std_error`.
 
     Examples
     --------
@@ -152,6 +156,7 @@ def track(
         ticks_per_year=ticks_per_year,
         threads=arguments.whole("threads", threads, 1, 64),
         ranges=options.ranges,
+        curves=arguments.flag("curves", curves),
         grace=wait if length else 0,  # with no bars it would only hold back the last rows
     )
     ticks, description, said = _read(data, options)
@@ -161,7 +166,7 @@ def track(
     said = list(said)
     try:
         result = pl.concat(
-            writer.to_frame(outcome.times, ticks.symbols, codes, columns(outcome))
+            writer.to_frame(outcome.times, ticks.symbols, codes, columns(outcome, settings.curves))
             for codes, outcome in outcomes(ticks, settings, said.append, lambda _: None)
         )
     finally:  # they may explain an error

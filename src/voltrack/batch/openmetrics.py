@@ -1,7 +1,7 @@
 """A file's history as OpenMetrics text, which promtool turns into Prometheus's blocks.
 
-The format wants all samples of a series together, and all series of a name together. Samples come
-in the order of time, so they wait in a temporary file and memory stays bounded.
+The format needs all samples of a series together, and all series of a metric together. But samples
+are made in the order of time. They are sorted through a temporary file, so memory stays bounded.
 """
 
 import re
@@ -16,7 +16,8 @@ from voltrack.batch.history import Samples, samples
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.figures.exposition import Labels, columns_of, escaped, kind_of, spelling
+from voltrack.figures.exposition import escaped, kind_of, spelling
+from voltrack.figures.figure import Labels
 from voltrack.figures.series import symbol_series
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 from voltrack.kernels.numeric.jit import Floats
@@ -35,7 +36,7 @@ class HistorySettings(NamedTuple):
 def _families(headline: bool) -> list[tuple[str, str, list[Labels]]]:
     """Each name, with its help and the labels of its columns."""
     series = symbol_series(np.zeros(0, SUMMARY), np.zeros(0, DETAIL), headline)
-    return [(name, text, [own for own, _ in columns_of(values)]) for name, text, values in series]
+    return [(name, text, [own for own, _ in values]) for name, text, values in series]
 
 
 def parse_labels(pairs: Sequence[str]) -> Labels:
@@ -61,7 +62,7 @@ class _Spool:
         self.last_second = 0
         for symbol, seconds, summaries, details in pieces:
             series = symbol_series(summaries, details, headline)
-            columns = [column for *_, values in series for _, column in columns_of(values)]
+            columns = [column for *_, values in series for _, column in values]
             self._pieces.append((symbol, file.tell(), len(seconds)))
             file.write(np.array([seconds, *columns], np.float64).tobytes())
             self.last_second = max(self.last_second, int(seconds[-1]))

@@ -43,7 +43,7 @@ def outcomes(
     warn: Callable[[str], object],
     on_ticks: Callable[[int], object],
 ) -> Iterator[tuple[Ints, Outcome]]:
-    """For each piece: the symbol of each return, as its code in `ticks`, and the rest.
+    """Learn the ticks in pieces. Yields the symbol code of each return, and the outcome.
 
     It is an error if the ticks give no return at all.
     """
@@ -83,7 +83,7 @@ def return_times(
 
 
 def _by_field(records: Records) -> Any:
-    """Each field as a contiguous array, in one pass over the records' memory and not in many."""
+    """Copy each field to a contiguous array, in a single pass over the records' memory."""
     views = {name: records[name] for name in records.dtype.names or ()}
     fields = {name: np.empty(view.shape, view.dtype, order="F") for name, view in views.items()}
     for start in range(0, len(records), _CACHED_ROWS):
@@ -93,9 +93,10 @@ def _by_field(records: Records) -> Any:
     return fields
 
 
-def columns(outcome: Outcome) -> dict[str, Any]:
+def columns(outcome: Outcome, curves: bool) -> dict[str, Any]:
     """The columns that follow the time and the symbol."""
-    named = figures(_by_field(outcome.summaries))
+    fields = _by_field(outcome.summaries) | _by_field(outcome.details)
+    named = figures(fields, curves)
     return {"return": outcome.returns, "variance": outcome.variances, **named}
 
 
@@ -112,7 +113,10 @@ def _one_ahead(items: Iterator[T]) -> Iterator[T]:
             item = coming.result()
 
 
-def as_csv(symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]]) -> Iterator[bytes]:
+def as_csv(
+    symbols: Sequence[str], pieces: Iterator[tuple[Ints, Outcome]], curves: bool
+) -> Iterator[bytes]:
     filled = ((codes, outcome) for codes, outcome in pieces if len(codes))
     for number, (codes, outcome) in enumerate(_one_ahead(filled)):
-        yield from writer.csv_pieces(outcome.times, symbols, codes, columns(outcome), number == 0)
+        named = columns(outcome, curves)
+        yield from writer.csv_pieces(outcome.times, symbols, codes, named, header=number == 0)

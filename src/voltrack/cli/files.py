@@ -47,6 +47,7 @@ def _refuse_if_given(*names: str) -> None:
 
 @click.command()
 @click.argument("file")
+@options.curves
 @options.together(options.reading, options.model, options.capacity, options.history)
 def track(file: str, **flags: Any) -> None:
     """Write a CSV row of forecasts for each return in FILE.
@@ -74,7 +75,8 @@ def track(file: str, **flags: Any) -> None:
         if history:
             write_out(as_openmetrics(ticks, settings, history, wiring.say, on_ticks))
         else:
-            write_out(as_csv(ticks.symbols, outcomes(ticks, settings, wiring.say, on_ticks)))
+            pieces = outcomes(ticks, settings, wiring.say, on_ticks)
+            write_out(as_csv(ticks.symbols, pieces, settings.curves))
 
 
 @click.command()

@@ -115,6 +115,12 @@ _export_series = flag(
     default="full",
 )
 
+curves = flag(
+    "--curves",
+    "Add each estimator's parameters and their standard errors to the forecasts.",
+    is_flag=True,
+)
+
 history = together(
     flag("--openmetrics", "Write the service's series at event time, not CSV.", is_flag=True),
     flag("--step", "The time between their samples.", type=Step(), default="1h"),

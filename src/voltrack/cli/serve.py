@@ -18,6 +18,7 @@ log = logging.getLogger("voltrack")
 @flag("--state-topic", "For checkpoints. [default: voltrack-state-GROUP]")
 @flag("--forecast-topic", "Publish each symbol's latest forecast with each checkpoint.")
 @flag("--forecast-every-tick", "Publish one for each return instead.", is_flag=True)
+@options.curves
 @flag("--dead-letter-topic", "Publish rejected records.")
 @flag("--checkpoint-interval", "Also the delay of both outputs.", type=Duration(), default="10s")
 @flag("--session-timeout", "Until a dead instance is replaced.", type=Duration(), default="10s")

@@ -1,9 +1,9 @@
 """The backup file: a checkpoint of each of a group's partitions.
 
-    b"VLTKBKUP" | size of the index: uint32 | index | each symbol's state, in the index's order
+    b"VLTKBKUP" | size of the index: uint32 | index | each symbol's snapshot, in that order
 
 The index is an envelope of `storage`, which gives the file its version. It holds the size and the
-CRC-32 of each state. A state is as the service stored it, so it has a version of its own.
+CRC-32 of each snapshot. A snapshot is copied as the service stored it, with its own version.
 """
 
 import os
@@ -79,7 +79,7 @@ def write_backup(path: Path, group: str, checkpoints: Sequence[Checkpoint]) -> N
 
 
 def is_backup(path: Path) -> bool:
-    """Whether a file starts as a backup does. A pipe is left unread, and is not one."""
+    """Whether a file starts as a backup does. A pipe is not read, and counts as no backup."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

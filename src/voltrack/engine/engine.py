@@ -1,4 +1,8 @@
-"""The engine: ticks in, forecasts out. Files, the demo and Kafka all take this one path."""
+"""The engine: it turns ticks into returns, and learns them. Files, the demo and Kafka all use it.
+
+Each symbol has a sampler and a tracker. The sampler checks ticks, orders them, and makes bars and
+returns. The tracker learns the returns, and makes the forecasts.
+"""
 
 import dataclasses
 import itertools
@@ -11,41 +15,53 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voltrack.engine import migration, pool, readings, samplers, storage
+from voltrack.engine.rebuild import rebuilt
 from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
-from voltrack.kernels.ensemble.summary import SUMMARY
+from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 from voltrack.kernels.ensemble.tracker import NO_RANGES
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records
 
-# Given the symbols that are new in a batch, it gives those that are to be tracked.
+# It takes the symbols that are new in a batch, and returns those that may be tracked.
 Admit = Callable[[list[str]], list[str]]
-_COUNTS = ("refits", "failures")
+
+_REFIT_COUNTS = ("refits", "failures")
 _NO_TICKS = TickBatch.of([], 0, 0, [], False)
-_QUIET = 2.0  # seconds. A symbol whose ticks are still coming may be far behind the clock
-_COPIES = 64  # trackers at a time
+# A symbol is quiet after so many seconds with no tick. Until then it may be reading a backlog,
+# whose times are far behind the wall clock.
+_QUIET = 2.0
+_COPIES = 64  # trackers that `as_of` copies at a time
 
 
 class Outcome(NamedTuple):
-    """What a batch came to. `status` has an entry for each tick, and the rest for each return."""
+    """The result of learning one batch.
 
-    status: Ints  # see `kernels.sampling`
-    positions: Ints  # of the tick that gave the return. With a grace period one may give several
+    `status` has an entry for each tick, and `counts` has one for each status. The other fields have
+    an entry for each return.
+    """
+
+    status: Ints  # a code of `kernels.sampling`, which says what became of the tick
+    positions: Ints  # in the batch, of the tick that completed the return. They can repeat
     times: Ints
     returns: Floats
-    variances: Floats  # the forecast made before it
-    events: Ints  # bits, such as `tracker.SHOCK`
-    summaries: Records  # after it, if they were asked for
-    counts: Ints  # ticks by status, with those that waited from earlier batches and were left out
+    variances: Floats  # the forecast that was made before the return
+    flags: Ints  # bits, such as `tracker.SHOCK`
+    summaries: Records  # the figures after the return. Empty unless `summarise` was set
+    details: Records  # the members after the return. It also needs the setting `curves`
+    counts: Ints  # these include queued ticks of earlier batches that this batch rejected
 
 
-class Snapshot(NamedTuple):
-    """A copy of some symbols' figures, with a row of `SUMMARY` and of `DETAIL` for each."""
+class Readings(NamedTuple):
+    """A copy of some symbols' figures, with a row of `SUMMARY` and of `DETAIL` for each symbol."""
 
     symbols: list[str]
     summaries: Records
     details: Records
+
+    def rows(self, part: slice) -> "Readings":
+        return Readings(self.symbols[part], self.summaries[part], self.details[part])
 
 
 class Engine:
@@ -56,8 +72,10 @@ class Engine:
         self._lock = threading.RLock()
         self._trackers = pool.TrackerPool(settings.refit_every, settings.seasonal, settings.threads)
         self._samplers = samplers.SamplerPool(settings.bar)
-        self._arrived = np.zeros(0)  # by slot, when its last tick came. It is no part of the state
-        self._inherited = np.zeros(len(_COUNTS), np.int64)  # counts that came, less those that left
+        # By index, the monotonic time at which the symbol's last tick arrived. It is not stored.
+        self._arrived = np.zeros(0)
+        # Refit counts loaded from snapshots or recovered, minus those of removed symbols.
+        self._inherited_counts = np.zeros(len(_REFIT_COUNTS), np.int64)
 
     def __len__(self) -> int:
         return len(self._trackers)
@@ -70,151 +88,188 @@ class Engine:
             return list(self._trackers)
 
     def learn(self, ticks: TickBatch, summarise: bool = False, admit: Admit = list) -> Outcome:
-        """With `summarise`, the outcome has the symbol's figures after each return."""
-        with self._lock:
-            slots = self._slots_for(ticks, admit)
-            self._arrived[slots[slots >= 0]] = time.monotonic()
-            return self._learn(slots, ticks, summarise)
+        """Learn a batch. By default every new symbol is admitted.
 
-    def learn_again(self, ticks: TickBatch, grace: int, ranges: bool) -> None:
-        """Learn known symbols' ticks as they were learned before, and count no refits."""
+        With `summarise`, the outcome has the symbol's figures after each return.
+        """
         with self._lock:
-            slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
-            before = self.refit_counts()
-            then = dataclasses.replace(self.settings, grace=grace, ranges=ranges)
-            self._learn(slots, ticks, settings=then)
-            self._inherited += self.refit_counts() - before
+            indexes = self._indexes_for(ticks, admit)
+            self._arrived[indexes[indexes >= 0]] = time.monotonic()
+            return self._learn(indexes, ticks, self.settings, summarise)
+
+    def recover(self, ticks: TickBatch, grace: int, ranges: bool) -> None:
+        """Learn ticks from the tick log, with the `grace` and `ranges` that they first had.
+
+        Their symbols must be loaded already. Their refits are not counted a second time.
+        """
+        with self._lock:
+            indexes = self._trackers.indexes_of(ticks.symbols)[ticks.codes]
+            counts_before = self.refit_counts()
+            settings = dataclasses.replace(self.settings, grace=grace, ranges=ranges)
+            self._learn(indexes, ticks, settings)
+            self._inherited_counts += self.refit_counts() - counts_before
 
     def _learn(
         self,
-        slots: Ints,
+        indexes: Ints,
         ticks: TickBatch,
+        settings: ModelSettings,
         summarise: bool = False,
         now: int = NO_TIME,
-        settings: ModelSettings | None = None,
     ) -> Outcome:
-        settings = settings or self.settings
-        ticks = ticks if settings.ranges else dataclasses.replace(ticks, ranges=None)
-        status, counts, found = self._samplers.sample(slots, ticks, settings.grace, now)
-        names = ("position", "time", "value", "range")
-        at, times, returns, ranges = (found[name].copy() for name in names)
-        ranges = ranges if settings.ranges else NO_RANGES
-        summaries = np.zeros(len(at) if summarise else 0, SUMMARY)
-        variances, events = self._trackers.learn(slots[at], returns, times, ranges, summaries)
+        """With a time for `now`, ignore `ticks`, and close the bars that have ended by then."""
+        if not settings.ranges:
+            ticks = dataclasses.replace(ticks, ranges=None)
+        status, counts, sampled = self._samplers.sample(indexes, ticks, settings.grace, now)
+
+        # The kernel needs contiguous arrays, so each field is copied out of the records.
+        positions = sampled["position"].copy()
+        times = sampled["time"].copy()
+        returns = sampled["value"].copy()
+        ranges = sampled["range"].copy() if settings.ranges else NO_RANGES
+        summaries = np.zeros(len(returns) if summarise else 0, SUMMARY)
+        details = np.zeros(len(returns) if summarise and settings.curves else 0, DETAIL)
+        variances, flags = self._trackers.learn(
+            indexes[positions], returns, times, ranges, summaries, details
+        )
+        flags |= sampled["flags"]
         summaries = readings.complete(summaries, settings.ticks_per_year)
-        events |= found["flags"]
-        return Outcome(status, at, times, returns, variances, events, summaries, counts)
+        return Outcome(
+            status, positions, times, returns, variances, flags, summaries, details, counts
+        )
 
-    def _slots_for(self, ticks: TickBatch, admit: Admit) -> Ints:
-        slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
-        if (is_new := slots < 0).any():
+    def _indexes_for(self, ticks: TickBatch, admit: Admit) -> Ints:
+        """The index of each tick's symbol, or -1 for a new symbol that was not admitted."""
+        indexes = self._trackers.indexes_of(ticks.symbols)[ticks.codes]
+        is_new = indexes < 0
+        if is_new.any():
             for symbol in admit(ticks.distinct_symbols(is_new)):
-                self._put(symbol, None, sampling.new_sampler())
-            slots = self._trackers.slots_of(ticks.symbols)[ticks.codes]
-        return slots
+                self._put(symbol, None, sampling.new_sampler(), samplers.EMPTY_QUEUE)
+            indexes = self._trackers.indexes_of(ticks.symbols)[ticks.codes]
+        return indexes
 
-    def _put(self, symbol: str, tracker: Records | None, *sampler: Records) -> None:
-        slot = self._trackers.put(symbol, tracker)
-        self._samplers.put(slot, *sampler)
-        if slot >= len(self._arrived):
-            self._arrived = np.resize(self._arrived, 2 * slot + 1)
-        self._arrived[slot] = -math.inf
+    def _put(self, symbol: str, tracker: Records | None, sampler: Records, queue: Records) -> None:
+        index = self._trackers.put(symbol, tracker)
+        self._samplers.put(index, sampler, queue)
+        if index >= len(self._arrived):
+            self._arrived = np.resize(self._arrived, 2 * index + 1)
+        self._arrived[index] = -math.inf
 
-    def _slot(self, symbol: str) -> int:
-        return int(self._trackers.slots_of([symbol])[0])
+    def _index_of(self, symbol: str) -> int:
+        return int(self._trackers.indexes_of([symbol])[0])
+
+    def _known(self, symbols: Iterable[str]) -> list[str]:
+        return [symbol for symbol in symbols if symbol in self._trackers]
 
     def break_prices(self) -> None:
-        """Ticks were lost, so no symbol's next price may be compared with its last."""
+        """Make no return from any symbol's last price to its next. Call it if ticks were lost."""
         with self._lock:
             self._samplers.break_prices()
 
     def remove(self, symbols: Iterable[str]) -> None:
-        """Pass over any that are not here."""
+        """Remove these symbols. An unknown symbol is ignored."""
         with self._lock:
-            for symbol in filter(self.__contains__, symbols):
-                self._inherited -= [self._trackers.view(symbol)[name][0] for name in _COUNTS]
-                self._samplers.remove(self._slot(symbol))
-                self._trackers.remove(symbol)
+            for symbol in symbols:
+                if symbol in self._trackers:
+                    self._inherited_counts -= _refit_counts_of(self._trackers.view(symbol))
+                    self._samplers.remove(self._index_of(symbol))
+                    self._trackers.remove(symbol)
 
-    def snapshot(self, symbols: Sequence[str], now: int = NO_TIME) -> Snapshot:
-        """The figures of those of `symbols` that are here. `now` is only for `is_open`."""
+    def read(self, symbols: Sequence[str], now: int = NO_TIME) -> Readings:
+        """The figures of the known symbols among `symbols`. Only `is_open` depends on `now`."""
         with self._lock:
-            here = list(filter(self.__contains__, symbols))
-            summaries, details = self._trackers.describe(here, now)
-        return Snapshot(here, readings.complete(summaries, self.settings.ticks_per_year), details)
+            known = self._known(symbols)
+            summaries, details = self._trackers.describe(known, now)
+        return Readings(known, readings.complete(summaries, self.settings.ticks_per_year), details)
 
     def as_of(self, symbols: Sequence[str], now: int) -> Iterator[tuple["Engine", list[str]]]:
-        """Engines to read these symbols from, so that each bar that has ended by `now` counts.
+        """Yield engines in which each bar that has ended by `now` is learned, with their symbols.
 
-        Only a later tick closes a bar in the state. So the bar of a symbol that has gone quiet is
-        closed in a copy, and the state stays a function of the ticks alone.
+        In this engine only a later tick closes a bar, so that the state is a function of the ticks
+        alone. A quiet symbol with an open bar is therefore copied to a temporary engine, which
+        closes the bar. All other symbols are read from this engine.
         """
         with self._lock:
-            here = list(filter(self.__contains__, symbols))
-            slots = self._trackers.slots_of(here)
-            is_quiet = self._arrived[slots] < time.monotonic() - _QUIET
-            is_copied = (is_quiet & self._samplers.has_unused(slots)).tolist()
-        yield self, [symbol for symbol, copied in zip(here, is_copied, strict=True) if not copied]
-        copied = list(itertools.compress(here, is_copied))
-        for start in range(0, len(copied), _COPIES):
-            copy = Engine(self.settings)
-            with self._lock:
-                names = list(filter(self.__contains__, copied[start : start + _COPIES]))
-                for name in names:
-                    copy._put(
-                        name, self._trackers.view(name), *self._samplers.get(self._slot(name))
-                    )
-            copy._learn(copy._trackers.slots_of(names), _NO_TICKS, now=now)
+            known = self._known(symbols)
+            indexes = self._trackers.indexes_of(known)
+            is_quiet = self._arrived[indexes] < time.monotonic() - _QUIET
+            needs_copy = is_quiet & self._samplers.has_unused(indexes)
+        yield self, list(itertools.compress(known, (~needs_copy).tolist()))
+        to_copy = list(itertools.compress(known, needs_copy.tolist()))
+        for start in range(0, len(to_copy), _COPIES):
+            copy = self._copy_with(to_copy[start : start + _COPIES])
+            names = copy.symbols()
+            copy._learn(copy._trackers.indexes_of(names), _NO_TICKS, self.settings, now=now)
             yield copy, names
 
+    def _copy_with(self, symbols: list[str]) -> "Engine":
+        copy = Engine(self.settings)
+        with self._lock:
+            for symbol in self._known(symbols):
+                sampler, queue = self._samplers.get(self._index_of(symbol))
+                copy._put(symbol, self._trackers.view(symbol), sampler, queue)
+        return copy
+
     def copy_of(self, symbol: str) -> Records | None:
-        """An array of the symbol's one tracker."""
+        """A copy of the symbol's tracker, as an array of one. None for an unknown symbol."""
         with self._lock:
             return self._trackers.view(symbol).copy() if symbol in self else None
 
     def refit_counts(self) -> Ints:
         """How many refits this engine has run itself, and how many of them failed."""
         with self._lock:
-            return np.array([self._trackers.total(name) for name in _COUNTS]) - self._inherited
+            totals = np.array([self._trackers.total(name) for name in _REFIT_COUNTS])
+            return totals - self._inherited_counts
 
     def dump(self, symbol: str, notes: dict[str, Any]) -> bytes:
-        """A symbol's whole state, with the caller's notes."""
+        """A snapshot: the symbol's whole state as bytes, with the caller's notes in its header."""
         with self._lock:
-            sampler, queue = self._samplers.get(self._slot(symbol))
-            notes = notes | ({"queue": samplers.pack_queue(queue)} if len(queue) else {})
+            sampler, queue = self._samplers.get(self._index_of(symbol))
+            header = {"bar": self.settings.bar, **notes}
+            if len(queue):
+                header["queue"] = samplers.pack_queue(queue)
             body = [storage.as_bytes(sampler), *migration.tracker_body(self._trackers.view(symbol))]
-            return storage.pack({"bar": self.settings.bar, **notes}, body)
+            return storage.pack(header, body)
 
     def load(self, symbol: str, data: bytes, rebuild: bool = False) -> tuple[dict[str, Any], bool]:
-        """Give a symbol dumped state. Gives the notes, and whether `dump` would now differ.
+        """Set a symbol's state from a snapshot.
 
-        State from other settings raises `SettingsChanged`, unless `rebuild` lets the buffer be
-        learned again.
+        Returns the snapshot's header, and whether the state was migrated or rebuilt. A snapshot
+        that was made with other settings raises `SettingsChanged`, unless `rebuild` is set. A
+        rebuild cannot change the length of the bars.
         """
         version, header, body = storage.unpack(data)
         sampler = sampling.new_sampler()
-        wanted = self.settings
-        tracker = migration.read_tracker(
-            version, migration.read_record(version, "sampler", body, sampler)
-        )
-        if version == 1 and not header["bar"]:  # it had no queue, so it had used every tick
+        body = migration.read_record(version, "sampler", body, sampler)
+        tracker = migration.read_tracker(version, body)
+        if version == 1 and not header["bar"]:  # version 1 had no queue, so it had used every tick
             sampler["floor"] = sampler["time"]
-        every, seasonal = pool.settings_of(tracker)
-        had = dataclasses.replace(wanted, bar=header["bar"], refit_every=every, seasonal=seasonal)
-        if had != wanted:
-            if had.bar != wanted.bar or not rebuild:
-                raise SettingsChanged(had, can_rebuild=had.bar == wanted.bar)
-            tracker = pool.relearned(tracker, wanted.refit_every, wanted.seasonal)
         queue = samplers.unpack_queue(version, header.pop("queue", None))
+
+        wanted = self.settings
+        refit_every, seasonal = pool.settings_of(tracker)
+        stored = dataclasses.replace(
+            wanted, bar=header["bar"], refit_every=refit_every, seasonal=seasonal
+        )
+        if stored != wanted:
+            can_rebuild = stored.bar == wanted.bar
+            if not (rebuild and can_rebuild):
+                raise SettingsChanged(stored, can_rebuild)
+            tracker = rebuilt(tracker, wanted.refit_every, wanted.seasonal)
+
         with self._lock:
             self.remove([symbol])
             self._put(symbol, tracker, sampler, queue)
-            self._inherited += [tracker[name][0] for name in _COUNTS]
-        return header, had != wanted or version != storage.VERSION
+            self._inherited_counts += _refit_counts_of(tracker)
+        return header, stored != wanted or version != storage.VERSION
+
+
+def _refit_counts_of(tracker: Records) -> Ints:
+    return np.array([tracker[name][0] for name in _REFIT_COUNTS])
 
 
 def compile_kernels() -> None:
-    """Have every kernel of the engine ready, so that the first tick does not wait for them."""
+    """Compile or load every kernel of the engine, so that the first tick does not wait."""
     engine = Engine(ModelSettings())
     engine.learn(_NO_TICKS)
-    engine.snapshot([])
+    engine.read([])

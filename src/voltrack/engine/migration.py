@@ -1,28 +1,23 @@
-"""Stored bodies to live records, and back. Older layouts are migrated by field name."""
+"""From stored bytes to live records, and back. An older layout is migrated by field name."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from voltrack.engine import layouts, pool
 from voltrack.engine.layouts import LIVE, Layout
+from voltrack.engine.rebuild import rebuilt
+from voltrack.engine.records import copy_fields
 from voltrack.engine.storage import Bytes, as_bytes, fill
 from voltrack.kernels.ensemble.members import NAMES
 from voltrack.kernels.numeric.jit import Records
 
 
-def copy_fields(old: Records, new: Records, skip: Sequence[str] = ()) -> None:
-    """Copy each field that both have in one shape. The others keep what `new` holds."""
-    for name in set(old.dtype.names or ()).intersection(new.dtype.names or ()).difference(skip):
-        if old[name].dtype.names:
-            copy_fields(old[name], new[name])
-        elif old[name].shape == new[name].shape:
-            new[name] = old[name]
-
-
 def read_record(version: int, name: str, body: Bytes, into: Records) -> Bytes:
-    """Read the record at the start of `body` into a fresh one. Gives the rest of the body."""
+    """Read the record at the start of `body` into the new record `into`.
+
+    `name` is the record's name in the layout. Returns the rest of the body.
+    """
     layout = layouts.of_version(version)
     old = into if layout is LIVE else np.zeros(1, layout.records[name])
     fill([as_bytes(old)], body[: old.itemsize])
@@ -31,26 +26,38 @@ def read_record(version: int, name: str, body: Bytes, into: Records) -> Bytes:
     return body[old.itemsize :]
 
 
-def _stored_parts(layout: Layout, raw: Bytes, start: Bytes) -> list[Bytes]:
-    """A tracker's bytes without the unused ends of its rings. `start` holds its tick count."""
+def _ticks_in(layout: Layout, tracker: Bytes) -> int:
+    """The field `ticks` of a tracker, read from the tracker's bytes."""
     fields: Any = layout.records["tracker"].fields
-    ticks = int.from_bytes(start[fields["ticks"][1] :][:8].tobytes(), "little")
-    rings = [fields[name] for name in layout.rings]
-    used = (raw[at : at + min(ticks * ring.base.itemsize, ring.itemsize)] for ring, at in rings)
-    return [raw[: rings[0][1]], *used]
+    _, offset = fields["ticks"]
+    return int.from_bytes(tracker[offset : offset + 8].tobytes(), "little")
+
+
+def _stored_parts(layout: Layout, tracker: Bytes, ticks: int) -> list[Bytes]:
+    """Views of the bytes of a tracker that are stored: all but the unused ends of its rings.
+
+    A ring is a circular buffer with an entry for each tick. The rings are the last fields.
+    """
+    fields: Any = layout.records["tracker"].fields
+    _, start_of_rings = fields[layout.rings[0]]
+    parts = [tracker[:start_of_rings]]
+    for name in layout.rings:
+        ring, offset = fields[name]
+        used = min(ticks * ring.base.itemsize, ring.itemsize)
+        parts.append(tracker[offset : offset + used])
+    return parts
 
 
 def tracker_body(state: Records) -> list[Bytes]:
     """The stored bytes of an array of one tracker."""
-    raw = as_bytes(state)
-    return _stored_parts(LIVE, raw, raw)
+    return _stored_parts(LIVE, as_bytes(state), int(state["ticks"][0]))
 
 
 def read_unmigrated_tracker(version: int, body: Bytes) -> Records:
     """An array of one tracker, in the layout of its own version."""
     layout = layouts.of_version(version)
     state = np.zeros(1, layout.records["tracker"])
-    fill(_stored_parts(layout, as_bytes(state), body), body)
+    fill(_stored_parts(layout, as_bytes(state), _ticks_in(layout, body)), body)
     return state
 
 
@@ -63,17 +70,26 @@ def read_tracker(version: int, body: Bytes) -> Records:
 
 def migrate_tracker(old: Records, layout: Layout) -> Records:
     """Keep all that was stored. New fields and new members learn from the stored buffer."""
-    new = pool.relearned(old, *pool.settings_of(old))
-    copy_fields(old, new, skip=list(LIVE.member_rows))
-    for field in LIVE.member_rows.keys() & layout.member_rows.keys() - {"prior"}:
-        rows = dict(zip(layout.member_rows[field], old[field][0], strict=True))
-        for row, name in enumerate(LIVE.member_rows[field]):
-            if name in rows:
-                new[field][0, row] = rows[name]
-    # A new member starts with its prior weight, and the others share the rest as they did.
-    is_new = ~np.isin(NAMES, layout.member_rows["weights"])
-    weights = new["weights"][0]
-    if set(NAMES) != set(layout.member_rows["weights"]):
+    new = rebuilt(old, *pool.settings_of(old))
+    copy_fields(old, new, only=set(new.dtype.names or ()) - set(LIVE.member_rows))
+    _copy_members(old, layout, new)
+    return new
+
+
+def _copy_members(old: Records, layout: Layout, new: Records) -> None:
+    """Copy each member's rows by the member's name, as the members' order may have changed."""
+    for field, names in LIVE.member_rows.items():
+        if field == "prior" or field not in layout.member_rows:
+            continue
+        old_rows = dict(zip(layout.member_rows[field], old[field][0], strict=True))
+        for row, name in enumerate(names):
+            if name in old_rows:
+                new[field][0, row] = old_rows[name]
+
+    old_names = layout.member_rows["weights"]
+    if set(NAMES) != set(old_names):
+        # A new member starts with its prior weight. The others share the rest as they did.
+        is_new = ~np.isin(NAMES, old_names)
+        weights = new["weights"][0]
         weights[is_new] = new["prior"][0, is_new]
         weights[~is_new] *= (1.0 - weights[is_new].sum()) / weights[~is_new].sum()
-    return new

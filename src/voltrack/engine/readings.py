@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,12 @@ from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 from voltrack.terms import term_names
 
-_FEWEST_DAYS, _MOST_DAYS = 240, 366  # trading days in a year
+_FEWEST_DAYS = 240  # trading days in a year
+_MOST_DAYS = 366
+
+
+# Records of `summary.SUMMARY`, or an array for each of their fields.
+Summaries = Records | Mapping[str, Any]
 
 
 class Member(NamedTuple):
@@ -36,17 +42,17 @@ class Change(NamedTuple):
 
 
 class Buffer(NamedTuple):
-    """A tracker's newest returns, oldest first, with their times, and over their forecast roots."""
+    """A tracker's newest returns, oldest first."""
 
     times: Ints
     returns: Floats
-    standardised: Floats
+    standardised: Floats  # each return over its forecast volatility
 
 
-def describe(states: Records, slots: Any, now: int = NO_TIME) -> tuple[Records, Records]:
-    """Rows of `summary.SUMMARY` and `summary.DETAIL` for the trackers in `slots`."""
-    rows = np.zeros(len(slots), summary.SUMMARY), np.zeros(len(slots), summary.DETAIL)
-    call(summary.describe, states, np.array(slots, np.int64), now, *rows)
+def describe(states: Records, indexes: Any, now: int = NO_TIME) -> tuple[Records, Records]:
+    """Rows of `summary.SUMMARY` and `summary.DETAIL` for the trackers in `indexes`."""
+    rows = np.zeros(len(indexes), summary.SUMMARY), np.zeros(len(indexes), summary.DETAIL)
+    call(summary.describe, states, np.array(indexes, np.int64), now, *rows)
     return rows
 
 
@@ -77,9 +83,10 @@ def last_change(summary: Any) -> Change | None:
 
 
 def complete(summaries: Records, ticks_per_year: float | None) -> Records:
-    """Put in a stated `ticks_per_year`, and the tick's figures as the day's where a tick is a day.
+    """Finish the kernel's summaries in place, with the `ticks_per_year` that the user stated.
 
-    A tick is a day if the times say so or, where they are not used, if the stated number does.
+    Where each tick is a day, the day's figures are set to the tick's. The times say whether a tick
+    is a day. If times are not used, the stated number says it.
     """
     is_day = summaries["tick_is_day"]
     if ticks_per_year is not None:
@@ -103,27 +110,27 @@ def once_ready(summaries: Records, field: str) -> Floats:
     return np.where(summaries["ready"][:, None] > 0, summaries[field], math.nan)
 
 
-def horizon_variance(summaries: Records) -> Floats:
+def horizon_variance(summaries: Summaries) -> Floats:
     return np.asarray(np.cumsum(summaries["path"], axis=1)[:, -1])
 
 
-def annualized(summaries: Records) -> Floats:
+def annualized(summaries: Summaries) -> Floats:
     """The next tick's volatility, over a year."""
     return np.asarray(np.sqrt(summaries["variance"]) * np.sqrt(summaries["ticks_per_year"]))
 
 
-def daily_annualized(summaries: Records) -> Floats:
+def daily_annualized(summaries: Summaries) -> Floats:
     """The next day's volatility, over a year."""
     return np.asarray(np.sqrt(summaries["daily_variance"]) * np.sqrt(summaries["days_per_year"]))
 
 
-def mean_loss(summaries: Records, field: str) -> Floats:
+def mean_loss(summaries: Summaries, field: str) -> Floats:
     scored = summaries["daily_scored" if field.startswith("daily") else "scored"]
     return np.where(scored > 0, summaries[field] / np.maximum(scored, 1), math.nan)
 
 
 def buffer_of(state: Any) -> Buffer:
-    """Times are counted back from the last one, and are exact where spacings are whole seconds."""
+    """Only spacings are stored, so the times are exact only if the spacings are whole seconds."""
     ticks = int(state["ticks"])
     order = np.arange(max(ticks - BUFFER, 0), ticks) % BUFFER
     spacings = state["spacings"][order[1:]].astype(np.float64)

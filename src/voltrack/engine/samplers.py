@@ -1,11 +1,15 @@
-"""The sampler pool: a sampler for each slot, and the ticks that wait in it."""
+"""The sampler pool: a sampler for each symbol, and the symbol's queue of ticks.
+
+With a grace period, a tick is queued until no earlier tick can still arrive.
+"""
 
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from voltrack.engine import layouts, migration
+from voltrack.engine import layouts
+from voltrack.engine.records import copy_fields
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import StateError
 from voltrack.kernels import sampling
@@ -13,104 +17,116 @@ from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Bools, Ints, Records, call
 from voltrack.kernels.sampling import QUEUED
 
-_NONE_WAITING = np.zeros(0, QUEUED)
-_BYTES = np.dtype((np.void, QUEUED.itemsize))  # numpy copies a record one field at a time
+EMPTY_QUEUE = np.zeros(0, QUEUED)
+# A queued tick as plain bytes, which is quicker to copy: numpy copies a record field by field.
+_BYTES = np.dtype((np.void, QUEUED.itemsize))
+_SCRATCH = 2  # entries that the kernel needs at the end of the array of queues
 
 
 class Sampled(NamedTuple):
-    """What a batch of ticks came to."""
+    """The result of sampling one batch."""
 
     status: Ints  # of each tick
-    counts: Ints  # by status, with the ticks of earlier batches that were left out now
+    counts: Ints  # by status, with the queued ticks of earlier batches that this batch rejected
     returns: Records  # of `sampling.SAMPLED`
 
 
+def _columns(ticks: TickBatch) -> tuple[Any, ...]:
+    """A batch's columns in the types that the kernel was compiled for. A missing one is empty."""
+    quotes = np.array([] if ticks.quotes is None else ticks.quotes, np.float64, order="C")
+    return (
+        np.array(ticks.times, np.int64),
+        np.array(ticks.values, np.float64),
+        np.array(ticks.is_price, np.bool_),
+        np.array(ticks.trade_ids, np.int64),
+        np.array([] if ticks.ranges is None else ticks.ranges, sampling.RANGE),
+        quotes.reshape(-1, 2),
+        np.array([] if ticks.channels is None else ticks.channels, sampling.CHANNEL),
+    )
+
+
 class SamplerPool:
-    """A sampler for each of the tracker pool's slots. Not safe for concurrent callers."""
+    """A sampler for each index of the tracker pool. Only one thread may use it at a time."""
 
     def __init__(self, bar: int) -> None:
         self._bar = bar
         self._samplers = np.zeros(0, sampling.SAMPLER)
-        self._queues: dict[int, Records] = {}  # none is empty, or is ever changed in place
+        # By index. An empty queue has no entry. A queue is replaced whole, and never edited.
+        self._queues: dict[int, Records] = {}
 
-    def put(self, slot: int, sampler: Records, queue: Records = _NONE_WAITING) -> None:
-        if slot >= len(self._samplers):
-            self._samplers = np.resize(self._samplers, 2 * slot + 1)
-        self._samplers[slot] = sampler[0]
-        self._set_queue(slot, queue)
+    def put(self, index: int, sampler: Records, queue: Records = EMPTY_QUEUE) -> None:
+        if index >= len(self._samplers):
+            self._samplers = np.resize(self._samplers, 2 * index + 1)
+        self._samplers[index] = sampler[0]
+        self._set_queue(index, queue)
 
-    def get(self, slot: int) -> tuple[Records, Records]:
-        """A copy of its sampler, and its queue."""
-        return self._samplers[[slot]], self._queues.get(slot, _NONE_WAITING)
+    def get(self, index: int) -> tuple[Records, Records]:
+        """A copy of a symbol's sampler, and its queue."""
+        return self._samplers[[index]], self._queues.get(index, EMPTY_QUEUE)
 
-    def remove(self, slot: int) -> None:
-        self._queues.pop(slot, None)
+    def remove(self, index: int) -> None:
+        self._queues.pop(index, None)
 
-    def _set_queue(self, slot: int, queue: Records) -> None:
+    def _set_queue(self, index: int, queue: Records) -> None:
         if len(queue):
-            self._queues[slot] = queue
+            self._queues[index] = queue
         else:
-            self.remove(slot)
+            self._queues.pop(index, None)
 
     def break_prices(self) -> None:
         self._samplers["broken"] = True
 
-    def has_unused(self, slots: Ints) -> Bools:
-        """Whether each has an open bar, or ticks that wait."""
-        return np.asarray(
-            (self._samplers["bar"][slots] != NO_TIME) | np.isin(slots, [*self._queues])
-        )
+    def has_unused(self, indexes: Ints) -> Bools:
+        """For each index, whether the symbol has an open bar or a queued tick."""
+        has_open_bar = self._samplers["bar"][indexes] != NO_TIME
+        return np.asarray(has_open_bar | np.isin(indexes, list(self._queues)))
 
-    def sample(self, slots: Ints, ticks: TickBatch, grace: int, now: int = NO_TIME) -> Sampled:
-        """With a time for `now`, the ticks are not read: each slot is moved on to that time."""
-        n = len(slots)
-        here = []
-        bounds = np.zeros((0, 2), np.int64)
-        queue = np.zeros(2, QUEUED)
-        room = n
+    def sample(self, indexes: Ints, ticks: TickBatch, grace: int, now: int = NO_TIME) -> Sampled:
+        """Turn ticks into returns. `indexes` has the index of each tick's symbol.
+
+        With a time for `now`, ignore `ticks`, and move each symbol of `indexes` on to that time.
+        """
         if grace or self._queues:
-            arriving = np.bincount(slots[slots >= 0], minlength=len(self._samplers))
-            here = np.flatnonzero(arriving).tolist()
-            bounds, queue = self._gather(here, arriving)
-            room = len(queue) + len(here)
-        columns = (
-            np.array(ticks.times, np.int64),
-            np.array(ticks.values, np.float64),
-            np.array(ticks.is_price, np.bool_),
-            np.array(ticks.trade_ids, np.int64),
-            np.array([] if ticks.ranges is None else ticks.ranges, sampling.RANGE),
-            np.array([] if ticks.quotes is None else ticks.quotes, np.float64, order="C").reshape(
-                -1, 2
-            ),
-            np.array([] if ticks.channels is None else ticks.channels, sampling.CHANNEL),
-        )
-        status = np.empty(n, np.int64)
-        earlier = np.zeros(sampling.STATUSES, np.int64)
-        # Each tick gives at most one return, and each bar that was open one more.
-        out = np.empty(room + min(n, len(self._samplers)) + 1, sampling.SAMPLED)
-        timing = (self._bar, grace, now)
-        results = (status, earlier, out)
-        count = call(
-            sampling.sample, self._samplers, *timing, slots, *columns, queue, bounds, *results
-        )
-        queue["position"] = -1
-        for slot, (head, tail) in zip(here, bounds[here].tolist(), strict=True):
-            self._set_queue(slot, queue.view(_BYTES)[head:tail].copy().view(QUEUED))
-        return Sampled(status, earlier + np.bincount(status, minlength=len(earlier)), out[:count])
+            arriving = np.bincount(indexes[indexes >= 0], minlength=len(self._samplers))
+            with_queue = np.flatnonzero(arriving).tolist()
+            bounds, queues = self._join_queues(with_queue, arriving)
+            most_ticks = len(queues) + len(with_queue)
+        else:
+            with_queue = []
+            bounds = np.zeros((0, 2), np.int64)
+            queues = np.zeros(_SCRATCH, QUEUED)
+            most_ticks = len(indexes)
 
-    def _gather(self, slots: list[int], arriving: Ints) -> tuple[Ints, Records]:
-        """The slots' queues in one array, each with room for the ticks that arrive."""
-        queues = [self._queues.get(slot, _NONE_WAITING) for slot in slots]
+        # Each tick completes at most one return, and each bar that was open at most one more.
+        most_open_bars = min(len(indexes), len(self._samplers))
+        returns = np.empty(most_ticks + most_open_bars + 1, sampling.SAMPLED)
+        status = np.empty(len(indexes), np.int64)
+        earlier_counts = np.zeros(sampling.STATUSES, np.int64)
+        inputs = self._samplers, self._bar, grace, now, indexes, *_columns(ticks), queues, bounds
+        found = call(sampling.sample, *inputs, status, earlier_counts, returns)
+
+        queues["position"] = -1  # the ticks that stay queued are not in the next batch
+        for index, (head, tail) in zip(with_queue, bounds[with_queue].tolist(), strict=True):
+            self._set_queue(index, queues.view(_BYTES)[head:tail].copy().view(QUEUED))
+        counts = earlier_counts + np.bincount(status, minlength=sampling.STATUSES)
+        return Sampled(status, counts, returns[:found])
+
+    def _join_queues(self, indexes: list[int], arriving: Ints) -> tuple[Ints, Records]:
+        """Put these symbols' queues in one array, each with room for its `arriving` ticks.
+
+        Returns the start and the end of each index's queue in that array, and the array.
+        """
+        queues = [self._queues.get(index, EMPTY_QUEUE) for index in indexes]
         lengths = np.array([len(queue) for queue in queues], np.int64)
-        sizes = lengths + arriving[slots]
-        bounds = np.zeros((len(arriving), 2), np.int64)
+        sizes = lengths + arriving[indexes]
         heads = np.cumsum(sizes) - sizes
-        bounds[slots, 0] = heads
-        bounds[slots, 1] = heads + lengths
-        whole = np.zeros(sizes.sum() + 2, _BYTES)
+        bounds = np.zeros((len(arriving), 2), np.int64)
+        bounds[indexes, 0] = heads
+        bounds[indexes, 1] = heads + lengths
+        joined = np.zeros(sizes.sum() + _SCRATCH, _BYTES)
         for head, queue in zip(heads.tolist(), queues, strict=True):
-            whole[head : head + len(queue)] = queue.view(_BYTES)
-        return bounds, whole.view(QUEUED)
+            joined[head : head + len(queue)] = queue.view(_BYTES)
+        return bounds, joined.view(QUEUED)
 
 
 def pack_queue(queue: Records) -> bytes:
@@ -119,11 +135,11 @@ def pack_queue(queue: Records) -> bytes:
 
 def unpack_queue(version: int, data: bytes | None) -> Records:
     if data is None:
-        return _NONE_WAITING
+        return EMPTY_QUEUE
     try:
         stored = np.frombuffer(zlib.decompress(data), layouts.of_version(version).records["queued"])
     except (zlib.error, KeyError, TypeError, ValueError):
-        raise StateError("the stored state is corrupt: its waiting ticks cannot be read") from None
+        raise StateError("the stored state is corrupt: its queued ticks cannot be read") from None
     queue = np.zeros(len(stored), QUEUED)
-    migration.copy_fields(stored, queue)
+    copy_fields(stored, queue)
     return queue

@@ -1,7 +1,8 @@
-"""Ticks as stored: the segments of the log that a checkpoint writes between snapshots.
+"""The stored form of ticks. Between snapshots, a checkpoint appends segments to the tick log.
 
-The header lists the `symbols` and their `counts`, and each column's name and length. The body has
-the columns, with each symbol's ticks together. A column of one value holds it once.
+A segment's header lists its `symbols`, their `counts` of ticks, and each column's name and length.
+Its body has the columns, with each symbol's ticks together. A column whose ticks all have the same
+value stores that value once.
 """
 
 import dataclasses
@@ -16,24 +17,46 @@ from voltrack.errors import StateError
 
 MOST_BYTES = 200_000  # of one segment, which fits the smallest message that a state topic allows
 _TYPES = {
-    **{"time": "<i8", "value": "<f8", "is_price": "?", "trade": "<i8"},
-    **{"open": "<f8", "high": "<f8", "low": "<f8", "has_price_range": "?"},
-    **{"bid": "<f8", "ask": "<f8", "period": "<i8", "is_open": "?"},
+    "time": "<i8",
+    "value": "<f8",
+    "is_price": "?",
+    "trade": "<i8",
+    # Ranges.
+    "open": "<f8",
+    "high": "<f8",
+    "low": "<f8",
+    "has_price_range": "?",
+    # Quotes.
+    "bid": "<f8",
+    "ask": "<f8",
+    # A vendor's channels.
+    "period": "<i8",
+    "is_open": "?",
 }
 
 
 class Segment(NamedTuple):
-    """Ticks, and the settings under which they were learned that no snapshot holds."""
+    """Ticks, with the settings that they were learned under and that no snapshot holds."""
 
     ticks: TickBatch
     grace: int
     ranges: bool
-    seen: float  # the wall-clock time by which they had arrived
+    seen: float  # the wall-clock time by which the ticks had arrived
+
+
+def _shortened(cells: Any) -> Any:
+    """The first cell alone, if all cells have the same bits."""
+    bits = cells.view(f"u{cells.itemsize}")
+    return cells[:1] if (bits == bits[0]).all() else cells
 
 
 def _columns(ticks: TickBatch) -> dict[str, Any]:
-    columns = {"time": ticks.times, "value": ticks.values, "is_price": ticks.is_price}
-    columns["trade"] = ticks.trade_ids
+    columns = {
+        "time": ticks.times,
+        "value": ticks.values,
+        "is_price": ticks.is_price,
+        "trade": ticks.trade_ids,
+    }
     if ticks.ranges is not None:
         columns |= {name: ticks.ranges[name] for name in ("open", "high", "low")}
         columns["has_price_range"] = ticks.ranges["is_price"]
@@ -41,38 +64,70 @@ def _columns(ticks: TickBatch) -> dict[str, Any]:
         columns |= {"bid": ticks.quotes[:, 0], "ask": ticks.quotes[:, 1]}
     if ticks.channels is not None:
         columns |= {name: ticks.channels[name] for name in ("period", "is_open")}
-    columns = {name: np.ascontiguousarray(cells, _TYPES[name]) for name, cells in columns.items()}
-    bits = {name: cells.view(f"u{cells.itemsize}") for name, cells in columns.items()}
-    return {n: c[:1] if (bits[n] == bits[n][0]).all() else c for n, c in columns.items()}
+    return {
+        name: _shortened(np.ascontiguousarray(cells, _TYPES[name]))
+        for name, cells in columns.items()
+    }
+
+
+def _take(columns: dict[str, Any], rows: Any) -> dict[str, Any]:
+    """Some rows of each column. A shortened column stays as it is."""
+    return {name: cells[rows] if len(cells) > 1 else cells for name, cells in columns.items()}
 
 
 def encode(segment: Segment) -> Iterator[bytes]:
-    """As many stored segments as the ticks need, in order."""
-    ticks, *settings = segment
+    """Yield as many stored segments as the ticks need, in order."""
+    ticks = segment.ticks
     if not len(ticks):
         return
-    codes = ticks.codes.astype(np.min_scalar_type(len(ticks.symbols)))  # which sorts faster
+    codes = ticks.codes.astype(np.min_scalar_type(len(ticks.symbols)))  # a small type sorts faster
     order = np.argsort(codes, kind="stable")
-    columns = {name: c[order] if len(c) > 1 else c for name, c in _columns(ticks).items()}
     codes = codes[order]
-    width = sum(c.itemsize for c in columns.values() if len(c) > 1)
+    columns = _take(_columns(ticks), order)
 
-    def parts(start: int, end: int) -> Iterator[bytes]:
+    def pack(start: int, end: int) -> Iterator[bytes]:
         present, counts = np.unique(codes[start:end], return_counts=True)
-        own = {name: c[start:end] if len(c) > 1 else c for name, c in columns.items()}
-        header: dict[str, Any] = dict(zip(Segment._fields[1:], settings, strict=True))
-        header |= {"symbols": [ticks.symbols[i] for i in present.tolist()]}
-        header |= {"counts": counts.tolist(), "columns": {n: len(c) for n, c in own.items()}}
-        data = storage.pack(header, [storage.as_bytes(cells) for cells in own.values()])
+        part = _take(columns, slice(start, end))
+        header = {
+            "grace": segment.grace,
+            "ranges": segment.ranges,
+            "seen": segment.seen,
+            "symbols": [ticks.symbols[code] for code in present.tolist()],
+            "counts": counts.tolist(),
+            "columns": {name: len(cells) for name, cells in part.items()},
+        }
+        data = storage.pack(header, [storage.as_bytes(cells) for cells in part.values()])
         if len(data) <= MOST_BYTES or end - start == 1:
             yield data
-        else:  # the symbols' names took too much of it
-            yield from parts(start, (start + end) // 2)
-            yield from parts((start + end) // 2, end)
+        else:  # the symbols' names made the header too large
+            middle = (start + end) // 2
+            yield from pack(start, middle)
+            yield from pack(middle, end)
 
-    step = int(0.9 * MOST_BYTES) // max(width, 1)
+    bytes_per_tick = sum(cells.itemsize for cells in columns.values() if len(cells) > 1)
+    step = int(0.9 * MOST_BYTES) // max(bytes_per_tick, 1)  # a tenth is left for the header
     for start in range(0, len(codes), step):
-        yield from parts(start, min(start + step, len(codes)))
+        yield from pack(start, min(start + step, len(codes)))
+
+
+def _batch(symbols: list[str], codes: Any, stored: dict[str, Any]) -> TickBatch:
+    column = {name: np.broadcast_to(cells, codes.shape) for name, cells in stored.items()}
+    ticks = TickBatch.of(
+        symbols, codes, column["time"], column["value"], column["is_price"], column["trade"]
+    )
+    optional: dict[str, Any] = {}
+    if "open" in column:
+        optional["ranges"] = ranges_of(
+            column["open"], column["high"], column["low"], column["has_price_range"]
+        )
+    if "bid" in column:
+        optional["quotes"] = np.column_stack([column["bid"], column["ask"]])
+    if "period" in column:
+        channels = np.zeros(len(codes), CHANNEL)
+        channels["period"] = column["period"]
+        channels["is_open"] = column["is_open"]
+        optional["channels"] = channels
+    return dataclasses.replace(ticks, **optional)
 
 
 def decode(data: bytes) -> Segment:
@@ -81,20 +136,7 @@ def decode(data: bytes) -> Segment:
         codes = np.repeat(np.arange(len(header["symbols"])), header["counts"])
         stored = {name: np.empty(size, _TYPES[name]) for name, size in header["columns"].items()}
         storage.fill([storage.as_bytes(cells) for cells in stored.values()], body)
-        c = {name: np.broadcast_to(cells, codes.shape) for name, cells in stored.items()}
-        ticks = TickBatch.of(
-            header["symbols"], codes, c["time"], c["value"], c["is_price"], c["trade"]
-        )
-        more: dict[str, Any] = {}
-        if "open" in c:
-            more["ranges"] = ranges_of(c["open"], c["high"], c["low"], c["has_price_range"])
-        if "bid" in c:
-            more["quotes"] = np.column_stack([c["bid"], c["ask"]])
-        if "period" in c:
-            more["channels"] = channels = np.zeros(len(codes), CHANNEL)
-            channels["period"] = c["period"]
-            channels["is_open"] = c["is_open"]
-        settings = (header[name] for name in Segment._fields[1:])
-        return Segment(dataclasses.replace(ticks, **more), *settings)
+        ticks = _batch(header["symbols"], codes, stored)
+        return Segment(ticks, header["grace"], header["ranges"], header["seen"])
     except (KeyError, TypeError, ValueError):
         raise StateError("it is corrupt: it holds no ticks") from None

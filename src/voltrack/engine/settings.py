@@ -7,15 +7,16 @@ from voltrack.errors import StateError
 
 @dataclass(frozen=True)
 class ModelSettings:
-    """How ticks are sampled and learned."""
+    """How ticks are sampled, learned and summarised."""
 
-    bar: int = 0  # microseconds
+    bar: int = 0  # the length of a bar in microseconds, or 0 for no bars
     refit_every: int = 50
     seasonal: bool = True
     ticks_per_year: float | None = None
     threads: int = 1
     ranges: bool = True
-    grace: int = 0  # microseconds for which a tick waits for earlier ones
+    grace: int = 0  # microseconds for which a tick is queued, in case earlier ones arrive
+    curves: bool = False  # whether the parameter curves are published with the forecasts
 
 
 class SettingsChanged(StateError):

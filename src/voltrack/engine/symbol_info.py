@@ -1,4 +1,4 @@
-"""What a symbol's dumped state says of itself. It is read in any version, with no migration."""
+"""A few facts about a symbol's snapshot. They are read from any version, with no migration."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ class SymbolInfo(NamedTuple):
 
     @classmethod
     def of(cls, data: bytes) -> "SymbolInfo":
-        """From what `Engine.dump` gave. Raises StateError if `Engine.load` could not open it."""
+        """Read a snapshot. Raises StateError if `Engine.load` could not open it."""
         version, header, body = storage.unpack(data)
         sampler = sampling.new_sampler()
         body = migration.read_record(version, "sampler", body, sampler)
@@ -30,5 +30,5 @@ class SymbolInfo(NamedTuple):
 
     @property
     def recency(self) -> tuple[int, float]:
-        """Of two states of one symbol, the newer has the larger."""
+        """A key that sorts the snapshots of one symbol from oldest to newest."""
         return self.time, self.seen

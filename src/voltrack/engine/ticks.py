@@ -22,7 +22,7 @@ __all__ = [
 ]
 
 MAX_SYMBOL = 256  # characters
-# For each column that a batch may lack, the row that means the same.
+# For each optional column, the value that stands for "none" in a tick.
 _ABSENT: dict[str, Any] = {
     "ranges": np.array([(np.nan, np.nan, np.nan, False)], RANGE),
     "quotes": np.full((1, 2), np.nan),
@@ -41,9 +41,9 @@ class TickBatch:
     is_price: Bools  # or else the value is a return
     trade_ids: Ints  # or NO_TRADE
     origins: Ints  # the line of the file, or the record's position in its batch
-    ranges: Records | None = None  # of `sampling.RANGE`, unless no tick has one
-    # A row of bid and ask, unless no tick is a quote. A missing side is 0, and both are NaN for a
-    # tick that is no quote. A quote is a price, and the sampler takes its mid whatever its value.
+    ranges: Records | None = None  # of `sampling.RANGE`, or None if no tick has one
+    # Rows of bid and ask, or None if no tick is a quote. A missing side is 0. Both are NaN for a
+    # tick that is not a quote. The price of a quote is its mid, and its `values` entry is ignored.
     quotes: Floats | None = None
     channels: Records | None = None  # of `CHANNEL`, for the ticks of a vendor's feed
 
@@ -70,7 +70,7 @@ class TickBatch:
 
     @classmethod
     def joined(cls, batches: Sequence["TickBatch"]) -> Self:
-        """One or more batches, one after the other."""
+        """One batch with the ticks of all these batches, in order."""
         symbols, codes = factorize([symbol for batch in batches for symbol in batch.symbols])
         starts = itertools.accumulate((len(batch.symbols) for batch in batches), initial=0)
         own = [codes[start:][batch.codes] for start, batch in zip(starts, batches, strict=False)]
@@ -118,6 +118,6 @@ def ranges_of(opens: Any, highs: Any, lows: Any, is_price: Any) -> Records:
 
 
 def factorize(symbols: Sequence[str]) -> tuple[list[str], Ints]:
-    """From a symbol for each tick: the distinct ones as they first appear, and their codes."""
+    """Returns the distinct symbols, in the order of first appearance, and a code for each tick."""
     index = dict(zip(dict.fromkeys(symbols), itertools.count()))
     return list(index), np.fromiter(map(index.__getitem__, symbols), np.int64, len(symbols))

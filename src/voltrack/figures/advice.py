@@ -20,13 +20,13 @@ _REVERSING = (
 
 def noise(ticks: TickBatch, outcome: Outcome) -> Iterator[str]:
     """A warning, once for each symbol whose returns keep reversing."""
-    positions = outcome.positions[outcome.events & sampling.REVERSING > 0]
+    positions = outcome.positions[outcome.flags & sampling.REVERSING > 0]
     return map(_REVERSING.format, ticks.symbols_at(positions))
 
 
 def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
     """For each shock: the position of the tick that gave it, and a line to log."""
-    for i in np.flatnonzero(outcome.events & SHOCK).tolist():
+    for i in np.flatnonzero(outcome.flags & SHOCK).tolist():
         position = int(outcome.positions[i])
         (time,) = epochs.to_text(outcome.times[i : i + 1])
         what = f"the return {outcome.returns[i]:.3g} of {ticks.symbol_at(position)!r}"
@@ -43,7 +43,7 @@ def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
 
 def changes(ticks: TickBatch, outcome: Outcome) -> Iterator[str]:
     """A line to log for each change alarm."""
-    for i in np.flatnonzero(outcome.events & CHANGE).tolist():
+    for i in np.flatnonzero(outcome.flags & CHANGE).tolist():
         (time,) = epochs.to_text(outcome.times[i : i + 1])
         when = f", at {time}," if time else ""
         symbol = ticks.symbol_at(int(outcome.positions[i]))

@@ -1,20 +1,29 @@
 """The symbols' series as Prometheus text.
 
-prometheus-client escapes and sorts the labels of each sample, which for a thousand symbols would
-hold up the loop for most of a second. Here that is done once a symbol and once a column.
+prometheus-client escapes and sorts the labels of each sample. For a thousand symbols that would
+hold up the consumer for most of a second. This module does that work once for each symbol, and
+once for each column.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from prometheus_client.utils import floatToGoString
 
-Labels = dict[str, str]
-Columns = list[tuple[Labels, Any]]  # further labels, and a value for each symbol
-Series = tuple[str, str, Any]  # a name, its help, and an array or `Columns`
+from voltrack.figures.figure import Labels
 
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+_SYMBOL = "\0"  # stands where a symbol goes in a line
+
+
+class Series(NamedTuple):
+    """All the series of one metric."""
+
+    name: str  # without "voltrack_"
+    help: str
+    columns: list[tuple[Labels, Any]]  # the labels besides `symbol`, and a value for each symbol
 
 
 def kind_of(name: str) -> str:
@@ -23,10 +32,6 @@ def kind_of(name: str) -> str:
 
 def escaped(label: str) -> str:
     return label.translate(_ESCAPES)
-
-
-def columns_of(values: Any) -> Columns:
-    return values if isinstance(values, list) else [({}, values)]
 
 
 def spelling(column: Any) -> Callable[[float], str]:
@@ -38,17 +43,16 @@ def as_text(symbols: Sequence[str], series: Iterable[Series]) -> str:
     """NaN stands for no sample. Only the symbols may hold characters that need escaping."""
     names = list(map(escaped, symbols))
     lines = []
-    for name, text, values in series:
+    for name, text, columns in series:
         lines.append(f"# HELP voltrack_{name} {text}\n# TYPE voltrack_{name} {kind_of(name)}\n")
-        for labels, column in columns_of(values):
-            pairs = sorted((labels | {"symbol": "\0"}).items())
-            before, after = ",".join(f'{key}="{label}"' for key, label in pairs).split("\0")
-            before = f"voltrack_{name}{{{before}"
-            after = f"{after}}} "
+        for labels, column in columns:
+            pairs = sorted((labels | {"symbol": _SYMBOL}).items())
+            inside = ",".join(f'{key}="{label}"' for key, label in pairs)
+            before, after = f"voltrack_{name}{{{inside}}} ".split(_SYMBOL)
             spell = spelling(column)
             lines += [
                 f"{before}{symbol}{after}{spell(value)}\n"
                 for symbol, value in zip(names, column.astype(float).tolist(), strict=True)
-                if value == value
+                if not math.isnan(value)
             ]
     return "".join(lines)

@@ -29,7 +29,7 @@ def _advice(symbol: str, times: Ints, moved: Bools) -> Iterator[str]:
 
 
 def suspects(ticks: TickBatch, outcome: Outcome) -> list[str]:
-    return ticks.symbols_at(outcome.positions[outcome.events & MOSTLY_ZERO > 0])
+    return ticks.symbols_at(outcome.positions[outcome.flags & MOSTLY_ZERO > 0])
 
 
 def _rows(ticks: TickBatch, codes: Ints, symbols: set[str]) -> Iterator[tuple[str, Ints]]:

@@ -71,16 +71,16 @@ class TrackerBank:
         if isinstance(symbols, str) or len(names) != len(values):
             raise InputError(f"symbols must hold one name for each of the {len(values)} returns")
         try:
-            slots = self._pool.slots_of(names)
+            indexes = self._pool.indexes_of(names)
         except TypeError:  # a name that cannot be hashed, which `_admit` refuses
-            slots = np.full(len(names), -1)
-        if (slots < 0).any():
+            indexes = np.full(len(names), -1)
+        if (indexes < 0).any():
             self._admit(names)
-            slots = self._pool.slots_of(names)
-        if len(values) and np.bincount(slots).max() >= inputs.ENOUGH:  # all may rise on one day
+            indexes = self._pool.indexes_of(names)
+        if len(values) and np.bincount(indexes).max() >= inputs.ENOUGH:  # all may rise on one day
             inputs.warn_of_prices(values)
-        inputs.warn_of_disorder(times, slots)
-        return self._pool.learn(slots, values, times, ranges)[0]
+        inputs.warn_of_disorder(times, indexes)
+        return self._pool.learn(indexes, values, times, ranges)[0]
 
     def _admit(self, names: list[Any]) -> None:
         for name in names:

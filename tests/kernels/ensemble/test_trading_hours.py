@@ -27,7 +27,7 @@ def fed(seconds, until):
 
 
 def overdue(seconds, until):
-    return fed(seconds, until).snapshot(["A"]).details["stale_after"][0]
+    return fed(seconds, until).read(["A"]).details["stale_after"][0]
 
 
 def without(seconds, start, end):
@@ -81,13 +81,13 @@ def test_whether_it_usually_trades_at_a_later_time():
     }
     times |= {"06 12:00": False, "22 12:00": True}
     for time, expected in times.items():
-        assert engine.snapshot(["A"], at(f"2024-04-{time}")).details["is_open"][0] == expected, time
+        assert engine.read(["A"], at(f"2024-04-{time}")).details["is_open"][0] == expected, time
 
 
 def test_with_no_times_nothing_is_overdue():
     engine = Engine(ModelSettings())
     engine.learn(TickBatch.of(["A"], 0, NO_TIME, [0.1, 0.2], False))
-    assert engine.snapshot(["A"]).details[["stale_after", "is_open"]].tolist() == [(NO_TIME, False)]
+    assert engine.read(["A"]).details[["stale_after", "is_open"]].tolist() == [(NO_TIME, False)]
 
 
 def test_longer_hours_are_learned_in_two_weeks():

@@ -75,7 +75,7 @@ def test_only_the_finest_channel_is_learned_until_it_has_been_silent_for_an_hour
 def warnings(log_prices):
     times = NOW + SECOND * np.arange(len(log_prices))
     ticks = TickBatch.of(["A"], 0, times, np.exp(log_prices), True)
-    return np.flatnonzero(Engine(ModelSettings()).learn(ticks).events & sampling.REVERSING).tolist()
+    return np.flatnonzero(Engine(ModelSettings()).learn(ticks).flags & sampling.REVERSING).tolist()
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -64,7 +64,7 @@ def test_a_late_tick_is_refused_and_an_equal_time_is_not():
 
 def test_mostly_zero_returns_are_flagged_once():
     outcome = feed(NOW + SECOND * np.arange(600), 100 + np.arange(600) // 5)
-    assert np.count_nonzero(outcome.events & sampling.MOSTLY_ZERO) == 1
+    assert np.count_nonzero(outcome.flags & sampling.MOSTLY_ZERO) == 1
 
 
 @pytest.mark.parametrize(("ticks_between", "is_late"), [(0, False), (9, False), (10, True)])
@@ -145,4 +145,4 @@ def test_each_way_to_give_a_bars_path_comes_to_the_same():
 )
 def test_zeros_are_flagged_when_they_are_over_half_of_at_least_100_returns(returns, flagged):
     outcome = feed(NOW + SECOND * np.arange(180), returns, is_price=False)
-    assert np.flatnonzero(outcome.events & sampling.MOSTLY_ZERO).tolist() == flagged
+    assert np.flatnonzero(outcome.flags & sampling.MOSTLY_ZERO).tolist() == flagged

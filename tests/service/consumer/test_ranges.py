@@ -65,3 +65,19 @@ def test_a_file_and_its_replay_give_the_same_bits(cluster, tmp_path, table, flag
     if "--bar" not in flags:
         assert published["shocks"] == 2 == service.log.count("may be a wrong print or a split")
         assert "line 302: the return 2." in tracked.stderr
+
+
+@pytest.mark.parametrize("flags", [(), ("--forecast-every-tick",)], ids=" ".join)
+def test_the_forecast_topic_has_the_curves_of_track(cluster, tmp_path, table, flags):
+    file = tmp_path / "bars.csv"
+    forecasts = f"{cluster.topic}-f"
+    table.to_csv(file, index=False)
+    voltrack("replay", file, "--brokers", cluster.address, "--topic", cluster.topic)
+    *_, last = csv.DictReader(io.StringIO(voltrack("track", file, "--curves").stdout))
+    service = cluster.serve("--curves", "--forecast-topic", forecasts, *flags)
+    service.learned(len(table) - 1).stop()
+
+    *_, published = (json.loads(record.value) for record in cluster.read(forecasts))
+    curves = [name for name in last if name.startswith(("adaptive", "recursive", "kernel", "two"))]
+    assert len(curves) == 36
+    assert [published[name] for name in curves] == [float(last[name]) for name in curves]

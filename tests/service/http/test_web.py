@@ -163,7 +163,7 @@ def test_a_change_and_the_window_are_exported_as_the_library_has_them():
     assert metrics.by("symbol", "last_change_direction") == {"fell": -1}
     assert metrics.by("symbol", "last_change_timestamp_seconds") == {"fell": when}
     assert metrics.by("symbol", "change_statistic") == {"fell": model.change_statistic}
-    window = engine.snapshot(["fell"]).details["adaptive_window"][0]
+    window = engine.read(["fell"]).details["adaptive_window"][0]
     assert metrics.by("symbol", "adaptive_window_ticks")["fell"] == window > 0
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from voltrack.kernels.ensemble import changes
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.members import ADAPTIVE, BUFFER
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.fitting.likelihood import Model
 from voltrack.kernels.fitting.score_test import largest_steps
 from voltrack.kernels.fitting.workspace import Workspace
@@ -22,7 +23,8 @@ from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
 
 _MEMORY = 5000.0  # ticks, of the past estimates
 _LARGEST_Z2 = 50.0
-_LARGE, _HUGE = 4.0, 10.0  # standardised returns
+_LARGE = 4.0  # standardised returns
+_HUGE = 10.0
 _SHORTEST_WINDOW = 250  # after a step in alpha
 _ALPHA_THRESHOLD = 20.0
 
@@ -35,6 +37,7 @@ ADAPTIVE_STATE = np.dtype(
         ("beta", "<f8"),
     ]
 )
+REBUILD = Rebuild(tick_numbers=("refit_tick",))
 
 
 def start(parts: Records) -> None:
@@ -51,9 +54,10 @@ def _rescale(state: Record, factor: float) -> None:
 
 @inlined
 def _drop_wrong_prints(state: Record, returns: Floats) -> None:
-    """Give an ordinary size to a huge return, and to a large one with the next if that undoes it.
+    """Shrink wrong prints to an ordinary size.
 
-    Even clipped, one would bias alpha and unsettle the alarm for as long as it is in the window.
+    A wrong print is a huge return, or a large return that the next one undoes. Even when clipped,
+    it would bias alpha and disturb the alarm for as long as it is in the window.
     """
     n = len(returns)
     large = 3.0 * math.sqrt(state.slow)
@@ -62,7 +66,8 @@ def _drop_wrong_prints(state: Record, returns: Floats) -> None:
             at = (state.ticks - n + t) % BUFFER
             r = returns[t]
             z = abs(state.standardised[at])
-            given, following = state.returns[at], state.returns[(at + 1) % BUFFER]  # not clipped
+            given = state.returns[at]  # not clipped
+            following = state.returns[(at + 1) % BUFFER]
             is_undone = t + 1 < n and abs(given + following) < 0.5 * abs(given)
             if z >= _HUGE or (z >= _LARGE and is_undone):
                 returns[t] = r / z
@@ -74,7 +79,7 @@ def _drop_wrong_prints(state: Record, returns: Floats) -> None:
 def before_refit(state: Record, buffer: Floats, window: Floats) -> tuple[int, float]:
     """Put the estimate on the likelihood's scale, and the returns to fit into `window`.
 
-    Gives their number, and the precision of the pull towards past estimates.
+    Returns their number, and the precision of the pull towards past estimates.
     """
     part = state.adaptive
     n = part.window = min(part.window + state.ticks - part.refit_tick, len(buffer))

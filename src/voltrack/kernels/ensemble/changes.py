@@ -1,7 +1,7 @@
 """The change alarm: has the level of volatility shifted, beyond what GARCH explains?
 
 The statistic is the largest score statistic for a step in omega, over the recent times at which one
-could have come. The returns have their time of day taken out, and their wrong prints.
+could have come. The time of day and wrong prints are taken out of the returns first.
 
 Intraday volatility also moves from day to day, and its pattern is only estimated, so there the
 statistic runs high with no lasting change. It is divided by an inflation factor, which grows for as
@@ -14,6 +14,7 @@ import numpy as np
 
 from voltrack.kernels.ensemble.clock import is_intraday
 from voltrack.kernels.ensemble.members import BUFFER
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.fitting.score_test import Steps
 from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Record, Records, inlined
@@ -21,8 +22,10 @@ from voltrack.kernels.numeric.jit import Record, Records, inlined
 THRESHOLD = 14.0
 _REARM = THRESHOLD / 3.0
 _TEST_EVERY = 50  # ticks at the least, for which the threshold was chosen
-_FEWEST_TICKS, _FEWEST_DAYS = 500, 2.0  # the days are for the time of day to be learned
-_USUAL_SHARE, _INFLATION_RATE = 0.2, 0.02  # of tests above half of the threshold; and a test
+_FEWEST_TICKS = 500
+_FEWEST_DAYS = 2.0  # so that the time of day has been learned
+_USUAL_SHARE = 0.2  # of the tests that pass half of the threshold when nothing changes
+_INFLATION_RATE = 0.02  # for each test
 
 CHANGES = np.dtype(
     [
@@ -38,6 +41,7 @@ CHANGES = np.dtype(
         ("time", "<i8"),
     ]
 )
+REBUILD = Rebuild(kept=CHANGES.names or (), tick_numbers=("test_tick", "alarm_tick", "tick"))
 
 
 def start(parts: Records) -> None:
@@ -66,7 +70,7 @@ def _time_of(state: Record, age: int) -> int:
 
 @inlined
 def judge(state: Record, steps: Steps) -> bool:
-    """Take a test's result. Gives whether it raises an alarm."""
+    """Record a test's result. Returns whether it raises an alarm."""
     part = state.changes
     clock = state.clock
     part.statistic = steps.omega / part.inflation

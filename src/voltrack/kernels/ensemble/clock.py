@@ -11,6 +11,7 @@ import numpy as np
 
 from voltrack.kernels.ensemble import fine_slots, summer_time
 from voltrack.kernels.ensemble.fine_slots import FINE_SLOTS
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.summer_time import SUMMER_TIME
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME, SECOND, YEAR
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
@@ -19,7 +20,8 @@ SLOTS = 96
 _SLOTS_AN_HOUR = SLOTS // 24  # the factors are worked out again once an hour
 _RECENT = 32  # spacings whose median is the usual one
 _DAILY = 6 * HOUR
-_SLOT_MEMORY, _GAP_MEMORY = 50.0, 30.0  # in visits, and in gaps
+_SLOT_MEMORY = 50.0  # visits
+_GAP_MEMORY = 30.0  # gaps
 
 CLOCK = np.dtype(
     [
@@ -45,6 +47,7 @@ CLOCK = np.dtype(
         ("fine", FINE_SLOTS),
     ]
 )
+REBUILD = Rebuild()  # the factors depend on the setting `seasonal`
 
 
 def start(clocks: Records, seasonal: bool) -> None:

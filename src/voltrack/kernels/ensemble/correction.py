@@ -1,4 +1,4 @@
-"""The correction of the members' mix, by what bars' ranges and other memories add to it.
+"""A correction of the members' mix, from bars' ranges and from averages at other rates.
 
 Each tick has a size: from its range if it has one, and otherwise its absolute return. Averages of
 the sizes at four rates, and one of the signed returns, are the features of a regression whose
@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.fitting import regression
 from voltrack.kernels.fitting.regression import REGRESSION
 from voltrack.kernels.limits import ROUNDING
@@ -23,7 +24,8 @@ _DRIFT = 2e-7
 _SCALE_RATE = 0.01
 _MEAN_RATE = 0.002
 _COVERAGE_RATE = 0.05
-_LARGEST_SIZE, _IMPOSSIBLE_SIZE = 5.0, 10.0  # in forecast standard deviations
+_LARGEST_SIZE = 5.0  # in forecast standard deviations
+_IMPOSSIBLE_SIZE = 10.0
 _LARGEST_RATIO = 100.0
 
 CORRECTION = np.dtype(
@@ -42,6 +44,7 @@ CORRECTION = np.dtype(
         ("regression", REGRESSION),
     ]
 )
+REBUILD = Rebuild()  # it corrects the members, which are fitted again
 
 
 def start(corrections: Records) -> None:
@@ -75,9 +78,10 @@ def range_size(r: float, opening: float, high: float, low: float) -> float:
 
 @inner
 def learn(part: Record, r: float, size: float, before: float, after: float, always: bool) -> None:
-    """Learn a return and its range's size, which the mix forecast as `before`. It now says `after`.
+    """Learn a return and the size of its range.
 
-    Unless `always`, the correction applies only as far as recent ticks have had ranges.
+    `before` and `after` are the mix's forecasts before and after this return. Unless `always` is
+    set, the correction's strength is the share of recent ticks that had a range.
     """
     deviation = math.sqrt(before)
     z = min(max(r / deviation, -_LARGEST_SIZE), _LARGEST_SIZE)

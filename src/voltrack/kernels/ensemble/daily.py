@@ -12,6 +12,7 @@ import numpy as np
 
 from voltrack.kernels.ensemble import daily_risk, trading_days
 from voltrack.kernels.ensemble.daily_risk import DAILY_RISK
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.trading_days import NEXT_DAY, RESTART, TRADING_DAYS
 from voltrack.kernels.fitting import regression
 from voltrack.kernels.fitting.regression import REGRESSION
@@ -66,6 +67,7 @@ DAILY = np.dtype(
         ("risk", DAILY_RISK),
     ]
 )
+REBUILD = Rebuild(kept=DAILY.names or ())  # the buffer may hold less than one day
 
 
 def start(models: Records) -> None:

@@ -15,10 +15,14 @@ from voltrack.kernels.numeric import simd
 from voltrack.kernels.numeric.jit import Record, inlined, inner, ir_inlined
 from voltrack.kernels.numeric.simd import WIDTH, fma, load, splat, total
 
-STEPS, TOLERANCE = 5, 0.5  # of a refit: the next one goes on from where it stops
+# A refit stops early, because the next refit starts from its result.
+STEPS = 5
+TOLERANCE = 0.5
 _MAX_RATIO = 100.0  # of y to a forecast, where weights and calibrations learn from it
 _FIXED_SHARE = 1e-4  # of the weight, handed back each tick, so that any member can return
-_USUAL_ALPHA, _USUAL_BETA = 0.07, 0.9  # what a fit is shrunk towards
+# A fit is shrunk towards these.
+_USUAL_ALPHA = 0.07
+_USUAL_BETA = 0.9
 
 
 @inlined

@@ -1,13 +1,14 @@
 """Shocks: returns so large that they look like a wrong print or an unadjusted split.
 
-Within a day there are many later ticks to outweigh one, so it is enough to clip it. With a tick a
-day, a clipped shock would still raise the forecast for weeks. So there a lone shock, and a return
-that undoes it, are kept from the members, and raise the forecast for a few ticks only. A second
-shock soon after shows that the move is real, and is learned.
+On intraday data many later ticks outweigh a shock, so it is enough to clip the shock. On daily data
+a clipped shock would still raise the forecast for weeks. There the members do not learn a lone
+shock, or a return that undoes one, and the forecast rises for a few ticks only. A second shock soon
+after the first shows that the move is real, so the members learn the second.
 """
 
 import numpy as np
 
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.numeric.jit import Record, inlined
 
 _DAILY_DEVIATIONS = 3.0  # an intraday return must also pass so many of a whole day's
@@ -22,6 +23,7 @@ SHOCKS = np.dtype(
         ("surge", "<f8"),  # the forecast is multiplied by 1 plus this
     ]
 )
+REBUILD = Rebuild(kept=SHOCKS.names or (), tick_numbers=("last_tick",))
 
 
 @inlined
@@ -37,7 +39,7 @@ def fade(shocks: Record) -> None:
 
 @inlined
 def record(shocks: Record, r: float, tick: int, is_intraday: bool) -> bool:
-    """Count a shock. Gives whether it is to be kept from the members."""
+    """Count a shock. Returns whether the members must not learn it."""
     since = tick - shocks.last_tick
     before = shocks.last_return
     is_lone = shocks.count == 0 or since > _LONE

@@ -6,7 +6,16 @@ a field, needs a new format version: see `voltrack.engine.layouts`.
 
 import numpy as np
 
-from voltrack.kernels.ensemble import adaptive, changes, clock, correction, daily, trading_hours
+from voltrack.kernels.ensemble import (
+    adaptive,
+    changes,
+    clock,
+    correction,
+    daily,
+    shocks,
+    tail,
+    trading_hours,
+)
 from voltrack.kernels.ensemble.adaptive import ADAPTIVE_STATE
 from voltrack.kernels.ensemble.changes import CHANGES
 from voltrack.kernels.ensemble.clock import CLOCK
@@ -21,6 +30,7 @@ from voltrack.kernels.ensemble.members import (
     SQUARED,
     WITH_CURVES,
 )
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.shocks import SHOCKS
 from voltrack.kernels.ensemble.tail import LEVELS, TAIL
 from voltrack.kernels.ensemble.trading_hours import TRADING_HOURS
@@ -45,13 +55,13 @@ TRACKER = np.dtype(
         ("failures", "<i8"),
         ("base", "<f8"),  # the members' mix, before the correction and the clock's factor
         ("slow", "<f8"),  # mean square
-        ("ewma", "<f8"),  # RiskMetrics' forecast, as a yardstick
+        ("ewma", "<f8"),  # RiskMetrics' forecast, for comparison
         ("scored", "<i8"),  # returns since warm-up, and the sums over them
         ("loss", "<f8"),
         ("ewma_loss", "<f8"),
         ("breaches", "<i8", len(LEVELS)),
         ("lyapunov", "<f8"),
-        # These three are fixed, except to measure what each part contributes.
+        # These three never change. Only a benchmark sets them, to switch a part off.
         ("ceiling", "<f8"),  # on a squared return, in units of its forecast
         ("mixing_rate", "<f8"),
         ("prior", "<f8", COUNT),
@@ -79,6 +89,22 @@ TRACKER = np.dtype(
         ("spacings", "<f4", BUFFER),  # seconds since the return before
     ]
 )
+REBUILD = Rebuild(
+    kept=("ticks", "refits", "failures", "scored", "loss", "ewma_loss", "breaches"),
+    tick_numbers=("next_refit",),
+)
+# The same for each part. The recursive member's state is learned again, like every member's.
+REBUILD_OF_PARTS = {
+    "recursion": Rebuild(),
+    "tail": tail.REBUILD,
+    "clock": clock.REBUILD,
+    "correction": correction.REBUILD,
+    "shocks": shocks.REBUILD,
+    "daily": daily.REBUILD,
+    "hours": trading_hours.REBUILD,
+    "adaptive": adaptive.REBUILD,
+    "changes": changes.REBUILD,
+}
 
 
 def new_state(refit_every: int, seasonal: bool) -> Records:

@@ -229,28 +229,33 @@ def _describe_hours(state: Record, now: int, out: Record) -> None:
         out.is_open = trading_hours.is_open(state.hours, local_time, timing.usual)
 
 
-@kernel
-def describe(states: Records, slots: Ints, now: int, summaries: Records, details: Records) -> None:
-    """`now` matters to `is_open` alone. NO_TIME stands for each symbol's last time."""
-    for row in range(len(slots)):
-        state: Record = states[slots[row]]
-        out: Record = details[row]
-        summarise(state, summaries[row])
-        _describe_hours(state, now, out)
-        out.adaptive_window = state.adaptive.window
-        factor = adjustment(state) * clock.factor_ahead(state.clock, 1)
-        for member in range(COUNT):
-            out.weights[member] = state.weights[member]
-            out.forecasts[member] = factor * (
-                state.forecasts[member] if state.ready else state.base
-            )
-            for i in range(LAGS + 1):
-                out.theta[member, i] = _parameter(state, member, i)
-                error = state.errors[table.ERROR_ROW[member], i]
-                out.errors[member, i] = error if table.HAS_CURVES[member] else math.nan
+@inner
+def describe_members(state: Record, out: Record) -> None:
+    """Fill the fields of a `DETAIL` that are about the members."""
+    out.adaptive_window = state.adaptive.window
+    factor = adjustment(state) * clock.factor_ahead(state.clock, 1)
+    for member in range(COUNT):
+        out.weights[member] = state.weights[member]
+        out.forecasts[member] = factor * (state.forecasts[member] if state.ready else state.base)
         for i in range(LAGS + 1):
-            unit = 1.0 if i else state.recursion.level
-            out.errors[RECURSIVE, i] = unit * math.sqrt(max(state.covariance[i, i], 0.0))
+            out.theta[member, i] = _parameter(state, member, i)
+            error = state.errors[table.ERROR_ROW[member], i]
+            out.errors[member, i] = error if table.HAS_CURVES[member] else math.nan
+    for i in range(LAGS + 1):
+        unit = 1.0 if i else state.recursion.level
+        out.errors[RECURSIVE, i] = unit * math.sqrt(max(state.covariance[i, i], 0.0))
+
+
+@kernel
+def describe(
+    states: Records, indexes: Ints, now: int, summaries: Records, details: Records
+) -> None:
+    """Fill a row for each index. Only `is_open` uses `now`, where NO_TIME is the last tick's."""
+    for row in range(len(indexes)):
+        state: Record = states[indexes[row]]
+        summarise(state, summaries[row])
+        describe_members(state, details[row])
+        _describe_hours(state, now, details[row])
 
 
 @kernel

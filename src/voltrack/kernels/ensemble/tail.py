@@ -1,16 +1,18 @@
-"""Quantiles of the recent standardised returns, from their lowest few, kept sorted."""
+"""Quantiles of the recent standardised returns. Only the lowest few are kept in sorted order."""
 
 import math
 
 import numpy as np
 
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.numeric.jit import Floats, Record, inlined, inner, kernel_with_gil
 
 LEVELS = (0.01, 0.025, 0.05)  # the levels whose breaches are counted
-# The 5% quantile of 2,000 needs the lowest 101. The slack makes a rescan rare.
+# The 5% quantile of 2,000 values needs the lowest 101. Keeping more makes a rescan rare.
 _NEEDED = 101
 _ROOM = 160
 TAIL = np.dtype([("count", "<i8"), ("kept", "<i8"), ("lowest", "<f4", _ROOM)])
+REBUILD = Rebuild()  # it must match the standardised returns, which are worked out again
 
 # Beyond the worst return seen, the tail is taken to fall like loss ** -4.
 _POWER = 0.25
@@ -70,7 +72,10 @@ def _worst(ordered: Floats, count: int) -> float:
 
 @inlined
 def loss_quantile(ordered: Floats, count: int, level: float) -> float:
-    """The loss passed with probability `level`. `ordered` starts with the lowest of `count`."""
+    """The loss that is exceeded with probability `level`.
+
+    `ordered` holds the lowest of `count` standardised returns, in rising order.
+    """
     rank = level * (count + 1)
     if rank < 1.0:
         return float(_worst(ordered, count) * rank**-_POWER)

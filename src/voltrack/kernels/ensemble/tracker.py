@@ -6,7 +6,13 @@ import numpy as np
 
 from voltrack.kernels.ensemble import clock, correction, daily, mixture, shocks, tail, trading_hours
 from voltrack.kernels.ensemble.members import BUFFER
-from voltrack.kernels.ensemble.summary import SUMMARY, adjustment, summarise
+from voltrack.kernels.ensemble.summary import (
+    DETAIL,
+    SUMMARY,
+    adjustment,
+    describe_members,
+    summarise,
+)
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
 from voltrack.kernels.fitting.refit import next_due
@@ -33,8 +39,11 @@ from voltrack.kernels.numeric.jit import (
 
 DUE = -1.0
 NO_SUMMARIES = np.zeros(0, SUMMARY)
+NO_DETAILS = np.zeros(0, DETAIL)
 NO_RANGES = np.zeros((0, 3))
-SHOCK, CHANGE = 1, 2  # events
+# The flags that a tick can raise, as bits. `kernels.sampling` has the others.
+SHOCK = 1
+CHANGE = 2
 
 
 def workspace() -> Workspace:
@@ -71,7 +80,7 @@ def _learn_time(state: Record, r: float, time: int, is_shock: bool) -> float:
 
 @inner
 def _step(state: Record, r: float, size: float, time: int) -> float:
-    """Learn r and the size of its range, short of any refit. Returns the forecast made for it."""
+    """Learn r and the size of its range, with no refit. Returns the forecast made for r."""
     position = state.ticks % BUFFER
     y = square(r)
     state.ticks += 1
@@ -163,7 +172,7 @@ def predict(states: Records, time: int, seconds: float) -> float:
 def learn_one(
     states: Records, r: float, time: int, seconds: float, opening: float, high: float, low: float
 ) -> float:
-    """Learn r and return the next forecast; or do nothing and return DUE, if a refit is."""
+    """Learn r and return the next forecast. If a refit is due, do nothing and return DUE."""
     state: Record = states[0]
     if state.ticks + 1 >= state.next_refit:
         return DUE
@@ -175,42 +184,45 @@ def learn_one(
 def learn_batch(
     work: Workspace,
     states: Records,
-    slots: Ints,
+    indexes: Ints,
     returns: Floats,
     times: Ints,
     ranges: Floats,
     out: Floats,
-    events: Ints,
+    flags: Ints,
     summaries: Records,
+    details: Records,
     rows: Ints,
 ) -> float:
-    """Learn returns[t] in states[slots[t]], with the forecast that was made into out[t].
+    """Learn returns[t] in states[indexes[t]], for each t in `rows` in that order.
 
-    Unless `ranges` is empty, row t holds the open, high and low, from the close before. A bit is
-    set in events[t] for each event at that tick.
+    Threads share a batch by taking different rows. ranges[t] holds the open, high and low, each
+    measured from the close before. `ranges`, `summaries` and `details` may be empty.
 
-    Only the ticks in `rows` are learned, in that order, so that threads can share a batch. Unless
-    `summaries` is empty, row t gets the tracker's figures after tick t. Returns the next forecast
-    of the last slot served.
+    out[t] gets the forecast that was made before tick t, and flags[t] gets the flags that the tick
+    raised. summaries[t] and details[t] get the tracker's figures after the tick. Returns the next
+    forecast of the tracker that learned last.
     """
     for t in rows:
-        state: Record = states[slots[t]]
+        state: Record = states[indexes[t]]
         size = math.nan
         if len(ranges):
             size = correction.range_size(returns[t], ranges[t, 0], ranges[t, 1], ranges[t, 2])
         out[t] = _step(state, returns[t], size, times[t])
         if state.shocks.last_tick == state.ticks:
-            events[t] |= SHOCK
+            flags[t] |= SHOCK
         if state.ticks >= state.next_refit and state.slow > 0.0:
             if not state.ready:
                 _end_warm_up(state)
             state.next_refit = next_due(state.ticks, state.refit_every)
             mixture.refit_all(work, state)
             if state.changes.alarm_tick == state.ticks:
-                events[t] |= CHANGE
+                flags[t] |= CHANGE
         if len(summaries):
             summarise(state, summaries[t])
+        if len(details):
+            describe_members(state, details[t])
     if len(rows) == 0:
         return 0.0
-    state = states[slots[rows[-1]]]
+    state = states[indexes[rows[-1]]]
     return float(state.base * adjustment(state) * clock.factor_ahead(state.clock, 1))

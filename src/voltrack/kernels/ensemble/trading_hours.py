@@ -5,6 +5,7 @@ Each 15 minutes of the local week has a bit for each of its last eight visits: 1
 
 import numpy as np
 
+from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.limits import DAY, MINUTE, NO_TIME
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 
@@ -22,6 +23,7 @@ TRADING_HOURS = np.dtype(
         ("days", "u1", _DAY),
     ]
 )
+REBUILD = Rebuild(kept=TRADING_HOURS.names or ())  # the buffer may hold less than one week
 
 
 def start(hours: Records) -> None:

@@ -36,7 +36,7 @@ def replay(
 
     def learn() -> None:
         if waiting:
-            engine.learn_again(TickBatch.joined(waiting), *settings)
+            engine.recover(TickBatch.joined(waiting), *settings)
         waiting.clear()
 
     for number in numbers:

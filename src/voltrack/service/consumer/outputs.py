@@ -6,12 +6,12 @@ from typing import Any
 
 import msgspec
 
-from voltrack.engine.engine import Engine, Outcome
+from voltrack.engine.engine import Engine, Outcome, Readings
 from voltrack.engine.ticks import TickBatch
 from voltrack.figures.columns import figures
+from voltrack.figures.figure import fields_of
 from voltrack.io import epochs
 from voltrack.io.messages.records import RecordBatch
-from voltrack.kernels.numeric.jit import Records
 from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
@@ -26,6 +26,7 @@ class Outputs:
     def __init__(self, topics: Topics, settings: ServiceSettings, max_record: int) -> None:
         self._forecasts = settings.forecast_topic
         self._dead_letters = settings.dead_letter_topic
+        self._curves = settings.curves
         self._room = 0
         self.every_tick = settings.forecast_every_tick
         if self._dead_letters:
@@ -33,28 +34,26 @@ class Outputs:
             self._room = max(limit - _HEADROOM, 0)
 
     def of_ticks(self, ticks: TickBatch, outcome: Outcome) -> list[Message]:
+        """A forecast for each return, if the forecast topic is to have those."""
         if not self.every_tick:
             return []
         names = ticks.symbols_at(outcome.positions)
         first = {"return": outcome.returns, "variance": outcome.variances}
-        return self._messages(names, outcome.summaries, first)
+        return self._messages(Readings(names, outcome.summaries, outcome.details), first)
 
     def latest(self, engine: Engine, symbols: Collection[str]) -> Iterator[Message]:
-        """These symbols' forecasts as they are now. Their records are made when they are read."""
+        """These symbols' present forecasts. They are encoded later, as the iterator is used."""
         if self.every_tick or not self._forecasts:
             return iter(())
-        found = engine.snapshot(sorted(symbols))
+        found = engine.read(sorted(symbols))
         return itertools.chain.from_iterable(
-            self._messages(
-                found.symbols[at : at + _AT_ONCE], found.summaries[at : at + _AT_ONCE], {}
-            )
-            for at in range(0, len(found.symbols), _AT_ONCE)
+            self._messages(found.rows(slice(start, start + _AT_ONCE)), {})
+            for start in range(0, len(found.symbols), _AT_ONCE)
         )
 
-    def _messages(
-        self, symbols: list[str], summaries: Records, first: dict[str, Any]
-    ) -> list[Message]:
-        columns = first | figures(summaries)
+    def _messages(self, found: Readings, first: dict[str, Any]) -> list[Message]:
+        symbols, summaries, details = found
+        columns = first | figures(fields_of(summaries, details), self._curves)
         names = ["symbol", "ts", *columns]
         topic = self._forecasts or ""
         cells = [

@@ -25,6 +25,7 @@ class ServiceSettings:
     forget: tuple[str, ...] = ()
     replication_factor: int | None = None
     max_request_size: int = MAX_RECORD
+    curves: bool = False
 
     def __post_init__(self) -> None:
         ours = (self.state_topic_name, self.forecast_topic, self.dead_letter_topic)

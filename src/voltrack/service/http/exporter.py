@@ -10,11 +10,12 @@ from prometheus_client.core import SummaryMetricFamily
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
-from voltrack.figures.exposition import Labels, as_text, kind_of
+from voltrack.figures.exposition import as_text, kind_of
+from voltrack.figures.figure import Labels
 from voltrack.figures.series import symbol_series
 from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
-from voltrack.service.http import snapshots
+from voltrack.service.http import lookup
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Exporter(Collector):
         ProcessCollector(registry=self._collectors)
 
     def scrape(self) -> bytes:
-        wanted = self._matching(snapshots.symbols(self._engines))[: self._settings.limit]
-        found = snapshots.figures_of(self._engines, wanted, snapshots.now())
+        wanted = self._matching(lookup.symbols(self._engines))[: self._settings.limit]
+        found = lookup.figures_of(self._engines, wanted, lookup.now())
         series = symbol_series(found.summaries, found.details, self._settings.headline)
         return generate_latest(self._collectors) + as_text(found.symbols, series).encode()
 
@@ -59,7 +60,7 @@ class Exporter(Collector):
         """The instance's own series."""
         settings = self._settings
         held = len(self._engines)
-        everything = snapshots.symbols(self._engines)
+        everything = lookup.symbols(self._engines)
         wanted = self._matching(everything)
         left_out = [
             ({"reason": "filter"}, len(everything) - len(wanted)),

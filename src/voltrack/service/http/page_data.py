@@ -1,8 +1,9 @@
 """The data behind the live page.
 
-Trackers keep no history of their parameters. It is recorded here, for the few symbols being looked
-at, and starts from the buffer learned again by a new tracker. The volatilities and the change
-alarm are only ever recorded: that tracker would lack the months of days, and the ranges.
+A tracker keeps no history of its parameters. This module records that history for the few symbols
+that someone is looking at. To fill in the earlier time, a new tracker learns the symbol's buffer.
+The volatilities and the change alarm cannot be filled in, because the buffer holds neither months
+of days nor the bars' ranges.
 """
 
 import collections
@@ -14,18 +15,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voltrack.engine import readings
-from voltrack.engine.engine import Snapshot
+from voltrack.engine.engine import Readings
 from voltrack.engine.pool import TrackerPool, settings_of
-from voltrack.figures.columns import figures
+from voltrack.figures.columns import all_figures, figures
+from voltrack.figures.figure import fields_of
 from voltrack.io import epochs
 from voltrack.kernels.ensemble.changes import THRESHOLD
 from voltrack.kernels.ensemble.members import BUFFER, WITH_CURVES
-from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records
 from voltrack.service.engines import Engines
-from voltrack.service.http import snapshots
+from voltrack.service.http import lookup
 from voltrack.terms import term_names
 
 WATCHED = 50  # symbols
@@ -68,7 +69,7 @@ def _point(summaries: Records, details: Records, skipped: int = 0) -> _Point:
     return _Point(tick, time, details["theta"][0], details["errors"][0], skipped > 0)
 
 
-def _live_point(now: Snapshot) -> _Point:
+def _live_point(now: Readings) -> _Point:
     return _point(now.summaries, now.details)._replace(
         of_day=readings.daily_annualized(now.summaries).item(),
         of_tick=readings.annualized(now.summaries).item(),
@@ -134,9 +135,9 @@ class PageData:
         self._curves: collections.OrderedDict[str, list[_Point]] = collections.OrderedDict()
 
     def listing(self, search: str, order: str, descending: bool) -> dict[str, Any]:
-        everything = snapshots.symbols(self._engines)
+        everything = lookup.symbols(self._engines)
         matching = [symbol for symbol in everything if search.casefold() in symbol.casefold()]
-        found = snapshots.figures_of(self._engines, matching, snapshots.now())
+        found = lookup.figures_of(self._engines, matching, lookup.now())
         columns = figures(found.summaries)
         rows = np.arange(len(found.symbols))
         if order in _COLUMNS:
@@ -155,11 +156,11 @@ class PageData:
             ],
         }
 
-    def record(self, symbol: str) -> tuple[Records, Snapshot, list[_Point]] | None:
-        """Add the present to a symbol's curves. Gives its state, its figures and the curves."""
+    def record(self, symbol: str) -> tuple[Records, Readings, list[_Point]] | None:
+        """Add the present to a symbol's curves. Returns its state, its figures and the curves."""
         with self._lock:
-            state = snapshots.tracker_of(self._engines, symbol, time := snapshots.now())
-            found = snapshots.figures_of(self._engines, [symbol], time)
+            state = lookup.tracker_of(self._engines, symbol, time := lookup.now())
+            found = lookup.figures_of(self._engines, [symbol], time)
             if state is None or not found.symbols:
                 return None
             points = self._curves.pop(symbol, [])
@@ -196,8 +197,7 @@ class PageData:
             }
             for m, member in WITH_CURVES
         }
-        shortfall = summaries["daily_expected_shortfall"][:, LEVELS.index(0.01)]
-        columns = figures(summaries) | {"daily_expected_shortfall_1pct": shortfall}
+        columns = all_figures(fields_of(summaries, details))
         return {
             "symbol": symbol,
             "figures": {name: epochs.to_cells(cells)[0] for name, cells in columns.items()},

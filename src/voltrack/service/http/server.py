@@ -21,7 +21,7 @@ from voltrack.errors import InputError
 from voltrack.figures import writer
 from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
-from voltrack.service.http import snapshots
+from voltrack.service.http import lookup
 from voltrack.service.http.exporter import Exporter, ExportSettings
 from voltrack.service.http.page_data import PageData
 
@@ -98,7 +98,7 @@ class Site:
         return _Reply(b"not found\n", code=HTTPStatus.NOT_FOUND)
 
     def _buffer(self, symbol: str) -> _Reply:
-        if (state := snapshots.tracker_of(self._engines, symbol)) is None:
+        if (state := lookup.tracker_of(self._engines, symbol)) is None:
             return _NO_SUCH_SYMBOL
         buffer = readings.buffer_of(state[0])
         text = writer.to_csv(buffer.times, [symbol], None, {"return": buffer.returns}, header=True)

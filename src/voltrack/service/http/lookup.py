@@ -1,11 +1,11 @@
-"""Read-only copies of the engines' symbols. Of a symbol in two engines, the newer is taken."""
+"""Looking up symbols in all the engines. If two engines have a symbol, the newer copy is used."""
 
 import time
 from collections.abc import Sequence
 
 import numpy as np
 
-from voltrack.engine.engine import Snapshot
+from voltrack.engine.engine import Readings
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 from voltrack.kernels.limits import SECOND
 from voltrack.kernels.numeric.jit import Records
@@ -21,19 +21,19 @@ def symbols(engines: Engines) -> list[str]:
     return sorted(set().union(*(engine.symbols() for engine in engines.all())))
 
 
-def figures_of(engines: Engines, wanted: Sequence[str], now: int) -> Snapshot:
-    """Of those symbols that are still here, in the order given. Bars ended by `now` count."""
+def figures_of(engines: Engines, wanted: Sequence[str], now: int) -> Readings:
+    """The figures of the known symbols, in the order given. Bars that ended by `now` count."""
     among = set(wanted)
-    parts = [Snapshot([], np.zeros(0, SUMMARY), np.zeros(0, DETAIL))]
+    parts = [Readings([], np.zeros(0, SUMMARY), np.zeros(0, DETAIL))]
     for engine in engines.all():
         own = [symbol for symbol in engine.symbols() if symbol in among]
-        parts += [view.snapshot(names, now) for view, names in engine.as_of(own, now)]
+        parts += [view.read(names, now) for view, names in engine.as_of(own, now)]
     names = [symbol for part in parts for symbol in part.symbols]
     summaries = np.concatenate([part.summaries for part in parts])
     newest = {names[row]: row for row in np.argsort(summaries["time"], kind="stable").tolist()}
     here = [symbol for symbol in wanted if symbol in newest]
     rows = [newest[symbol] for symbol in here]
-    return Snapshot(here, summaries[rows], np.concatenate([part.details for part in parts])[rows])
+    return Readings(here, summaries[rows], np.concatenate([part.details for part in parts])[rows])
 
 
 def tracker_of(engines: Engines, symbol: str, now: int | None = None) -> Records | None:
