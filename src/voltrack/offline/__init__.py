@@ -1,12 +1,12 @@
 """Whole-sample fits, bands, tests and simulators.
 
-Each function takes an array, a list or a series of returns, in any unit. Too few returns, or
-constant ones, raise `InputError`. A bandwidth is in ticks, and is how far the kernel reaches to
-each side. The result classes are made by these functions only.
+Each function takes an array, a list or a series of returns, in any unit. It raises `InputError` if
+the returns are too few, or constant. A bandwidth is the number of ticks that the kernel reaches to
+each side. Only these functions create the result classes.
 
-Each fit is the best from a few starts. Where one shock rules a sample, the likelihood has several
-peaks, and a higher one may be missed. It is usually at alpha = 0 and beta near 1, which is a trend
-and not GARCH.
+Each fit is the best result from a few starting points. When one shock dominates a sample, the
+likelihood has several peaks, and the fit may miss a higher peak. That peak is usually at alpha = 0
+and beta near 1, where the model describes a trend and is no longer a GARCH.
 """
 
 from voltrack.offline.atv import AtvGarchFit, LMTest, fit_atv_garch

@@ -15,16 +15,16 @@ from voltrack.offline import garch, transitions
 from voltrack.offline.likelihood import Likelihood
 from voltrack.offline.sample import Sample, model_of, sample_of
 
-_GRID = np.linspace(0.0, 1.0, 101)  # where the intercept is held above 0
+_GRID = np.linspace(0.0, 1.0, 101)  # the times u at which the intercept must stay above 0
 _LEAST_INTERCEPT = 1e-7
 _MOST_PERSISTENCE = 0.9999
-_SPEEDS = (1.0, 500.0)  # at the top, a transition takes 1% of the sample
-_DESCENTS = 4  # from the best of the starts
+_SPEEDS = (1.0, 500.0)  # at the highest speed, a transition takes 1% of the sample
+_DESCENTS = 4  # the number of starting points that are optimised in full
 _MOST_TRANSITIONS = 10
 
 
 class LMTest(NamedTuple):
-    """A test of the model with so many `transitions` against one more.
+    """A test of the model with this number of `transitions` against a model with one more.
 
     Under the null, both statistics are chi-squared with 3 degrees of freedom.
     """
@@ -42,11 +42,11 @@ class AtvGarchFit(garch.GarchFit):
     Attributes
     ----------
     transitions
-        How many there are. The speed of each lies between 1 and 500.
+        The number of transitions. The speed of each lies between 1 and 500.
     tests
         The `LMTest` results that chose that number.
     intercept
-        Its value at each return.
+        The value of the intercept at each return.
     has_fourth_moment
         If False, the theory behind the errors and the tests does not hold.
     """
@@ -64,7 +64,10 @@ class AtvGarchFit(garch.GarchFit):
 
 
 def _has_fourth_moment(coefficients: Floats) -> bool:
-    """E[A (x) A] has a spectral radius below 1. For order (1, 1): E (alpha z^2 + beta)^2 < 1."""
+    """Whether E[A (x) A] has a spectral radius below 1, where A is the model's companion matrix.
+
+    For order (1, 1), this means E (alpha z^2 + beta)^2 < 1.
+    """
     n, m = coefficients.shape
     shift = np.eye(m, k=1)
     first = np.eye(m)[0]
@@ -75,7 +78,7 @@ def _has_fourth_moment(coefficients: Floats) -> bool:
 
 
 def _intercept(likelihood: Likelihood, theta: Floats, u: Floats) -> tuple[Floats, Floats]:
-    """g(u), and its derivative in each parameter as a column."""
+    """Return g(u), and a matrix with the derivative of g in each parameter as a column."""
     moved, rows = transitions.evaluate(likelihood.split(theta)[3], likelihood.orders, u)
     slopes = np.zeros((len(u), len(theta)))
     slopes[:, 0] = 1.0
@@ -84,13 +87,16 @@ def _intercept(likelihood: Likelihood, theta: Floats, u: Floats) -> tuple[Floats
 
 
 def _descend(likelihood: Likelihood, start: Floats) -> tuple[Floats, float]:
-    """SLSQP, on parameters divided by their rough standard errors, and on the log of each speed."""
+    """Maximise the likelihood from `start` by SLSQP. Returns theta and its loss.
+
+    The optimiser sees x: each parameter divided by its rough standard error, with each speed
+    replaced by its logarithm first.
+    """
     kinds = np.array([name.split("_")[0] for name in likelihood.names])
     is_speed = kinds == "speed"
     n = len(likelihood.returns)
-    information = np.square(likelihood.filter(start).slopes).mean(axis=1) * np.where(
-        is_speed, start**2, 1.0
-    )
+    information = np.square(likelihood.filter(start).slopes).mean(axis=1)
+    information *= np.where(is_speed, start**2, 1.0)
     scale = np.minimum(1.0 / np.sqrt(information + 1e-12), np.where(is_speed, 10.0, 1.0))
 
     def unpack(x: Floats) -> tuple[Floats, Floats]:
@@ -106,11 +112,12 @@ def _descend(likelihood: Likelihood, start: Floats) -> tuple[Floats, float]:
             return 1e6, np.zeros(len(x))
         return -filtered.loglik / n, -likelihood.scores(filtered).mean(axis=1) * chain
 
-    # Linear in theta: the persistence, and alpha + gamma at each lag.
-    sums = [-1.0 * np.isin(kinds, ("alpha", "beta")) - 0.5 * (kinds == "gamma")]
-    for pair in zip(
-        np.flatnonzero(kinds == "alpha"), np.flatnonzero(kinds == "gamma"), strict=False
-    ):
+    # The constraints that are linear in theta: the persistence, and alpha + gamma at each lag.
+    persistence = np.isin(kinds, ("alpha", "beta")) + 0.5 * (kinds == "gamma")
+    sums = [-persistence]
+    alphas = np.flatnonzero(kinds == "alpha")
+    gammas = np.flatnonzero(kinds == "gamma")
+    for pair in zip(alphas, gammas, strict=False):
         sums.append(np.isin(np.arange(len(kinds)), pair).astype(float))
     linear = np.array(sums)
     room = np.eye(len(sums))[0] * _MOST_PERSISTENCE
@@ -139,18 +146,20 @@ def _descend(likelihood: Likelihood, start: Floats) -> tuple[Floats, float]:
             options={"ftol": 1e-12, "maxiter": 300},
         )
         failed = not found.fun <= loss(first)[0] or slack(found.x).min() < -_LEAST_INTERCEPT
-        best = first if failed and slack(first).min() >= -_LEAST_INTERCEPT else found.x
+        is_start_feasible = slack(first).min() >= -_LEAST_INTERCEPT
+        best = first if failed and is_start_feasible else found.x
         return unpack(best)[0], loss(best)[0]
 
 
 def _starts(likelihood: Likelihood, smaller: Floats) -> list[Floats]:
-    """The smaller model plus a transition, at several places, the likeliest first.
+    """Starting points that add one transition to the `smaller` model, the likeliest first.
 
-    A missed shift passes for persistence, so beta starts lower too.
+    A shift that a model misses looks like persistence, so each start also has a lower beta.
     """
     order = likelihood.orders[-1]
     y = likelihood.returns**2
     u = np.arange(1, len(y) + 1) / len(y)
+    linear = [i for i, name in enumerate(likelihood.names) if name.startswith(("omega", "shift"))]
     starts = []
     places = np.linspace(0.05, 0.95, 10 if order < 3 else max(7, order))
     for locations in itertools.combinations(places, order):
@@ -158,19 +167,21 @@ def _starts(likelihood: Likelihood, smaller: Floats) -> list[Floats]:
         alphas, betas, gammas, _ = likelihood.split(theta)
         betas *= 0.97
         levels = _intercept(likelihood, theta, u)[1]
-        linear = [i for i, name in enumerate(likelihood.names) if name[:5] in ("omega", "shift")]
+
         share = 1.0 - alphas.sum() - betas.sum() - 0.5 * gammas.sum()
         theta[linear] = share * np.linalg.lstsq(levels[:, linear], y)[0]
         lowest = _intercept(likelihood, theta, _GRID)[0].min()
         theta[0] += max(0.05 * share - lowest, 0.0)
         starts.append(theta)
     starts.sort(key=lambda theta: -likelihood.filter(theta).loglik)
-    # The smaller model itself is the last resort, so that the likelihood cannot fall.
-    return [*starts[:_DESCENTS], np.array([*smaller, 0.0, *starts[0][len(smaller) + 1 :]])]
+    # The last start has a shift of 0, so it equals the smaller model. The likelihood cannot fall.
+    speed_and_locations = starts[0][len(smaller) + 1 :]
+    unshifted = np.array([*smaller, 0.0, *speed_and_locations])
+    return [*starts[:_DESCENTS], unshifted]
 
 
 def _in_order(likelihood: Likelihood, theta: Floats) -> Floats:
-    """Locations rising within each transition, and among transitions of one order."""
+    """Sort the locations within each transition, and sort transitions of one order by location."""
     theta = theta.copy()
     orders = likelihood.orders
     parts = transitions.split(likelihood.split(theta)[3], orders)
@@ -178,13 +189,18 @@ def _in_order(likelihood: Likelihood, theta: Floats) -> Floats:
         part[2:].sort()
     for order in set(orders):
         alike = [part for part in parts if len(part) == 2 + order]
-        for part, values in zip(alike, sorted(map(list, alike), key=lambda v: v[2]), strict=True):
+        by_location = sorted(map(list, alike), key=lambda values: values[2])
+        for part, values in zip(alike, by_location, strict=True):
             part[:] = values
     return theta
 
 
 def _lm_test(likelihood: Likelihood, theta: Floats) -> LMTest:
-    """Regress z ** 2 - 1 on the null's derivatives, and on u, u ** 2 and u ** 3 filtered alike."""
+    """Test the fitted model against a model with one more transition.
+
+    The test regresses z ** 2 - 1 on the derivatives under the null, and on u, u ** 2 and u ** 3,
+    which are filtered through the betas as those derivatives are.
+    """
     filtered = likelihood.filter(theta)
     n = len(likelihood.returns)
     powers = (np.arange(1, n + 1) / n) ** np.arange(1, 4)[:, None]
@@ -192,14 +208,21 @@ def _lm_test(likelihood: Likelihood, theta: Floats) -> LMTest:
     null = filtered.slopes.T
     z = filtered.ratios - 1.0
 
-    def left(target: Floats, regressors: Floats) -> Floats:
+    def residuals(target: Floats, regressors: Floats) -> Floats:
         regressors = regressors / np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
         return np.asarray(target - regressors @ np.linalg.lstsq(regressors, target, 1e-10)[0])
 
-    plain = n * (1.0 - np.square(left(z, np.hstack([null, added]))).sum() / max(z @ z, 1e-300))
-    robust = n - np.square(left(np.ones(n), z[:, None] * left(added, null))).sum()
-    figures = [(max(s, 0.0), special.chdtrc(3, max(s, 0.0))) for s in (plain, robust)]
-    return LMTest(len(likelihood.orders), *map(float, itertools.chain(*figures)))
+    unexplained = np.square(residuals(z, np.hstack([null, added]))).sum()
+    plain = max(n * (1.0 - unexplained / max(z @ z, 1e-300)), 0.0)
+    products = z[:, None] * residuals(added, null)
+    robust = max(n - np.square(residuals(np.ones(n), products)).sum(), 0.0)
+    return LMTest(
+        transitions=len(likelihood.orders),
+        statistic=float(plain),
+        pvalue=float(special.chdtrc(3, plain)),
+        robust_statistic=float(robust),
+        robust_pvalue=float(special.chdtrc(3, robust)),
+    )
 
 
 def fit_atv_garch(
@@ -217,10 +240,12 @@ def fit_atv_garch(
 
         g(u) = omega + sum_l shift_l * logistic(speed_l * prod_k (u - location_lk))
 
-    A change of level that a model misses looks like persistence, and this model finds it.
-    Unless `transitions` is given, one is added for as long as the LM test (the `robust` one, or
-    the plain one) rejects at `significance`. `order` is the number of locations in each
-    transition, or a list of them in turn. `leverage` adds gamma_i to alpha_i after a fall.
+    A plain GARCH mistakes a change of level for persistence. This model finds the change.
+
+    Unless `transitions` is given, transitions are added one at a time while the LM test rejects at
+    `significance`. `robust` chooses the robust test or the plain test. `order` is the number of
+    locations in each transition, or a list with one number for each transition. `leverage` adds
+    gamma_i to alpha_i after a fall.
 
     Examples
     --------
@@ -240,8 +265,10 @@ def fit_atv_garch(
         if arguments.whole("transitions", transitions, 0, _MOST_TRANSITIONS) > len(orders):
             raise InputError(f"order must list one value for each of the {transitions} transitions")
         orders = orders[:transitions]
-    size = 1 + model.p * (1 + leverage) + model.q
-    sample = sample_of(returns, size + sum(2 + k for k in orders[: transitions or 1]))
+    gammas = model.p if leverage else 0
+    size = 1 + model.p + model.q + gammas
+    transition_parameters = sum(2 + k for k in orders[: transitions or 1])
+    sample = sample_of(returns, size + transition_parameters)
 
     likelihood = Likelihood(sample.returns, model.p, model.q, leverage)
     theta = garch.minimise(sample.returns**2, model, garch.usual_starts(model), 1.0)[0]

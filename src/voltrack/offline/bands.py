@@ -1,4 +1,4 @@
-"""The law of a smooth curve's largest standardised error, in Fan and Zhang's form.
+"""The distribution of a smooth curve's largest standardised error, in Fan and Zhang's form.
 
 With b the bandwidth as a share of the sample, and L = sqrt(-2 log b):
 
@@ -12,7 +12,8 @@ from scipy import special
 from voltrack.kernels.fitting.window import EPANECHNIKOV, TRIANGULAR
 
 _ROUGHNESS = {EPANECHNIKOV: 2.5, TRIANGULAR: 3.0}  # int K'^2 / int K^2
-_WIDEST = 0.35  # beyond it the limit is no guide, and its critical value turns up again
+# The largest b that is used. Above it the limit is inaccurate, and the critical value rises again.
+_WIDEST = 0.35
 
 
 def _constants(share: float, shape: int) -> tuple[float, float]:
@@ -21,7 +22,7 @@ def _constants(share: float, shape: int) -> tuple[float, float]:
 
 
 def critical_value(level: float, share: float, shape: int) -> float:
-    """How many standard errors hold the whole curve with probability `level`."""
+    """The half-width, in standard errors, of a band that covers the whole curve at `level`."""
     root, centre = _constants(share, shape)
     simultaneous = centre + (math.log(2.0) - math.log(-math.log(level))) / root
     return max(simultaneous, float(special.ndtri(0.5 + 0.5 * level)))

@@ -17,8 +17,8 @@ from voltrack.offline.simulation import constant_path
 from voltrack.offline.smoothing import Smoothing, smoothing_of
 from voltrack.terms import term_names
 
-# The outer 5% at each end is left out: the bootstrap understates the error of a one-sided fit.
 _POINTS = 41
+# The points left out at each end (5%), because the bootstrap understates a one-sided fit's error.
 _ENDS = 2
 _BURN_IN = 200
 
@@ -43,7 +43,11 @@ def usual_bandwidth(n: int) -> int:
 def _largest_error(
     smoothing: Smoothing, bandwidth: float, given: Floats, resamples: int, seed: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Rohan's test: the largest |curve - constant| / error. NaN in `given` is the curve's mean."""
+    """Rohan's test, whose statistic is the largest |curve - constant| / error.
+
+    Returns the constants, the statistics and the p-values. Where `given` is NaN, the constant is
+    the curve's mean.
+    """
     centres = smoothing.centres(_POINTS)[_ENDS:-_ENDS]
     thetas, errors = smoothing.with_errors(bandwidth, centres, resamples, seed)
     constants = np.where(np.isnan(given), thetas.mean(axis=0), given)
@@ -57,7 +61,8 @@ def _squared_distance(
 ) -> tuple[Floats, Floats, Floats]:
     """Dahlhaus and Subba Rao's test: the mean squared distance of the curve from the global fit.
 
-    It is ranked among those of paths from that fit, which are driven by its own residuals.
+    The p-value is the rank of that distance among the distances of simulated paths. The paths come
+    from the global fit, with its residuals resampled.
     """
     model = smoothing.model
     n = len(smoothing.y)
@@ -69,7 +74,7 @@ def _squared_distance(
         theta = garch.minimise(y, model, garch.usual_starts(model), 1.0)[0]
         curves = dataclasses.replace(smoothing, y=y).estimate(bandwidth, centres)
         distance = np.square(curves - theta).mean(axis=0)
-        distance[0] /= np.mean(curves[:, 0] ** 2)  # or a path's scale would count
+        distance[0] /= np.mean(curves[:, 0] ** 2)  # so that the scale of a path does not matter
         return theta, distance
 
     theta, observed = measure(smoothing.y)
@@ -99,10 +104,12 @@ def constancy_test(
 ) -> ConstancyTest:
     """Test, for each parameter of tvGARCH(p, q), that its curve is constant.
 
-    `method` and the rest are as for `fit_curves`. With "two_step" this is Rohan's test, and
-    `values` may state the constants: {"beta_1": 0} tests tvARCH against tvGARCH. With "qmle" it
-    is Dahlhaus and Subba Rao's. The default bandwidth is 150 ticks at n = 500, and grows as
-    n ** 0.8. On persistent or heavy-tailed returns prefer "qmle", as "two_step" rejects too often.
+    `method`, `bandwidth`, `degree`, `kernel` and `resamples` are as for `fit_curves`. The default
+    bandwidth is 150 ticks at n = 500, and grows as n ** 0.8.
+
+    With "two_step" this is Rohan's test, and `values` may state the constants: {"beta_1": 0} tests
+    tvARCH against tvGARCH. With "qmle" this is Dahlhaus and Subba Rao's test. Prefer "qmle" on
+    persistent or heavy-tailed returns, where "two_step" rejects too often.
 
     Examples
     --------
@@ -116,19 +123,22 @@ def constancy_test(
     values = dict(values or {})
     usual = max(usual_bandwidth(len(sample.returns)), smoothing.least_bandwidth)
     bandwidth = smoothing.checked(usual if bandwidth is None else bandwidth)
-    draws = arguments.whole("resamples", resamples, 20), arguments.whole("seed", seed, 0, 2**128)
+    resamples = arguments.whole("resamples", resamples, 20)
+    seed = arguments.whole("seed", seed, 0, 2**128)
+    positions = {name: i for i, name in enumerate(names)}
     given = np.full(len(names), math.nan)
     for name, value in values.items():
-        index = arguments.choice("a name in values", name, {n: i for i, n in enumerate(names)})
-        given[index] = arguments.between(name, value, -1e-300, math.inf) / sample.to_units(
-            name, 1.0
-        )
+        index = arguments.choice("a name in values", name, positions)
+        constant = arguments.between(name, value, -1e-300, math.inf)
+        given[index] = constant / sample.to_units(name, 1.0)
     if smoothing.two_step:
-        constants, statistics, pvalues = _largest_error(smoothing, bandwidth, given, *draws)
+        constants, statistics, pvalues = _largest_error(
+            smoothing, bandwidth, given, resamples, seed
+        )
     elif values:
         raise InputError('values needs method="two_step"')
     else:
-        constants, statistics, pvalues = _squared_distance(smoothing, bandwidth, *draws)
+        constants, statistics, pvalues = _squared_distance(smoothing, bandwidth, resamples, seed)
     return ConstancyTest(
         sample.named(names, constants.tolist()),
         dict(zip(names, statistics.tolist(), strict=True)),

@@ -29,7 +29,7 @@ def kupiec(breaches: int, n: int, level: float) -> float:
 
 
 def rate_after_breach(is_breach: Any) -> float:
-    """How often a breach is followed by another. NaN if none is followed by anything."""
+    """The share of breaches that are followed by another. NaN if no return follows a breach."""
     after = is_breach[1:][is_breach[:-1]]
     return float(after.mean()) if len(after) else math.nan
 
@@ -43,17 +43,20 @@ def christoffersen(is_breach: Any) -> float:
         return math.nan
     before = is_breach[:-1]
     now = is_breach[1:]
-    calm, hit, pooled = (
-        _best_loglik(int(part.sum()), len(part)) for part in (now[~before], now[before], now)
-    )
-    return _pvalue(calm + hit - pooled)
+
+    def best_loglik(part: Any) -> float:
+        return _best_loglik(int(part.sum()), len(part))
+
+    separate = best_loglik(now[~before]) + best_loglik(now[before])
+    return _pvalue(separate - best_loglik(now))
 
 
 def mcneil_frey(ratios: Floats) -> float:
     """The p-value of a one-sided t test that the losses beyond a VaR are no worse than expected.
 
-    `ratios` holds each such loss over its expected shortfall, so their mean should be 1. They are
-    skewed to the right, which Hall's transformation allows for. It is NaN with too few breaches.
+    `ratios` holds each such loss divided by its expected shortfall, so their mean should be 1. The
+    ratios are skewed to the right, and Hall's transformation corrects for that. The p-value is NaN
+    if there are too few breaches.
     """
     n = len(ratios)
     if n < _FEWEST_BREACHES or not (spread := ratios.std(ddof=1)) > 0.0:

@@ -18,22 +18,25 @@ from voltrack.terms import term_names
 
 # int K^2 / (int u^2 K)^2, for a density K on [-1, 1]
 _PLUG_IN = {EPANECHNIKOV: 15.0, TRIANGULAR: 24.0}
-_WIDER = 2.0  # the bandwidth at which a local quadratic is about as precise as a local constant
-_LONGEST = 1.5  # half-width in the logarithm, beyond which an interval is lengthened no more
+# At this multiple of the bandwidth, a local quadratic is about as precise as a local constant.
+_WIDER = 2.0
+_LONGEST = 1.5  # the largest half-width, on the log scale, that is used to lengthen an interval
 
 
 @dataclass(frozen=True)
 class Curves:
     """The result of `fit_curves`.
 
-    Each dictionary has an array for each parameter, with a value at each of `positions`.
-    `lower` and `upper` hold one point at the level that was asked for, and `band_lower` and
-    `band_upper` the whole curve at once. With method="qmle" they allow for smoothing bias, so
-    they are not symmetric about `params`. That `bias` is estimated, and is not taken off `params`.
-    The bands assume smooth curves, and may miss next to a sudden jump.
+    Each dictionary has an array for each parameter, with a value at each of `positions`. `lower`
+    and `upper` cover a single point with the requested probability. `band_lower` and `band_upper`
+    cover the whole curve at once with that probability.
+
+    With method="qmle" the bands allow for smoothing bias, so they are not symmetric about `params`.
+    `bias` is an estimate of that bias, and is not subtracted from `params`. The bands assume smooth
+    curves, and may miss the true curve next to a sudden jump.
     """
 
-    positions: Ints  # in the returns, from 0
+    positions: Ints  # positions in the returns, counted from 0
     params: dict[str, Floats]
     std_errors: dict[str, Floats]
     lower: dict[str, Floats]
@@ -60,18 +63,21 @@ def _plug_in(smoothing: Smoothing) -> float:
     centres = smoothing.centres(51)
     level = smoothing.estimate(n / 10, centres)[:, 0]
     spread = np.var(y / np.interp(np.arange(n), centres, level))
-    bend = np.mean(_level_derivatives(smoothing, centres)[1][5:-5] ** 2) / np.mean(level[5:-5] ** 2)
+    _, curvature = _level_derivatives(smoothing, centres)
+    inside = slice(5, -5)
+    bend = np.mean(curvature[inside] ** 2) / np.mean(level[inside] ** 2)
     bandwidth = (_PLUG_IN[smoothing.shape] * spread / max(bend, 1e-300)) ** 0.2
     return float(np.clip(round(bandwidth), smoothing.least_bandwidth, n / 2))
 
 
 def _bias(smoothing: Smoothing, bandwidth: float, centres: Floats) -> Floats:
-    """From the window's actual moments, so that it holds at the ends too."""
+    """The smoothing bias of tvARCH(0), from each window's own moments, so it holds at the ends."""
     ticks = np.arange(len(smoothing.y))
+    power = 2 if smoothing.shape == EPANECHNIKOV else 1
     out = []
     for centre, slope, bend in zip(centres, *_level_derivatives(smoothing, centres), strict=True):
         gaps = (ticks - centre)[np.abs(ticks - centre) < bandwidth]
-        weights = 1.0 - np.abs(gaps / bandwidth) ** (2 if smoothing.shape == EPANECHNIKOV else 1)
+        weights = 1.0 - np.abs(gaps / bandwidth) ** power
         out.append(np.average(slope * gaps + 0.5 * bend * gaps**2, weights=weights))
     return np.array(out)
 
@@ -79,18 +85,22 @@ def _bias(smoothing: Smoothing, bandwidth: float, centres: Floats) -> Floats:
 def _bias_aware(
     plain: tuple[Floats, Floats], corrected: tuple[Floats, Floats], reach: float, p: int
 ) -> tuple[Floats, Floats]:
-    """The least interval that holds `reach` errors around both estimates, within the bounds.
+    """The smallest interval, within the bounds, that covers `reach` errors around both estimates.
 
-    The errors grow with omega, alpha and 1 - beta, so an estimate that is too low in these also
-    looks too sure. That side is lengthened, as that of an interval for the logarithm would be.
+    `plain` and `corrected` each hold estimates and their errors.
+
+    The errors grow with omega, alpha and 1 - beta. So when the estimate of one of these is too low,
+    its error is also too small. The interval is lengthened on that side, as an interval for the
+    logarithm would be.
     """
-    thetas = corrected[0]
-    half = reach * corrected[1]
+    plain_thetas, plain_errors = plain
+    thetas, errors = corrected
+    half = reach * errors
     is_beta = np.arange(thetas.shape[1]) > p
     room = np.maximum(np.where(is_beta, 1.0 - thetas, thetas), 1e-12)
     long = half * special.exprel(np.minimum(half / room, _LONGEST))
-    lower = np.minimum(plain[0] - reach * plain[1], thetas - np.where(is_beta, long, half))
-    upper = np.maximum(plain[0] + reach * plain[1], thetas + np.where(is_beta, half, long))
+    lower = np.minimum(plain_thetas - reach * plain_errors, thetas - np.where(is_beta, long, half))
+    upper = np.maximum(plain_thetas + reach * plain_errors, thetas + np.where(is_beta, half, long))
     return np.maximum(lower, 0.0), np.minimum(upper, np.where(is_beta, 1.0, np.inf))
 
 
@@ -108,18 +118,20 @@ def fit_curves(
     resamples: int = 200,
     seed: int = 0,
 ) -> Curves:
-    """Estimate the curves of tvGARCH(p, q), or with q = 0 of tvARCH(p), from both sides.
+    """Estimate the curves of tvGARCH(p, q), or of tvARCH(p) if q is 0, with a two-sided kernel.
 
     Parameters
     ----------
     method
-        "qmle" is Dahlhaus and Subba Rao's kernel-weighted quasi-likelihood, and the default when
-        q is 0. Its bands also hold those of a local quadratic fit, which has little smoothing
-        bias. "two_step" is Rohan's local polynomial least squares of this `degree`, with errors
-        from so many bootstrap `resamples`, and the default otherwise. Its bands are too narrow.
+        "qmle" is Dahlhaus and Subba Rao's kernel-weighted quasi-likelihood. It is the default when
+        q is 0. Its bands also contain the bands of a local quadratic fit, which has little
+        smoothing bias. "two_step" is Rohan's local polynomial least squares, and is the default
+        otherwise. Its polynomial has this `degree`, and its errors come from this number of
+        bootstrap `resamples`. Its bands are too narrow.
     bandwidth
-        How many ticks the kernel ("epanechnikov" or "triangular") reaches to each side; or "cv"
-        for cross-validation; or, for tvARCH(0), "plug-in".
+        The number of ticks that the `kernel` ("epanechnikov" or "triangular") reaches to each
+        side. "cv" chooses it by cross-validation. "plug-in" chooses it by a formula, and is only
+        for tvARCH(0).
     level, points
         The coverage of the bands, and the number of evenly spaced estimates.
 
@@ -143,8 +155,9 @@ def fit_curves(
         bandwidth = _plug_in(smoothing)
     else:
         raise InputError('bandwidth="plug-in" is for p=0 and q=0, with method="qmle"')
-    draws = arguments.whole("resamples", resamples, 20), arguments.whole("seed", seed, 0, 2**128)
-    thetas, errors = smoothing.with_errors(bandwidth, centres, *draws)
+    resamples = arguments.whole("resamples", resamples, 20)
+    seed = arguments.whole("seed", seed, 0, 2**128)
+    thetas, errors = smoothing.with_errors(bandwidth, centres, resamples, seed)
 
     def named(columns: Floats) -> dict[str, Floats]:
         return sample.named(term_names(p, q), columns.T)
@@ -157,9 +170,10 @@ def fit_curves(
     else:
         corrected = local_quadratic(smoothing, _WIDER * bandwidth, centres, thetas)
         edges = [_bias_aware((thetas, errors), corrected, z, p) for z in (pointwise, whole)]
-        bias = named(
-            _bias(smoothing, bandwidth, centres)[:, None] if is_level else thetas - corrected[0]
-        )
+        if is_level:
+            bias = named(_bias(smoothing, bandwidth, centres)[:, None])
+        else:
+            bias = named(thetas - corrected[0])
     (lower, upper), (band_lower, band_upper) = edges
     return Curves(
         centres.astype(np.int64),

@@ -20,7 +20,7 @@ from voltrack.offline.sample import Sample, model_of, sample_of
 class GarchFit:
     """The result of `fit_garch`: `params` by name, and the log-likelihood `loglik`.
 
-    All figures are in the units of the returns. Errors are worked out when first read.
+    All figures are in the units of the returns. Errors are computed when they are first read.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class GarchFit:
 
     @property
     def std_errors(self) -> dict[str, float]:
-        """From the Hessian, so they assume Gaussian noise."""
+        """Standard errors from the Hessian. They assume Gaussian noise."""
         return self._named(self._errors[0])
 
     @property
@@ -59,22 +59,33 @@ class GarchFit:
         return f"{type(self).__name__}({params})"
 
 
+def start_at(omega: float, alpha: float, beta: float, p: int, q: int) -> list[float]:
+    """A row of parameters, in which the p lags share `alpha` and the q lags share `beta`."""
+    alphas = [alpha / p for _ in range(p)]
+    betas = [beta / q for _ in range(q)]
+    return [omega, *alphas, *betas]
+
+
 def _spread(pairs: list[tuple[float, float]], p: int, q: int) -> list[list[float]]:
-    """Each (alpha, beta) shared among the lags, with a long-run variance of 1."""
-    return [[1.0 - a - b, *[a / max(p, 1)] * p, *[b / max(q, 1)] * q] for a, b in pairs]
+    """A row of parameters for each (alpha, beta), with a long-run variance of 1."""
+    return [start_at(1.0 - alpha - beta, alpha, beta, p, q) for alpha, beta in pairs]
 
 
 @functools.cache
 def _usual_starts(p: int, q: int) -> Floats:
-    pairs = [(0.02, 0.97), (0.15, 0.6), (0.05, 0.05)] if q else [(0.3 * bool(p), 0.0)]
-    rows = _spread(pairs, p, q)
-    if q and p + q > 2:  # the model of order (1, 1), which this one nests
-        rows.append([0.05, 0.1, *[0.0] * (p - 1), 0.85, *[0.0] * (q - 1)])
+    if not q:
+        alpha = 0.3 if p else 0.0
+        return np.array(_spread([(alpha, 0.0)], p, q))
+    rows = _spread([(0.02, 0.97), (0.15, 0.6), (0.05, 0.05)], p, q)
+    if p + q > 2:  # also start from the model of order (1, 1), which this model nests
+        alphas = [0.1] + [0.0] * (p - 1)
+        betas = [0.85] + [0.0] * (q - 1)
+        rows.append([0.05, *alphas, *betas])
     return np.array(rows)
 
 
 def usual_starts(model: Model) -> Floats:
-    """Rows of parameters, each with a long-run variance of 1."""
+    """Starting points for a fit: rows of parameters, each with a long-run variance of 1."""
     return _usual_starts(model.p, model.q).copy()
 
 
@@ -91,7 +102,10 @@ def minimise(
 
 
 def _best_fit(y: Floats, model: Model, level: float) -> tuple[Floats, float]:
-    """`level` is the mean of y. Where alpha is slight the likelihood has many low peaks."""
+    """The QMLE and its log-likelihood. `level` is the mean of y.
+
+    When alpha is small the likelihood has many low peaks, so more starting points are tried.
+    """
     starts = usual_starts(model)
     starts[:, 0] *= level
     theta, loglik = minimise(y, model, starts, level)
@@ -103,7 +117,7 @@ def _best_fit(y: Floats, model: Model, level: float) -> tuple[Floats, float]:
 
 
 def _with_mean(likelihood: Likelihood, model: Model) -> tuple[Floats, float]:
-    """Find the mean at which the profile likelihood is level."""
+    """Fit the model with a mean, at the mean where the profile likelihood has a slope of 0."""
     returns = likelihood.returns
 
     def fit_at(mu: float) -> tuple[Floats, float]:
@@ -128,7 +142,7 @@ def fit_garch(returns: Any, p: int = 1, q: int = 1, mean: bool = False) -> Garch
 
         h[t] = omega + sum_i alpha_i e[t - i] ** 2 + sum_j beta_j h[t - j],    e = r - mu
 
-    Before the sample, e ** 2 and h are the mean of e ** 2. alpha + beta may pass 1.
+    Before the sample, e ** 2 and h are the mean of e ** 2. alpha + beta may exceed 1.
 
     Examples
     --------

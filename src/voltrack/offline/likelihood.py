@@ -25,7 +25,7 @@ class Filtered(NamedTuple):
 
     residuals: Floats
     variances: Floats
-    slopes: Floats  # of log h, with a row for each parameter
+    slopes: Floats  # the derivatives of log h, with a row for each parameter
 
     @property
     def ratios(self) -> Floats:
@@ -46,16 +46,17 @@ def invert(matrix: Floats) -> Floats:
     """A pseudo-inverse that is not misled by parameters of very different sizes."""
     scale = np.sqrt(np.abs(np.diag(matrix)))
     scale[scale == 0.0] = 1.0
-    return (
-        np.linalg.pinv(matrix / scale / scale[:, None], 1e-13, hermitian=True)
-        / scale
-        / scale[:, None]
-    )
+    inverse = np.linalg.pinv(matrix / scale / scale[:, None], 1e-13, hermitian=True)
+    return inverse / scale / scale[:, None]
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """theta is omega, alphas, betas, gammas, each transition's parameters, and mu."""
+    """A model on a sample.
+
+    Its parameters, theta, are in this order: omega, the alphas, the betas, the gammas, each
+    transition's parameters, and mu.
+    """
 
     returns: Floats
     p: int
@@ -66,15 +67,23 @@ class Likelihood:
     presample: float | None = None
 
     @property
+    def _gamma_count(self) -> int:
+        return self.p if self.leverage else 0
+
+    @property
     def names(self) -> list[str]:
-        gammas = [f"gamma_{i}" for i in range(1, 1 + self.p * self.leverage)]
-        rest = [*transitions.names(self.orders), *["mu"] * self.mean]
-        return [*term_names(self.p, self.q), *gammas, *rest]
+        names = term_names(self.p, self.q)
+        names += [f"gamma_{i}" for i in range(1, 1 + self._gamma_count)]
+        names += transitions.names(self.orders)
+        if self.mean:
+            names.append("mu")
+        return names
 
     def split(self, theta: Floats) -> list[Floats]:
         """Alphas, betas, gammas, and the transitions' parameters."""
-        ends = np.cumsum([self.p, self.q, self.p * self.leverage])
-        return np.split(theta[1 : len(theta) - self.mean], ends)
+        ends = np.cumsum([self.p, self.q, self._gamma_count])
+        without_mu = theta[:-1] if self.mean else theta
+        return np.split(without_mu[1:], ends)
 
     def through_betas(self, theta: Floats, rows: Floats, before: Floats) -> Floats:
         rows = np.array(rows, order="C")
@@ -82,7 +91,7 @@ class Likelihood:
         return rows
 
     def filter(self, theta: Floats) -> Filtered:
-        (alphas, _, gammas, steps) = self.split(theta)
+        alphas, _, gammas, steps = self.split(theta)
         n = len(self.returns)
         e = self.returns - theta[-1] if self.mean else self.returns
         y = e * e
@@ -108,9 +117,9 @@ class Likelihood:
         return scores
 
     def std_errors(self, theta: Floats) -> tuple[Floats, Floats]:
-        """From the Hessian, and from the sandwich.
+        """The standard errors from the Hessian, and the robust (sandwich) standard errors.
 
-        At a bound the Hessian need not be definite. Its expected value then takes its place.
+        At a bound the Hessian may not be positive definite. Its expected value is then used.
         """
         filtered = self.filter(theta)
         expected = 0.5 * filtered.slopes @ filtered.slopes.T
@@ -118,11 +127,9 @@ class Likelihood:
             expected[-1, -1] += np.sum(1.0 / filtered.variances)
         steps = np.diag(1e-4 / np.sqrt(np.maximum(np.diag(expected), 1e-6)))
         with np.errstate(all="ignore"):
-            ends = [
-                [self.scores(self.filter(theta + s * step)).sum(1) for step in steps]
-                for s in (-1, 1)
-            ]
-            hessian = np.subtract(ends[0], ends[1]) / (2.0 * np.diag(steps)[:, None])
+            below = [self.scores(self.filter(theta - step)).sum(1) for step in steps]
+            above = [self.scores(self.filter(theta + step)).sum(1) for step in steps]
+            hessian = np.subtract(below, above) / (2.0 * np.diag(steps)[:, None])
         hessian = 0.5 * (hessian + hessian.T)
         is_definite = np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0.0
         inverse = invert(hessian if is_definite else expected)
@@ -130,8 +137,8 @@ class Likelihood:
         return np.sqrt(np.abs(np.diag(inverse))), np.sqrt(np.square(influence).sum(1))
 
     def growth_coefficients(self, theta: Floats, filtered: Filtered) -> Floats:
-        """What h[t] adds to each later variance, over h[t]: a column for each lag."""
-        (alphas, betas, gammas, _) = self.split(theta)
+        """The share of h[t] that is added to each later variance, with a column for each lag."""
+        alphas, betas, gammas, _ = self.split(theta)
         z2 = filtered.ratios
         out = np.zeros((len(z2), max(self.p, self.q, 1)))
         out[:, : self.p] += np.outer(z2, alphas)

@@ -1,7 +1,8 @@
 """Kernel QMLE in which each parameter is a quadratic in time within the window.
 
-A local constant fit takes a drift in the level for persistence, and lags at the sample's ends. This
-one does neither, so the difference between the two estimates the smoothing bias of the first.
+A local constant fit mistakes a drift in the level for persistence, and it lags at the ends of the
+sample. A local quadratic fit does neither. So the difference between the two fits estimates the
+smoothing bias of the local constant fit.
 
 The polynomials are in Bernstein's basis: bounds on the coefficients then hold in the whole window.
 """
@@ -17,13 +18,14 @@ from voltrack.kernels.fitting.qmle import MAX_ALPHA, MAX_BETA
 from voltrack.kernels.fitting.samples import RUN_IN
 from voltrack.kernels.fitting.window import EPANECHNIKOV
 from voltrack.kernels.numeric.jit import Floats
+from voltrack.offline.garch import start_at
 from voltrack.offline.smoothing import Smoothing
 
 _STEPS = 25
 _HALVINGS = 8
-_TOLERANCE = 0.01  # a fall in twice the log-likelihood
-_RIDGE = 1e-9  # on the information's diagonal, relative
-_LEAST_OMEGA = 1e-6  # of the window's mean
+_TOLERANCE = 0.01  # the search ends when a step would lower the loss by less
+_RIDGE = 1e-9  # the share by which the diagonal of the information is raised
+_LEAST_OMEGA = 1e-6  # as a share of the window's mean
 
 
 def _bernstein(u: Floats) -> Floats:
@@ -36,7 +38,7 @@ def _solve(information: Floats, right: Floats) -> Floats:
 
 
 class _Point(NamedTuple):
-    """Coefficients, with a row for each parameter, and what they give on a window."""
+    """Coefficients, with a row for each parameter, and their loss and variances on a window."""
 
     coefficients: Floats
     loss: float
@@ -69,7 +71,7 @@ class _Window:
         return _Point(coefficients, loss if math.isfinite(loss) else math.inf, h, recursion)
 
     def slopes(self, point: _Point) -> Floats:
-        """Of log h, with a row for each coefficient."""
+        """The derivatives of log h, with a row for each coefficient."""
         h = point.variances
         lags = [np.append(self.news[1, :1].repeat(j), h[:-j]) for j in range(1, self.q + 1)]
         rows = (np.vstack([self.news, *lags])[:, None] * self.basis).reshape(-1, len(h))
@@ -116,11 +118,14 @@ class _Window:
 def _bounded_step(information: Floats, score: Floats, low: Floats, high: Floats) -> Floats:
     """Maximise the quadratic model over a box, holding each coefficient at the edge it meets."""
     step = np.zeros(len(score))
-    free = ~((low >= -1e-12) & (score < 0.0) | (high <= 1e-12) & (score > 0.0))
+    held_low = (low >= -1e-12) & (score < 0.0)
+    held_high = (high <= 1e-12) & (score > 0.0)
+    free = ~(held_low | held_high)
     while free.any():
         move = np.zeros(len(score))
         move[free] = _solve(information[free][:, free], (score - information @ step)[free])
-        room = np.where(move == 0.0, np.inf, (np.where(move < 0.0, low, high) - step) / move)
+        edge = np.where(move < 0.0, low, high)
+        room = np.where(move == 0.0, np.inf, (edge - step) / move)
         blocker = int(np.argmin(room))
         step += min(max(room[blocker], 0.0), 1.0) * move
         if room[blocker] >= 1.0:
@@ -134,21 +139,25 @@ def local_quadratic(
 ) -> tuple[Floats, Floats]:
     """Estimates and their errors, with a row for each centre.
 
-    Each fit starts from its row of `starts`. GARCH also starts from usual values, as a local
-    constant fit may have found the peak that stands for a trend.
+    Each fit starts from its row of `starts`. A GARCH fit also starts from typical values, because
+    the local constant fit may have found the peak that describes a trend.
     """
-    (p, q, *_), n = smoothing.model, len(smoothing.y)
+    p = smoothing.model.p
+    q = smoothing.model.q
+    n = len(smoothing.y)
     thetas, errors = np.empty((2, *starts.shape))
-    usual = np.array([0.3, *[0.1 / max(p, 1)] * p, *[0.6 / max(q, 1)] * q])
+    usual = np.array(start_at(0.3, 0.1, 0.6, p, q))
+    run_in = RUN_IN if q else 0
+    power = 2 if smoothing.shape == EPANECHNIKOV else 1
     for row, centre in enumerate(centres):
         left = max(centre - bandwidth, 0.0)
         right = min(centre + bandwidth, n - 1.0)
-        ticks = np.arange(max(int(left) - p - RUN_IN * bool(q), 0), int(right) + 1)
+        ticks = np.arange(max(int(left) - p - run_in, 0), int(right) + 1)
         units = np.ones(smoothing.size)
         units[0] = max(smoothing.y[ticks].mean(), 1e-12)
         y = smoothing.y[ticks] / units[0]
         distance = np.abs(ticks - centre) / bandwidth
-        weights = np.maximum(1.0 - distance ** (2 if smoothing.shape == EPANECHNIKOV else 1), 0.0)
+        weights = np.maximum(1.0 - distance**power, 0.0)
         weights[:p] = 0.0
         before = max(y[:RUN_IN].mean(), _LEAST_OMEGA)
         lags = [np.append(np.full(lag, before), y[:-lag]) for lag in range(1, p + 1)]
@@ -156,7 +165,9 @@ def local_quadratic(
         window = _Window(y, weights, basis, np.array([np.ones(len(y)), *lags]), q)
         here = _bernstein(np.array((centre - left) / (right - left)))
         with np.errstate(all="ignore"):
-            fits = [window.descend(start) for start in (starts[row] / units, usual)[: 1 + bool(q)]]
+            fits = [window.descend(starts[row] / units)]
+            if q:
+                fits.append(window.descend(usual))
             best = min(fits, key=lambda fit: fit.loss)
             thetas[row] = best.coefficients @ here * units
             errors[row] = window.errors(best, here) * units

@@ -1,8 +1,8 @@
 """The daily pattern and the gaps of intraday returns, estimated from a whole sample.
 
-A return's variance is a slow level, times a factor, times the rest, which is left to GARCH. The
-factor is that of its local time of day or, after a gap, that of its kind of gap. Gaps and summer
-time calendars are those of the tracker's clock.
+A return's variance is the product of a slow level, a factor, and a remainder that GARCH models. The
+factor depends on the return's local time of day or, after a gap, on the kind of gap. The gaps and
+the summer time calendars are the same as in the tracker's clock.
 """
 
 import math
@@ -15,15 +15,15 @@ from voltrack.kernels.ensemble.summer_time import CHANGES
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 
-FEWEST_DAYS = 5  # for a pattern to be told from a change
+FEWEST_DAYS = 5  # with fewer days, a pattern cannot be distinguished from a change
 GAPS = ("outages", "nights", "weekends")
 _CALENDARS = ("North America", "Europe", "Australia")  # as `CHANGES` numbers them
 _DAILY = 6 * HOUR
 _SLOT_WIDTHS = (HOUR, 15 * MINUTE, 5 * MINUTE, MINUTE)
 _ROUNDS = 3
-_CLIP = 36.0  # in variances, so that one wrong print cannot make a pattern
-_LEAST_FACTOR = 0.01  # of a slot, against the wider one that holds it
-_EVIDENCE = 10.0  # in twice the log-likelihood, that summer time must gain over UTC
+_CLIP = 36.0  # squares are clipped at this many variances, so one wrong price makes no pattern
+_LEAST_FACTOR = 0.01  # the smallest factor of a slot, relative to the wider slot that contains it
+_EVIDENCE = 10.0  # how much a summer time must gain over UTC, in twice the log-likelihood
 
 
 class Pattern(NamedTuple):
@@ -48,17 +48,21 @@ def _shifts(times: Ints, kinds: Ints) -> dict[str | None, Ints]:
         at, _, moves = CHANGES[CHANGES[:, 1] == number].T
         shifts[name] = np.append(0, np.cumsum(moves))[np.searchsorted(at, times, side="right")]
     if len(opens := times[kinds > 0]) >= FEWEST_DAYS:
-        hours = ((opens - opens[0] + DAY // 2) % DAY - DAY // 2 + HOUR // 2) // HOUR
-        usual = ndimage.median_filter(hours, 5, mode="mirror")  # which ignores a late open
+        offsets = (
+            opens - opens[0] + DAY // 2
+        ) % DAY - DAY // 2  # from the first open's time of day
+        hours = (offsets + HOUR // 2) // HOUR
+        usual = ndimage.median_filter(hours, 5, mode="mirror")  # the median ignores a late open
         shifts["the open"] = -HOUR * usual[np.maximum(np.cumsum(kinds > 0) - 1, 0)]
     moving = {name: shift - shift[-1] for name, shift in shifts.items() if np.ptp(shift)}
     return {None: np.zeros_like(times), **moving}
 
 
 def _slot_factors(ratios: Floats, local_times: Ints, width: int) -> Floats:
-    """Each slot's mean, pulled towards 1 by as much as the slots' spread could be noise.
+    """The factor of each return's slot: the slot's mean, shrunk towards 1.
 
-    The noise is measured between days, as the returns of one visit to a slot are not independent.
+    The more of the spread between slots could be noise, the more the means are shrunk. The noise is
+    measured between days, because the returns within one slot of one day are not independent.
     """
     visits, of_return = np.unique(local_times // width, return_inverse=True)
     values = np.bincount(of_return, ratios) / np.bincount(of_return)
@@ -74,7 +78,7 @@ def _slot_factors(ratios: Floats, local_times: Ints, width: int) -> Floats:
 
 
 def _level(y: Floats, span: int) -> Floats:
-    """A two-sided mean of the `span` nearest squares, each clipped against a first such mean."""
+    """A centred moving mean of `span` squares. Outliers are first clipped, against a rough mean."""
     floor = 1e-6 * np.median(y[y > 0.0])
     rough = 0.5 * math.pi * ndimage.uniform_filter1d(np.sqrt(y), span) ** 2
     return np.asarray(ndimage.uniform_filter1d(np.minimum(y, _CLIP * rough), span).clip(floor))
@@ -84,7 +88,7 @@ def _time_of_day(y: Floats, local_times: Ints, usual: float, span: int) -> Float
     factors = np.ones(len(y))
     widths = [width for width in _SLOT_WIDTHS if width >= min(usual, HOUR)]
     for _ in range(_ROUNDS):
-        # The last round's factors say what is an outlier, and what the level is.
+        # The previous round's factors determine the level, and which returns are outliers.
         level = _level(y / factors, span)
         ratios = np.minimum(y / level, _CLIP * factors)
         factors = np.ones(len(y))
@@ -97,20 +101,24 @@ def _time_of_day(y: Floats, local_times: Ints, usual: float, span: int) -> Float
 def _best_time_of_day(
     y: Floats, times: Ints, shifts: dict[str | None, Ints], usual: float, span: int
 ) -> tuple[str | None, Floats]:
-    """The summer time under which the pattern fits best, by Laplace's likelihood."""
+    """The summer time under which the pattern has the best Laplace likelihood, and its factors."""
     found = {name: _time_of_day(y, times + shift, usual, span) for name, shift in shifts.items()}
     level = _level(y / found[None], span)
 
     def loss(name: str | None) -> float:
         sizes = np.minimum(np.sqrt(2.0 * y / (level * found[name])), 10.0)
-        return float(np.sum(np.log(found[name]) + 2.0 * sizes)) + _EVIDENCE * (name is not None)
+        penalty = 0.0 if name is None else _EVIDENCE
+        return float(np.sum(np.log(found[name]) + 2.0 * sizes)) + penalty
 
     best = min(found, key=loss)
     return best, found[best]
 
 
 def _gap_factors(ratios: Floats, elapsed: Any, usual: float) -> Floats:
-    """For the gaps of one kind. The guess, which counts as one gap, is the clock's."""
+    """The factors for the gaps of one kind.
+
+    The prior guess is the same as in the tracker's clock, and has the weight of one gap.
+    """
     guesses = np.sqrt(np.minimum(elapsed, 3 * DAY) / usual)
     sizes = ratios / guesses
     clipped = np.minimum(sizes, _CLIP * max(np.median(sizes), 1.0))
@@ -118,8 +126,14 @@ def _gap_factors(ratios: Floats, elapsed: Any, usual: float) -> Floats:
 
 
 def daily_pattern(returns: Floats, times: Ints) -> Pattern | None:
-    """`times` are in microseconds. Gives None unless the returns are timed and intraday."""
-    if (times == NO_TIME).any() or not ((elapsed := np.diff(times, prepend=times[0])) > 0).any():
+    """Estimate the pattern. Returns None unless the returns are intraday and have timestamps.
+
+    `times` are in microseconds.
+    """
+    if (times == NO_TIME).any():
+        return None
+    elapsed = np.diff(times, prepend=times[0])
+    if not (elapsed > 0).any():
         return None
     usual = float(np.median(elapsed[elapsed > 0]))
     kinds = _gap_kinds(elapsed, usual)

@@ -40,7 +40,10 @@ def model_of(p: int, q: int) -> Model:
 
 
 def check(returns: Floats, parameters: int) -> float:
-    """Refuse returns that cannot show so many parameters. Gives the largest in size."""
+    """Raise InputError if the returns cannot identify this number of parameters.
+
+    Returns the largest absolute return.
+    """
     needed = max(_FEWEST, _PER_PARAMETER * parameters)
     if len(returns) < needed:
         raise InputError(f"too few returns: this needs at least {needed}, and got {len(returns)}")
@@ -56,7 +59,7 @@ def check(returns: Floats, parameters: int) -> float:
 
 
 def sample_of(values: Any, parameters: int) -> Sample:
-    """The scaled returns have a mean square of 1."""
+    """Check the returns, and scale them to a mean square of 1."""
     returns = arguments.many_returns(values)
     largest = check(returns, parameters)
     scaled = returns / largest

@@ -32,7 +32,8 @@ def _values(name: str, curve: Curve, u: Floats, signed: bool = False) -> Floats:
             f"{name} must be a number, an array of {len(u)} or a function of an array: {error}"
         ) from None
     if not np.isfinite(values).all() or (not signed and values.min() < 0.0):
-        raise InputError(f"{name} must be finite{'' if signed else ' and not negative'} throughout")
+        wanted = "finite" if signed else "finite and not negative"
+        raise InputError(f"{name} must be {wanted} throughout")
     return values
 
 
@@ -52,13 +53,13 @@ def simulate(
     burn_in: int = 500,
     seed: int = 0,
 ) -> Simulation:
-    """Draw n returns, and give them with their true variances.
+    """Simulate n returns, together with their true variances.
 
         h[t] = omega + sum_i (alpha_i + gamma_i [r[t-i] < 0]) r[t-i] ** 2 + sum_j beta_j h[t-j]
 
-    Each parameter is a number, an array of n values, or a function of the array u = t / n. A list
-    holds one for each lag. Innovations are Gaussian, or Student's t with `dof`, of variance 1.
-    The burn-in runs on the first tick's parameters.
+    Each parameter is a number, an array of n values, or a function of the array u = t / n. Pass a
+    list to set one for each lag. The innovations have a variance of 1. They are Gaussian, or
+    Student's t if `dof` is given. The burn-in uses the first tick's parameters.
 
     Examples
     --------
@@ -105,7 +106,7 @@ def simulate_atv(
     burn_in: int = 500,
     seed: int = 0,
 ) -> Simulation:
-    """Draw n returns of ATV-GARCH, from `params` named as `fit_atv_garch` names them."""
+    """Simulate n returns of ATV-GARCH. `params` has the names that `fit_atv_garch` uses."""
 
     def series(stem: str) -> list[float]:
         names = (f"{stem}_{i}" for i in itertools.count(1))
@@ -118,8 +119,10 @@ def simulate_atv(
     steps = transitions.names(orders)
     known = {*term_names(len(alpha), len(beta)), *steps}
     known |= {f"gamma_{i + 1}" for i in range(len(gamma))}
-    if odd := sorted(known ^ params.keys()):
-        raise InputError(f"params {'has no' if odd[0] in known else 'has an unknown'} {odd[0]!r}")
+    if mismatched := sorted(known ^ params.keys()):
+        name = mismatched[0]
+        problem = "has no" if name in known else "has an unknown"
+        raise InputError(f"params {problem} {name!r}")
 
     def intercept(u: Floats) -> Floats:
         values = np.array([params[name] for name in steps], float)
@@ -129,7 +132,7 @@ def simulate_atv(
 
 
 def constant_path(theta: Floats, p: int, z: Floats) -> Floats:
-    """Returns of a constant GARCH, from these innovations and a first variance of 1."""
+    """Simulate a constant GARCH from the innovations `z`, starting from a variance of 1."""
     omega, alphas, betas = (np.tile(part, (len(z), 1)) for part in np.split(theta, [1, 1 + p]))
     returns, variances = np.empty((2, len(z)))
     garch_path(omega.ravel(), alphas, np.zeros_like(alphas), betas, z, 1.0, returns, variances)

@@ -1,6 +1,6 @@
 """The two estimators of parameter curves, and the choice of their bandwidth.
 
-A bandwidth is in ticks, and is how far the kernel reaches to each side.
+A bandwidth is the number of ticks that the kernel reaches to each side.
 """
 
 import math
@@ -22,16 +22,16 @@ from voltrack.kernels.numeric.simd import WIDTH
 from voltrack.offline.garch import usual_starts
 from voltrack.offline.sample import Sample, model_of, sample_of
 
-# A flat kernel gives a curve too rough for the theory of the bands.
+# There is no flat kernel, because its curves are too rough for the theory of the bands.
 KERNELS = {"epanechnikov": EPANECHNIKOV, "triangular": TRIANGULAR}
-_PILOT_SHARE = 5 / 6  # of the bandwidth, for step 1
+_PILOT_SHARE = 5 / 6  # the bandwidth of step 1, as a share of the bandwidth of step 2
 _FOLDS = 5
 _CANDIDATES = 9
 
 
 @dataclass(frozen=True)
 class Smoothing:
-    """A sample, with the model and the local estimator that give its curves."""
+    """A sample, with the model and the local estimator that produce its curves."""
 
     y: Floats  # squared returns, of mean 1
     model: Model
@@ -45,7 +45,7 @@ class Smoothing:
 
     @property
     def least_bandwidth(self) -> float:
-        """Enough for the one-sided window at either end to fit its regressors."""
+        """The smallest bandwidth at which the one-sided window at either end can be fitted."""
         is_long = self.two_step and self.model.q
         size = 1 + pilot_order(len(self.y), self.model.p) if is_long else self.size
         return 3.0 * size * (self.degree + 1)
@@ -58,23 +58,44 @@ class Smoothing:
         thetas, errors = np.empty((2, len(centres), self.size))
         work = borrow(len(self.y), self.size + 2)
         smoother = Smoother(float(bandwidth), 0, self.shape)
-        setting = self.model, smoother, centres, usual_starts(self.model)
-        call(samples.local_qmle, work, self.y, counts, *setting, thetas, errors)
+        starts = usual_starts(self.model)
+        call(
+            samples.local_qmle,
+            work,
+            self.y,
+            counts,
+            self.model,
+            smoother,
+            centres,
+            starts,
+            thetas,
+            errors,
+        )
         return thetas, errors
 
     def by_least_squares(self, bandwidth: float, centres: Floats, counts: Floats) -> Floats:
         """Values, then derivatives times bandwidth ** k / k!, with a row for each centre."""
         n = len(self.y)
-        (p, q, *_) = self.model
+        p = self.model.p
+        q = self.model.q
         out = np.empty((len(centres), self.size * (self.degree + 1)))
-        pilot, smoother = (
-            Smoother(s * bandwidth, self.degree, self.shape) for s in (_PILOT_SHARE, 1.0)
-        )
+        pilot = Smoother(_PILOT_SHARE * bandwidth, self.degree, self.shape)
+        smoother = Smoother(float(bandwidth), self.degree, self.shape)
         pieces = min(math.ceil(6 * n / pilot.bandwidth), n - 1)
         work = borrow(n, columns_needed(n, p, q, self.degree))
         padded = np.pad(counts, (0, WIDTH))
-        setting = self.model, pilot, pieces, smoother, centres
-        call(samples.two_step_curves, work, self.y, padded, *setting, out)
+        call(
+            samples.two_step_curves,
+            work,
+            self.y,
+            padded,
+            self.model,
+            pilot,
+            pieces,
+            smoother,
+            centres,
+            out,
+        )
         return out
 
     def estimate(self, bandwidth: float, centres: Floats, counts: Floats | None = None) -> Floats:
@@ -86,7 +107,11 @@ class Smoothing:
     def with_errors(
         self, bandwidth: float, centres: Floats, resamples: int, seed: int
     ) -> tuple[Floats, Floats]:
-        """QMLE has Theorem 3's errors. Two-step redoes both steps under multinomial weights."""
+        """Estimates and their standard errors, with a row for each centre.
+
+        The QMLE's errors come from Dahlhaus and Subba Rao's Theorem 3. The two-step errors come
+        from a bootstrap, which repeats both steps under multinomial weights.
+        """
         n = len(self.y)
         generator = np.random.default_rng(seed)
         if not self.two_step:
@@ -99,7 +124,8 @@ class Smoothing:
         """The bandwidth whose curves best forecast blocks of returns that they did not see."""
         n = len(self.y)
         folds = np.arange(n) // (2 * (self.model.p + 2)) % _FOLDS
-        # Wider local constants forecast as well, but their bias takes them out of their bands.
+        # A local constant with a wider window forecasts equally well, but its bias is larger than
+        # its bands allow for.
         most = max(n / 2 if self.degree else n / 5, self.least_bandwidth)
         least = min(max(3.0 * self.least_bandwidth, n / 50), most)
         candidates = np.geomspace(least, most, _CANDIDATES).round()
@@ -139,7 +165,8 @@ def smoothing_of(
     degree = arguments.whole("degree", degree, 0, 3)
     methods = {"qmle": False, "two_step": True}
     two_step = model.q > 0 if method is None else arguments.choice("method", method, methods)
-    degree *= two_step
+    if not two_step:
+        degree = 0  # the QMLE is a local constant
     sample = sample_of(returns, 2 * (1 + model.p + model.q) * (degree + 1))
     shape = arguments.choice("kernel", kernel, KERNELS)
     return sample, Smoothing(sample.returns**2, model, two_step, degree, shape)

@@ -1,4 +1,4 @@
-"""Fits with no stationarity constraint, and the test of it (Francq and Zakoïan)."""
+"""Fits with no stationarity constraint, and Francq and Zakoïan's test of stationarity."""
 
 import math
 from dataclasses import dataclass
@@ -14,18 +14,20 @@ from voltrack.offline import garch
 from voltrack.offline.likelihood import Likelihood, invert
 from voltrack.offline.sample import Sample, check, model_of
 
-_EARLY = 10  # returns whose size starts the filter
-_BLOCK = 20  # steps of growth that are summed, where neighbours are dependent
+_EARLY = 10  # the filter starts from the mean square of this many first returns
+_BLOCK = 20  # where neighbouring steps of growth are dependent, they are summed in such blocks
 
 
 @dataclass(frozen=True)
 class StationarityTest:
     """The result of `stationarity_test`.
 
-    `explosive` says that the exponent's estimate is not negative, and `pvalue` how sure that is.
-    The null is strict stationarity. In an explosive regime the data cannot show omega, so it is
-    listed in `unidentified`, and its error is infinite. `long_run_variance` is None whenever
-    there is none, which also happens for stationary models with alpha + beta >= 1.
+    `explosive` is True if the estimate of the Lyapunov exponent is not negative. `pvalue` is for
+    the null hypothesis of strict stationarity.
+
+    In an explosive regime the data cannot identify omega. It is then listed in `unidentified`, and
+    its error is infinite. `long_run_variance` is None if the model has no finite one, which is also
+    the case for a stationary model with alpha + beta >= 1.
     """
 
     params: dict[str, float]
@@ -39,10 +41,14 @@ class StationarityTest:
 
 
 def _rescaled(values: Any, parameters: int) -> Sample:
-    """To a quiet return, and not the mean square: an explosive path spans hundreds of decades."""
+    """Scale the returns by the size of a small return.
+
+    Their mean square would be no use, because an explosive path spans hundreds of powers of ten.
+    """
     returns = arguments.many_returns(values, 1e200)
     least = 1e-145 * check(returns, parameters)
-    unit = min(max(float(np.quantile(np.abs(returns[returns != 0.0]), 0.25)), least), 1e150)
+    small = float(np.quantile(np.abs(returns[returns != 0.0]), 0.25))
+    unit = min(max(small, least), 1e150)
     return Sample(returns / unit, unit)
 
 
@@ -55,7 +61,10 @@ def _growth(likelihood: Likelihood, theta: Floats) -> Floats:
 
 
 def _exponent(likelihood: Likelihood, theta: Floats, influence: Floats) -> tuple[float, float]:
-    """The estimate and its error, which counts that of theta through each one's influence."""
+    """The Lyapunov exponent and its standard error, which includes the error of theta.
+
+    `influence` holds the influence of each observation on each parameter.
+    """
     growth = _growth(likelihood, theta)
     spread = (growth - growth.mean()) / len(growth)
     steps = np.diag(1e-5 * theta)
@@ -72,11 +81,12 @@ def stationarity_test(
 ) -> StationarityTest:
     """Fit GARCH(p, q) with no bound on alpha + beta, and test its strict stationarity.
 
-    That holds when the Lyapunov exponent, E log(alpha z ** 2 + beta) for order (1, 1), is
-    negative. For Gaussian ARCH(1) this means alpha < 3.56, not alpha < 1.
+    The model is strictly stationary when its Lyapunov exponent is negative. For order (1, 1) the
+    exponent is E log(alpha z ** 2 + beta). So a Gaussian ARCH(1) is stationary for alpha < 3.56,
+    and not only for alpha < 1.
 
-    Giving `omega` fixes it. That is the restricted QMLE, which is consistent only when the
-    returns are explosive.
+    If `omega` is given, the intercept is fixed at that value. This is the restricted QMLE, which
+    is consistent only when the returns are explosive.
 
     Examples
     --------
@@ -94,11 +104,10 @@ def stationarity_test(
     if omega is not None:
         held = max(arguments.between("omega", omega, 0.0, math.inf) / sample.unit**2, 1e-100)
     early = float(y[y > 0.0][:_EARLY].mean())
-    shapes = np.vstack([garch.usual_starts(model), [1.0, *[1.0 / p] * p, *[0.1 / (q or 1)] * q]])
-    levels = [
-        np.where(np.arange(shapes.shape[1]), 1.0, level) for level in (early, np.median(y) + 1)
-    ]
-    starts = np.vstack([shapes * level for level in levels])
+    shapes = np.vstack([garch.usual_starts(model), garch.start_at(1.0, 1.0, 0.1, p, model.q)])
+    starts = np.vstack([shapes, shapes])  # each shape is tried with two intercepts
+    starts[: len(shapes), 0] *= early
+    starts[len(shapes) :, 0] *= np.median(y) + 1
     theta = garch.minimise(y, model, starts, early, p, held)[0]
 
     likelihood = Likelihood(sample.returns, p, model.q, presample=early)
@@ -106,7 +115,8 @@ def stationarity_test(
     surprises = filtered.ratios[p:] - 1.0
     sizes = np.where(theta > 0.0, theta, 1.0)  # relative slopes, which cannot overflow
     slopes = filtered.slopes[:, p:] * sizes[:, None]
-    slopes[0] *= not held
+    if held:
+        slopes[0] = 0.0
     inverse = invert(slopes @ slopes.T)
     errors = sizes * np.sqrt(np.abs(np.diag(inverse)) * np.mean(surprises**2))
     exponent, error = _exponent(likelihood, theta, sizes[:, None] * (inverse @ slopes) * surprises)

@@ -15,8 +15,11 @@ from voltrack.kernels.numeric.jit import Floats
 def names(orders: Sequence[int]) -> list[str]:
     out = []
     for number, order in enumerate(orders, 1):
-        suffixes = [""] if order == 1 else [f"_{k}" for k in range(1, order + 1)]
-        out += [f"shift_{number}", f"speed_{number}", *(f"location_{number}{s}" for s in suffixes)]
+        out += [f"shift_{number}", f"speed_{number}"]
+        if order == 1:
+            out.append(f"location_{number}")
+        else:
+            out += [f"location_{number}_{k}" for k in range(1, order + 1)]
     return out
 
 
@@ -26,7 +29,7 @@ def split(values: Floats, orders: Sequence[int]) -> list[Floats]:
 
 
 def evaluate(values: Floats, orders: Sequence[int], u: Floats) -> tuple[Floats, Floats]:
-    """g - omega, and its derivative in each of `values` as a row."""
+    """Return g - omega, and a matrix with its derivative in each of `values` as a row."""
     moved = np.zeros(len(u))
     rows = []
     for shift, speed, *locations in split(values, orders):
