@@ -1,7 +1,8 @@
 """Write the dashboards: python -m deploy.grafana.build
 
-Every query on a symbol aggregates `instance` away, so a curve stays one line when the symbol moves.
-Where there is no live sample, it takes the last one within the step of the backfill.
+Every query on a symbol aggregates over `instance`, so a curve stays one line when the symbol moves
+to another instance. If a query finds no live sample, it uses the last sample within the step of the
+backfill.
 """
 
 import json
@@ -30,15 +31,18 @@ _MODELS = {
 
 
 def _all(metric: str, labels: str = "", by: str = "symbol") -> str:
+    """A query for a metric of all symbols."""
     series = f'voltrack_{metric}{{job="$job"{labels}}}'
     return f"(max by ({by}) ({series}) or max by ({by}) (last_over_time({series}[$step])))"
 
 
 def _one(metric: str, by: str = "symbol", labels: str = "") -> str:
+    """A query for a metric of the selected symbol."""
     return _all(metric, f', symbol="$symbol"{labels}', by)
 
 
 def _own(metric: str) -> str:
+    """A query for a metric of the service itself, on the selected instances."""
     return f'voltrack_{metric}{{job="$job", instance=~"$instance"}}'
 
 
@@ -49,7 +53,8 @@ def _rate(metric: str, by: str = "instance") -> str:
 def _leaders(prefix: str, unit: str) -> Iterator[Json]:
     """The rankings for the next day or the next tick, and then the highest volatilities' curves."""
     annual = _all(f"{prefix}annualized_volatility")
-    # The tick's is not annualised here, as a symbol with no timestamps has no such figure.
+    # For the next tick this uses the plain volatility, because a symbol with no timestamps has no
+    # annualised volatility.
     metric = "daily_annualized_volatility" if prefix else "volatility"
     usual = f'avg by (symbol) (avg_over_time(voltrack_{metric}{{job="$job"}}[$__range]))'
     change = f"{_all(metric)} / {usual} - 1"
@@ -121,7 +126,7 @@ def _overview() -> Iterator[Json]:
 
 
 def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
-    """One row, for the next day or the next tick."""
+    """One row of panels, for the next day or the next tick."""
     yield panel(
         f"Next {unit}: annualised volatility",
         f"The forecast for the next {unit}, scaled to a year. {meaning}",
@@ -152,7 +157,8 @@ def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
         },
         6,
     )
-    ewma, tracker = (_one(f"{prefix}qlike", labels=f', model="{m}"') for m in ("ewma", "tracker"))
+    ewma = _one(f"{prefix}qlike", labels=', model="ewma"')
+    tracker = _one(f"{prefix}qlike", labels=', model="tracker"')
     yield panel(
         f"Next {unit}: skill against EWMA",
         f"An EWMA's mean QLIKE minus the tracker's, over all scored {unit}s. Above 0 is better.",
@@ -163,17 +169,15 @@ def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
 
 
 def _intercept(model: str, title: str, width: int) -> Json:
-    value, error = (
-        _one(f"intercept{end}", "model", f', model="{model}"') for end in ("", "_std_error")
-    )
+    value = _one("intercept", "model", f', model="{model}"')
+    error = _one("intercept_std_error", "model", f', model="{model}"')
     text = "The base level of the variance, inside two standard errors."
     return banded(f"{title}: intercept", text, "sci", value, error, ["omega"], width)
 
 
 def _coefficients(model: str, title: str, terms: list[str], width: int) -> Json:
-    value, error = (
-        _one(f"coefficient{end}", "term", f', model="{model}"') for end in ("", "_std_error")
-    )
+    value = _one("coefficient", "term", f', model="{model}"')
+    error = _one("coefficient_std_error", "term", f', model="{model}"')
     text = "Alphas weigh past squared returns, and beta past variance; inside two standard errors."
     return banded(f"{title}: coefficients", text, "none", value, error, terms, width)
 
@@ -236,7 +240,6 @@ def _symbol() -> Iterator[Json]:
 
 
 def _service() -> Iterator[Json]:
-    took = "checkpoint_duration_seconds"
     for title, text, unit, queries in (
         (
             "Throughput",
@@ -272,7 +275,7 @@ def _service() -> Iterator[Json]:
             "Time in checkpoints",
             "The share of the time in which an instance saves, and does not learn.",
             "percentunit",
-            {"{{instance}}": _rate(f"{took}_sum")},
+            {"{{instance}}": _rate("checkpoint_duration_seconds_sum")},
         ),
         (
             "Refit failures",

@@ -62,7 +62,10 @@ def banded(
     names: Sequence[str],
     width: int = 8,
 ) -> Json:
-    """Curves inside two standard errors. With several names, the queries have a `term` for each."""
+    """Curves with a band of two standard errors to each side.
+
+    If there are several `names`, the queries must have a `term` label whose values are those names.
+    """
     legend = "{{term}}" if len(names) > 1 else names[0]
     edges = {f"{legend} high": f"{value} + 2 * {error}", f"{legend} low": f"{value} - 2 * {error}"}
     curves = panel(title, description, unit, {legend: value, **edges}, width)
@@ -106,7 +109,7 @@ def choice(name: str, label: str, values: Sequence[str], default: str) -> Json:
 
 
 def annotation(name: str, colour: str, expr: str) -> Json:
-    """A mark on every panel, at each time in milliseconds that `expr` has as a value."""
+    """A mark on every panel. Each value of `expr` is the time of a mark, in milliseconds."""
     return {
         "name": name,
         "datasource": _SOURCE,
@@ -125,15 +128,17 @@ def dashboard(
     variables: Sequence[Json] = (),
     annotations: Sequence[Json] = (),
 ) -> Json:
-    """Panels fill rows from the left."""
+    """A dashboard whose panels fill its rows from the left."""
     x = y = 0
     for number, one in enumerate(panels, 1):
         one["id"] = number
         one["gridPos"] |= {"x": x, "y": y}
         x = (x + one["gridPos"]["w"]) % 24
-        y += 0 if x else one["gridPos"]["h"]
+        if x == 0:  # the row is full
+            y += one["gridPos"]["h"]
     source = {"type": "datasource", "name": "datasource", "query": "prometheus"}
-    # A backfill has only the symbols' series, and an idle instance only its own.
+    # Two metrics are needed: a backfill has only the symbols' series, and an idle instance has only
+    # the service's series.
     job = variable("job", 'label_values({__name__=~"voltrack_symbols|voltrack_ready"}, job)')
     return {
         "uid": f"voltrack-{name}",

@@ -64,14 +64,18 @@ def _new_cluster_id() -> str:
 
 @dataclass(frozen=True)
 class Quorum:
-    """What the nodes of one cluster share. Node 1 has the first of the controllers' ports."""
+    """What the nodes of one cluster share. `ports` lists their controllers' ports, from node 1."""
 
     ports: Sequence[int]
     cluster_id: str = field(default_factory=_new_cluster_id)
 
 
 class Broker:
-    """`listeners` gives further ports by protocol, and `formatting` goes to Kafka's StorageTool."""
+    """One Kafka node.
+
+    `listeners` maps further protocols to their ports. `formatting` holds extra arguments for
+    Kafka's StorageTool.
+    """
 
     def __init__(
         self,
@@ -143,7 +147,11 @@ class Broker:
         return self.process is not None and self.process.poll() is None
 
     def start(self, wait: bool = True) -> None:
-        """A node listens only once most controllers run, so after a loss of quorum do not wait."""
+        """Start the node.
+
+        A node listens only when most controllers are running. So after a loss of quorum, pass
+        `wait=False`.
+        """
         if _answers(self.port):
             raise RuntimeError(f"something already listens on {self.address}")
         self.process = self._java("kafka.Kafka", str(self._properties))
@@ -163,7 +171,7 @@ class Broker:
             self.process.send_signal(number)
 
     def stop(self, force: bool = False) -> None:
-        """Unless forced, the node first hands its partitions to the others."""
+        """Stop the node. Unless forced, it first hands its partitions to the other nodes."""
         self._signal(signal.SIGKILL if force else signal.SIGTERM)
         self.thaw()
         if self.process:
@@ -173,7 +181,7 @@ class Broker:
         self.stop(force=True)
 
     def freeze(self) -> None:
-        """Its ports still take connections, and nothing answers on them."""
+        """Suspend the node. Its ports still accept connections, but nothing answers on them."""
         self._signal(signal.SIGSTOP)
 
     def thaw(self) -> None:
@@ -181,7 +189,10 @@ class Broker:
 
 
 class Brokers:
-    """A cluster with a node on each port, each a broker and a controller. Leaving it kills them."""
+    """A cluster with one node on each port. Each node is a broker and a controller.
+
+    Leaving the `with` block kills the nodes.
+    """
 
     def __init__(
         self, folder: Path, ports: Sequence[int], settings: Mapping[str, object] = {}
@@ -198,7 +209,7 @@ class Brokers:
         self.address = ",".join(node.address for node in self.nodes)
 
     def start(self) -> None:
-        """Start the nodes that do not run, and wait for all."""
+        """Start the nodes that are not running, and wait until all nodes listen."""
         for node in self.nodes:
             if not node.running:
                 node.start(wait=False)

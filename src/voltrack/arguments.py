@@ -1,4 +1,4 @@
-"""Checks on what callers pass. Kernels check nothing, so everything goes through here first."""
+"""Checks of the arguments that callers pass. Kernels check nothing, so these run first."""
 
 import datetime as dt
 import math
@@ -21,7 +21,7 @@ _A_TIME = "a datetime or epoch seconds, within the years 1 to 9999"
 
 
 def _real(value: Any) -> float:
-    """The value as a float, or NaN if it is no number."""
+    """The value as a float, or NaN if it is not a number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Number):
         return math.nan
     try:
@@ -67,7 +67,7 @@ def one_return(value: Any) -> float:
 
 
 def _one_column(values: Any) -> Any:
-    """A table of one column as that column. Anything else is left as it is."""
+    """If `values` is a table with one column, return that column. Otherwise return `values`."""
     shape: Any = getattr(values, "shape", ())
     if len(shape) != 2 or shape[1] != 1:
         return values
@@ -75,7 +75,7 @@ def _one_column(values: Any) -> Any:
 
 
 def _refuse_masked(what: str, values: Any) -> None:
-    """numpy drops a mask in silence, and leaves the values that were under it."""
+    """Refuse masked values, because numpy would silently drop the mask and use them."""
     if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
         raise InputError(f"{what} at position {int(values.mask.argmax())} is masked: leave it out")
 
@@ -144,7 +144,7 @@ def many_times(values: Any, count: int) -> Ints:
 
 
 def one_range(name: str, value: Any) -> float:
-    """An open, a high or a low. None is missing, as NaN is."""
+    """Check an open, a high or a low. Both None and NaN mean that it is missing."""
     if value is None:
         return math.nan
     if math.isnan(number := _real(value)) and not isinstance(value, float | np.floating):
@@ -153,7 +153,7 @@ def one_range(name: str, value: Any) -> float:
 
 
 def many_ranges(count: int, opens: Any, highs: Any, lows: Any) -> Floats:
-    """A row of three for each return, or no rows if none of the three is given."""
+    """A row of (open, high, low) for each return, or no rows if none of the three is given."""
     columns = {"open_returns": opens, "high_returns": highs, "low_returns": lows}
     given = {name: values for name, values in columns.items() if values is not None}
     ranges = np.full((count if given else 0, len(columns)), math.nan)

@@ -10,7 +10,7 @@ _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, Non
 
 
 def seconds(value: Any, may_be_zero: bool = False) -> float:
-    """From text, a number of seconds or a timedelta."""
+    """Convert text, a number of seconds or a timedelta to seconds."""
     text = str(value.total_seconds() if isinstance(value, dt.timedelta) else value)
     if found := re.fullmatch(r"(\d*\.?\d+|0+\.) ?(ms|s|m|min|h|d)?", text):
         length = float(found[1]) * _SECONDS[found[2]]

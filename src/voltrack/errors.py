@@ -14,4 +14,4 @@ class StateError(VoltrackError, ValueError):
 
 
 class DataWarning(UserWarning):
-    """Some of the data was skipped, or is probably not what it was taken for."""
+    """Some of the data was skipped, or was probably interpreted wrongly."""

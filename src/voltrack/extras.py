@@ -7,7 +7,7 @@ from voltrack.errors import VoltrackError
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """The module, or an error of one line that says how to install what `purpose` needs."""
+    """Import a module. If it is missing, the error says which extra `purpose` needs."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError:

@@ -10,9 +10,12 @@ __all__ = ["QLIKE"]
 class QLIKE(base.MeanMetric, base.RegressionMetric):
     """The mean of log(h) + r ** 2 / h, for returns r and their forecast variances h.
 
-    Lower is better, and only differences on the same returns mean anything. A forecast of 0,
-    which the estimators give until they have seen a move, is not scored. Use this and not river's
-    `MSE`, which compares a variance with a return, and so ranks a forecast of zero first.
+    Lower is better. The value has no meaning alone: compare it between models on the same returns.
+    A forecast of 0 is not scored. The estimators forecast 0 until they have seen a return that is
+    not zero.
+
+    Do not use river's `MSE` for variances. It compares the variance with the return, so a forecast
+    of zero gets the best score.
 
     Examples
     --------

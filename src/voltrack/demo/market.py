@@ -1,4 +1,4 @@
-"""A simulated market without end: GARCH(1, 1) returns whose parameters drift."""
+"""An endless simulated market: GARCH(1, 1) returns whose parameters drift."""
 
 import numpy as np
 
@@ -16,7 +16,8 @@ def _parameters(ticks: Ints) -> tuple[Floats, Floats, Floats]:
     phase = 2.0 * np.pi * ticks[:, None] / _PERIOD + np.arange(len(SYMBOLS))
     alpha = 0.17 + 0.11 * np.sin(phase)
     beta = 0.72 - 0.14 * np.sin(phase + 0.3)
-    return (1.0 - alpha - beta) * _VOLATILITY**2 * np.exp(0.7 * np.cos(phase)), alpha, beta
+    omega = (1.0 - alpha - beta) * _VOLATILITY**2 * np.exp(0.7 * np.cos(phase))
+    return omega, alpha, beta
 
 
 class Market:
@@ -36,14 +37,16 @@ class Market:
         for t in range(count):
             self.ticks += 1
             self._variance = omega[t] + alpha[t] * self._return**2 + beta[t] * self._variance
-            self._recent[self.ticks % len(self._recent)] = volatility = np.sqrt(self._variance)
-            self._return = returns[t] = returns[t] * volatility
+            volatility = np.sqrt(self._variance)
+            self._recent[self.ticks % len(self._recent)] = volatility
+            self._return = returns[t] * volatility
+            returns[t] = self._return
         return returns
 
     def truth(self, symbol: str, ticks: Ints) -> dict[str, Floats]:
         """The true parameters at these ticks, and the true volatility at recent ones."""
         column = SYMBOLS.index(symbol)
-        (omega, alpha, beta) = _parameters(ticks)
+        omega, alpha, beta = _parameters(ticks)
         curves = {"omega": omega, "alpha_1": alpha, "beta_1": beta}
         curves["volatility"] = self._recent[ticks % len(self._recent)]
         return {name: values[:, column] for name, values in curves.items()}

@@ -11,14 +11,14 @@ from voltrack.demo.sessions import BARS, SessionMarket
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.limits import SECOND
 
-_HISTORY = 6000  # simulated ticks that come at once, so that there is something to see
-_SESSIONS = 250  # that come before those, so that the days have a backtest
-_STEP = 25  # ticks for each symbol in a batch, when there is no waiting
+_HISTORY = 6000  # simulated ticks that come at once, so that the page has something to show
+_SESSIONS = 250  # trading sessions that come at once, so that the daily forecast has a backtest
+_STEP = 25  # the most ticks of each symbol in one batch
 _PAUSE = 0.1
 
 
 def _counts(ahead: int, rate: float, most: int, stop: threading.Event) -> Iterator[int]:
-    """How many ticks are due, each time: `ahead` of them at once, and then `rate` a second."""
+    """Yield the size of each batch: `ahead` ticks come at once, and then `rate` ticks a second."""
     start = time.monotonic()
     done = 0
     while not stop.is_set():
@@ -34,7 +34,8 @@ def from_market(market: Market, rate: float, stop: threading.Event) -> Iterator[
     first = time.time() - _HISTORY / rate
     for count in _counts(_HISTORY, rate, _STEP, stop):
         seconds = first + (market.ticks + np.arange(count)) / rate
-        times = np.repeat(np.rint(seconds * 1000).astype(np.int64) * (SECOND // 1000), len(SYMBOLS))
+        milliseconds = np.rint(seconds * 1000).astype(np.int64)
+        times = np.repeat(milliseconds * (SECOND // 1000), len(SYMBOLS))
         codes = np.tile(np.arange(len(SYMBOLS)), count)
         yield TickBatch.of(SYMBOLS, codes, times, market.advance(count).ravel(), False)
 
@@ -42,22 +43,25 @@ def from_market(market: Market, rate: float, stop: threading.Event) -> Iterator[
 def with_sessions(
     batches: Iterable[TickBatch], sessions: SessionMarket
 ) -> Iterator[tuple[TickBatch, TickBatch]]:
-    """Each batch of `from_market`, with a bar of the sessions for each of a symbol's ticks.
+    """Pair each batch of `from_market` with as many bars of each symbol that has sessions.
 
-    If the sessions catch up with the clock, they go on at its pace.
+    If the sessions catch up with the wall clock, they continue in real time.
     """
     ahead = _SESSIONS * BARS
     for ticks in batches:
-        yield ticks, sessions.advance(ahead + len(ticks) // len(SYMBOLS), int(time.time() * SECOND))
+        bars = ahead + len(ticks) // len(SYMBOLS)
+        now = int(time.time() * SECOND)
+        yield ticks, sessions.advance(bars, now)
         ahead = 0
 
 
 def from_file(ticks: TickBatch, rate: float | None, stop: threading.Event) -> Iterator[TickBatch]:
-    """`rate` ticks a second in all, or with None as fast as they are taken."""
+    """Yield `rate` ticks a second over all symbols. If `rate` is None, never pause."""
     total = len(ticks)
     done = 0
     most = max(_STEP * len(ticks.symbols), total // 2000)
     for count in _counts(0 if rate else total, rate or 0.0, most, stop):
         yield ticks[done : done + count]
-        if (done := done + count) >= total:
+        done += count
+        if done >= total:
             return

@@ -12,8 +12,10 @@ BARS = 390  # in a session
 _FIRST_OPEN = int(np.datetime64("2015-01-05T14:30", "us").astype(np.int64))
 _DAYS_PER_YEAR = 5 / 7 * YEAR / DAY
 _VOLATILITY = np.array([0.015, 0.025])  # of a usual day
-_PERSISTENCE, _SURPRISE = 0.97, 0.07  # of the log of a day's volatility
-_NIGHT = 0.2  # its share of a day's variance
+# The log of a day's volatility follows an AR(1), with this coefficient and this size of shock.
+_PERSISTENCE = 0.97
+_SURPRISE = 0.07
+_NIGHT = 0.2  # the night's share of a day's variance
 _FADING = 0.07 * 0.97 ** np.arange(100)  # how news moves the log volatility of the next bars
 
 
@@ -29,9 +31,10 @@ _BEFORE_OPEN = np.where(np.arange(BARS) == 0, _NIGHT, 0.0)
 
 
 def _ends(bars: Ints) -> Ints:
-    """When each of these bars ends. The first is number 0."""
+    """The time at which each of these bars ends. Bars are numbered from 0."""
     days, minutes = np.divmod(bars, BARS)
-    return np.asarray(_FIRST_OPEN + (days + 2 * (days // 5)) * DAY + (minutes + 1) * MINUTE)
+    calendar_days = days + 2 * (days // 5)  # a weekend follows every five trading days
+    return np.asarray(_FIRST_OPEN + calendar_days * DAY + (minutes + 1) * MINUTE)
 
 
 class SessionMarket:
@@ -41,10 +44,11 @@ class SessionMarket:
         self.bars = 0
         self._seed = seed
         self._generator = np.random.default_rng(seed)
-        self._levels = np.zeros((1, len(SYMBOLS)))  # a row a day: log volatility over the usual
+        # A row for each day, with the log of its volatility divided by the usual volatility.
+        self._levels = np.zeros((1, len(SYMBOLS)))
 
     def advance(self, count: int, now: int) -> TickBatch:
-        """The next `count` bars of each symbol, less those that would end after `now`."""
+        """The next `count` bars of each symbol, except those that would end after `now`."""
         bars = self.bars + np.arange(count)
         bars = bars[_ends(bars) <= now]
         self.bars += len(bars)
@@ -76,7 +80,7 @@ class SessionMarket:
         """Each bar's share of its day's variance: the pattern, times bursts whose mean is 1."""
         days, rows = np.unique(bars // BARS, return_inverse=True)
         bursts = np.empty((len(days), BARS, len(SYMBOLS)))
-        for row, day in enumerate(days):  # drawn again when asked for, so that none is kept
+        for row, day in enumerate(days):  # each day has its own seed, so no burst is stored
             generator = np.random.default_rng([self._seed, day, 1])
             for column in range(len(SYMBOLS)):
                 news = generator.standard_normal(BARS + len(_FADING) - 1)

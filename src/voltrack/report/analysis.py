@@ -9,6 +9,7 @@ import numpy as np
 
 from voltrack import offline
 from voltrack.batch.track import outcomes
+from voltrack.engine.engine import Outcome
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
@@ -25,12 +26,11 @@ from voltrack.report.days import RISKS, SCORED, scored_days
 
 FITTED = 20_000  # the newest returns, which the fits and tests use
 MOST_SYMBOLS = 100
-_PATTERN_SPAN = (
-    60 * DAY
-)  # that the daily pattern is estimated from, if the fitted returns span less
-_FEWEST_PARAMETERS = 10  # which asks for 100 returns
+# The daily pattern is estimated from at least this span, even if the fitted returns span less.
+_PATTERN_SPAN = 60 * DAY
+_FEWEST_PARAMETERS = 10  # `check` needs 10 returns for each, so a symbol needs 100 returns
 
-# By their names in the JSON. Each takes the returns and a seed.
+# The studies, by their names in the JSON. Each takes the returns and a seed.
 _STUDIES: dict[str, Callable[[Floats, int], Any]] = {
     "garch": lambda r, seed: offline.fit_garch(r),
     "qmle_curves": lambda r, seed: offline.fit_curves(r, method="qmle"),
@@ -51,7 +51,7 @@ _ROW = np.dtype(
     [(name, "i8") for name in ("symbol", "position", "time", "ready", "days")]
     + [(name, "i8") for name in _CHANGES]
     + [(name, "f8") for name in ("return", "variance", "gain", "daily_gain")]
-    + [(name, "f8", len(LEVELS)) for name in RISKS]  # of the next return, if its variance is 1
+    + [(name, "f8", len(LEVELS)) for name in RISKS]  # for the next return, at a variance of 1
 )
 _NEXT_DAY = (
     "daily_variance",
@@ -62,19 +62,20 @@ _NEXT_DAY = (
 
 
 class Alarm(NamedTuple):
-    """A change alarm of the tracker. Both positions are in the symbol's returns, from 0."""
+    """A change alarm of the tracker. Both positions count the symbol's returns from 0."""
 
     direction: int  # 1 for a rise, and -1 for a fall
-    start: int  # the change's likely first return
-    rang: int
+    start: int  # the likely first return after the change
+    raised: int  # the return at which the alarm was raised
 
 
 @dataclass
 class Finding:
-    """One symbol. `rows` holds a `_ROW` for each return, and `last` the tracker's last summary.
+    """The results for one symbol.
 
-    `days` has a row of `SCORED` for each day that was made from intraday returns. `pattern` is what
-    was taken out of the fitted returns, if anything.
+    `rows` holds a `_ROW` for each return, and `last` holds the tracker's last summary. `days` has a
+    row of `SCORED` for each day that was made from intraday returns. `pattern` is the daily pattern
+    that was removed from the fitted returns, or None.
     """
 
     symbol: str
@@ -85,7 +86,7 @@ class Finding:
     studies: dict[str, Any] = dataclasses.field(default_factory=dict)
     refusals: dict[str, str] = dataclasses.field(default_factory=dict)
     pattern: Pattern | None = None
-    is_pattern_left_in: bool = False  # of intraday returns, as the settings asked
+    is_pattern_left_in: bool = False  # the returns have a pattern, but the settings keep it
 
     @property
     def fitted_times(self) -> Ints:
@@ -98,7 +99,7 @@ class Finding:
         out = np.zeros(len(self.rows), SCORED)
         for name in ("time", "return", "variance", "gain"):
             out[name] = rows[name]
-        # Scaled by the forecast that was scored, which knew whether a gap had come.
+        # The risks are scaled by the forecast that was scored, which allows for a gap.
         volatility = np.where(rows["ready"][:-1], np.sqrt(rows["variance"][1:]), np.nan)
         for name in RISKS:
             out[name][0] = np.nan
@@ -114,7 +115,7 @@ class Finding:
         ]
 
     def next_day(self) -> dict[str, float]:
-        """By the names of `track`'s columns, with NaN where there is no figure."""
+        """The next day's figures, named as `track`'s columns are. A missing figure is NaN."""
         columns = figures(np.array([self.last]))
         return {name: columns[name].item() for name in _NEXT_DAY}
 
@@ -127,12 +128,13 @@ class Finding:
         return {"days": days, **self._scores("daily_", rows)} if days else None
 
     def _scores(self, prefix: str, rows: Any) -> dict[str, Any]:
-        scored, counts, loss, ewma_loss = (
-            self.last[prefix + name] for name in ("scored", "breaches", "loss", "ewma_loss")
-        )
-        n = max(int(scored), 1)
-        tests = risk_tests(rows, counts.tolist(), n)
-        return {"qlike": loss / n, "ewma_qlike": ewma_loss / n, **tests}
+        n = max(int(self.last[f"{prefix}scored"]), 1)
+        breaches = self.last[f"{prefix}breaches"].tolist()
+        return {
+            "qlike": self.last[f"{prefix}loss"] / n,
+            "ewma_qlike": self.last[f"{prefix}ewma_loss"] / n,
+            **risk_tests(rows, breaches, n),
+        }
 
 
 @dataclass
@@ -144,6 +146,27 @@ class Findings:
     symbols: list[Finding]
 
 
+def _rows(symbols: Ints, outcome: Outcome, start: int) -> Any:
+    """A `_ROW` for each return of one batch, whose first tick is at position `start`."""
+    after = outcome.summaries
+    rows = np.zeros(len(symbols), _ROW)
+    rows["symbol"] = symbols
+    rows["position"] = start + outcome.positions
+    rows["time"] = outcome.times
+    rows["ready"] = after["ready"]
+    rows["days"] = np.where(after["tick_is_day"], 0, after["daily_scored"])
+    for name in _CHANGES:
+        rows[name] = after[name]
+    rows["return"] = outcome.returns
+    rows["variance"] = outcome.variances
+    rows["gain"] = after["ewma_loss"] - after["loss"]
+    rows["daily_gain"] = after["daily_ewma_loss"] - after["daily_loss"]
+    volatility = np.sqrt(np.where(after["ready"], after["variance"], np.nan))
+    for name in RISKS:
+        rows[name] = after[name] / volatility[:, None]
+    return rows
+
+
 def _tracked(
     ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
 ) -> list[Finding]:
@@ -152,14 +175,8 @@ def _tracked(
     last: dict[int, Any] = {}
     for symbols, outcome in outcomes(ticks, settings, warn, lambda _: None):
         after = outcome.summaries
-        days = np.where(after["tick_is_day"], 0, after["daily_scored"])
-        columns = [symbols, start + outcome.positions, outcome.times, after["ready"], days]
-        columns += [*(after[name] for name in _CHANGES), outcome.returns, outcome.variances]
-        columns += [after[f"{of}ewma_loss"] - after[f"{of}loss"] for of in ("", "daily_")]
-        volatility = np.sqrt(np.where(after["ready"], after["variance"], np.nan))
-        columns += [after[name] / volatility[:, None] for name in RISKS]
+        pieces.append(_rows(symbols, outcome, start))
         start += len(outcome.status)
-        pieces.append(np.rec.fromarrays(columns, dtype=_ROW))
         newest = dict(zip(symbols.tolist(), range(len(symbols)), strict=True))
         last |= {code: after[i].copy() for code, i in newest.items()}
     rows = np.concatenate(pieces)
@@ -171,10 +188,11 @@ def _tracked(
 
 
 def _fitted_returns(finding: Finding, seasonal: bool) -> Floats:
-    """The returns that the studies see. Notes in `finding` what was taken out of them."""
+    """The returns that the studies use. Records in `finding` which pattern was removed."""
     returns = finding.rows["return"]
     times = finding.rows["time"]
-    count = max(FITTED, int(np.sum(times > max(int(times[-1]) - _PATTERN_SPAN, NO_TIME))))
+    span_start = max(int(times[-1]) - _PATTERN_SPAN, NO_TIME)
+    count = max(FITTED, int(np.sum(times > span_start)))
     pattern = daily_pattern(returns[-count:], times[-count:])
     if pattern is None or not seasonal:
         finding.is_pattern_left_in = pattern is not None
@@ -190,7 +208,11 @@ def analyse(
     tell: Callable[[str], object],
     on_steps: Callable[[int], object],
 ) -> Findings:
-    """A symbol with too few returns is left out with a warning, unless all are."""
+    """Track each symbol, and run the studies on it.
+
+    A symbol with too few returns is left out with a warning. If every symbol has too few, this
+    raises InputError.
+    """
     ticks = contents.ticks
     if len(ticks.symbols) > MOST_SYMBOLS:
         raise InputError(f"a report holds at most {MOST_SYMBOLS} symbols: choose one with --symbol")

@@ -10,9 +10,10 @@ from voltrack.offline.coverage import christoffersen, kupiec, mcneil_frey, rate_
 
 
 def risk_tests(scored: Any, counts: list[int], n: int) -> dict[str, Any]:
-    """`scored` has rows of `days.SCORED`, and the tracker counted `counts` breaches in n of them.
+    """Test the VaR and the expected shortfall at each level.
 
-    NaN stands for a figure that there are too few breaches for.
+    `scored` has rows of `days.SCORED`. `counts` holds the breaches that the tracker counted at each
+    level, in `n` scored rows. A figure is NaN if there are too few breaches to compute it.
     """
     scored = scored[~np.isnan(scored["value_at_risk"][:, 0])]
     losses = -scored["return"]

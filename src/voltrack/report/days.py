@@ -10,8 +10,8 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.numeric.jit import Ints
 
-# A return with what was forecast for it. `gain` is the QLIKE saved so far against an EWMA.
 RISKS = ("value_at_risk", "expected_shortfall")
+# A return and its forecasts. `gain` is the QLIKE saved so far, compared with an EWMA.
 SCORED = np.dtype(
     [("time", "i8"), ("return", "f8"), ("variance", "f8"), ("gain", "f8")]
     + [(name, "f8", len(LEVELS)) for name in RISKS]
@@ -21,12 +21,12 @@ SCORED = np.dtype(
 def scored_days(ticks: TickBatch, settings: ModelSettings, code: int, rows: Any) -> Any:
     """A row of `SCORED` for each day in one symbol's backtest. `rows` are those of its `Finding`.
 
-    Summaries show when a day was scored, but not its return or where it began, since a part of a
-    day may have been left out before it. So the symbol is tracked again, and stopped at the end of
-    each day.
+    The summaries show when a day was scored. They do not show the day's return or its start,
+    because part of a day may have been left out before it. So this function tracks the symbol
+    again, and reads the state at the end of each day.
     """
     counts = np.maximum.accumulate(rows["days"])
-    firsts = rows[np.diff(counts, prepend=0) > 0]  # of the days after
+    firsts = rows[np.diff(counts, prepend=0) > 0]  # the first row after each scored day
     own: Ints = np.flatnonzero(ticks.codes == code)
     pieces = np.split(own, np.searchsorted(own, firsts["position"]))[:-1]
     engine = Engine(settings)

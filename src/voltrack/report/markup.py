@@ -12,9 +12,15 @@ def note(text: str) -> str:
     return f"<p>{tag('small', text)}</p>"
 
 
+def _row(cell_tag: str, cells: Iterable[object]) -> str:
+    body = "".join(tag(cell_tag, cell) for cell in cells)
+    return f"<tr>{body}</tr>"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [[tag("th", cell) for cell in header], *([tag("td", c) for c in row] for row in rows)]
-    return "<table>" + "".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table>"
+    lines = [_row("th", header)]
+    lines += [_row("td", row) for row in rows]
+    return f"<table>{''.join(lines)}</table>"
 
 
 def picture(url: str, text: str) -> str:
@@ -22,6 +28,6 @@ def picture(url: str, text: str) -> str:
 
 
 def folded(label: str, parts: Iterable[str]) -> str:
-    """`parts` are HTML already. With none, there is nothing to fold."""
+    """A section that opens on a click, or "" if it is empty. `parts` must already be HTML."""
     body = "\n".join(parts)
     return f"<details>{tag('summary', label)}\n{body}</details>" if body else ""

@@ -1,4 +1,4 @@
-"""The report as one HTML page that loads nothing."""
+"""The report as one self-contained HTML page."""
 
 import html
 from collections.abc import Iterator
@@ -44,11 +44,12 @@ _TVARCH = "This model has no β. If the returns have memory, ω and α move to m
 
 
 def _estimates(fit: Any) -> str:
-    rows = (
-        (SYMBOLS.get(name, name.replace("_", " ")), *(f"{values[name]:.4g}" for values in columns))
-        for columns in [(fit.params, fit.std_errors, fit.robust_std_errors)]
-        for name in fit.params
-    )
+    columns = (fit.params, fit.std_errors, fit.robust_std_errors)
+    rows = []
+    for name in fit.params:
+        label = SYMBOLS.get(name, name.replace("_", " "))
+        cells = [f"{column[name]:.4g}" for column in columns]
+        rows.append([label, *cells])
     return table(("Parameter", "Estimate", "Error", "Robust error"), rows)
 
 
@@ -86,23 +87,26 @@ def _summary(finding: Finding) -> Iterator[str]:
 
 
 def _backtests(finding: Finding) -> Iterator[str]:
-    """The day's, and then the tick's if that is another."""
-    is_same = finding.last["tick_is_day"]
+    """The backtest of the next day and, unless each tick is a day, that of the next return."""
+    tick_is_day = finding.last["tick_is_day"]
     days = finding.days
     marks = [(alarm.direction, alarm.start) for alarm in finding.alarms]
     if daily := finding.daily_backtest():
         yield tag("h2", "The next day: forecasts and backtest")
-        if not is_same:
+        if not tick_is_day:
             yield note(
                 "A day is a whole trading day with its night, and is forecast at its start. "
                 "The first day, the last, and a day with little trading are not scored."
             )
-            ends = np.searchsorted(days["time"], finding.rows["time"][[at for _, at in marks]])
-            on_days = [(d, end) for (d, _), end in zip(marks, ends, strict=True) if end < len(days)]
+            on_days = []
+            for direction, start in marks:
+                day = int(np.searchsorted(days["time"], finding.rows["time"][start]))
+                if day < len(days):
+                    on_days.append((direction, day))
             yield from _backtest(daily, days, "day", on_days)
         else:
             yield from _backtest(daily, finding.returns, "day", marks)
-    if not is_same:
+    if not tick_is_day:
         yield tag("h2", "The next return: forecasts and backtest")
         yield from _backtest(finding.backtest(), finding.returns, "return", marks)
 
@@ -172,7 +176,7 @@ def _curves(finding: Finding, name: str, test_name: str, remark: str) -> Iterato
         yield note(f"Each estimate sees {fit.bandwidth:,.0f} returns to each side. {remark}")
 
 
-def _leading(finding: Finding) -> Iterator[str]:
+def _parameter_changes(finding: Finding) -> Iterator[str]:
     yield tag("h2", "Did the parameters change?")
     yield note(
         "Next variance = ω + α × last squared return + β × last variance. A p-value under 0.05 is "
@@ -204,7 +208,11 @@ def _alarms(finding: Finding) -> Iterator[str]:
         "marks where each change most likely began. Some alarms are false."
     )
     rows = (
-        (sentences.alarm(a.direction), *(sentences.when(times, at) for at in (a.start, a.rang)))
+        (
+            sentences.alarm(a.direction),
+            sentences.when(times, a.start),
+            sentences.when(times, a.raised),
+        )
         for a in alarms
     )
     yield table(("The level", "Likely start", "Alarm"), rows)
@@ -261,15 +269,17 @@ def _other_models(finding: Finding) -> Iterator[str]:
 
 def _symbol(finding: Finding) -> Iterator[str]:
     times = finding.rows["time"]
-    span = (
-        f"{len(times):,} returns, from {sentences.when(times, 0)} to {sentences.when(times, -1)}."
-    )
+    first = sentences.when(times, 0)
+    last = sentences.when(times, -1)
+    span = f"{len(times):,} returns, from {first} to {last}."
+    if len(times) > FITTED:
+        span += f" The curves and tests use the last {FITTED:,}."
     yield tag("h1", finding.symbol)
-    yield note(span + f" The curves and tests use the last {FITTED:,}." * (len(times) > FITTED))
+    yield note(span)
     yield "<ul>" + "".join(tag("li", line) for line in _summary(finding)) + "</ul>"
     for name, reason in finding.refusals.items():
         yield tag("p", f"Left out, {name.replace('_', ' ')}: {reason}.")
-    yield from _leading(finding)
+    yield from _parameter_changes(finding)
     yield folded("The tracker's change alarms", _alarms(finding))
     yield from _backtests(finding)
     yield from _other_models(finding)

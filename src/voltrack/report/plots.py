@@ -1,7 +1,8 @@
-"""The report's charts, as images. No user's text goes into them, as matplotlib would parse it."""
+"""The report's charts, as images. They hold no text from users, which matplotlib would parse."""
 
 import base64
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,7 +51,7 @@ def _panels(count: int, height: float, times: Ints) -> tuple[Figure, Any, Any]:
 
 
 def _image(figure: Figure) -> str:
-    """A data URL."""
+    """The figure as a data URL."""
     if figure.axes[0].get_legend_handles_labels()[0]:
         handles = figure.axes[0].get_legend_handles_labels()
         figure.legend(*handles, loc="outside upper left", ncols=7, frameon=False, fontsize=8)
@@ -68,12 +69,17 @@ def _mark(axes: Any, x: Any, marks: Marks) -> None:
             axes.plot(x[at], [1.0] * len(at), marker, ms=5, label=f"alarm: {word}", **along_top)
 
 
+def _thinned(count: int, most: int) -> slice:
+    """A slice that takes at most `most` evenly spaced points out of `count`."""
+    return slice(None, None, math.ceil(count / most))
+
+
 def returns(rows: Any, noun: str, marks: Marks) -> str:
-    """Rows of `days.SCORED`. `noun` says what a dot is."""
+    """Chart rows of `days.SCORED` with their forecasts. `noun` is the legend of the dots."""
     risk = rows["value_at_risk"][:, 0]
     size = 1.8 if len(rows) > 1000 else 3.0
     figure, (axes,), x = _panels(1, 3.2, rows["time"])
-    some = slice(None, None, -(-len(rows) // _MOST_POINTS))
+    some = _thinned(len(rows), _MOST_POINTS)
     band = 2.0 * np.sqrt(rows["variance"][some])
     hit = -rows["return"] > risk
     style = {"linewidth": 0, "rasterized": True}
@@ -91,7 +97,7 @@ def returns(rows: Any, noun: str, marks: Marks) -> str:
 
 def gain(rows: Any) -> str:
     figure, (axes,), x = _panels(1, 1.9, rows["time"])
-    some = slice(None, None, -(-len(x) // 2000))
+    some = _thinned(len(x), 2000)
     axes.axhline(0.0, color=_GREY, lw=0.6)
     label = "QLIKE saved against the EWMA, summed: rising is better"
     axes.plot(x[some], rows["gain"][some], color=_BLUE, label=label)
@@ -117,7 +123,8 @@ def curves(fit: Curves, times: Ints, constants: dict[str, float], marks: Marks) 
         if name in constants:
             axes.axhline(constants[name], color=_ORANGE, ls="--", lw=1.2, label="constant model")
         _mark(axes, every_x, marks)
-        # A parameter that one stretch does not identify has a band that would hide the rest.
+        # Where the data cannot identify a parameter, its band is so wide that it would flatten the
+        # rest of the chart. So the axis follows the usual width of the band.
         width = 1.3 * np.quantile(high - values, 0.75)
         bottom = max(low.min(), values.min() - 1.3 * np.quantile(values - low, 0.75))
         axes.set_ylim(

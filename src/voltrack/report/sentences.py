@@ -51,15 +51,18 @@ def changed(test: ConstancyTest) -> str:
 
 def adjustment(pattern: Pattern) -> str:
     gaps = ", ".join(counted(count, kind[:-1]) for kind, count in pattern.gaps.items() if count)
-    of_gaps = f"Each return after a gap was scaled down to a usual one ({gaps}). " * bool(gaps)
+    of_gaps = f"Each return after a gap was scaled down to a usual one ({gaps}). " if gaps else ""
     if not pattern.time_of_day:
         return (
             f"{of_gaps}The daily pattern is still in these returns, as it takes {FEWEST_DAYS} days "
             "to estimate. It can pass for persistence, or for a change."
         )
-    summer = {None: "", "the open": ", and moves with the market's open"}.get(
-        pattern.summer_time, f", and follows summer time in {pattern.summer_time}"
-    )
+    if pattern.summer_time is None:
+        summer = ""
+    elif pattern.summer_time == "the open":
+        summer = ", and moves with the market's open"
+    else:
+        summer = f", and follows summer time in {pattern.summer_time}"
     return (
         "The daily pattern was taken out before the fits and tests. It was estimated from the "
         f"same returns{summer}. {of_gaps}So ω is that of an average time of day."
@@ -79,36 +82,41 @@ def beta_is_zero(test: ConstancyTest) -> str:
 def transitions(fit: AtvGarchFit, times: Ints) -> str:
     if not fit.transitions:
         return "No lasting shift in the level of volatility is found."
-    shifts = [
-        f"{'rose' if fit.params[f'shift_{i}'] > 0 else 'fell'} around "
-        + when(times, round(fit.params[f"location_{i}"] * (len(times) - 1)))
-        for i in range(1, fit.transitions + 1)
-    ]
-    is_cut = fit.tests[-1].robust_pvalue < SIGNIFICANCE
-    return (
-        f"The level of volatility {', and '.join(shifts)}." + " There may be more shifts." * is_cut
-    )
+    shifts = []
+    for i in range(1, fit.transitions + 1):
+        verb = "rose" if fit.params[f"shift_{i}"] > 0 else "fell"
+        position = round(fit.params[f"location_{i}"] * (len(times) - 1))
+        shifts.append(f"{verb} around {when(times, position)}")
+    text = f"The level of volatility {', and '.join(shifts)}."
+    if fit.tests[-1].robust_pvalue < SIGNIFICANCE:
+        text += " There may be more shifts."
+    return text
 
 
 def stationarity(test: StationarityTest) -> str:
     if test.explosive:
         sure = "Explosive" if test.pvalue < SIGNIFICANCE else "Possibly explosive"
         return f"{sure}: shocks build up. ω and the long-run variance cannot be estimated."
-    verdict = (
-        "Stationary: shocks fade."
-        if test.pvalue > 1.0 - SIGNIFICANCE
-        else ("Probably stationary, but an explosive regime cannot be ruled out.")
-    )
-    return verdict + " There is no finite long-run variance." * (test.long_run_variance is None)
+    if test.pvalue > 1.0 - SIGNIFICANCE:
+        verdict = "Stationary: shocks fade."
+    else:
+        verdict = "Probably stationary, but an explosive regime cannot be ruled out."
+    if test.long_run_variance is None:
+        verdict += " There is no finite long-run variance."
+    return verdict
 
 
 def amount(value: float, is_decimal: bool) -> str:
     """As a percentage if the unit is known, and otherwise in the unit of the returns."""
-    return f"{float(f'{100 * value:.3g}'):g}%" if is_decimal else f"{value:.3g}"
+    if not is_decimal:
+        return f"{value:.3g}"
+    percent = float(f"{100 * value:.3g}")  # rounded first, so that 1230% has no exponent
+    return f"{percent:g}%"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def next_day(figures: dict[str, float], is_decimal: bool) -> list[str]:
@@ -138,7 +146,7 @@ def shocks(count: int) -> str:
 
 
 def record(backtest: dict[str, Any], noun: str) -> str:
-    """`noun` is "day" or "return"."""
+    """How the tracker did in a backtest. `noun` is "day" or "return"."""
     gain = backtest["ewma_qlike"] - backtest["qlike"]
     risk = backtest["value_at_risk"][0]
     count = backtest[f"{noun}s"]
@@ -150,7 +158,7 @@ def record(backtest: dict[str, Any], noun: str) -> str:
 
 
 def breaches(row: dict[str, Any], count: int) -> str:
-    """`count` is how many days or returns were scored."""
+    """Whether the VaR was breached at the right rate, over `count` scored days or returns."""
     if row["pvalue"] >= SIGNIFICANCE:
         is_enough = count * row["level"] >= 1.0
         return "About as often as it should be." if is_enough else "Too little data to judge."

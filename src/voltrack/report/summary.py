@@ -14,10 +14,9 @@ VERSION = 1
 
 def _study_as_data(study: Any, times: Ints) -> dict[str, Any]:
     if dataclasses.is_dataclass(study):
-        dated = (
-            {"ts": epochs.to_text(times[study.positions])} if hasattr(study, "positions") else {}
-        )
-        return dated | vars(study)
+        if hasattr(study, "positions"):
+            return {"ts": epochs.to_text(times[study.positions]), **vars(study)}
+        return dict(vars(study))
     names = (
         "params",
         "std_errors",
@@ -27,16 +26,16 @@ def _study_as_data(study: Any, times: Ints) -> dict[str, Any]:
         "has_fourth_moment",
     )
     data = {name: getattr(study, name) for name in names if hasattr(study, name)}
-    return data | (
-        {"tests": [test._asdict() for test in study.tests]} if hasattr(study, "tests") else {}
-    )
+    if hasattr(study, "tests"):
+        data["tests"] = [test._asdict() for test in study.tests]
+    return data
 
 
 def _changes(finding: Finding) -> list[dict[str, Any]]:
     changes = []
     for alarm in finding.alarms:
-        ts, alarm_ts = epochs.to_text(finding.rows["time"][[alarm.start, alarm.rang]])
-        ticks = {"tick": alarm.start + 1, "alarm_tick": alarm.rang + 1}
+        ts, alarm_ts = epochs.to_text(finding.rows["time"][[alarm.start, alarm.raised]])
+        ticks = {"tick": alarm.start + 1, "alarm_tick": alarm.raised + 1}
         changes.append({"direction": alarm.direction, "ts": ts, "alarm_ts": alarm_ts, **ticks})
     return changes
 
@@ -51,6 +50,8 @@ def to_json(findings: Findings) -> bytes:
     symbols = {}
     for finding in findings.symbols:
         first, last = epochs.to_text(finding.rows["time"][[0, -1]])
+        times = finding.fitted_times
+        studies = {name: _study_as_data(study, times) for name, study in finding.studies.items()}
         symbols[finding.symbol] = {
             "returns": len(finding.rows),
             "fitted_returns": len(finding.fitted_times),
@@ -63,9 +64,7 @@ def to_json(findings: Findings) -> bytes:
             "shocks": finding.last["shocks"],
             "change_alarms": _changes(finding),
             "adjustment": _adjustment(finding),
-            **{
-                name: _study_as_data(s, finding.fitted_times) for name, s in finding.studies.items()
-            },
+            **studies,
             "refusals": finding.refusals,
         }
     report = {"version": VERSION, "read": findings.description, "warnings": findings.warnings}
