@@ -2,26 +2,24 @@
 
 import base64
 import contextlib
-import http.client
 import json
 import math
 import re
 import ssl
 import time
 import urllib.parse
-import urllib.request
 from typing import Any
 
 from voltrack.errors import InputError, VoltrackError
+from voltrack.io.http_client import HttpClient, RequestFailed, UntrustedCertificate
 from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.tokens import Token
 
-_TIMEOUT = 10.0  # seconds
-_MOST_BYTES = 2**18
+_MAX_ANSWER_BYTES = 2**18
 _UNKNOWN_LIFETIME = 300.0  # seconds, for a token that does not say
 _BEARER = re.compile(r"[!-~]+")
-_PASSING = (408, 425, 429)  # and all from 500
-# Nothing else of an answer is repeated, as an endpoint may echo the request.
+_TEMPORARY_STATUSES = (408, 425, 429)  # every status from 500 is temporary too
+# An error message quotes only these codes of an answer, because an endpoint may echo the secret.
 _ADVICE = {
     "invalid_client": "check the client's id and secret",
     "unauthorized_client": "allow this client the client credentials grant",
@@ -41,13 +39,16 @@ def _as_object(data: bytes) -> dict[str, Any]:
 
 
 def _lifetime(answer: dict[str, Any]) -> float:
-    """By `expires_in`, which is optional, or else by the `exp` claim of a JSON Web Token."""
+    """Return a token's lifetime in seconds, from `expires_in` or else from its `exp` claim."""
     with contextlib.suppress(LookupError, TypeError, ValueError, OverflowError):
-        if 0.0 < (seconds := float(answer["expires_in"])) < math.inf:
+        seconds = float(answer["expires_in"])
+        if 0.0 < seconds < math.inf:
             return seconds
     with contextlib.suppress(LookupError, TypeError, ValueError, OverflowError):
-        claims = _as_object(base64.urlsafe_b64decode(answer["access_token"].split(".")[1] + "=="))
-        if 0.0 < (seconds := float(claims["exp"]) - time.time()) < math.inf:
+        payload = answer["access_token"].split(".")[1]
+        claims = _as_object(base64.urlsafe_b64decode(payload + "=="))
+        seconds = float(claims["exp"]) - time.time()
+        if 0.0 < seconds < math.inf:
             return seconds
     return _UNKNOWN_LIFETIME
 
@@ -58,15 +59,15 @@ class ClientCredentials:
     def __init__(
         self, url: str, client_id: str, secret: str, scope: str | None, cafile: str | None = None
     ) -> None:
-        self._url = url
-        self._shown = url.partition("?")[0]
+        self._url_without_query = url.partition("?")[0]
         login = ":".join(map(urllib.parse.quote_plus, (client_id.encode(), secret.encode())))
         self._headers = {
             "Authorization": f"Basic {base64.b64encode(login.encode()).decode()}",
             "Accept": "application/json",
-            "User-Agent": "voltrack",
         }
-        form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
+        form = {"grant_type": "client_credentials"}
+        if scope:
+            form["scope"] = scope
         self._form = urllib.parse.urlencode(form).encode()
         context = ssl.create_default_context()
         try:
@@ -74,41 +75,31 @@ class ClientCredentials:
                 context.load_verify_locations(cafile)
         except OSError:
             raise InputError("--ssl-cafile must hold certificates in PEM") from None
-        # With no handler for redirects, and no proxy for a secret that TLS does not hide.
-        self._opener = urllib.request.OpenerDirector()
-        self._opener.add_handler(urllib.request.HTTPHandler())
-        self._opener.add_handler(urllib.request.HTTPSHandler(context=context))
-        if urllib.parse.urlsplit(url).scheme == "https":
-            self._opener.add_handler(urllib.request.ProxyHandler())
+        self._http = HttpClient(url, context, _MAX_ANSWER_BYTES)
 
     def __call__(self) -> Token:
-        start = f"cannot get a token from {self._shown}"
+        prefix = f"cannot get a token from {self._url_without_query}"
         try:
-            request = urllib.request.Request(self._url, self._form, self._headers)
-            with self._opener.open(request, timeout=_TIMEOUT) as response:
-                status = response.status
-                answer = _as_object(response.read(_MOST_BYTES))
-        except OSError as error:
-            reason = getattr(error, "reason", None) or error
-            if isinstance(reason, ssl.SSLCertVerificationError):
-                raise VoltrackError(
-                    f"{start}: its certificate is not trusted ({reason.verify_message}): "
-                    "check --ssl-cafile"
-                ) from None
-            raise Unavailable(f"{start}: it does not answer ({reason})") from None
-        except (http.client.HTTPException, ValueError) as error:
-            raise Unavailable(f"{start}: the request failed ({type(error).__name__})") from None
-        if status >= 500 or status in _PASSING:
-            raise Unavailable(f"{start}: it answers with HTTP {status}")
+            status, body = self._http.request(self._headers, form=self._form)
+        except UntrustedCertificate as error:
+            raise VoltrackError(f"{prefix}: {error}: check --ssl-cafile") from None
+        except RequestFailed as error:
+            raise Unavailable(f"{prefix}: {error}") from None
+        answer = _as_object(body)
+        if status >= 500 or status in _TEMPORARY_STATUSES:
+            raise Unavailable(f"{prefix}: it answers with HTTP {status}")
         if 300 <= status < 400:
-            raise VoltrackError(f"{start}: it redirects, so give --oauth-token-url the final URL")
+            raise VoltrackError(f"{prefix}: it redirects, so give --oauth-token-url the final URL")
         if status >= 400:
             if (code := str(answer.get("error"))) in _ADVICE:
-                raise VoltrackError(f"{start}: it refuses with {code}: {_ADVICE[code]}")
+                raise VoltrackError(f"{prefix}: it refuses with {code}: {_ADVICE[code]}")
             raise VoltrackError(
-                f"{start}: it refuses with HTTP {status}: "
+                f"{prefix}: it refuses with HTTP {status}: "
                 "check --oauth-token-url, and the client's id and secret"
             )
-        if not (isinstance(value := answer.get("access_token"), str) and _BEARER.fullmatch(value)):
-            raise VoltrackError(f"{start}: its answer has no access_token: check --oauth-token-url")
+        value = answer.get("access_token")
+        if not (isinstance(value, str) and _BEARER.fullmatch(value)):
+            raise VoltrackError(
+                f"{prefix}: its answer has no access_token: check --oauth-token-url"
+            )
         return Token(value, _lifetime(answer))

@@ -1,18 +1,16 @@
 """A client for Confluent's schema registry API, which fetches schemas and nothing else."""
 
-import http.client
 import json
 import ssl
 import urllib.parse
-import urllib.request
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from voltrack.io.http_client import HttpClient, RequestFailed, UntrustedCertificate
 from voltrack.io.messages.payloads import quoted
 
-_TIMEOUT = 10.0  # seconds
-_MOST_BYTES = 2**23  # of one answer
-_MOST_REFERENCES = 200
+_MAX_ANSWER_BYTES = 2**23
+_MAX_REFERENCES = 200
 _NOT_FOUND = (40401, 40402, 40403)  # the API's codes for a subject, a version and a schema
 _ADVICE = {
     401: "it refuses the login with HTTP 401: check the user name and password, or the token",
@@ -22,7 +20,7 @@ _ADVICE = {
 
 
 class RegistryUnavailable(Exception):
-    """The registry has given no definite answer."""
+    """The registry did not say whether it has the schema. A later request may succeed."""
 
 
 class SchemaNotFound(Exception):
@@ -30,7 +28,10 @@ class SchemaNotFound(Exception):
 
 
 class Schema(NamedTuple):
-    """A schema's text, and those that it refers to. Each of those follows all that it needs."""
+    """A schema's text, and the texts of the schemas that it refers to, by name.
+
+    In `references`, each schema comes after all the schemas that it refers to.
+    """
 
     kind: str  # AVRO, PROTOBUF or JSON
     text: str
@@ -38,7 +39,10 @@ class Schema(NamedTuple):
 
 
 class RegistryClient:
-    """`url` holds no secret. `authorization` gives that header's value anew for each request."""
+    """Fetches schemas from the registry at `url`, which must hold no secret.
+
+    `authorization` is called for each request, and returns the value of the Authorization header.
+    """
 
     def __init__(
         self,
@@ -48,18 +52,13 @@ class RegistryClient:
     ) -> None:
         self.url = url.rstrip("/")
         self._authorization = authorization
-        # With no handler for redirects, and no proxy for a secret that TLS does not hide.
-        self._opener = urllib.request.OpenerDirector()
-        self._opener.add_handler(urllib.request.HTTPHandler())
-        self._opener.add_handler(urllib.request.HTTPSHandler(context=tls))
-        if urllib.parse.urlsplit(url).scheme == "https":
-            self._opener.add_handler(urllib.request.ProxyHandler())
+        self._http = HttpClient(self.url, tls, _MAX_ANSWER_BYTES)
 
     def schema(self, number: int) -> Schema:
-        """ValueError means that the schema has too many references."""
+        """Return the schema with this id. Raise ValueError if it has too many references."""
         answer = self._get(f"/schemas/ids/{number}")
         schema = Schema(str(answer.get("schemaType") or "AVRO"), answer["schema"], {})
-        if schema.kind != "JSON":  # which is read without them
+        if schema.kind != "JSON":  # a JSON record is read without its schema's references
             self._add_references(answer, schema.references, set())
         return schema
 
@@ -74,8 +73,8 @@ class RegistryClient:
         for name, subject, version in wanted:
             if name not in seen:
                 seen.add(name)
-                if len(seen) > _MOST_REFERENCES:
-                    raise ValueError(f"it has over {_MOST_REFERENCES} references")
+                if len(seen) > _MAX_REFERENCES:
+                    raise ValueError(f"it has over {_MAX_REFERENCES} references")
                 try:
                     other = self._get(f"/subjects/{subject}/versions/{version}?deleted=true")
                 except SchemaNotFound:
@@ -84,7 +83,7 @@ class RegistryClient:
                 texts[name] = other["schema"]
 
     def _get(self, path: str) -> dict[str, Any]:
-        """No message repeats any of an answer, as a server may echo the request."""
+        """Return a JSON answer. Errors never quote it, because a server may echo the login."""
         status, body = self._request(path)
         try:
             answer = dict(json.loads(body))
@@ -101,23 +100,12 @@ class RegistryClient:
         raise RegistryUnavailable(_ADVICE.get(status, f"it answers with HTTP {status}"))
 
     def _request(self, path: str) -> tuple[int, bytes]:
-        headers = {
-            "Accept": "application/vnd.schemaregistry.v1+json, application/json",
-            "User-Agent": "voltrack",
-        }
+        headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
         if login := self._authorization():
             headers["Authorization"] = login
         try:
-            request = urllib.request.Request(self.url + path, headers=headers)
-            with self._opener.open(request, timeout=_TIMEOUT) as response:
-                return response.status, response.read(_MOST_BYTES)
-        except OSError as error:
-            reason = getattr(error, "reason", None) or error
-            if isinstance(reason, ssl.SSLCertVerificationError):
-                raise RegistryUnavailable(
-                    f"its certificate is not trusted ({reason.verify_message}): "
-                    "check --schema-registry-cafile"
-                ) from None
-            raise RegistryUnavailable(f"it does not answer ({reason})") from None
-        except (http.client.HTTPException, ValueError) as error:
-            raise RegistryUnavailable(f"the request failed ({type(error).__name__})") from None
+            return self._http.request(headers, path)
+        except UntrustedCertificate as error:
+            raise RegistryUnavailable(f"{error}: check --schema-registry-cafile") from None
+        except RequestFailed as error:
+            raise RegistryUnavailable(str(error)) from None
