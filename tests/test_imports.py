@@ -25,6 +25,22 @@ LEVELS = {
         {"kernels"},
         {"errors", "terms"},
     ],
+    "voltrack.service": [
+        {"consumer", "state", "replay", "standalone"},
+        {"checkpoint", "http"},
+        {"health", "provisioning"},
+        {"engines", "logs", "settings"},
+        {"kafka"},
+        {"__init__"},
+    ],
+    "voltrack.service.kafka": [
+        {"factories"},
+        {"confluent"},
+        {"python", "msk", "oauth"},
+        {"errors", "interface", "tokens", "transactions"},
+        {"types"},
+        {"__init__"},
+    ],
     "voltrack.kernels": [
         {"ensemble", "sampling"},
         {"fitting"},
@@ -124,6 +140,8 @@ def test_no_module_breaks_a_rule():
         ("kernels.numeric.__init__", "from ..fitting import qmle"),
         ("kernels.numeric.simd", "from numba import core"),
         ("kernels.numeric.simd", "import numba\nnumba.core.cgutils"),
+        ("service.checkpoint.store", "from voltrack.service.consumer import outputs"),
+        ("service.kafka.python.topics", "from ..confluent import settings"),
         ("service.consumer.loop", "from kafka.errors import KafkaError"),
     ],
 )

@@ -19,10 +19,10 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.errors import StateError
 from voltrack.kernels.ensemble.members import COUNT, NAMES
 from voltrack.service.checkpoint.store import StateStore
-from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
+from voltrack.service.settings import ServiceSettings
 
 versions = pytest.mark.parametrize("version", range(1, storage.VERSION + 1))
 SYMBOL = (write.FOLDER / "v1" / "symbol.bin").read_bytes()

@@ -8,7 +8,7 @@ from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.limits import NO_TIME, SECOND
-from voltrack.service.health.status import Status
+from voltrack.service.health.advice_log import AdviceLog
 
 ROWS = np.arange(1000)
 
@@ -40,9 +40,9 @@ def test_a_file_and_a_stream_get_the_same_advice(seconds, moves, bars, caplog):
     said = []
     list(outcomes(ticks, ModelSettings(), said.append, lambda _: None))
     engine = Engine(ModelSettings())
-    status = Status()
+    advice = AdviceLog()
     for row in range(400):
-        status.count(ticks[row : row + 1], engine.learn(ticks[row : row + 1]))
+        advice.add(ticks[row : row + 1], engine.learn(ticks[row : row + 1]))
     assert advised(said) == advised(caplog.messages) == bars
 
 

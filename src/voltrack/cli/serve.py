@@ -54,11 +54,11 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
     from voltrack.cli import schemas
     from voltrack.service import logs
     from voltrack.service.consumer.loop import ConsumerLoop
-    from voltrack.service.consumer.settings import ServiceSettings
     from voltrack.service.engines import Engines
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
     from voltrack.service.kafka.errors import Unavailable, patiently
+    from voltrack.service.settings import ServiceSettings
 
     secrets = [*wiring.passwords(flags).values(), *schemas.secrets(flags)]
     logs.set_up(flags["log_format"] == "json", filter(None, secrets))
@@ -73,7 +73,7 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
         try:
             return ConsumerLoop(connection, settings, decoder, engines, status)
         except Unavailable as error:
-            status.not_ready = f"waiting: {error}"
+            status.set_not_ready(f"waiting: {error}")
             raise
 
     try:

@@ -22,7 +22,7 @@ _group = options.together(
 
 
 def _admin(flags: wiring.Flags) -> "StateAdmin":
-    from voltrack.service.consumer.settings import ServiceSettings
+    from voltrack.service.settings import ServiceSettings
     from voltrack.service.state.admin import StateAdmin
 
     topics = (name.strip() for names in flags.get("topic", ()) for name in names.split(","))

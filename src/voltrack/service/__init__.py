@@ -1,1 +1,1 @@
-"""The consumer loop, its checkpoints, and what it shows over HTTP."""
+"""The Kafka service: its loop, its checkpoints, its HTTP server and its commands."""

@@ -8,7 +8,8 @@ from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.service.engines import Engines
-from voltrack.service.health.status import Status
+from voltrack.service.health.advice_log import AdviceLog
+from voltrack.service.health.status import Status, refused_ticks
 from voltrack.service.http.page_data import WATCHED, PageData
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,8 @@ def run(
     own = [Engine(one) for one in settings]
     for number, engine in enumerate(own):
         engines.add(number, engine)
-    status.not_ready = None
+    status.set_ready()
+    advice = AdviceLog()
     for batches in rounds:
         status.beat()
         learned = [
@@ -37,9 +39,11 @@ def run(
             for engine, ticks in zip(own, batches, strict=True)
         ]
         for ticks, outcome in reversed(learned):  # so that the tick age is the first engine's
-            status.records += len(ticks)
-            for position, reason in status.count(ticks, outcome):
-                status.rejected[reason] += 1
+            status.count_records(len(ticks))
+            status.count_ticks(ticks, outcome)
+            advice.add(ticks, outcome)
+            for position, reason in refused_ticks(outcome):
+                status.count_rejection(reason)
                 log.warning("rejected a tick of %r: %s", ticks.symbol_at(position), reason)
         if len(engines) <= WATCHED:
             for ticks in batches:

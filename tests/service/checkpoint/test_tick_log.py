@@ -1,5 +1,7 @@
 """Snapshots and the log of ticks give back the checkpointed state, and stay small."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -26,10 +28,10 @@ def restored(topic, **settings):
     marker = Marker.decode(topic[None])
     for name, data in topic.items():
         if isinstance(name, str):
-            state.restore(name, data, False)
+            state.load_snapshot(name, data, False)
     stored = {name: data for name, data in topic.items() if isinstance(name, int)}
     assert stored.keys() == set(numbers := range(marker.log_start, marker.log_end))
-    assert state.replay(numbers, stored) == {} and len(state.engine) == marker.symbols
+    assert state.recover(numbers, stored) == {} and len(state.engine) == marker.symbols
     return state
 
 
@@ -55,16 +57,16 @@ class Market:
 
 @pytest.mark.parametrize("seed", range(12))
 def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch):
-    monkeypatch.setattr(tick_log, "_MOST_TICKS", 40)
-    monkeypatch.setattr(tick_log, "_MOST_SEGMENTS", 8)
-    monkeypatch.setattr(tick_log, "_LOOSE", 3)
+    monkeypatch.setattr(tick_log, "_MAX_TICKS", 40)
+    monkeypatch.setattr(tick_log, "_MAX_SEGMENTS", 8)
+    monkeypatch.setattr(tick_log, "_BATCHES_TO_JOIN", 3)
     market = Market(seed)
     topic = {}
     saved = None
     random = market.random
     settings = {"bar": seed % 2 * 3 * 10**6}
     state = new_state(**settings)
-    replayed = 0
+    recoveries = 0
 
     def live():
         for _ in range(random.integers(0, 5)):
@@ -79,13 +81,13 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
 
     for _ in range(60):
         live()
-        delta = state.take_delta(room=random.choice([0, np.inf]))
+        delta = state.take_delta(spare_bytes=random.choice([0, np.inf]))
         then = bodies(state)
-        delta.snapshots = list(delta.snapshots)
+        delta = delta.detached()
         live()  # while the checkpoint is in flight
         records = list(delta.records())
         if random.random() < 0.25:
-            state.give_back(delta)
+            state.mark_failed(delta)
         else:
             commit(topic, records)
             state.mark_saved(delta)
@@ -97,9 +99,9 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
             }
             successor = restored(topic, **later)
             assert bodies(successor) == saved
-            replayed += any(isinstance(name, int) for name in topic)
+            recoveries += any(isinstance(name, int) for name in topic)
             state = successor if random.random() < 0.15 else state
-    assert replayed > 30
+    assert recoveries > 30
 
 
 def test_snapshots_are_seldom_and_spread_out_and_the_log_is_bounded():
@@ -125,7 +127,7 @@ def test_snapshots_are_seldom_and_spread_out_and_the_log_is_bounded():
     assert bodies(restored(topic)) == bodies(state)
 
 
-def test_a_replay_counts_no_refits():
+def test_a_recovery_counts_no_refits():
     market = Market(0)
     topic = {}
     state = new_state()
@@ -135,3 +137,42 @@ def test_a_replay_counts_no_refits():
         state.mark_saved(delta)
     assert 0 in topic and state.engine.refit_counts()[0] > 0
     assert restored(topic).engine.refit_counts().tolist() == [0, 0]
+
+
+def delta_with_every_kind_of_record():
+    """Returns a state and its delta: a snapshot, a deletion, a new segment and a dropped one."""
+    market = Market(0)
+    state = new_state()
+    for names in (["A", "B"], ["B"]):
+        state.learn(market.ticks(names, 20), False, list)
+        state.mark_saved(state.take_delta())
+    state.delete(["B"])
+    state.learn(market.ticks(["A", "C"], 20), False, list)
+    return state, state.take_delta()
+
+
+@pytest.mark.parametrize("is_detached", [False, True])
+def test_reading_a_delta_does_not_change_it(is_detached):
+    _, delta = delta_with_every_kind_of_record()
+    if is_detached:
+        delta = delta.detached()
+    marker = delta.marker
+    first = list(delta.records())
+
+    has_value = [(name, value is not None) for name, value in first]
+    assert has_value == [("B", False), ("C", True), (1, True), (0, False), (None, True)]
+    assert list(delta.records()) == first
+    assert delta.marker == marker == Marker.decode(first[-1][1])
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        delta.base_marker = marker
+
+
+def test_a_detached_delta_is_not_changed_by_later_ticks_or_by_its_failure():
+    state, delta = delta_with_every_kind_of_record()
+    expected = list(delta.records())
+    detached = delta.detached()
+
+    state.learn(Market(1).ticks(["A", "C", "D"], 200), False, list)
+    state.mark_failed(detached)
+
+    assert list(detached.records()) == expected

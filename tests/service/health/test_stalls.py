@@ -1,4 +1,4 @@
-"""An instance that gets nothing done says why, rebuilds its clients, and then fails its probe."""
+"""An instance that gets nothing done says why, reconnects, and then fails its probe."""
 
 import time
 
@@ -38,7 +38,7 @@ def test_a_stall_is_explained_and_ends_with_its_cause(kind, reason, broker, clus
 
         service.wait_for(lambda: service.get("/healthz")[0] == 503, "the probe to fail")
         first = next(line for line in service.log.splitlines() if "STALLED" in line)
-        assert reason in first and "Rebuilding" in first
+        assert reason in first and "Reconnecting" in first
         assert service.metrics().total("client_rebuilds_total") >= 1
 
         between.swallowed = set()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from harness import needs
-from harness.process import Metrics, fetch
+from harness.process import Metrics, fetch, wait_for
 from tests.support import markets
 from voltrack import VolatilityTracker, offline
 from voltrack.engine.engine import Engine
@@ -108,10 +108,9 @@ def test_health_fails_when_the_loop_stops_beating():
     with site(engines_of(), status) as url:
         assert fetch(f"{url}/readyz") == (503, "starting\n")
         status.beat()
-        time.sleep(0.6)
-        assert fetch(f"{url}/healthz")[0] == 503
+        wait_for(lambda: fetch(f"{url}/healthz")[0] == 503, "the probe to fail", 10)
         status.stall_timeout = 60.0
-        status.not_ready = None
+        status.set_ready()
         assert fetch(f"{url}/healthz")[0] == fetch(f"{url}/readyz")[0] == 200
 
 
@@ -180,6 +179,9 @@ def test_whether_a_symbol_usually_trades_follows_the_clock_of_the_scrape(monkeyp
 
 
 def test_input_ticks_are_counted_apart_from_returns():
-    with site(engines_of(), Status(ticks=600, learned=10)) as url:
+    status = Status()
+    status.ticks = 600
+    status.learned = 10
+    with site(engines_of(), status) as url:
         metrics = Metrics(fetch(f"{url}/metrics")[1])
     assert (metrics.total("input_ticks_total"), metrics.total("ticks_total")) == (600, 10)

@@ -1,16 +1,18 @@
-"""What one checkpoint writes for one partition."""
+"""One partition's changes: while they gather (`Unsaved`), and in a checkpoint (`Delta`)."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterator
 
 from voltrack.engine import segments
 from voltrack.engine.settings import ModelSettings
-from voltrack.service.checkpoint.state_records import Marker
+from voltrack.engine.ticks import TickBatch
+from voltrack.service.checkpoint.state_records import Marker, RecordName
 from voltrack.service.checkpoint.tick_log import UnsavedTicks
 from voltrack.service.kafka.types import Message
 
-SYMBOL_BYTES = 50_000  # about the stored size of a warm symbol
-_TICK_BYTES = 24
+SNAPSHOT_BYTES = 50_000  # about the stored size of a symbol whose buffer is full
+_TICK_BYTES = 24  # about the size of a tick in the log
 
 
 @dataclasses.dataclass
@@ -18,55 +20,86 @@ class Unsaved:
     """All that has happened in a partition since its last checkpoint began."""
 
     ticks: UnsavedTicks = dataclasses.field(default_factory=UnsavedTicks)
-    # Those that need a snapshot. One that is not in the engine was deleted.
-    symbols: set[str] = dataclasses.field(default_factory=set)
-    learned: set[str] = dataclasses.field(default_factory=set)  # those that have had a return
+    # The symbols that need a snapshot. A symbol that is here and not in the engine was deleted.
+    dirty: set[str] = dataclasses.field(default_factory=set)
+    # The symbols that have learned a return, and so have a new forecast.
+    learned: set[str] = dataclasses.field(default_factory=set)
+    # Forecasts and dead letters that are queued for the next checkpoint.
     outbox: list[Message] = dataclasses.field(default_factory=list)
     outbox_bytes: int = 0
 
     @property
     def size(self) -> int:
-        """About the bytes that it takes."""
-        return SYMBOL_BYTES * len(self.symbols) + _TICK_BYTES * self.ticks.count + self.outbox_bytes
+        """About how many bytes a checkpoint needs for these changes."""
+        return SNAPSHOT_BYTES * len(self.dirty) + _TICK_BYTES * self.ticks.count + self.outbox_bytes
 
-    def extend(self, later: "Unsaved") -> None:
-        self.ticks.extend(later.ticks)
-        self.symbols |= later.symbols
-        self.learned |= later.learned
-        self.outbox += later.outbox
-        self.outbox_bytes += later.outbox_bytes
+    def followed_by(self, later: "Unsaved") -> "Unsaved":
+        """Return both sets of changes as one. Neither of the two is modified."""
+        return Unsaved(
+            ticks=self.ticks.followed_by(later.ticks),
+            dirty=self.dirty | later.dirty,
+            learned=self.learned | later.learned,
+            outbox=self.outbox + later.outbox,
+            outbox_bytes=self.outbox_bytes + later.outbox_bytes,
+        )
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(frozen=True)
 class Delta:
-    """A partition's changes, cut off from what it learns next.
+    """What one checkpoint writes for one partition. Reading a delta never changes it.
 
-    `snapshots` reads the engine as it goes, so it must be run through before any more is learned.
+    A new delta reads its snapshots from the partition's engine. So the engine must not learn until
+    the delta has been written, or has been replaced by its `detached` copy.
     """
 
     unsaved: Unsaved
-    extra: set[str]  # symbols that get a snapshot only because there is room
-    snapshots: Iterable[tuple[str, bytes | None]]
-    marker: Marker  # its `log_end` moves on as `records` writes segments
-    dropped: range  # of segments
+    optional: frozenset[str]  # symbols that are not dirty, and get a snapshot since there is room
+    snapshot_of: Callable[[str], bytes | None]  # returns None for a deleted symbol
+    base_marker: Marker  # the new marker, except that its `log_end` leaves out the new segments
+    dropped_segments: range  # the numbers of the segments that no symbol needs any more
     settings: ModelSettings
-    seen: float
-    logged: int = 0  # ticks
+    wall_time: float  # when the delta was taken, in epoch seconds
 
-    def records(self) -> Iterator[tuple[str | int | None, bytes | None]]:
-        """Each record of the state topic, by its key's name, and the marker last."""
-        yield from self.snapshots
-        ticks = self.unsaved.ticks.without(self.unsaved.symbols | self.extra)
+    @property
+    def offset(self) -> int | None:
+        """The offset of the first record that this delta does not include."""
+        return self.base_marker.offset
+
+    @property
+    def snapshot_symbols(self) -> list[str]:
+        return sorted(self.unsaved.dirty | self.optional)
+
+    @functools.cached_property
+    def logged_ticks(self) -> TickBatch:
+        """The ticks that go to the log. A symbol that gets a snapshot needs none of its ticks."""
+        ticks = self.unsaved.ticks.without(self.unsaved.dirty | self.optional)
+        return ticks if self.settings.ranges else dataclasses.replace(ticks, ranges=None)
+
+    @functools.cached_property
+    def new_segments(self) -> tuple[bytes, ...]:
+        """The logged ticks as stored. The checkpoint's thread encodes them, at their first use."""
         settings = self.settings
-        ticks = ticks if settings.ranges else dataclasses.replace(ticks, ranges=None)
-        self.logged = len(ticks)
-        end = self.marker.log_end
-        for data in segments.encode(
-            segments.Segment(ticks, settings.grace, settings.ranges, self.seen)
-        ):
-            yield end, data
-            end += 1
-        for number in self.dropped:
+        whole = segments.Segment(self.logged_ticks, settings.grace, settings.ranges, self.wall_time)
+        return tuple(segments.encode(whole))
+
+    @property
+    def marker(self) -> Marker:
+        log_end = self.base_marker.log_end + len(self.new_segments)
+        return self.base_marker._replace(log_end=log_end)
+
+    def detached(self) -> "Delta":
+        """Return an equal delta that holds copies of its snapshots, and does not use the engine."""
+        copies = {symbol: self.snapshot_of(symbol) for symbol in self.snapshot_symbols}
+        return dataclasses.replace(self, snapshot_of=copies.__getitem__)
+
+    def records(self) -> Iterator[tuple[RecordName, bytes | None]]:
+        """Yield the name and the value of each record for the state topic. None deletes a record.
+
+        The marker is last, so a reader that has seen the marker has seen the whole checkpoint.
+        """
+        for symbol in self.snapshot_symbols:
+            yield symbol, self.snapshot_of(symbol)
+        yield from enumerate(self.new_segments, start=self.base_marker.log_end)
+        for number in self.dropped_segments:
             yield number, None
-        self.marker = self.marker._replace(log_end=end)
         yield None, self.marker.encode()

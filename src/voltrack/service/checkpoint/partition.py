@@ -1,9 +1,11 @@
 """The state of one input partition that this instance owns."""
 
+import functools
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,8 @@ from voltrack.engine.engine import Admit, Engine, Outcome
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.sampling import TOO_MANY_SYMBOLS
-from voltrack.service.checkpoint import log_replay
-from voltrack.service.checkpoint.delta import SYMBOL_BYTES, Delta, Unsaved
+from voltrack.service.checkpoint import recovery
+from voltrack.service.checkpoint.delta import SNAPSHOT_BYTES, Delta, Unsaved
 from voltrack.service.checkpoint.state_records import LOG_FROM, Marker
 from voltrack.service.checkpoint.tick_log import TickLog
 from voltrack.service.kafka.types import Message, Partition, Position
@@ -20,34 +22,43 @@ from voltrack.service.kafka.types import Message, Partition, Position
 _MESSAGE_OVERHEAD = 200  # bytes
 
 
-class PartitionState:
-    """A partition's engine and offset, and what of them no checkpoint holds yet.
+class _IdleCheck(NamedTuple):
+    """A plan to delete idle symbols, once the records that were unread at the time are learned."""
 
-    Only its own methods change any of it, so nothing changes without being owed to a checkpoint.
+    seen_before: float  # a symbol that was last seen before this wall-clock time is idle
+    end_offset: int  # the end of the input partition when the plan was made
+
+
+class PartitionState:
+    """A partition's engine and offset, and the changes that no checkpoint holds yet.
+
+    Change the engine and the offset only through these methods, which record each change for the
+    next checkpoint. A symbol is *dirty* if the next checkpoint must hold its snapshot. A symbol is
+    *outdated* if it should get a new snapshot, but can wait for a checkpoint that has room.
     """
 
     def __init__(self, partition: Partition, settings: ModelSettings) -> None:
         self.partition = partition
         self.engine = Engine(settings)
-        self.topic_size = 1  # how many partitions its topic has
+        self.topic_size = 1  # how many partitions the input topic has
         self._topic_id: str | None = None
         self._offset: int | None = None
         self._leader_epoch: int | None = None
         self._last_seen: dict[str, float] = {}  # the wall-clock time of each symbol's last tick
-        # Symbols not seen since this time are idle, unless they come before this offset.
-        self._idle_check: tuple[float, int] | None = None
-        self._is_saved = False
+        self._idle_check: _IdleCheck | None = None
+        self._has_changes = True
         self._unsaved = Unsaved()
+        self._outdated: set[str] = set()
         self._log = TickLog()
-        self._outdated: set[str] = set()  # to be written again, in any checkpoint that has room
-        self._log_from: dict[str, int] = {}  # during a restore
+        # Only during a restore: the first segment of the log that each loaded snapshot lacks.
+        self._log_from: dict[str, int] = {}
 
     def __str__(self) -> str:
         return str(self.partition)
 
     @property
     def offset(self) -> int | None:
-        """The offset of the next record to learn, once that is known."""
+        """The offset of the next record to learn, or None if that offset is not known yet."""
         return self._offset
 
     @property
@@ -56,160 +67,209 @@ class PartitionState:
 
     @property
     def topic_id(self) -> str | None:
-        """The id of the topic that the offset is in, if that is known."""
+        """The id of the topic that the offset belongs to, or None if the id is not known."""
         return self._topic_id
 
     @property
     def is_saved(self) -> bool:
-        """Whether a checkpoint that is committed, or under way, holds everything."""
-        return self._is_saved and not self._outdated
+        """Whether every change is in a checkpoint that is committed or running."""
+        return not self._has_changes and not self._outdated
 
     @property
-    def owed_bytes(self) -> int:
-        """About what one transaction must hold, to save this partition."""
+    def dirty_bytes(self) -> int:
+        """About how many bytes the next checkpoint must hold for this partition."""
         return self._unsaved.size
 
     @property
     def outbox_bytes(self) -> int:
+        """About how many bytes of forecasts and dead letters are queued."""
         return self._unsaved.outbox_bytes
 
-    def restore(self, symbol: str, data: bytes | None, rebuild: bool) -> None:
-        """Take on a symbol's stored state, or its deletion. If this raises, the symbol is gone."""
-        self._remove([symbol])
-        if data is not None:
-            notes, is_outdated = self.engine.load(symbol, data, rebuild)
-            self._last_seen[symbol] = notes["seen"]
-            if LOG_FROM in notes:
-                self._log_from[symbol] = notes[LOG_FROM]
-            if is_outdated:
-                self._outdated.add(symbol)
+    # Restoring
 
-    def replay(self, numbers: range, segments: Mapping[int, bytes]) -> dict[str, str]:
-        """End a restore with the log. Gives the symbols that are gone for a fault in it."""
-        replayed = log_replay.replay(self.engine, self._log_from, numbers, segments)
-        self._last_seen |= replayed.seen
-        self._log.restore(numbers, self._log_from, replayed)
-        self._remove(list(replayed.faults))
+    def load_snapshot(self, symbol: str, data: bytes | None, rebuild: bool) -> None:
+        """Replace a symbol's state with a snapshot. If `data` is None or bad, remove the symbol."""
+        self._remove([symbol])
+        if data is None:
+            return
+        notes, is_outdated = self.engine.load(symbol, data, rebuild)
+        self._last_seen[symbol] = notes["seen"]
+        if LOG_FROM in notes:
+            self._log_from[symbol] = notes[LOG_FROM]
+        if is_outdated:
+            self._outdated.add(symbol)
+
+    def recover(self, numbers: range, segments: Mapping[int, bytes]) -> dict[str, str]:
+        """Learn the tick log, after all the snapshots are loaded.
+
+        A symbol that needs a missing or damaged segment is removed. Return the reason for each.
+        """
+        recovered = recovery.recover(self.engine, self._log_from, numbers, segments)
+        self._last_seen |= recovered.last_seen
+        self._log.resume(numbers, recovered.total_ticks, self._log_from, recovered.first_logged)
+        self._log.count_ticks(recovered.ticks.items())
+        self._remove(list(recovered.faults))
         self._log_from = {}
-        return replayed.faults
+        return recovered.faults
+
+    # Changing
 
     def learn(self, ticks: TickBatch, summarise: bool, admit: Admit) -> Outcome:
+        """Learn the ticks, and keep what the next checkpoint needs in order to save them."""
         outcome = self.engine.learn(ticks, summarise, admit)
         self._unsaved.learned.update(ticks.distinct_symbols(outcome.positions))
-        is_admitted = outcome.status != TOO_MANY_SYMBOLS
-        counts = np.bincount(ticks.codes[is_admitted], minlength=len(ticks.symbols))
+
+        admitted_codes = ticks.codes[outcome.status != TOO_MANY_SYMBOLS]
+        counts = np.bincount(admitted_codes, minlength=len(ticks.symbols))
         seen = list(itertools.compress(ticks.symbols, counts.tolist()))
         self._last_seen |= dict.fromkeys(seen, time.time())
-        self._owe(self._log.spend(zip(seen, counts[counts > 0].tolist(), strict=True)))
-        # A snapshot will hold the others, so what is kept here is bounded.
-        if logged := set(seen) - self._unsaved.symbols:
-            if len(logged) < len(ticks.symbols):
-                ticks = ticks[np.array([symbol in logged for symbol in ticks.symbols])[ticks.codes]]
-            self._unsaved.ticks.add(ticks, logged)
+
+        seen_counts = zip(seen, counts[counts > 0].tolist(), strict=True)
+        self._mark_dirty(self._log.count_ticks(seen_counts))
+        # A dirty symbol's snapshot will include its ticks. Leaving them out bounds the memory used.
+        self._keep_for_log(ticks, set(seen) - self._unsaved.dirty)
         return outcome
+
+    def _keep_for_log(self, ticks: TickBatch, symbols: set[str]) -> None:
+        if not symbols:
+            return
+        if len(symbols) < len(ticks.symbols):
+            is_kept = np.array([symbol in symbols for symbol in ticks.symbols])
+            ticks = ticks[is_kept[ticks.codes]]
+        self._unsaved.ticks.add(ticks, symbols)
+
+    def queue(self, messages: list[Message]) -> None:
+        """Queue forecasts or dead letters, which the next checkpoint publishes."""
+        self._unsaved.outbox += messages
+        for message in messages:
+            self._unsaved.outbox_bytes += _MESSAGE_OVERHEAD + len(message.value or b"")
 
     def move_to(self, offset: int, leader_epoch: int | None = None) -> None:
         if offset != self._offset:
             self._offset = offset
-            self._is_saved = False
+            self._has_changes = True
         self._leader_epoch = leader_epoch
+
+    def skip_to(self, offset: int) -> None:
+        """Continue after records were lost. No symbol takes a return across the gap."""
+        self.engine.break_prices()
+        self.move_to(offset)
+        self._mark_dirty(self.engine.symbols())
 
     def set_topic_id(self, topic_id: str | None) -> None:
         if topic_id != self._topic_id:
             self._topic_id = topic_id
-            self._is_saved = False
-
-    def rewrite(self) -> None:
-        """The stored state was lost, so all of it is owed again."""
-        self._outdated.update(self.engine.symbols())
-        self._log.forget(self._outdated)
-        self._owe(self._unsaved.ticks.symbols)
-
-    def fold_log(self) -> None:
-        """Have snapshots take the place of the whole log."""
-        self._outdated.update(self._log.logged())
-
-    def skip_to(self, offset: int) -> None:
-        """Go on after lost records, across which no return is taken."""
-        self.engine.break_prices()
-        self.move_to(offset)
-        self._owe(self.engine.symbols())
-
-    def post(self, messages: list[Message]) -> None:
-        """Publish these with the next checkpoint."""
-        self._unsaved.outbox += messages
-        self._unsaved.outbox_bytes += sum(_MESSAGE_OVERHEAD + len(m.value or b"") for m in messages)
+            self._has_changes = True
 
     def delete(self, symbols: list[str]) -> None:
+        """Remove these symbols. The next checkpoint deletes their snapshots."""
         self._remove(symbols)
-        self._owe(symbols)
+        self._mark_dirty(symbols)
 
-    def expire(self, before: float, log_end: Callable[[], int]) -> list[str]:
-        """Delete and give the symbols that were last seen before this wall-clock time.
+    def expire(self, seen_before: float, end_offset: Callable[[], int]) -> list[str]:
+        """Delete the symbols that were last seen before a wall-clock time, and return them.
 
-        Silence counts only once all that was in the log at its end has been read, so a symbol is
-        deleted by a later call than the one that first finds it idle.
+        A symbol that looks idle may have ticks that are not read yet. So the call that finds idle
+        symbols only notes the end of the input partition. A later call deletes the symbols that
+        are still idle when reading has reached that end.
         """
-        if self._idle_check is None:
-            if self._idle(before):
-                self._idle_check = before, log_end()
-        elif (self._offset or 0) >= self._idle_check[1]:
-            idle = self._idle(self._idle_check[0])
-            self._idle_check = None
-            if idle:
-                self.delete(idle)
-            return idle
-        return []
+        check = self._idle_check
+        if check is None:
+            if self._idle_symbols(seen_before):
+                self._idle_check = _IdleCheck(seen_before, end_offset())
+            return []
+        if self.position.offset < check.end_offset:
+            return []
+        self._idle_check = None
+        idle = self._idle_symbols(check.seen_before)
+        if idle:
+            self.delete(idle)
+        return idle
 
-    def take_delta(self, room: float = math.inf, all_symbols: int = 0) -> Delta:
-        """Begin a checkpoint. Either `mark_saved` or `give_back` must follow, before the next.
+    # Saving
 
-        Outdated symbols come too, as far as `room` more bytes allow. `all_symbols` is the
-        instance's number, which decides how long its logs may grow.
+    def mark_stored_state_lost(self) -> None:
+        """Have every symbol written again, because the state topic was deleted."""
+        self._outdated.update(self.engine.symbols())
+        self._log.forget(self._outdated)
+        self._mark_dirty(self._unsaved.ticks.symbols)
+
+    def fold_log(self) -> None:
+        """Ask for a snapshot of each symbol that has logged ticks. The log then becomes empty."""
+        self._outdated.update(self._log.logged_symbols())
+
+    def take_delta(self, spare_bytes: float = math.inf, instance_symbols: int = 0) -> Delta:
+        """Return the changes for a checkpoint, and begin to gather those for the next one.
+
+        Call `mark_saved` or `mark_failed` before taking another delta. The delta includes as many
+        outdated symbols as fit in `spare_bytes`. `instance_symbols` is the number of symbols in
+        all of this instance's partitions, which decides how long the log may grow.
         """
         unsaved = self._unsaved
         log = self._log
-        log.all_symbols = all_symbols
-        self._outdated.update(log.oldest())
-        self._outdated -= unsaved.symbols
-        count = max(int(min(room / SYMBOL_BYTES, len(self._outdated))), 1)
-        extra = set(itertools.islice(self._outdated, count))
-        symbols = sorted(unsaved.symbols | extra)
-        log.note_logged(unsaved.ticks.symbols - unsaved.symbols)
-        log.note_snapshots(filter(self.engine.__contains__, unsaved.symbols))
-        start = log.start_without(extra)
-        marker = Marker(
-            len(self.engine), self._offset, self._topic_id, self._leader_epoch, start, log.end
-        )
-        self._outdated -= extra
-        self._unsaved = Unsaved()
-        self._is_saved = True
-        snapshots = self._snapshots(symbols, log.end)
-        dropped = range(log.start, start)
-        return Delta(unsaved, extra, snapshots, marker, dropped, self.engine.settings, time.time())
+        log.instance_symbols = instance_symbols
+        optional = self._take_outdated(spare_bytes)
 
-    def _snapshots(self, symbols: list[str], log_from: int) -> Iterator[tuple[str, bytes | None]]:
-        for symbol in symbols:
-            notes = {"seen": self._last_seen.get(symbol), LOG_FROM: log_from}
-            yield symbol, self.engine.dump(symbol, notes) if symbol in self.engine else None
+        # A failed checkpoint leaves dirty symbols dirty, so their snapshots can be counted on now.
+        # The optional snapshots count only in `mark_saved`.
+        log.note_logged(unsaved.ticks.symbols - unsaved.dirty)
+        log.note_snapshots(self._in_engine(unsaved.dirty))
+        log_start = log.first_needed(ignoring=optional)
+
+        self._unsaved = Unsaved()
+        self._has_changes = False
+        return Delta(
+            unsaved=unsaved,
+            optional=optional,
+            snapshot_of=functools.partial(self._snapshot, log_from=log.end),
+            base_marker=Marker(
+                symbols=len(self.engine),
+                offset=self._offset,
+                topic_id=self._topic_id,
+                leader_epoch=self._leader_epoch,
+                log_start=log_start,
+                log_end=log.end,
+            ),
+            dropped_segments=range(log.start, log_start),
+            settings=self.engine.settings,
+            wall_time=time.time(),
+        )
 
     def mark_saved(self, delta: Delta) -> None:
-        self._log.note_snapshots(filter(self.engine.__contains__, delta.extra))
-        self._log.advance(delta.marker.log_start, delta.marker.log_end, delta.logged)
+        """Note that the delta's checkpoint was committed."""
+        marker = delta.marker
+        self._log.note_snapshots(self._in_engine(delta.optional))
+        self._log.advance(marker.log_start, marker.log_end, len(delta.logged_ticks))
 
-    def give_back(self, delta: Delta) -> None:
-        """The checkpoint was not committed, so all of it is owed again."""
-        delta.unsaved.extend(self._unsaved)
-        self._unsaved = delta.unsaved
-        self._is_saved = False
-        self._outdated.update(filter(self.engine.__contains__, delta.extra))
+    def mark_failed(self, delta: Delta) -> None:
+        """Note that the delta's checkpoint failed. The next checkpoint includes its changes."""
+        self._unsaved = delta.unsaved.followed_by(self._unsaved)
+        self._has_changes = True
+        self._outdated.update(self._in_engine(delta.optional))
 
-    def _owe(self, symbols: Iterable[str]) -> None:
-        self._unsaved.symbols.update(symbols)
-        self._is_saved = False
+    def _take_outdated(self, spare_bytes: float) -> frozenset[str]:
+        """Take as many outdated symbols as fit. Take at least one, so that all get their turn."""
+        self._outdated.update(self._log.lagging_symbols())
+        self._outdated -= self._unsaved.dirty
+        fitting = int(min(spare_bytes / SNAPSHOT_BYTES, len(self._outdated)))
+        taken = frozenset(itertools.islice(self._outdated, max(fitting, 1)))
+        self._outdated -= taken
+        return taken
 
-    def _idle(self, before: float) -> list[str]:
-        return [symbol for symbol, seen in self._last_seen.items() if seen < before]
+    def _snapshot(self, symbol: str, log_from: int) -> bytes | None:
+        if symbol not in self.engine:
+            return None
+        return self.engine.dump(symbol, {"seen": self._last_seen.get(symbol), LOG_FROM: log_from})
+
+    def _mark_dirty(self, symbols: Iterable[str]) -> None:
+        self._unsaved.dirty.update(symbols)
+        self._has_changes = True
+
+    def _in_engine(self, symbols: Iterable[str]) -> list[str]:
+        return [symbol for symbol in symbols if symbol in self.engine]
+
+    def _idle_symbols(self, seen_before: float) -> list[str]:
+        return [symbol for symbol, seen in self._last_seen.items() if seen < seen_before]
 
     def _remove(self, symbols: list[str]) -> None:
         self.engine.remove(symbols)

@@ -1,8 +1,12 @@
 """The records of the state topic.
 
-A key is the JSON array [group, topic, partition, name]. A symbol's name has its snapshot, and a
-number that segment of the partition's log of ticks. With null it is the partition's marker, which
-says up to what offset these have learned, and how many there are. The marker is the truth: Kafka
+A record's key is the JSON array [group, topic, partition, name]. The name says what the value is:
+
+- A string is a symbol, and the value is that symbol's snapshot.
+- A number is the number of a segment, and the value is that segment of the partition's tick log.
+- null stands for the partition's marker, which describes the last checkpoint.
+
+Reading continues from the marker's offset, and not from the group's committed offset, because Kafka
 forgets a group's offsets after a week without members.
 """
 
@@ -14,24 +18,32 @@ import msgspec
 from voltrack.engine import storage
 from voltrack.service.kafka.types import Partition
 
-OFFSET_NOTE = "voltrack"  # on a committed offset, says that there is state for it
-LOG_FROM = "log_from"  # in a snapshot's header: the first segment with ticks that it lacks
-_decode_key = msgspec.json.Decoder(tuple[str, str, int, str | int | None]).decode
+# The metadata of each offset that a checkpoint commits. It shows that the offset has stored state.
+OFFSET_NOTE = "voltrack"
+# A key in a snapshot's header. Its value is the first segment that the snapshot does not include.
+LOG_FROM = "log_from"
+
+RecordName = str | int | None  # a symbol, a segment's number, or None for the marker
+
+_decode_key = msgspec.json.Decoder(tuple[str, str, int, RecordName]).decode
 
 
 class StateKey(NamedTuple):
-    """What a record holds: a symbol's snapshot, a numbered segment, or with None the marker."""
+    """The key of a record in the state topic."""
 
     group: str
-    partition: Partition
-    name: str | int | None
+    partition: Partition  # of the input topic
+    name: RecordName
 
     def encode(self) -> bytes:
         return msgspec.json.encode([self.group, *self.partition, self.name])
 
     @classmethod
     def decode(cls, data: bytes | None) -> "StateKey | None":
-        """None for a key that is not ours. If it once was, the marker's count will tell."""
+        """Return None for a key that is not in our format.
+
+        If such a key is a snapshot's damaged key, the marker's count of symbols reveals the loss.
+        """
         try:
             group, topic, number, name = _decode_key(data or b"")
         except (ValueError, msgspec.MsgspecError):
@@ -40,17 +52,23 @@ class StateKey(NamedTuple):
 
 
 class Marker(NamedTuple):
-    """How far a partition's stored state has learned."""
+    """The description of a partition's last checkpoint."""
 
-    symbols: int = 0
-    offset: int | None = None  # with none, reading starts where a new group's would
-    topic_id: str | None = None  # of the topic that the offset is in. Version 1 has none
-    leader_epoch: int | None = None  # of the last record, by which a truncation is found
-    log_start: int = 0  # the first segment that is still needed
-    log_end: int = 0  # and the next to be written
+    symbols: int = 0  # how many symbols have a snapshot
+    offset: int | None = None  # of the next record. With None, reading starts as for a new group
+    topic_id: str | None = None  # of the topic that the offset belongs to. Format 1 has none
+    leader_epoch: int | None = None  # of the last record. The brokers use it to detect truncation
+    log_start: int = 0  # the number of the first segment that is still needed
+    log_end: int = 0  # the number of the next segment to write
+
+    @property
+    def segment_numbers(self) -> range:
+        """The segments that make up the tick log."""
+        return range(self.log_start, self.log_end)
 
     def encode(self) -> bytes:
-        return storage.pack({k: v for k, v in self._asdict().items() if v is not None})
+        header = {name: value for name, value in self._asdict().items() if value is not None}
+        return storage.pack(header)
 
     @classmethod
     def decode(cls, data: bytes) -> "Marker":
@@ -59,5 +77,8 @@ class Marker(NamedTuple):
 
 
 def usual_state_partition(partition: Partition, size: int) -> int:
-    """Where an input partition's state is first written, in a state topic of this size."""
+    """Return the partition of the state topic to which an input partition's state first goes.
+
+    `size` is the state topic's number of partitions.
+    """
     return (zlib.crc32(partition.topic.encode()) + partition.number) % size

@@ -1,26 +1,34 @@
-"""A partition's log of ticks, and when each symbol needs a snapshot in place of its part of it.
+"""A partition's tick log, and the rules for when a symbol needs a new snapshot.
 
-State is a function of the ticks, so a checkpoint need hold only those. Snapshots keep the log, and
-so a restore, short. Each symbol's limits are scaled by a hash of its name, to spread them out.
+State is a function of the ticks, so a checkpoint usually stores only the new ticks, as numbered
+segments of a log. A restore must learn those ticks again. To keep restores short, a symbol gets a
+new snapshot when it has logged many ticks, or when its oldest logged tick is far back in the log.
 """
 
 import zlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from voltrack.engine.ticks import TickBatch
-from voltrack.service.checkpoint.log_replay import Replayed
 
-_MOST_TICKS = 2000  # of a symbol between snapshots. A snapshot is as large as 3,000 logged ticks
-_RESTORE_TICKS = 1_000_000  # that a restore of all the symbols of an instance learns, on average
-_MOST_SEGMENTS = 3000
-_LOOSE = 64  # batches, which are then joined, as a small one is mostly overhead
+# The most ticks that a symbol logs between snapshots. A snapshot is as large as 3,000 logged ticks.
+_MAX_TICKS = 2000
+# About how many logged ticks a restore of all the symbols of an instance has to learn.
+_RESTORE_TICKS = 1_000_000
+_MAX_SEGMENTS = 3000
+# This many small batches are joined into one, because a small batch is mostly overhead.
+_BATCHES_TO_JOIN = 64
+_MIN_JITTER = 0.5
 
 
-def _spread(symbol: str) -> float:
-    """From 0.5 to 1.5."""
-    return 0.5 + zlib.crc32(symbol.encode(errors="replace")) / 2**32
+def _jitter(symbol: str) -> float:
+    """Return the factor, from 0.5 to 1.5, by which this symbol's limits are scaled.
+
+    Without this factor, symbols with the same tick rate would all need snapshots at the same time.
+    """
+    return _MIN_JITTER + zlib.crc32(symbol.encode(errors="replace")) / 2**32
 
 
 class UnsavedTicks:
@@ -29,106 +37,136 @@ class UnsavedTicks:
     def __init__(self) -> None:
         self.symbols: set[str] = set()
         self.count = 0
-        self._joined: list[TickBatch] = []
-        self._loose: list[TickBatch] = []
+        self._older: list[TickBatch] = []
+        self._recent: list[TickBatch] = []  # small batches, which are not joined yet
 
     def add(self, ticks: TickBatch, symbols: Iterable[str]) -> None:
         self.symbols.update(symbols)
         self.count += len(ticks)
-        self._loose.append(ticks)
-        if len(self._loose) >= _LOOSE:
-            self._joined.append(TickBatch.joined(self._loose))
-            self._loose = []
+        self._recent.append(ticks)
+        if len(self._recent) >= _BATCHES_TO_JOIN:
+            self._older.append(TickBatch.joined(self._recent))
+            self._recent = []
 
-    def extend(self, later: "UnsavedTicks") -> None:
-        self.symbols |= later.symbols
-        self.count += later.count
-        self._joined += self._loose + later._joined
-        self._loose = later._loose
+    def followed_by(self, later: "UnsavedTicks") -> "UnsavedTicks":
+        """Return these ticks and then the later ones. Neither of the two is modified."""
+        both = UnsavedTicks()
+        both.symbols = self.symbols | later.symbols
+        both.count = self.count + later.count
+        both._older = [*self._older, *self._recent, *later._older]
+        both._recent = list(later._recent)
+        return both
 
     def without(self, symbols: Collection[str]) -> TickBatch:
+        """Return the ticks of all other symbols, as one batch."""
         if not self.count:
             return TickBatch.of([], 0, 0, [], False)
-        ticks = TickBatch.joined(self._joined + self._loose)
-        is_out = np.array([symbol in symbols for symbol in ticks.symbols])
-        return ticks[~is_out[ticks.codes]] if is_out.any() else ticks
+        ticks = TickBatch.joined(self._older + self._recent)
+        is_left_out = np.array([symbol in symbols for symbol in ticks.symbols])
+        return ticks[~is_left_out[ticks.codes]] if is_left_out.any() else ticks
+
+
+class LogPosition(NamedTuple):
+    """The start of a segment."""
+
+    segment: int  # the segment's number
+    ticks_before: int  # counted from an arbitrary point, so only differences have a meaning
 
 
 class TickLog:
-    """Which segments are stored, and how much of them each symbol would have to learn again."""
+    """Tracks which segments are stored, and how much of the log each symbol depends on."""
 
     def __init__(self) -> None:
-        self.start = self.end = 0  # the segments' numbers
-        self.all_symbols = 0  # of the instance
-        self._size = 0  # the ticks before `end`, counted from any point
-        self._room: dict[str, float] = {}  # for more ticks, in shares of the usual limit
-        self._since: dict[str, tuple[int, int]] = {}  # `end` and `_size` before its first tick
+        self.start = 0  # the number of the first stored segment
+        self.end = 0  # the number of the next segment to write
+        self.instance_symbols = 0  # in all the partitions of this instance
+        self._ticks_before_end = 0
+        # How many more ticks each symbol may log, as a fraction of `_tick_limit`. A symbol that
+        # is not here has no stored snapshot that the log could continue from.
+        self._budget: dict[str, float] = {}
+        # Where each symbol's first tick since its snapshot is.
+        self._first_logged: dict[str, LogPosition] = {}
 
-    def _limit(self) -> float:
-        symbols = max(self.all_symbols, len(self._room), 1)
-        return min(_MOST_TICKS, 2 * _RESTORE_TICKS / symbols)
+    def _tick_limit(self) -> float:
+        """Return how many ticks an average symbol may log between two snapshots."""
+        symbols = max(self.instance_symbols, len(self._budget), 1)
+        # At any moment, the average symbol is halfway to its limit.
+        return min(_MAX_TICKS, 2 * _RESTORE_TICKS / symbols)
 
-    def restore(self, numbers: range, symbols: Iterable[str], replayed: Replayed) -> None:
-        """`symbols` are those whose snapshots the log goes on from."""
+    def resume(
+        self,
+        numbers: range,
+        total_ticks: int,
+        symbols: Iterable[str],
+        first_logged: Mapping[str, LogPosition],
+    ) -> None:
+        """Continue a stored log. `symbols` are those whose snapshots the log continues from."""
         self.start = numbers.start
         self.end = numbers.stop
-        self._size = replayed.size
-        self._room = {symbol: _spread(symbol) for symbol in symbols}
-        self._since = {s: since for s, since in replayed.since.items() if s in self._room}
-        self.spend((symbol, replayed.ticks[symbol]) for symbol in self._since)
+        self._ticks_before_end = total_ticks
+        self._budget = {symbol: _jitter(symbol) for symbol in symbols}
+        self._first_logged = dict(first_logged)
 
-    def spend(self, counts: Iterable[tuple[str, int]]) -> list[str]:
-        """Count symbols' new ticks. Gives those that now need a snapshot."""
-        room = self._room
-        share = 1.0 / self._limit()
-        due = []
+    def count_ticks(self, counts: Iterable[tuple[str, int]]) -> list[str]:
+        """Count each symbol's new ticks. Return the symbols that now need a snapshot."""
+        budget = self._budget
+        cost_of_tick = 1.0 / self._tick_limit()
+        exhausted = []
         for symbol, count in counts:
-            if (left := room.get(symbol, 0.0) - share * count) > 0.0:
-                room[symbol] = left
+            left = budget.get(symbol, 0.0) - cost_of_tick * count
+            if left > 0.0:
+                budget[symbol] = left
             else:
-                room[symbol] = 0.0
-                due.append(symbol)
-        return due
+                budget[symbol] = 0.0
+                exhausted.append(symbol)
+        return exhausted
 
-    def oldest(self) -> list[str]:
-        """The symbols that hold on to too much of the log, as one that has gone quiet does."""
-        most_ticks = 2.0 * self._limit() * max(len(self._room), 1)
-        return [
-            symbol
-            for symbol, (end, size) in self._since.items()
-            if (age := max((self.end - end) / _MOST_SEGMENTS, (self._size - size) / most_ticks))
-            > 0.5
-            and age > _spread(symbol)
-        ]
+    def lagging_symbols(self) -> list[str]:
+        """Return the symbols that keep too much of the log from being deleted.
 
-    def logged(self) -> list[str]:
-        return list(self._since)
+        A symbol that has gone quiet does that, because it never uses up its budget.
+        """
+        max_ticks = 2.0 * self._tick_limit() * max(len(self._budget), 1)
+        lagging = []
+        for symbol, first in self._first_logged.items():
+            age_in_segments = (self.end - first.segment) / _MAX_SEGMENTS
+            age_in_ticks = (self._ticks_before_end - first.ticks_before) / max_ticks
+            age = max(age_in_segments, age_in_ticks)
+            if age > _MIN_JITTER and age > _jitter(symbol):  # the first test saves most hashing
+                lagging.append(symbol)
+        return lagging
+
+    def logged_symbols(self) -> list[str]:
+        """Return the symbols that have ticks in the log since their snapshots."""
+        return list(self._first_logged)
 
     def forget(self, symbols: Iterable[str]) -> None:
-        """No stored snapshot of these can be gone on from."""
+        """Note that these symbols have no usable snapshot. Their next tick makes them dirty."""
         for symbol in symbols:
-            self._room.pop(symbol, None)
-            self._since.pop(symbol, None)
+            self._budget.pop(symbol, None)
+            self._first_logged.pop(symbol, None)
 
     def note_snapshots(self, symbols: Iterable[str]) -> None:
-        """Each of these gets a snapshot before any more of its ticks are logged."""
+        """Note that these symbols get new snapshots, and so no longer depend on the log."""
         for symbol in symbols:
-            self._room[symbol] = _spread(symbol)
-            self._since.pop(symbol, None)
+            self._budget[symbol] = _jitter(symbol)
+            self._first_logged.pop(symbol, None)
 
     def note_logged(self, symbols: Iterable[str]) -> None:
-        """The next segments have ticks of these."""
+        """Note that the next segments hold ticks of these symbols."""
+        position = LogPosition(self.end, self._ticks_before_end)
         for symbol in symbols:
-            self._since.setdefault(symbol, (self.end, self._size))
+            self._first_logged.setdefault(symbol, position)
 
-    def start_without(self, symbols: Collection[str]) -> int:
-        """The first segment that any other symbol needs."""
-        return min(
-            (end for s, (end, _) in self._since.items() if s not in symbols), default=self.end
+    def first_needed(self, ignoring: Collection[str]) -> int:
+        """Return the number of the first segment that a symbol outside `ignoring` needs."""
+        needed = (
+            first.segment for symbol, first in self._first_logged.items() if symbol not in ignoring
         )
+        return min(needed, default=self.end)
 
-    def advance(self, start: int, end: int, ticks: int) -> None:
-        """A checkpoint has been committed."""
+    def advance(self, start: int, end: int, new_ticks: int) -> None:
+        """Note that a checkpoint has been committed, and which segments are now stored."""
         self.start = start
         self.end = end
-        self._size = self._size + ticks
+        self._ticks_before_end += new_ticks

@@ -1,1 +1,1 @@
-"""The consumer loop, the partitions that it owns, and their checkpoints."""
+"""The consumer loop, the partitions that it owns, and the processing of their records."""

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection
 
 from voltrack.service.checkpoint.partition import PartitionState
-from voltrack.service.checkpoint.restore import Restore
+from voltrack.service.checkpoint.restore_thread import RestoreThread
 from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer.positions import Positions
 from voltrack.service.engines import Engines
@@ -19,7 +19,11 @@ log = logging.getLogger(__name__)
 
 
 class Assignment:
-    """The owned partitions' state, and the restore of those that are assigned and not yet owned."""
+    """Holds the state of each owned partition.
+
+    A partition is *assigned* when the group gives it to this instance, and *owned* once its state
+    has been restored.
+    """
 
     def __init__(
         self,
@@ -34,12 +38,13 @@ class Assignment:
         self._positions = positions
         self._engines = engines
         self._status = status
-        self.owned: dict[Partition, PartitionState] = {}  # replaced whole, as the monitor reads it
-        self._restore: Restore | None = None
-        self._left_shown: set[Partition] = set()
+        # The monitor's thread reads this dictionary, so it is replaced and never edited.
+        self.owned: dict[Partition, PartitionState] = {}
+        self._restore: RestoreThread | None = None
+        self._dropped_but_shown: set[Partition] = set()
 
     @property
-    def restore(self) -> Restore | None:
+    def restore(self) -> RestoreThread | None:
         return self._restore
 
     def take_over(self, consumer: GroupMember, producer: TransactionWriter) -> None:
@@ -47,18 +52,21 @@ class Assignment:
         if self._restore and self._restore.is_done():
             self._finish(self._restore, consumer)
         new = consumer.assignment() - self.owned.keys()
-        self._hide(self._left_shown - new)
+        self._hide(self._dropped_but_shown - new)
         if new and not self._restore:
-            self._status.not_ready = "restoring state"
-            producer.open()  # this ends what a crash with --instance-id, or a failure, left open
+            self._status.set_not_ready("restoring state")
+            # Abort any transaction that a failed checkpoint, or a crash with --instance-id, left
+            # open. The restore would otherwise wait for that transaction's timeout.
+            producer.open()
             for partition in new:
                 consumer.pause(partition)
-            self._hide(self._left_shown)
-            self._restore = Restore(self._store, new)
+            self._hide(self._dropped_but_shown)
+            self._restore = RestoreThread(self._store, new)
         if self._restore is None:
-            self._status.not_ready = None
+            self._status.set_ready()
 
-    def _finish(self, restore: Restore, consumer: GroupMember) -> None:
+    def _finish(self, restore: RestoreThread, consumer: GroupMember) -> None:
+        """Take ownership of the restored partitions, and start to read them."""
         try:
             states = restore.states()
         except Exception:
@@ -73,10 +81,10 @@ class Assignment:
             self._positions.find_start(state, topics[partition.topic], committed)
             self._engines.add(partition, state.engine)
             self.owned = self.owned | {partition: state}
-            restore.give_up([partition])
+            restore.give_up([partition])  # so that a second try does not take it again
             consumer.start(partition, state.position)
         self._restore = None
-        self._status.rebalances["assigned"] += 1
+        self._status.count_rebalance("assigned")
         log.info(
             "took over %s, and restored %d symbols in %.2f s",
             ", ".join(sorted(map(str, states))),
@@ -85,25 +93,27 @@ class Assignment:
         )
 
     def drop(self, partitions: Collection[Partition], keep_shown: bool = False) -> None:
-        """Forget their state. One that is still assigned is restored from its last checkpoint.
+        """Forget these partitions' state. A partition that is still assigned is restored again.
 
-        With `keep_shown` their last figures stay until then, which matters while Kafka is down.
+        With `keep_shown`, the last figures stay in the metrics until that restore begins. They then
+        remain visible while Kafka is down.
         """
         gone = self.owned.keys() & set(partitions)
         self.owned = {p: state for p, state in self.owned.items() if p not in gone}
-        self._left_shown |= gone
+        self._dropped_but_shown |= gone
         if not keep_shown:
-            self._hide(self._left_shown & set(partitions))
+            self._hide(self._dropped_but_shown & set(partitions))
         if self._restore:
             self._restore.give_up(partitions)
-            self._restore = self._restore if self._restore.partitions else None
-        self._status.lag = {p: n for p, n in self._status.lag.items() if p in self.owned}
+            if not self._restore.partitions:
+                self._restore = None
+        self._status.set_lag({p: lag for p, lag in self._status.lag.items() if p in self.owned})
 
     def drop_all(self, keep_shown: bool = False) -> None:
         restoring = self._restore.partitions if self._restore else ()
-        self.drop({*self.owned, *restoring, *self._left_shown}, keep_shown)
+        self.drop({*self.owned, *restoring, *self._dropped_but_shown}, keep_shown)
 
     def _hide(self, partitions: set[Partition]) -> None:
         for partition in partitions:
             self._engines.remove(partition)
-        self._left_shown = self._left_shown - partitions
+        self._dropped_but_shown = self._dropped_but_shown - partitions

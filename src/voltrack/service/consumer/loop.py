@@ -1,26 +1,29 @@
 """The consumer loop: own partitions, learn their records, and checkpoint."""
 
+import functools
 import logging
 import threading
 import time
 from collections.abc import Collection
 
 from voltrack.io.messages.decoder import Decoder
-from voltrack.service.checkpoint.checkpoints import Checkpointer, producer_for
+from voltrack.io.messages.records import RecordBatch
+from voltrack.io.messages.schemas.wire import SchemaPending
+from voltrack.service import provisioning
+from voltrack.service.checkpoint.checkpointer import Checkpointer, producer_for
 from voltrack.service.checkpoint.partition import PartitionState
-from voltrack.service.checkpoint.saving import CheckpointSchedule
 from voltrack.service.checkpoint.store import StateStore
-from voltrack.service.consumer import memory, provisioning
+from voltrack.service.consumer import memory
 from voltrack.service.consumer.assignment import Assignment
+from voltrack.service.consumer.checkpoint_schedule import CheckpointSchedule
 from voltrack.service.consumer.outputs import Outputs
 from voltrack.service.consumer.positions import Positions
 from voltrack.service.consumer.processor import RecordProcessor
+from voltrack.service.consumer.progress import Progress
 from voltrack.service.consumer.schema_waits import SchemaWaits
-from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.consumer.topic_changes import TopicChanges
 from voltrack.service.engines import Engines
 from voltrack.service.health.monitor import Monitor
-from voltrack.service.health.progress import Progress
 from voltrack.service.health.status import Status
 from voltrack.service.kafka.errors import OffsetsGone, Unavailable
 from voltrack.service.kafka.factories import join_group
@@ -28,15 +31,19 @@ from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
+from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
 
-_POLL, _REVIEW, _RETRY, _COLLECT = 0.1, 0.5, 0.5, 5.0  # seconds
-_SMALL = 2**20  # bytes. A checkpoint below this does not fail for its size
+_POLL_SECONDS = 0.1
+_REVIEW_SECONDS = 0.5
+_RETRY_SECONDS = 0.5
+_GARBAGE_SECONDS = 5.0  # between garbage collections
+_SMALL_CHECKPOINT_BYTES = 2**20  # a checkpoint below this size does not fail because of its size
 
 
 class ConsumerLoop:
-    """The one thread that takes partitions over, learns their records and has their state saved."""
+    """The one thread that takes partitions over, learns their records and starts checkpoints."""
 
     def __init__(
         self,
@@ -50,8 +57,10 @@ class ConsumerLoop:
         self._connection = connection
         self._settings = settings
         self._status = status
-        self._topics = topics = Topics(connection)
-        self._producer = producer = producer_for(connection, settings)
+        topics = Topics(connection)
+        producer = producer_for(connection, settings)
+        self._topics = topics
+        self._producer = producer
         store = StateStore(topics, engines.settings, settings)
         self._positions = Positions(topics, settings, status)
         self._assignment = Assignment(topics, store, self._positions, engines, status)
@@ -62,11 +71,14 @@ class ConsumerLoop:
         except Exception:
             topics.close()
             raise
-        self._checkpointer = Checkpointer(producer, store, outputs, status)
-        self._waits = SchemaWaits(RecordProcessor(decoder, engines, outputs, status))
-        self._progress = Progress(self._assignment, self._waits, status, settings.session_timeout)
+        self._checkpointer = Checkpointer(producer, store, outputs.latest, status)
+        self._processor = RecordProcessor(decoder, engines, outputs, status)
+        self._schema_waits = SchemaWaits()
+        self._progress = Progress(
+            self._assignment, self._schema_waits, status, settings.session_timeout
+        )
         self._consumer: GroupMember | None = None
-        self._saving = CheckpointSchedule(
+        self._schedule = CheckpointSchedule(
             self._checkpointer,
             self._assignment,
             self._changes,
@@ -74,18 +86,19 @@ class ConsumerLoop:
             status,
             settings.checkpoint_interval,
         )
-        self._next_review = self._next_collection = 0.0
+        self._next_review = 0.0
+        self._next_garbage_collection = 0.0
 
     @property
     def _owned(self) -> dict[Partition, PartitionState]:
         return self._assignment.owned
 
     def run(self, stop: threading.Event) -> None:
-        """Until `stop` is set. An error saves nothing, as the state may be half changed."""
+        """Run until `stop` is set. After an error nothing is saved: state may be half changed."""
         memory.defer_collection()
         status = self._status
-        status.saved_at = time.monotonic()
-        status.not_ready = "joining the group"
+        status.set_saved_at(time.monotonic())
+        status.set_not_ready("joining the group")
         self._monitor = Monitor(self._connection, self._changes.names, lambda: self._owned, status)
         try:
             while not stop.is_set():
@@ -93,27 +106,25 @@ class ConsumerLoop:
                     self._turn()
                 except Unavailable as error:
                     log.warning("%s; trying again", error)
-                    stop.wait(_RETRY)
+                    stop.wait(_RETRY_SECONDS)
                 if self._progress.is_stalled(self._consumer, self._monitor.latest):
-                    self._rebuild()
-            self._finish()
+                    self._reconnect()
+            self._save_before_stopping()
         finally:
             self._monitor.close()
-            self._saving.settle()
+            self._schedule.settle()
             self._assignment.drop_all()
             self._close_clients()
 
     def _turn(self) -> None:
         self._status.beat()
-        if time.monotonic() >= self._next_collection:
+        if time.monotonic() >= self._next_garbage_collection:
             memory.collect()
-            self._next_collection = time.monotonic() + _COLLECT
-        settings = self._settings
-        place = settings.topics, settings.group, settings.instance_id, settings.session_timeout
-        consumer = self._consumer or join_group(self._connection, *place, self._on_revoked)
+            self._next_garbage_collection = time.monotonic() + _GARBAGE_SECONDS
+        consumer = self._consumer or self._join_group()
         self._consumer = consumer
         self._consume(consumer)
-        self._saving.collect()
+        self._schedule.collect()
         if time.monotonic() >= self._next_review:
             self._review(consumer)
         try:
@@ -121,27 +132,49 @@ class ConsumerLoop:
             if consumer.generation() is not None and not self._checkpointer.is_busy:
                 self._assignment.take_over(consumer, self._producer)
         finally:
-            self._saving.start_if_due(consumer)
+            self._schedule.start_if_due(consumer)
+
+    def _join_group(self) -> GroupMember:
+        settings = self._settings
+        return join_group(
+            self._connection,
+            settings.topics,
+            settings.group,
+            settings.instance_id,
+            settings.session_timeout,
+            self._on_revoked,
+        )
 
     def _consume(self, consumer: GroupMember) -> None:
         try:
-            batches = consumer.poll(_POLL, self._checkpointer.most_records())
+            batches = consumer.poll(_POLL_SECONDS, self._checkpointer.max_poll_records())
         except OffsetsGone as gone:
             self._skip_gaps(consumer, gone)
             return
         finally:
             self._notice_loss(consumer)
         for partition, records in batches.items():
-            if state := self._owned.get(partition):  # or else it is read again, after its restore
-                self._waits.process(consumer, state, records)
-        self._waits.retry(consumer, self._owned)
+            # If the partition is not owned, these records are read again after its restore.
+            if state := self._owned.get(partition):
+                self._process(consumer, state, records)
+        self._schema_waits.retry(self._owned, functools.partial(self._process, consumer))
         for partition, state in self._owned.items():
             if position := consumer.position(partition):
                 state.move_to(*position)
 
-    def _skip_gaps(self, consumer: GroupMember, gone: OffsetsGone) -> None:
+    def _process(self, consumer: GroupMember, state: PartitionState, records: RecordBatch) -> None:
         try:
-            self._saving.settle()
+            self._processor.process(state, records)
+        except SchemaPending as pending:
+            self._schema_waits.hold(consumer, state, records, str(pending))
+            return
+        if self._schema_waits.holds(state.partition):
+            self._schema_waits.release(consumer, state)
+
+    def _skip_gaps(self, consumer: GroupMember, gone: OffsetsGone) -> None:
+        """Move each partition whose offset has left the log to an offset that still exists."""
+        try:
+            self._schedule.settle()
             self._changes.check()
             for partition, diverges_at in gone.partitions.items():
                 if state := self._owned.get(partition):
@@ -150,63 +183,66 @@ class ConsumerLoop:
                 else:
                     consumer.pause(partition)
         except Unavailable:
-            # The client reports a truncation once. Starting again has it look again.
+            # The client reports a truncation only once. A new `start` makes it check again.
             for partition in gone.partitions.keys() & self._owned.keys():
                 consumer.start(partition, self._owned[partition].position)
             raise
 
     def _review(self, consumer: GroupMember) -> None:
         """Measure the lag, expire idle symbols, and look for changes to the topics."""
-        self._next_review = time.monotonic() + _REVIEW
+        self._next_review = time.monotonic() + _REVIEW_SECONDS
         seen = self._monitor.latest
         lag = {}
         expire_after = self._settings.expire_after
         for partition, state in self._owned.items():
             if (end := consumer.end(partition)) is not None:
-                lag[partition] = max(max(end, seen.ends.get(partition, 0)) - (state.offset or 0), 0)
+                end = max(end, seen.ends.get(partition, 0))
+                lag[partition] = max(end - state.position.offset, 0)
                 if expire_after:
                     self._expire(state, time.time() - expire_after)
-        self._status.lag = lag
+        self._status.set_lag(lag)
         if seen.topics is not None and not self._checkpointer.is_busy:
             self._changes.check(seen.topics)
 
     def _expire(self, state: PartitionState, before: float) -> None:
         if idle := state.expire(before, lambda: self._topics.end(*state.partition)):
-            self._status.expired += len(idle)
+            self._status.count_expired(len(idle))
             log.info("%d idle symbols of %s expired, such as %r", len(idle), state, idle[0])
 
     def _on_revoked(self, partitions: Collection[Partition]) -> None:
+        """Save and drop partitions that the group is about to give to another instance."""
         if self._consumer is None:
             return
         self._notice_loss(self._consumer)
-        self._saving.settle()
+        self._schedule.settle()
         held = self._owned.keys() & set(partitions)
         try:
             if held and (generation := self._consumer.generation()) is not None:
-                self._saving.save_now(held, generation)
+                self._schedule.save_now(held, generation)
         except Unavailable as error:
             log.warning("%s; the next owner starts from the checkpoint before", error)
         finally:
             self._assignment.drop(partitions)
             self._progress.note_handover(partitions)
         if held:
-            self._status.rebalances["revoked"] += 1
+            self._status.count_rebalance("revoked")
             log.info("handed over %s", ", ".join(sorted(map(str, held))))
 
     def _notice_loss(self, consumer: GroupMember) -> None:
+        """If the group has expelled this instance, drop all partitions without saving them."""
         if consumer.take_loss() and (self._owned or self._assignment.restore):
             log.warning("the group has expelled this instance, which drops its partitions unsaved")
-            self._status.rebalances["lost"] += 1
-            self._status.not_ready = "joining the group"
+            self._status.count_rebalance("lost")
+            self._status.set_not_ready("joining the group")
             self._assignment.drop_all()
 
-    def _rebuild(self) -> None:
-        """Start again from the last checkpoint, with new clients."""
-        self._saving.settle()
-        owed = sum(state.owed_bytes for state in self._owned.values())
-        if self._progress.is_failing_to_save() and owed > _SMALL:
-            self._checkpointer.shrink(owed)
-        self._status.not_ready = "joining the group"
+    def _reconnect(self) -> None:
+        """Close the clients and drop all state. The next turn restores it with new clients."""
+        self._schedule.settle()
+        dirty_bytes = sum(state.dirty_bytes for state in self._owned.values())
+        if self._progress.is_failing_to_save() and dirty_bytes > _SMALL_CHECKPOINT_BYTES:
+            self._checkpointer.shrink(dirty_bytes)
+        self._status.set_not_ready("joining the group")
         self._assignment.drop_all(keep_shown=True)
         self._close_clients()
 
@@ -218,23 +254,24 @@ class ConsumerLoop:
         self._producer.close()
         self._topics.close()
 
-    def _finish(self) -> None:
-        self._status.not_ready = "stopping"
+    def _save_before_stopping(self) -> None:
+        self._status.set_not_ready("stopping")
         consumer = self._consumer
         deadline = time.monotonic() + self._settings.session_timeout
         is_saved = False
         states = list(self._owned.values())
         try:
-            self._saving.settle()
+            self._schedule.settle()
             while consumer and self._owned and time.monotonic() < deadline:
                 if (generation := consumer.generation()) is not None:
-                    self._saving.save_now(self._owned.keys(), generation)
+                    self._schedule.save_now(self._owned.keys(), generation)
                     is_saved = True
-                    for state in self._owned.values():  # which makes the next restore quick
+                    # A second checkpoint empties the tick logs, so the next restore is quick.
+                    for state in self._owned.values():
                         state.fold_log()
-                    self._saving.save_now(self._owned.keys(), generation)
+                    self._schedule.save_now(self._owned.keys(), generation)
                     break
-                self._consume(consumer)
+                self._consume(consumer)  # a rebalance ends only while the consumer is polled
         except Unavailable as error:
             log.warning("%s", error)
         if is_saved or all(state.is_saved for state in states):

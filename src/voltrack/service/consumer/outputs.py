@@ -12,9 +12,9 @@ from voltrack.figures.columns import figures
 from voltrack.figures.figure import fields_of
 from voltrack.io import epochs
 from voltrack.io.messages.records import RecordBatch
-from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
+from voltrack.service.settings import ServiceSettings
 
 _AT_ONCE = 500  # forecasts
 _HEADROOM = 4096  # for headers, and Kafka's own framing

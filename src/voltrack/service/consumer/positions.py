@@ -1,15 +1,15 @@
-"""Where reading goes on: after a restore, and after records have gone from the log."""
+"""Where reading continues after a restore, and after records have gone from the input topic."""
 
 import logging
 
 from voltrack.errors import StateError
 from voltrack.service.checkpoint.partition import PartitionState
+from voltrack.service.checkpoint.restore import START_AFRESH
 from voltrack.service.checkpoint.state_records import OFFSET_NOTE
-from voltrack.service.checkpoint.store import START_AFRESH
-from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.health.status import Status
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import CommittedOffset, TopicMetadata
+from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ def is_recreated(state: PartitionState, topic: TopicMetadata) -> bool:
 
 
 class Positions:
-    """Moves a partition's offset so that no record is learned twice, or skipped with no word."""
+    """Moves a partition's offset, so that no record is learned twice or skipped silently."""
 
     def __init__(self, topics: Topics, settings: ServiceSettings, status: Status) -> None:
         self._topics = topics
@@ -30,7 +30,7 @@ class Positions:
     def find_start(
         self, state: PartitionState, topic: TopicMetadata, committed: CommittedOffset | None
     ) -> None:
-        """For state that has just been restored."""
+        """Set the offset at which a partition that has just been restored starts to read."""
         if is_recreated(state, topic):
             first = self._topics.start(*state.partition)
             self._skip(state, first, "was in a topic that has been deleted and created again")
@@ -43,15 +43,18 @@ class Positions:
                 f"{self._settings.state_topic_name!r} holds no state for it: check --state-topic. "
                 f"{START_AFRESH}"
             )
+        elif committed:
+            state.move_to(committed.offset)
         else:
-            state.move_to(committed.offset if committed else self._topics.start(*state.partition))
+            state.move_to(self._topics.start(*state.partition))
         state.set_topic_id(topic.id)
         state.topic_size = topic.partitions
 
     def skip_gap(self, state: PartitionState, diverges_at: int | None) -> None:
-        """For state whose offset is no longer in the log.
+        """Move a partition whose offset is no longer in the input topic.
 
-        After a truncation, what is left before the point of divergence has been learned already.
+        `diverges_at` is the first offset that a truncation changed, if the brokers know it. The
+        records before that offset have been learned already.
         """
         offset = state.offset or 0
         first = self._topics.start(*state.partition)
@@ -66,7 +69,10 @@ class Positions:
         log.error(
             "RECORDS LOST: offset %d of %s %s. Going on from offset %d; no return is taken "
             "across the gap",
-            *(state.offset, state, cause, offset),
+            state.offset,
+            state,
+            cause,
+            offset,
         )
-        self._status.gaps += 1
+        self._status.count_gap()
         state.skip_to(offset)

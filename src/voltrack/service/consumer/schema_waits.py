@@ -1,83 +1,102 @@
-"""Records that wait for their schema, while the loop goes on with all else."""
+"""Partitions that are paused at a record whose schema the schema registry has not sent yet."""
 
 import bisect
 import logging
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from voltrack.io.messages.records import RecordBatch
-from voltrack.io.messages.schemas.wire import SchemaPending
 from voltrack.service.checkpoint.partition import PartitionState
-from voltrack.service.consumer.processor import RecordProcessor
 from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.types import Partition
 
 log = logging.getLogger(__name__)
 
-_QUIET, _REMIND = 2.0, 30.0  # seconds until a wait is logged, and until it is logged again
+_LOG_AFTER_SECONDS = 2.0
+_LOG_AGAIN_SECONDS = 30.0
 
 
 class _Held(NamedTuple):
-    """What is left of a poll."""
+    """The records of a poll that could not be processed yet."""
 
     state: PartitionState
-    offset: int | None  # the state's, when these were put aside
+    offset: int | None  # the state's offset when the records were put aside
     records: RecordBatch
     since: float
     cause: str
 
 
 class SchemaWaits:
-    """Has records processed, and pauses a partition at one whose schema cannot be had for now.
+    """Holds the records that lack a schema, while the loop goes on with the other partitions."""
 
-    The consumer is moved back to that record, since its position is what a checkpoint saves.
-    """
-
-    def __init__(self, processor: RecordProcessor) -> None:
-        self._processor = processor
+    def __init__(self) -> None:
         self._held: dict[Partition, _Held] = {}
         self._logged_at = -math.inf
 
     def holds(self, partition: Partition) -> bool:
         return partition in self._held
 
-    def process(self, consumer: GroupMember, state: PartitionState, records: RecordBatch) -> None:
-        partition = state.partition
-        before = self._held.pop(partition, None)
-        try:
-            self._processor.process(state, records)
-        except SchemaPending as pending:
-            rest = records.part(slice(bisect.bisect_left(records.offsets, state.offset or 0), None))
-            since = before.since if before else time.monotonic()
-            self._held[partition] = _Held(state, state.offset, rest, since, str(pending))
-        if (before or self.holds(partition)) and partition in consumer.assignment():
-            consumer.start(partition, state.position)
-            if self.holds(partition):
-                consumer.pause(partition)
+    def hold(
+        self, consumer: GroupMember, state: PartitionState, records: RecordBatch, cause: str
+    ) -> None:
+        """Put aside the records from the state's offset on, and pause their partition.
 
-    def retry(self, consumer: GroupMember, owned: Mapping[Partition, PartitionState]) -> None:
-        """At most one partition moves in a turn, so that a checkpoint gets no more than a poll."""
+        The consumer is moved back to that offset, because a checkpoint saves its position.
+        """
+        partition = state.partition
+        earlier = self._held.pop(partition, None)
+        since = earlier.since if earlier else time.monotonic()
+        first = bisect.bisect_left(records.offsets, state.position.offset)
+        rest = records.part(slice(first, None))
+        self._held[partition] = _Held(state, state.offset, rest, since, cause)
+        if partition in consumer.assignment():
+            consumer.start(partition, state.position)
+            consumer.pause(partition)
+
+    def release(self, consumer: GroupMember, state: PartitionState) -> None:
+        """Resume reading a held partition, whose records have now been processed."""
+        del self._held[state.partition]
+        if state.partition in consumer.assignment():
+            consumer.start(state.partition, state.position)
+
+    def retry(
+        self,
+        owned: Mapping[Partition, PartitionState],
+        process: Callable[[PartitionState, RecordBatch], None],
+    ) -> None:
+        """Pass held records to `process`, which must end by calling `hold` or `release`.
+
+        Stop after the first partition that advances. A retry then adds no more to the next
+        checkpoint than a poll does.
+        """
         for partition, held in list(self._held.items()):
             if owned.get(partition) is not held.state or held.state.offset != held.offset:
-                del self._held[partition]  # whoever moved it has started it again
+                # The partition was dropped, restored or moved, and that code has restarted it.
+                del self._held[partition]
                 continue
-            self.process(consumer, held.state, held.records)
+            process(held.state, held.records)
             if held.state.offset != held.offset:
-                if not self._held and self._logged_at > -math.inf:
-                    self._logged_at = -math.inf
-                    log.info("the schema registry has answered, and reading goes on")
+                self._log_end_of_wait()
                 break
-        self._report()
+        self._log_long_wait()
 
-    def _report(self) -> None:
+    def _log_end_of_wait(self) -> None:
+        if not self._held and self._logged_at > -math.inf:
+            self._logged_at = -math.inf
+            log.info("the schema registry has answered, and reading goes on")
+
+    def _log_long_wait(self) -> None:
         now = time.monotonic()
-        if self._held and now - self._logged_at > _REMIND:
-            held = min(self._held.values(), key=lambda one: one.since)
-            if now - held.since > _QUIET:
-                self._logged_at = now
-                log.warning(
-                    "waiting for %s. Reading is paused at offset %d of %s, and no tick is lost",
-                    *(held.cause, held.records.offsets[0], held.state),
-                )
+        if not self._held or now - self._logged_at <= _LOG_AGAIN_SECONDS:
+            return
+        oldest = min(self._held.values(), key=lambda held: held.since)
+        if now - oldest.since > _LOG_AFTER_SECONDS:
+            self._logged_at = now
+            log.warning(
+                "waiting for %s. Reading is paused at offset %d of %s, and no tick is lost",
+                oldest.cause,
+                oldest.records.offsets[0],
+                oldest.state,
+            )

@@ -4,21 +4,21 @@ import logging
 from collections.abc import Mapping
 
 from voltrack.errors import StateError
+from voltrack.service import provisioning
 from voltrack.service.checkpoint.store import StateStore
-from voltrack.service.consumer import provisioning
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.positions import is_recreated
-from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.interface import TransactionWriter
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import TopicMetadata
+from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
 
 
 class TopicChanges:
-    """Compares the topics' ids with those that the owned state belongs to."""
+    """Notices a deleted or recreated topic by its id, and repairs the state that depends on it."""
 
     def __init__(
         self,
@@ -33,12 +33,12 @@ class TopicChanges:
         self._store = store
         self._assignment = assignment
         self._producer = producer
-        self._own = provisioning.own_topics(settings)
-        self.names = [*settings.topics, *self._own]
-        self._known = self._describe(self.names)
+        self._own_names = provisioning.own_topics(settings)
+        self.names = [*settings.topics, *self._own_names]
+        self._known = self._describe_all(self.names)
 
     def check(self, seen: Mapping[str, TopicMetadata] | None = None) -> None:
-        """Ask the brokers, unless what was `seen` lately shows no change."""
+        """Ask the brokers about the topics, unless the monitor's view, `seen`, shows no change."""
         if seen is not None and seen == self._known:
             return
         found = self._topics.describe(self.names)
@@ -49,29 +49,34 @@ class TopicChanges:
             if topic := found.get(partition.topic):
                 state.topic_size = topic.partitions
                 if is_recreated(state, topic):
-                    # Its unsaved records may be of either topic. The restore reports the loss.
+                    # The unsaved records may come from either topic. The restore logs the loss.
                     log.warning("%s is in a new topic, and goes back to its checkpoint", state)
                     self._assignment.drop([partition], keep_shown=True)
-        if any(name not in found or found[name].id != self._known[name].id for name in self._own):
-            found |= self._replace_own(found)
+        if any(
+            name not in found or found[name].id != self._known[name].id for name in self._own_names
+        ):
+            found |= self._recreate_own_topics(found)
         self._known = found
 
-    def _describe(self, names: list[str]) -> dict[str, TopicMetadata]:
+    def _describe_all(self, names: list[str]) -> dict[str, TopicMetadata]:
         found = self._topics.describe(names)
         if missing := [name for name in names if name not in found]:
             raise Unavailable(f"not every broker knows of topic {missing[0]!r} yet")
         return found
 
-    def _replace_own(self, seen: Mapping[str, TopicMetadata]) -> dict[str, TopicMetadata]:
+    def _recreate_own_topics(self, seen: Mapping[str, TopicMetadata]) -> dict[str, TopicMetadata]:
+        """Create the service's own topics again. `seen` has the topics that existed before."""
         inputs = provisioning.find_inputs(self._topics, self._settings)
         try:
             provisioning.provision(self._topics, self._settings, inputs)
         except StateError as error:  # stopping would lose the only copy of the state
             log.error("%s", error)
-        found = self._describe(self._own)
+        found = self._describe_all(self._own_names)
         for name, topic in found.items():
-            # With the same id, it was only missing from a broker that lags behind.
-            if topic.id != self._known[name].id or (topic.id is None and name not in seen):
+            # A topic that still has its id was only missing from a broker with old metadata.
+            has_new_id = topic.id != self._known[name].id
+            was_missing_without_id = topic.id is None and name not in seen
+            if has_new_id or was_missing_without_id:
                 log.error("topic %r was deleted, and has been created again", name)
                 self._producer.close()
                 if name == self._settings.state_topic_name:

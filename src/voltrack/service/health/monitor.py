@@ -1,4 +1,4 @@
-"""A second look at the topics, from a thread and a client that the loop cannot hold up."""
+"""Watching the topics with a separate thread and client, which a stuck loop cannot block."""
 
 import logging
 import threading
@@ -13,19 +13,19 @@ from voltrack.service.kafka.types import Partition, TopicMetadata
 
 log = logging.getLogger(__name__)
 
-_EVERY = 2.0  # seconds
+_INTERVAL_SECONDS = 2.0
 
 
 class Observation(NamedTuple):
-    """What the brokers last said, or why they said nothing."""
+    """The brokers' last answer about the topics, or the reason why there was no answer."""
 
-    topics: dict[str, TopicMetadata] | None = None  # those that exist
+    topics: dict[str, TopicMetadata] | None = None  # the topics that exist
     ends: dict[Partition, int] = {}  # noqa: RUF012
     error: str | None = None
 
 
 class Monitor:
-    """Keeps `latest` up to date. A stuck consumer cannot tell that records are waiting for it."""
+    """Keeps `latest` up to date, because a stuck consumer cannot see that new records exist."""
 
     def __init__(
         self,
@@ -35,7 +35,7 @@ class Monitor:
         status: Status,
     ) -> None:
         self._connection = connection
-        self._names = topics
+        self._topic_names = topics
         self._partitions = partitions
         self._status = status
         self._stop = threading.Event()
@@ -45,7 +45,7 @@ class Monitor:
 
     def _run(self) -> None:
         was_stuck = False
-        while not self._stop.wait(_EVERY):
+        while not self._stop.wait(_INTERVAL_SECONDS):
             self.latest = self._observe()
             if (silence := self._status.stalled_for()) and not was_stuck:
                 log.error("STALLED: the loop has not moved for %.0f s", silence)
@@ -56,16 +56,15 @@ class Monitor:
     def _observe(self) -> Observation:
         try:
             self._topics = self._topics or Topics(self._connection)
-            found = self._topics.describe(self._names)
+            found = self._topics.describe(self._topic_names)
             sizes = {name: topic.partitions for name, topic in found.items()}
             present = [p for p in self._partitions() if p.number < sizes.get(p.topic, 0)]
             return Observation(found, self._topics.readable_ends(present))
         except Exception as error:  # the watchdog must hear of any failure
             if self._topics:
                 self._topics.close()
-            return Observation(
-                error=str(error) if isinstance(error, VoltrackError) else repr(error)
-            )
+            text = str(error) if isinstance(error, VoltrackError) else repr(error)
+            return Observation(error=text)
 
     def close(self) -> None:
         self._stop.set()

@@ -1,88 +1,130 @@
-"""What the loop says about itself, for the metrics and the health routes."""
+"""What the service reports about itself, for the metrics and the health routes."""
 
 import collections
-import logging
 import math
 import time
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 
 from voltrack.engine.engine import Outcome
 from voltrack.engine.ticks import TickBatch
-from voltrack.figures import advice, zero_returns
 from voltrack.io.messages import decoder
 from voltrack.kernels import sampling
 from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.service.kafka.types import Partition
 
-log = logging.getLogger(__name__)
-
 _REASONS = (*decoder.REASONS, *sampling.REASONS.values())
 
 
-@dataclass
 class Status:
-    """The loop's counters and health.
+    """The service's counters and health. Anybody may read a field, but only these methods set one.
 
-    The loop alone writes them. Dictionaries keep their keys, or are replaced whole.
+    The loop's thread calls the methods, and a checkpoint's thread also calls `beat`. Other threads
+    read without a lock. That is safe because no dictionary here gains or loses a key in place.
     """
 
-    stall_timeout: float = 60.0
-    not_ready: str | None = "starting"  # the reason
-    stall: str | None = None  # what has not been done, though the clients were rebuilt
-    client_rebuilds: int = 0
-    records: int = 0
-    ticks: int = 0  # that were decoded, whatever became of them
-    learned: int = 0
-    ignored: int = 0
-    rejected: collections.Counter[str] = field(
-        default_factory=lambda: collections.Counter(dict.fromkeys(_REASONS, 0))
-    )
-    newest_tick: float = math.nan  # epoch seconds
-    lag: dict[Partition, int] = field(default_factory=dict)
-    rebalances: dict[str, int] = field(
-        default_factory=lambda: dict.fromkeys(("assigned", "revoked", "lost"), 0)
-    )
-    checkpoints: int = 0
-    checkpoint_failures: int = 0
-    checkpoint_seconds: float = 0.0
-    checkpoint_bytes: int = 0
-    saved_at: float | None = None  # when there was last nothing unsaved; None without Kafka
-    gaps: int = 0
-    expired: int = 0
-    _has_had_late: bool = False
-    _zeros: zero_returns.Watch = field(default_factory=zero_returns.Watch)
-    _beat: float | None = None
+    def __init__(self, stall_timeout: float = 60.0) -> None:
+        self.stall_timeout = stall_timeout
+        self.not_ready: str | None = "starting"  # why /readyz fails
+        self.stall: str | None = None  # the task that is stuck even after a reconnect
+        self.client_rebuilds = 0  # reconnects, under the name of their metric
+        self._last_beat: float | None = None
+
+        self.records = 0
+        self.ticks = 0  # all that were decoded, whether or not they were learned
+        self.learned = 0  # returns
+        self.ignored = 0
+        self.rejected = collections.Counter(dict.fromkeys(_REASONS, 0))
+        self.newest_tick = math.nan  # epoch seconds
+        self.lag: dict[Partition, int] = {}
+        self.rebalances = {"assigned": 0, "revoked": 0, "lost": 0}
+        self.gaps = 0
+        self.expired = 0
+
+        self.checkpoints = 0
+        self.checkpoint_failures = 0
+        self.checkpoint_seconds = 0.0
+        self.checkpoint_bytes = 0
+        # All that was learned before this monotonic time is saved. The demo leaves it at None.
+        self.saved_at: float | None = None
+
+    # Health
 
     def beat(self) -> None:
-        """The loop is moving. Before the first beat it is compiling, which may take any time."""
-        self._beat = time.monotonic()
+        """Note that the loop is moving."""
+        self._last_beat = time.monotonic()
 
     def stalled_for(self) -> float | None:
-        silence = 0.0 if self._beat is None else time.monotonic() - self._beat
+        """Return the seconds since the last beat if they exceed the timeout, or else None."""
+        if self._last_beat is None:  # the kernels are compiling, which may take any time
+            return None
+        silence = time.monotonic() - self._last_beat
         return silence if silence > self.stall_timeout else None
 
-    def count(self, ticks: TickBatch, outcome: Outcome) -> list[tuple[int, str]]:
-        """Count a batch's returns, and give the position and reason of each rejected tick.
+    def set_ready(self) -> None:
+        self.not_ready = None
 
-        Quotes that are left out are only counted, since every feed has many.
-        """
+    def set_not_ready(self, reason: str) -> None:
+        self.not_ready = reason
+
+    def set_stall(self, reason: str | None) -> None:
+        self.stall = reason
+
+    def count_reconnect(self) -> None:
+        self.client_rebuilds += 1
+
+    # Input
+
+    def count_records(self, records: int, ignored: int = 0) -> None:
+        self.records += records
+        self.ignored += ignored
+
+    def count_ticks(self, ticks: TickBatch, outcome: Outcome) -> None:
+        """Count a batch's ticks. The caller counts the `refused_ticks`, as it logs each one."""
         self.learned += len(outcome.returns)
-        if len(outcome.times) and (newest := int(outcome.times.max())) != NO_TIME:
+        newest = int(outcome.times.max()) if len(outcome.times) else NO_TIME
+        if newest != NO_TIME:
             self.newest_tick = newest / SECOND
         self.ignored += int(outcome.counts[sampling.DUPLICATE : sampling.CROSSED].sum())
+        # Unusable quotes are counted and never logged, because every feed has many.
         for code in range(sampling.CROSSED, sampling.BAD_VALUE):
             self.rejected[sampling.REASONS[code]] += int(outcome.counts[code])
-        if outcome.counts[sampling.LATE] and not self._has_had_late:
-            self._has_had_late = True
-            log.warning("if ticks come a little out of order, a longer --grace waits for them")
-        for line in (*self._zeros.add(ticks, outcome), *advice.noise(ticks, outcome)):
-            log.warning("%s", line)
-        for _, line in advice.shocks(ticks, outcome):
-            log.warning("%s", line)
-        for line in advice.changes(ticks, outcome):
-            log.info("%s", line)
         self.ticks += len(ticks)
-        refused = np.flatnonzero(outcome.status >= sampling.BAD_VALUE).tolist()
-        return [(position, sampling.REASONS[outcome.status[position]]) for position in refused]
+
+    def count_rejection(self, reason: str) -> None:
+        self.rejected[reason] += 1
+
+    def set_lag(self, lag: Mapping[Partition, int]) -> None:
+        self.lag = dict(lag)
+
+    def count_rebalance(self, kind: Literal["assigned", "revoked", "lost"]) -> None:
+        self.rebalances[kind] += 1
+
+    def count_gap(self) -> None:
+        self.gaps += 1
+
+    def count_expired(self, symbols: int) -> None:
+        self.expired += symbols
+
+    # Checkpoints
+
+    def count_checkpoint(self, seconds: float) -> None:
+        self.checkpoints += 1
+        self.checkpoint_seconds += seconds
+
+    def count_checkpoint_failure(self) -> None:
+        self.checkpoint_failures += 1
+
+    def count_state_bytes(self, size: int) -> None:
+        self.checkpoint_bytes += size
+
+    def set_saved_at(self, moment: float) -> None:
+        self.saved_at = moment
+
+
+def refused_ticks(outcome: Outcome) -> list[tuple[int, str]]:
+    """Return the position and the reason of each rejected tick that deserves a log line."""
+    positions = np.flatnonzero(outcome.status >= sampling.BAD_VALUE).tolist()
+    return [(position, sampling.REASONS[outcome.status[position]]) for position in positions]

@@ -12,13 +12,13 @@ from typing import Self
 
 from voltrack.errors import StateError, VoltrackError
 from voltrack.service.checkpoint.state_records import StateKey, usual_state_partition
-from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.errors import InDoubt
 from voltrack.service.kafka.python.changelog import Changelog, End
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.groups import Group
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
+from voltrack.service.settings import ServiceSettings
 from voltrack.service.state.stored import GroupState, StateCollector, StoredPartition
 
 

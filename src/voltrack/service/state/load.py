@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from voltrack.engine.settings import ModelSettings
 from voltrack.errors import StateError
 from voltrack.kernels.limits import SECOND
-from voltrack.service.consumer.provisioning import find_inputs, provision
 from voltrack.service.kafka.types import Partition
+from voltrack.service.provisioning import find_inputs, provision
 from voltrack.service.state.admin import Change, StateAdmin
 from voltrack.service.state.offsets import Offsets
 from voltrack.service.state.placement import Placement

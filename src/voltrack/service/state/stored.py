@@ -11,7 +11,7 @@ from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.errors import StateError
-from voltrack.service.checkpoint import log_replay
+from voltrack.service.checkpoint import recovery
 from voltrack.service.checkpoint.state_records import LOG_FROM, Marker, StateKey
 from voltrack.service.kafka.python.changelog import End
 from voltrack.service.kafka.types import Partition, StoredRecord
@@ -89,12 +89,11 @@ def _learn_log(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
         engine = Engine(settings)
         notes = {name: engine.load(name, stored.symbols.pop(name).data)[0] for name in names}
         log_from = {name: notes[name][LOG_FROM] for name in names}
-        done = log_replay.replay(
-            engine, log_from, range(marker.log_start, marker.log_end), segments
-        )
+        recovered = recovery.recover(engine, log_from, marker.segment_numbers, segments)
         for name in names:
-            data = engine.dump(name, {"seen": done.seen.get(name, notes[name]["seen"])})
-            fault = done.faults.get(name)
+            seen = recovered.last_seen.get(name, notes[name]["seen"])
+            data = engine.dump(name, {"seen": seen})
+            fault = recovered.faults.get(name)
             stored.symbols[name] = StoredSymbol(None, fault, b"") if fault else _opened(data)
 
 

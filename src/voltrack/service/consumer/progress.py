@@ -1,4 +1,4 @@
-"""What the loop ought to get done, as told to the watchdog after each turn."""
+"""The loop's unfinished tasks, which are reported to the watchdog after each turn."""
 
 import time
 from collections.abc import Collection
@@ -11,28 +11,37 @@ from voltrack.service.health.watchdog import SAVE, Watchdog
 from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.types import Partition
 
-_EVERY = 0.25  # seconds
+_INTERVAL_SECONDS = 0.25
 
 
 class Progress:
-    """Whether this instance joins its group, restores, reads what is waiting, and saves."""
+    """Checks that this instance joins its group, restores, reads new records, and saves."""
 
     def __init__(
-        self, assignment: Assignment, waits: SchemaWaits, status: Status, session_timeout: float
+        self,
+        assignment: Assignment,
+        schema_waits: SchemaWaits,
+        status: Status,
+        session_timeout: float,
     ) -> None:
-        self._schema_waits = waits
+        self._schema_waits = schema_waits
         self._assignment = assignment
         self._watchdog = Watchdog(status, session_timeout)
-        self._stuck_at: dict[Partition, int] = {}  # reading again up to here is no progress
-        self._offsets: dict[Partition, int] = {}
-        self._looked_at: float | None = None
+        # Where each partition got stuck. After a restore, reading up to there is not progress.
+        self._stuck_at: dict[Partition, int] = {}
+        self._last_offsets: dict[Partition, int] = {}
+        self._checked_at: float | None = None
 
-    def note_checkpoint(self, failure: str | None, is_unsaved: bool = False) -> None:
-        """`is_unsaved` says that a checkpoint which is under way does not count."""
+    def note_checkpoint(self, failure: str | None, is_overdue: bool = False) -> None:
+        """Note why the last checkpoint failed, or None if it succeeded.
+
+        With `is_overdue`, a partition counts as unsaved even if the running checkpoint holds all
+        its changes.
+        """
         for partition, state in self._assignment.owned.items():
             reason = f"{partition} has not been saved ({failure})"
-            is_waiting = failure and (is_unsaved or not state.is_saved)
-            self._watchdog.note(SAVE, partition, reason if is_waiting else None)
+            is_unsaved = failure and (is_overdue or not state.is_saved)
+            self._watchdog.note(SAVE, partition, reason if is_unsaved else None)
 
     def note_handover(self, partitions: Collection[Partition]) -> None:
         self._watchdog.forget(partitions)
@@ -41,12 +50,13 @@ class Progress:
         return self._watchdog.is_waiting_for(SAVE)
 
     def is_stalled(self, consumer: GroupMember | None, seen: Observation) -> bool:
-        """Whether to rebuild the clients now."""
+        """Update the watchdog, and return whether to reconnect now."""
         now = time.monotonic()
-        self._looked_at = self._looked_at or now
-        if (seconds := now - self._looked_at) < _EVERY:
+        self._checked_at = self._checked_at or now
+        seconds = now - self._checked_at
+        if seconds < _INTERVAL_SECONDS:
             return False
-        self._looked_at = now
+        self._checked_at = now
         note = self._watchdog.note
         owned = self._assignment.owned
         is_stable = consumer is not None and consumer.generation() is not None
@@ -60,13 +70,15 @@ class Progress:
             if partition in owned:
                 self._note_reading(partition, owned[partition].position.offset, end)
         restore = self._assignment.restore
-        return self._watchdog.advance(0.0 if restore and restore.is_moving() else seconds, assigned)
+        if restore and restore.is_moving():  # a long restore is not a stall
+            seconds = 0.0
+        return self._watchdog.advance(seconds, assigned)
 
     def _note_reading(self, partition: Partition, offset: int, end: int) -> None:
-        last = self._offsets.get(partition, offset)
-        self._offsets[partition] = offset
+        last = self._last_offsets.get(partition, offset)
+        self._last_offsets[partition] = offset
         stuck_at = self._stuck_at.get(partition, offset)
-        is_held = self._schema_waits.holds(partition)  # which new clients would not help
+        is_held = self._schema_waits.holds(partition)  # a reconnect would not help
         if is_held or offset > stuck_at or end <= max(offset, stuck_at):
             self._stuck_at.pop(partition, None)
             self._watchdog.note("read", partition, None)

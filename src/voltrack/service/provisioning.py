@@ -5,11 +5,11 @@ import logging
 from collections.abc import Mapping
 
 from voltrack.errors import StateError
-from voltrack.service.consumer.settings import ServiceSettings
 from voltrack.service.kafka.errors import Absent
 from voltrack.service.kafka.python.topics import SettingsHidden, TopicFacts, Topics
 from voltrack.service.kafka.transactions import MAX_RECORD
 from voltrack.service.kafka.types import TopicMetadata
+from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
 
