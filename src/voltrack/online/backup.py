@@ -20,15 +20,17 @@ def _tracker(data: bytes) -> VolatilityTracker:
 
 
 def load_backup(path: str | os.PathLike[str]) -> dict[str, VolatilityTracker]:
-    """Each symbol's tracker, from a file that `voltrack state export` wrote.
+    """Load each symbol's tracker from a file that `voltrack state export` wrote.
 
-    A tracker goes on with the bits that the service would reach on the same returns. A symbol that
-    was on several partitions gives its newest tracker. Nothing is unpickled, and Kafka is not
-    needed. A file that is truncated, corrupt or from a newer release raises `StateError`.
+    On the same returns, a tracker continues exactly as the service would, bit for bit. If a symbol
+    was on several partitions, its newest tracker is returned. Nothing is unpickled, and Kafka is
+    not needed. A file that is truncated, corrupt or from a newer release raises `StateError`.
 
-    A tracker learns returns. If the service takes prices, give it log returns, and with a bar those
-    of whole bars. `ticks_per_year` is not stored, so set it if you use it.
+    A tracker learns returns. If the service reads prices, pass log returns to the tracker. If the
+    service uses `--bar`, pass the log returns of whole bars. `ticks_per_year` is not stored, so set
+    it again if you use it.
     """
     states = [item for checkpoint in read_backup(Path(path)) for item in checkpoint.states.items()]
-    newest = dict(sorted(states, key=lambda item: (item[0], SymbolInfo.of(item[1]).recency)))
+    states.sort(key=lambda item: (item[0], SymbolInfo.of(item[1]).recency))
+    newest = dict(states)  # a symbol's newest state comes last, and replaces the others
     return {symbol: _tracker(data) for symbol, data in newest.items()}

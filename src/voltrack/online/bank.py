@@ -24,7 +24,8 @@ class TrackerBank:
     refit_every, seasonal, ticks_per_year
         As for `VolatilityTracker`.
     max_symbols
-        A batch that would pass this number is refused whole. A symbol takes 52 KB.
+        The most symbols in the bank. If a batch would exceed it, the whole batch is refused. Each
+        symbol takes 52 KB.
     threads
         How many threads share a batch's symbols. The results do not depend on it.
 
@@ -59,10 +60,10 @@ class TrackerBank:
         high_returns: Any = None,
         low_returns: Any = None,
     ) -> Floats:
-        """Learn returns[i] for symbols[i], and give the forecast that was made before each.
+        """Learn returns[i] for symbols[i]. Returns the forecast that was made before each return.
 
-        The other arguments are as for `VolatilityTracker.track`. If any tick cannot be used, none
-        is learned.
+        The other arguments are as for `VolatilityTracker.track`. If any tick cannot be used, no
+        tick is learned.
         """
         values = arguments.many_returns(returns)
         times = arguments.many_times(ts, len(values))
@@ -93,7 +94,7 @@ class TrackerBank:
             self._pool.put(str(name))
 
     def __getitem__(self, symbol: str) -> VolatilityTracker:
-        """A copy of the symbol's tracker, to read or to go on with apart from the bank."""
+        """A copy of the symbol's tracker. What the copy learns does not change the bank."""
         model = self._model.clone()
         model._adopt(self._pool.view(symbol).copy())
         return model
@@ -119,14 +120,16 @@ class TrackerBank:
             "max_symbols": self._max_symbols,
             "threads": self._threads,
         }
-        return settings, {
+        trackers = {
             symbol: storage.pack({}, migration.tracker_body(self._pool.view(symbol)))
             for symbol in self._pool
         }
+        return settings, trackers
 
     def __setstate__(self, stored: tuple[dict[str, Any], dict[str, bytes]]) -> None:
-        TrackerBank.__init__(self, **stored[0])
-        for symbol, data in stored[1].items():
+        settings, trackers = stored
+        TrackerBank.__init__(self, **settings)
+        for symbol, data in trackers.items():
             try:
                 version, _, body = storage.unpack(data)
                 self._pool.put(symbol, migration.read_tracker(version, body))

@@ -18,20 +18,20 @@ from voltrack.online import inputs
 class Estimator(base.Regressor):
     """A river regressor whose target is a signed return and whose prediction is its variance."""
 
-    _next: float  # the forecast, left here by learning so that predicting need not compute it
+    _next: float  # the next forecast. Learning stores it, so that predicting computes nothing
 
     @abc.abstractmethod
     def learn_one(self, x: Any = None, y: Any = None) -> None:
         """Learn one return: `learn_one(r)`, `learn_one(y=r)` or `learn_one({"ts": t}, r)`."""
 
     def predict_one(self, x: Any = None) -> float:
-        """The variance of the next return. It is 0.0 until a return has not been zero."""
+        """The variance of the next return. It is 0.0 until the first return that is not zero."""
         return self._next
 
     def track(self, returns: Any, ts: Any = None) -> Floats:
-        """Learn many returns, and give the forecast that was made before each.
+        """Learn many returns. Returns the forecast that was made before each of them.
 
-        If any of them cannot be used, none is learned.
+        If any return cannot be used, no return is learned.
         """
         values = arguments.many_returns(returns)
         inputs.warn_of_prices(values)
@@ -45,7 +45,7 @@ class Estimator(base.Regressor):
     @property
     @abc.abstractmethod
     def params(self) -> dict[str, float]:
-        """The present parameters, in the units of the returns."""
+        """The current parameters, in the units of the returns."""
 
     @property
     @abc.abstractmethod
@@ -67,27 +67,28 @@ class Estimator(base.Regressor):
 
     @abc.abstractmethod
     def _restore(self, stored: Stored) -> None:
-        """Take on stored state of any version, after `_set_up`."""
+        """Load stored state of any format version. `_set_up` has already run."""
 
     @property
     def _raw_memory_usage(self) -> int:
-        """river follows every reference, and a compiled kernel leads into all of numba."""
+        """The size without the kernels, through which river would count all of numba."""
         own = base.Base()
         for name, value in vars(self).items():
             if not isinstance(value, BuiltinFunctionType):
                 setattr(own, name, value)
         return own._raw_memory_usage
 
-    _VOLATILE: tuple[str, ...] = ()  # attributes that `_set_up` makes
+    _VOLATILE: tuple[str, ...] = ()  # attributes that `_set_up` makes, and that are not pickled
 
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
         attributes = {k: v for k, v in vars(self).items() if k not in (*self._VOLATILE, "_next")}
         return storage.pack({"next": self._next}, self._body()), attributes
 
     def __setstate__(self, stored: tuple[bytes, dict[str, Any]]) -> None:
+        packed, attributes = stored
         try:
-            contents = storage.unpack(stored[0])
-            for name, value in stored[1].items():
+            contents = storage.unpack(packed)
+            for name, value in attributes.items():
                 setattr(self, name, value)
             self._set_up()
             self._next = contents.header["next"]

@@ -10,7 +10,7 @@ from voltrack.errors import DataWarning, InputError
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 
-ENOUGH = 20  # real returns have so many rises and no fall once in a million
+ENOUGH = 20  # the chance that this many real returns are all rises is one in a million
 _CALLER = 3  # the stack level of the code that called `track`
 
 
@@ -25,7 +25,10 @@ def warn_of_prices(returns: Floats) -> None:
 
 
 def times_to_check(returns: Any, ts: Any, count: int) -> Ints:
-    """`ts`, or else a pandas index of times. What is no time is passed over here."""
+    """The times whose order is checked: `ts`, or else a pandas index of times.
+
+    If these are not valid times, every time is NO_TIME, and no error is raised.
+    """
     index = getattr(returns, "index", None)
     if ts is None and getattr(getattr(index, "dtype", None), "kind", None) == "M":
         ts = index
@@ -36,13 +39,15 @@ def times_to_check(returns: Any, ts: Any, count: int) -> Ints:
 
 
 def warn_of_disorder(times: Ints, symbols: Ints | None = None) -> None:
-    """With `symbols`, only the order of each one's own times matters."""
+    """Warn if the times run backwards. With `symbols`, each symbol is checked separately."""
     if not (times[1:] < times[:-1]).any():
         return
     rows = np.flatnonzero(times != NO_TIME)
     symbols = np.zeros(len(times), np.int64) if symbols is None else symbols
     rows = rows[np.argsort(symbols[rows], kind="stable")]
-    back = rows[1:][(np.diff(times[rows]) < 0) & (np.diff(symbols[rows]) == 0)]
+    is_earlier = np.diff(times[rows]) < 0
+    is_same_symbol = np.diff(symbols[rows]) == 0
+    back = rows[1:][is_earlier & is_same_symbol]
     if len(back):
         warnings.warn(
             f"the times run backwards, first at position {back.min()}. Returns are learned in "

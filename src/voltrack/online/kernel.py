@@ -22,7 +22,7 @@ class KernelTVARCH(RollingEstimator):
     kernel
         K: "epanechnikov", "triangular" or "flat".
     refit_every
-        Returns from one refit to the next. The forecast moves with every return.
+        The number of returns between refits. The forecast still changes with every return.
 
     Examples
     --------

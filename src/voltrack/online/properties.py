@@ -10,6 +10,7 @@ from voltrack.kernels.numeric.jit import Records
 
 
 def if_known(value: Any) -> float | None:
+    """The value as a float, or None if it is NaN."""
     return None if math.isnan(value) else float(value)
 
 
@@ -40,12 +41,15 @@ class TrackerProperties:
 
     @property
     def annualized_volatility(self) -> float | None:
-        """The next return's, over a year. None if no `ticks_per_year` is stated or observed."""
+        """The next return's volatility, scaled to a year.
+
+        It is None if `ticks_per_year` was not given and cannot be observed from the timestamps.
+        """
         return if_known(readings.annualized(self._summary())[0])
 
     @property
     def daily_annualized_volatility(self) -> float | None:
-        """The next trading day's, over a year. None until a whole day has been seen."""
+        """The next trading day's volatility, scaled to a year. None until a whole day is seen."""
         return if_known(readings.daily_annualized(self._summary())[0])
 
     @property
@@ -55,7 +59,7 @@ class TrackerProperties:
 
     @property
     def half_life(self) -> float | None:
-        """Ticks until half of a shock is gone, or None if shocks do not fade."""
+        """The number of ticks until half of a shock has faded, or None if shocks do not fade."""
         return if_known(self._summary()["half_life"][0])
 
     @property
@@ -75,22 +79,26 @@ class TrackerProperties:
 
     @property
     def backtest(self) -> dict[str, Any]:
-        """Since warm-up: `ticks`, mean `qlike` and `ewma_qlike`, and VaR `breaches` by level."""
+        """The backtest since warm-up.
+
+        It has the number of scored `ticks`, the mean `qlike` and `ewma_qlike`, and the VaR
+        `breaches` at each level.
+        """
         return self._backtest("ticks", "")
 
     @property
     def daily_backtest(self) -> dict[str, Any]:
-        """The same for whole days' returns, with `days` in place of `ticks`."""
+        """Like `backtest`, for the returns of whole days, with `days` in place of `ticks`."""
         return self._backtest("days", "daily_")
 
     @property
     def changes(self) -> int:
-        """How many alarms there have been that the level of volatility has shifted."""
+        """The number of change alarms so far. An alarm says that the volatility's level shifted."""
         return int(self._state["changes"]["count"][0])
 
     @property
     def drift_detected(self) -> bool:
-        """Whether the last return raised such an alarm, as in `river.drift`."""
+        """Whether the last return raised a change alarm, as in `river.drift`."""
         state = self._state[0]
         return bool(0 < state["changes"]["alarm_tick"] == state["ticks"])
 
@@ -106,12 +114,12 @@ class TrackerProperties:
 
     @property
     def shocks(self) -> int:
-        """How many returns were so large that they look like a wrong print or a split."""
+        """The number of returns that were so large that they look like a wrong price or a split."""
         return int(self._state["shocks"]["count"][0])
 
     @property
     def failed_refits(self) -> int:
-        """How many refits found no estimate, and left a member's parameters as they were."""
+        """The number of refits that found no estimate, and left a member's parameters unchanged."""
         return int(self._state["failures"][0])
 
     def _summary(self) -> Records:

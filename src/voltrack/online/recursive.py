@@ -26,10 +26,11 @@ class RecursiveTVARCH(Estimator):
     p
         The number of lags.
     step_size
-        Larger follows a change sooner, and is noisier.
+        A larger step follows a change sooner, but makes the estimates noisier.
     normalize
-        Divide y by its running mean first, so that units do not matter. With False the update is
-        as printed, from a = 0, and `params` may be negative. The forecast never is.
+        Whether to divide y by its running mean first, so that units do not matter. With False, the
+        update is exactly the equation above and starts from a = 0. `params` may then be negative,
+        but the forecast is never negative.
 
     Examples
     --------

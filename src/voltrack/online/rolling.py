@@ -29,7 +29,7 @@ class RollingEstimator(Estimator):
     def _set_up_model(self, p: int, q: int, method: int, degree: int) -> None:
         least = 5 * (1 + p + q) * (degree + 1)
         window = arguments.whole("window", self.window, max(least, 10), 10**7)
-        head = self._head = np.zeros(1, rolling.ROLLING)
+        head = np.zeros(1, rolling.ROLLING)
         head["p"] = p
         head["q"] = q
         head["method"] = method
@@ -37,6 +37,7 @@ class RollingEstimator(Estimator):
         head["shape"] = arguments.choice("kernel", self.kernel, SHAPES)
         head["refit_every"] = arguments.whole("refit_every", self.refit_every, 1)
         head["next_refit"] = min(max(WARM_UP, least), window)
+        self._head = head
         self._ring = np.zeros(window)
         self._fit = np.zeros((4, 1 + p + q))
         self._next = 0.0
@@ -48,11 +49,11 @@ class RollingEstimator(Estimator):
             y = x
         if not (isinstance(y, float) and -MAX_RETURN <= y <= MAX_RETURN):
             y = arguments.one_return(y)
-        following = self._learn(self._head, self._ring, self._fit, y)
-        if following == rolling.DUE:
+        forecast = self._learn(self._head, self._ring, self._fit, y)
+        if forecast == rolling.DUE:
             self._track(np.array([y]), None)
         else:
-            self._next = following
+            self._next = forecast
 
     @property
     def params(self) -> dict[str, float]:
@@ -61,7 +62,7 @@ class RollingEstimator(Estimator):
 
     @property
     def std_errors(self) -> dict[str, float]:
-        """Standard errors of `params`, from the weights of the last refit. Empty without one."""
+        """The standard errors of `params` at the last refit. Empty if none were computed."""
         return self._named(rolling.ERRORS) if self._fit[rolling.ERRORS].any() else {}
 
     @property
@@ -70,7 +71,7 @@ class RollingEstimator(Estimator):
 
     @property
     def failed_refits(self) -> int:
-        """How many refits found no estimate, and left the parameters as they were."""
+        """The number of refits that found no estimate, and so left the parameters unchanged."""
         return int(self._head["failures"][0])
 
     def _named(self, row: int) -> dict[str, float]:

@@ -33,25 +33,26 @@ def _not_a_dict(x: Any) -> InputError:
 class VolatilityTracker(TrackerProperties, Estimator):
     """Ten variance models on one buffer of returns, mixed by their past loss.
 
-    Three are the recursive, kernel and two-step estimators, and `adaptive` has the most accurate
-    parameter curves. The others add leverage, heavy tails and shorter and longer memories.
+    The models are called members. Three members are the recursive, kernel and two-step
+    estimators. The member `adaptive` has the most accurate parameter curves. The other members
+    add leverage, heavy tails, and shorter and longer memories.
 
-    Given timestamps, it also learns the time of day, and what a night or a weekend does, and it
-    forecasts whole trading days. Given bars' ranges, it uses those too. The defaults suit any
-    asset, frequency and unit. The mean return is taken to be zero.
+    With timestamps, the tracker also learns the effect of the time of day, of nights and of
+    weekends, and it forecasts whole trading days. It also uses the ranges of bars, if you pass
+    them. The defaults suit any asset, frequency and unit. The mean return is assumed to be zero.
 
-    A figure that does not exist, or not yet, is None. An estimator can be pickled, and must not be
-    used by two threads at once.
+    A figure is None if it does not exist, or does not exist yet. A tracker can be pickled. Two
+    threads must not use one tracker at the same time.
 
     Parameters
     ----------
     refit_every
-        Returns from one refit to the next. The forecast moves with every return.
+        The number of returns between refits. The forecast still changes with every return.
     seasonal
         Whether timestamps may change the forecast.
     ticks_per_year
-        For annualising. By default it is observed from the timestamps. With none, a number from
-        240 to 366 says that each return is a day's.
+        The number of returns in a year, for annualising. By default it is observed from the
+        timestamps. Without timestamps, a number from 240 to 366 means that the returns are daily.
 
     Examples
     --------
@@ -80,21 +81,23 @@ class VolatilityTracker(TrackerProperties, Estimator):
         every = arguments.whole("refit_every", self.refit_every, 1)
         self._state = new_state(every, arguments.flag("seasonal", self.seasonal))
         self._next = 0.0
-        self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, *[_NAN] * 4)
+        self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, _NAN, _NAN, _NAN, _NAN)
         self._refitter = pool.SingleTickBatch()
         self._predict = entry_point(tracker.predict, self._state, 0, _NAN)
 
     def learn_one(self, x: Any = None, y: Any = None) -> None:
         """Learn one return: `learn_one(r)`, `learn_one(y=r)` or `learn_one(x, r)`.
 
-        `x` may hold "ts", and the bar's "open_return", "high_return" and "low_return", each
-        measured from the close before, in the unit of the return. A time is a `datetime` or epoch
-        seconds, at the return's end, and with no zone it is UTC. The open may be left out. A range
-        that is missing, flat or impossible is passed over. Plain "high" and "low" are ignored.
+        `x` may hold "ts", the time at which the return ends. It is a `datetime` or epoch seconds. A
+        `datetime` with no zone is in UTC.
+
+        `x` may also hold the bar's "open_return", "high_return" and "low_return". Each is measured
+        from the previous close, in the unit of the return. The open is optional. A range that is
+        missing, flat or impossible is ignored, and so are keys named just "high" or "low".
 
         A return that is NaN, infinite or above 1e140 raises `InputError`, and is not learned.
         """
-        # This is written out, as each call of a helper would add a tenth to a tick's cost.
+        # This method avoids helper functions, because each call would add 10% to a tick's cost.
         time = NO_TIME
         seconds = _NAN
         opening = _NAN
@@ -122,11 +125,11 @@ class VolatilityTracker(TrackerProperties, Estimator):
                     opening, high, low = map(arguments.one_range, _RANGE, (opening, high, low))
         if not (isinstance(y, float) and _LEAST_RETURN <= y <= MAX_RETURN):
             y = arguments.one_return(y)
-        following = self._learn(self._state, y, time, seconds, opening, high, low)
-        if following < 0.0:  # a refit is due
+        forecast = self._learn(self._state, y, time, seconds, opening, high, low)
+        if forecast < 0.0:  # a refit is due
             time = time if math.isnan(seconds) else round(float(seconds) * SECOND)
-            following = self._refitter.learn(self._state, y, time, (opening, high, low))
-        self._next = following
+            forecast = self._refitter.learn(self._state, y, time, (opening, high, low))
+        self._next = forecast
 
     def track(
         self,
@@ -136,12 +139,13 @@ class VolatilityTracker(TrackerProperties, Estimator):
         high_returns: Any = None,
         low_returns: Any = None,
     ) -> Floats:
-        """Learn many returns, and give the forecast that was made before each.
+        """Learn many returns. Returns the forecast that was made before each of them.
 
-        Opens, highs and lows are measured from the close before, and NaN stands for a missing one.
-        If any return or time cannot be used, or is masked, none is learned. The results are those
-        of `learn_one`, bit for bit. A `DataWarning` says if the times run backwards, or if the
-        returns look like prices.
+        The results are the same as those of `learn_one`, bit for bit. Opens, highs and lows are
+        measured from the previous close, and NaN marks a missing one.
+
+        If any return or time is masked or cannot be used, nothing is learned. If the times run
+        backwards, or the returns look like prices, a `DataWarning` is issued.
         """
         values = arguments.many_returns(returns)
         ranges = arguments.many_ranges(len(values), open_returns, high_returns, low_returns)
@@ -155,7 +159,7 @@ class VolatilityTracker(TrackerProperties, Estimator):
     def predict_one(self, x: Any = None) -> float:
         """The variance of the next return: at `x["ts"]`, or else after the usual spacing.
 
-        It is 0.0 until a return has not been zero, and then always finite and positive.
+        It is 0.0 until the first return that is not zero. After that it is finite and positive.
         """
         if not x:
             return self._next
@@ -165,15 +169,15 @@ class VolatilityTracker(TrackerProperties, Estimator):
             raise _not_a_dict(x) from None
         if type(ts) in _PLAIN_NUMBERS and _FIRST_SECOND <= ts <= _LAST_SECOND:
             return self._predict(self._state, NO_TIME, ts)
-        return (
-            self._next if ts is None else self._predict(self._state, arguments.one_time(ts), _NAN)
-        )
+        if ts is None:
+            return self._next
+        return self._predict(self._state, arguments.one_time(ts), _NAN)
 
     def forecast_days(self, horizon: int) -> list[float] | None:
-        """The variances of each of the next `horizon` whole trading days, with their nights.
+        """The variances of each of the next `horizon` whole trading days, including their nights.
 
-        It is None until a whole day has been seen, and for returns that are over 36 hours apart.
-        On daily returns it is `forecast(horizon)`.
+        The result is None until a whole day has been seen. It is also None if the returns are more
+        than 36 hours apart. On daily returns it equals `forecast(horizon)`.
         """
         horizon = arguments.whole("horizon", horizon, 1, 10**6)
         row = self._summary()[0]
@@ -186,10 +190,11 @@ class VolatilityTracker(TrackerProperties, Estimator):
     @overload
     def value_at_risk(self, level: float = 0.01, days: int = ...) -> float | None: ...
     def value_at_risk(self, level: float = 0.01, days: int | None = None) -> float | None:
-        """The loss, as a positive number, that is passed with probability `level`.
+        """The loss, as a positive number, that is exceeded with probability `level`.
 
-        It is that of the next return, or of the sum of the next `days` trading days, up to 366.
-        With `days` it is None until a whole day has been seen. `level` must be below 0.5.
+        By default this is the loss of the next return. With `days`, it is the total loss over
+        that many trading days, up to 366. With `days`, the result is None until a whole day has
+        been seen. `level` must be below 0.5.
         """
         return if_known(self._risk(level, days)[0])
 
@@ -198,7 +203,7 @@ class VolatilityTracker(TrackerProperties, Estimator):
     @overload
     def expected_shortfall(self, level: float = 0.01, days: int = ...) -> float | None: ...
     def expected_shortfall(self, level: float = 0.01, days: int | None = None) -> float | None:
-        """The mean loss when `value_at_risk(level, days)` is passed."""
+        """The mean loss when `value_at_risk(level, days)` is exceeded."""
         return if_known(self._risk(level, days)[1])
 
     def _risk(self, level: float, days: int | None) -> tuple[float, float]:
@@ -207,9 +212,8 @@ class VolatilityTracker(TrackerProperties, Estimator):
         of_unit_variance = tail.risk
         variance = self._next
         if days is not None:
-            variance = sum(
-                self.forecast_days(arguments.whole("days", days, 1, _MOST_DAYS)) or [math.nan]
-            )
+            path = self.forecast_days(arguments.whole("days", days, 1, _MOST_DAYS))
+            variance = sum(path) if path else math.nan
             if not self._summary()["tick_is_day"][0]:
                 part = part["daily"]["risk"]
                 of_unit_variance = daily_risk.risk
@@ -224,9 +228,9 @@ class VolatilityTracker(TrackerProperties, Estimator):
         return self.track(returns, ts)
 
     def _learn_batch(self, returns: Floats, times: Ints, ranges: Floats) -> Floats:
-        out, following = pool.learn_alone(self._state, returns, times, ranges)
+        out, forecast = pool.learn_alone(self._state, returns, times, ranges)
         if len(returns):
-            self._next = following
+            self._next = forecast
         return out
 
     def _forecast(self, horizon: int) -> list[float]:

@@ -10,8 +10,8 @@ class TwoStepTVGARCH(RollingEstimator):
 
         h[t] = omega + sum_i alpha_i y[t - i] + sum_j beta_j h[t - j],    y the squared return
 
-    Step 1 fits a long tvARCH, which gives variances. Step 2 regresses y on 1, its own lags and
-    the lags of those variances.
+    Step 1 estimates the variances with a tvARCH of high order. Step 2 regresses y on a constant,
+    the lags of y and the lags of those variances.
 
     Parameters
     ----------
@@ -20,15 +20,16 @@ class TwoStepTVGARCH(RollingEstimator):
     window
         The number of returns that the kernel covers.
     degree
-        Of the local polynomials: 0 is local constant, and 1 local linear.
+        The degree of the local polynomials: 0 is local constant, and 1 is local linear.
     kernel
         "epanechnikov", "triangular" or "flat".
     refine
-        Go on to maximise the kernel-weighted quasi-likelihood, from that estimate or from the
-        last one, whichever is better. With False `params` is the paper's estimate, which may be
-        negative and has no `std_errors`; the forecast uses the nearest values within bounds.
+        Whether to also maximise the kernel-weighted quasi-likelihood. The search starts from the
+        two-step estimate or from the previous estimate, whichever is better. With False, `params`
+        is the paper's estimate, which may be negative and has no `std_errors`. The forecast then
+        uses the nearest values within bounds.
     refit_every
-        Returns from one refit to the next. The forecast moves with every return.
+        The number of returns between refits. The forecast still changes with every return.
 
     Examples
     --------
