@@ -1,4 +1,4 @@
-"""The commands that read a file, and end."""
+"""The commands `voltrack track` and `voltrack report`, which read one file."""
 
 import contextlib
 import gc
@@ -29,7 +29,7 @@ def write_out(pieces: Iterable[bytes]) -> None:
 
 @contextlib.contextmanager
 def _long_lived_objects() -> Iterator[None]:
-    """What the block makes is never searched for garbage: not now, later or at exit."""
+    """Hide the objects that the block creates from the garbage collector, to save its time."""
     gc.disable()
     try:
         yield
@@ -39,7 +39,7 @@ def _long_lived_objects() -> Iterator[None]:
 
 
 def _refuse_if_given(*names: str) -> None:
-    """Variables are let pass, as they may be meant for another command."""
+    """Refuse these flags. Environment variables are allowed: another command may need them."""
     for name in names:
         if click.get_current_context().get_parameter_source(name) == ParameterSource.COMMANDLINE:
             raise click.UsageError(f"--{name.replace('_', '-')} needs --openmetrics")
@@ -83,11 +83,11 @@ def track(file: str, **flags: Any) -> None:
 @click.argument("file")
 @flag(
     "--output -o",
-    "Where the page goes. [default: standard output]",
+    "The file to write. [default: standard output]",
     type=click.Path(dir_okay=False),
 )
 @flag("--json as_json", "Write the figures as JSON, in place of the page.", is_flag=True)
-@flag("--seed", "For the bootstraps.", type=click.IntRange(0), default=0)
+@flag("--seed", "The random seed of the bootstraps.", type=click.IntRange(0), default=0)
 @options.together(options.reading, options.model)
 def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any) -> None:
     """Write curves, tests and a backtest of FILE as one HTML page."""

@@ -32,7 +32,7 @@ def stop_on_signals() -> threading.Event:
 
     def handle(number: int, _: Any) -> None:
         signal.signal(number, signal.SIG_DFL)
-        # From another thread, as this one may hold the event's lock.
+        # `stop` is set from another thread, because the interrupted thread may hold its lock.
         threading.Thread(target=stop.set).start()
 
     signal.signal(signal.SIGINT, handle)
@@ -44,7 +44,7 @@ def stop_on_signals() -> threading.Event:
 def shown(
     engines: "Engines", status: "Status", page_data: "PageData", flags: wiring.Flags
 ) -> Iterator[str]:
-    """Serve HTTP, with the kernels ready. Gives the URL."""
+    """Start the HTTP server, and compile or load the kernels. Yields the server's URL."""
     from voltrack.engine.engine import compile_kernels
     from voltrack.kernels.numeric.numba_internals import on_first_compilation
     from voltrack.service.http import server

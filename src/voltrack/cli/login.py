@@ -1,4 +1,4 @@
-"""From the flags of OAuth and of MSK's IAM to a connection that logs in with tokens."""
+"""Builds a connection that logs in with tokens, from the flags for OAuth or MSK's IAM."""
 
 import ipaddress
 import re
@@ -21,7 +21,7 @@ def _is_loopback(host: str) -> bool:
 
 
 def check_url(url: str, protocol: str) -> None:
-    """No message repeats the URL, which may hold a secret."""
+    """Check --oauth-token-url. The errors do not repeat the URL, because it may hold a secret."""
     try:
         parts = urllib.parse.urlsplit(url)
         is_usable = parts.scheme in ("http", "https") and parts.port != 0
@@ -42,10 +42,14 @@ def _extension(text: str) -> tuple[str, str]:
 
 
 def with_oauth(flags: dict[str, Any], options: dict[str, Any]) -> TokenConnection:
-    """`options` are kafka-python's. Their user name and password are the client's id and secret."""
+    """A connection that logs in with OAuth.
+
+    `options` are kafka-python's. Their user name and password hold the client's id and secret.
+    """
     client_id = options.get("sasl_plain_username")
     secret = options["sasl_plain_password"]
-    if not ((url := flags["oauth_token_url"]) and client_id and secret):
+    url = flags["oauth_token_url"]
+    if not (url and client_id and secret):
         raise InputError(
             "OAUTHBEARER needs --oauth-token-url, the client's id in --sasl-username, and its "
             "secret in VOLTRACK_SASL_PASSWORD or --sasl-password-file. For Amazon MSK's IAM, use "

@@ -13,7 +13,9 @@ EXISTING_FILE = click.Path(exists=True, dir_okay=False)
 
 
 def flag(names: str, text: str, **settings: Any) -> Decorator:
-    variable = "VOLTRACK_" + names.split()[0].split("/")[0][2:].upper().replace("-", "_")
+    """A click option with an environment variable. `names` is split at spaces."""
+    first_name = names.split()[0].split("/")[0]  # --ranges/--no-ranges has the name --ranges
+    variable = "VOLTRACK_" + first_name.removeprefix("--").upper().replace("-", "_")
     if settings.get("multiple"):
         settings["type"] = Words()
     return click.option(*names.split(), help=text, envvar=variable, show_default=True, **settings)
@@ -30,23 +32,37 @@ def together(*decorators: Decorator) -> Decorator:
 
 _time_unit = flag(
     "--time-unit",
-    "The unit of times that are numbers. By default it is told from their size.",
+    "The unit of numeric times. By default it is detected from their size.",
     type=click.Choice(["s", "ms", "us", "ns"]),
 )
 
 reading = together(
-    flag("--time-column", "Its name or number, or none. Repeat to join two.", multiple=True),
-    flag("--symbol-column", "Its name or number, or none."),
-    flag("--price-column", "Its name or number. Repeat for a wide table.", multiple=True),
-    flag("--return-column", "Likewise, for returns.", multiple=True),
-    flag("--bid-column", "Its name or number, to track the mid of quotes."),
-    flag("--ask-column", "Likewise."),
-    flag("--venue", "Take only the rows with this in the venue or exchange column."),
-    flag("--kind", "What the values are.", type=click.Choice(["prices", "returns"])),
-    flag("--symbol", "The name of a file's one series, or the one to take from several."),
-    flag("--separator", "One character, or tab, space or none."),
+    flag(
+        "--time-column",
+        "The time column's name or number, or none. Repeat to join two.",
+        multiple=True,
+    ),
+    flag("--symbol-column", "The symbol column's name or number, or none."),
+    flag(
+        "--price-column", "A price column's name or number. Repeat for a wide table.", multiple=True
+    ),
+    flag(
+        "--return-column",
+        "A return column's name or number. Repeat for a wide table.",
+        multiple=True,
+    ),
+    flag("--bid-column", "The bid column's name or number, to track the mid of quotes."),
+    flag("--ask-column", "The ask column's name or number."),
+    flag("--venue", "Read only the rows with this value in the venue or exchange column."),
+    flag(
+        "--kind",
+        "Whether the values are prices or returns.",
+        type=click.Choice(["prices", "returns"]),
+    ),
+    flag("--symbol", "The name for a file's only series, or the symbol to read from several."),
+    flag("--separator", "The column separator: one character, or tab, space or none."),
     flag("--decimal", "The decimal mark.", type=click.Choice([".", ","])),
-    flag("--encoding", "Such as cp1250."),
+    flag("--encoding", "The file's text encoding, such as cp1250."),
     flag(
         "--header-line", "The header's line number, or 0 for none.", type=click.IntRange(0, 10**6)
     ),
@@ -59,58 +75,84 @@ reading = together(
 
 decoding = together(
     flag("--feed", "Read this vendor's messages.", type=click.Choice(sorted(PRESETS))),
-    flag("--symbol-field", "A name, or a path such as k.s.", default="symbol"),
-    flag("--time-field", "Likewise.", default="ts"),
-    flag("--price-field", "Likewise.", default="price"),
-    flag("--return-field", "Likewise.", default="return"),
-    flag("--bid-field", "Likewise. With no price, the mid is tracked.", default="bid"),
-    flag("--ask-field", "Likewise.", default="ask"),
-    flag("--envelope-field", "Where a message with no value holds its ticks.", default="data"),
+    flag("--symbol-field", "The symbol's field: a name, or a path such as k.s.", default="symbol"),
+    flag("--time-field", "The time's field.", default="ts"),
+    flag("--price-field", "The price's field.", default="price"),
+    flag("--return-field", "The return's field.", default="return"),
+    flag("--bid-field", "The bid's field. With no price, the mid is tracked.", default="bid"),
+    flag("--ask-field", "The ask's field.", default="ask"),
+    flag(
+        "--envelope-field",
+        "The field that holds the ticks, in a message with no value of its own.",
+        default="data",
+    ),
     _time_unit,
     flag(
         "--schema-file",
-        "For plain Avro or Protobuf: .avsc, .proto or a descriptor set.",
+        "The schema of plain Avro or Protobuf: .avsc, .proto or a descriptor set.",
         type=EXISTING_FILE,
     ),
-    flag("--message-type", "Which Protobuf message of that file, if it has several."),
-    flag("--schema-registry", "For records in Confluent's wire format.", metavar="URL"),
-    flag("--schema-registry-username", "For basic authentication."),
+    flag("--message-type", "The Protobuf message to read, if --schema-file has several."),
+    flag(
+        "--schema-registry", "The registry for records in Confluent's wire format.", metavar="URL"
+    ),
+    flag("--schema-registry-username", "The user name for basic authentication."),
     flag(
         "--schema-registry-password-file",
-        "Or set VOLTRACK_SCHEMA_REGISTRY_PASSWORD.",
+        "A file with that user's password. Or set VOLTRACK_SCHEMA_REGISTRY_PASSWORD.",
         type=EXISTING_FILE,
     ),
     flag(
         "--schema-registry-token-file",
-        "A bearer token. Or set VOLTRACK_SCHEMA_REGISTRY_TOKEN.",
+        "A file with a bearer token. Or set VOLTRACK_SCHEMA_REGISTRY_TOKEN.",
         type=EXISTING_FILE,
     ),
     flag("--schema-registry-cafile", "Certificates to trust, in PEM.", type=EXISTING_FILE),
     flag("--schema-registry-certfile", "This client's certificate.", type=EXISTING_FILE),
-    flag("--schema-registry-keyfile", "Its key.", type=EXISTING_FILE),
+    flag("--schema-registry-keyfile", "The key of this client's certificate.", type=EXISTING_FILE),
 )
 
 ranges = flag("--ranges/--no-ranges", "Use the opens, highs and lows of bars.", default=True)
 
 model = together(
-    flag("--bar", "Sample the last price of each such interval, such as 1m.", type=Duration()),
+    flag(
+        "--bar",
+        "Sample the last price of each interval of this length, such as 1m.",
+        type=Duration(),
+    ),
     flag("--grace", "How long, in event time, to wait for ticks out of order.", type=Grace()),
-    flag("--refit-every", "Returns between refits.", type=click.IntRange(1, 10**9), default=50),
-    flag("--seasonal/--no-seasonal", "Learn the time of day, and gaps.", default=True),
+    flag(
+        "--refit-every",
+        "The number of returns between refits.",
+        type=click.IntRange(1, 10**9),
+        default=50,
+    ),
+    flag(
+        "--seasonal/--no-seasonal", "Learn the effect of the time of day and of gaps.", default=True
+    ),
     ranges,
-    flag("--ticks-per-year", "To annualise with. By default it is observed.", type=Positive()),
+    flag(
+        "--ticks-per-year",
+        "Returns in a year, for annualising. By default it is observed from the times.",
+        type=Positive(),
+    ),
 )
 
 capacity = together(
     flag(
         "--threads", "Threads that share a batch's symbols.", type=click.IntRange(1, 64), default=2
     ),
-    flag("--max-symbols", "At 52 KB each.", type=click.IntRange(1), default=100_000),
+    flag(
+        "--max-symbols",
+        "The most symbols to track. Each takes 52 KB.",
+        type=click.IntRange(1),
+        default=100_000,
+    ),
 )
 
 _export_series = flag(
     "--export-series",
-    "With headline, no parameters are exported.",
+    "Which series to export. headline leaves out the parameters.",
     type=click.Choice(["full", "headline"]),
     default="full",
 )
@@ -122,11 +164,13 @@ curves = flag(
 )
 
 history = together(
-    flag("--openmetrics", "Write the service's series at event time, not CSV.", is_flag=True),
-    flag("--step", "The time between their samples.", type=Step(), default="1h"),
+    flag(
+        "--openmetrics", "Write the service's series at event time, in place of CSV.", is_flag=True
+    ),
+    flag("--step", "The time between the samples of --openmetrics.", type=Step(), default="1h"),
     flag(
         "--label",
-        "A label for all of them. Repeat for more. [default: job=voltrack]",
+        "A label for every series of --openmetrics. Repeat for more. [default: job=voltrack]",
         multiple=True,
         metavar="NAME=VALUE",
     ),
@@ -134,11 +178,21 @@ history = together(
 )
 
 showing = together(
-    flag("--listen", "For the page and /metrics.", type=Address(), default="127.0.0.1:9180"),
+    flag(
+        "--listen",
+        "The address for the live page and /metrics.",
+        type=Address(),
+        default="127.0.0.1:9180",
+    ),
     flag("--export-limit", "The most symbols in /metrics.", type=click.IntRange(0), default=1000),
-    flag("--export-symbols", "Export only the symbols that match it whole.", type=Pattern()),
+    flag("--export-symbols", "Export only the symbols whose whole name matches.", type=Pattern()),
     _export_series,
-    flag("--log-format", "Of standard error.", type=click.Choice(["text", "json"]), default="text"),
+    flag(
+        "--log-format",
+        "The format of the log on standard error.",
+        type=click.Choice(["text", "json"]),
+        default="text",
+    ),
 )
 
 cluster = together(
@@ -151,17 +205,17 @@ cluster = together(
     ),
     flag(
         "--sasl-mechanism",
-        "With a SASL protocol.",
+        "How to log in, with a SASL protocol.",
         type=click.Choice(
             ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"],
             case_sensitive=False,
         ),
         default="PLAIN",
     ),
-    flag("--sasl-username", "With a SASL protocol. For OAUTHBEARER, the client's id."),
+    flag("--sasl-username", "The SASL user name. For OAUTHBEARER, the client's id."),
     flag(
         "--sasl-password-file",
-        "Or set VOLTRACK_SASL_PASSWORD. For OAUTHBEARER, the client's secret.",
+        "A file with the password, or OAUTHBEARER's secret. Or set VOLTRACK_SASL_PASSWORD.",
         type=EXISTING_FILE,
     ),
     flag("--oauth-token-url", "Where OAUTHBEARER gets its tokens.", metavar="URL"),
@@ -174,8 +228,12 @@ cluster = together(
     ),
     flag("--ssl-cafile", "Certificates to trust, in PEM.", type=EXISTING_FILE),
     flag("--ssl-certfile", "This client's certificate.", type=EXISTING_FILE),
-    flag("--ssl-keyfile", "Its key.", type=EXISTING_FILE),
-    flag("--ssl-password-file", "For that key. Or set VOLTRACK_SSL_PASSWORD.", type=EXISTING_FILE),
+    flag("--ssl-keyfile", "The key of this client's certificate.", type=EXISTING_FILE),
+    flag(
+        "--ssl-password-file",
+        "A file with that key's password. Or set VOLTRACK_SSL_PASSWORD.",
+        type=EXISTING_FILE,
+    ),
     flag(
         "--kafka-option -X",
         "Any other setting of kafka-python, or librdkafka.NAME for serve --client confluent.",
@@ -186,8 +244,8 @@ cluster = together(
 
 partitioner = flag(
     "--partitioner",
-    "That of the live ticks' producer: murmur2 for Java and kafka-python, crc32 for librdkafka. "
-    "With auto, the topic's records decide.",
+    "The partitioner that the producer of live ticks uses: murmur2 for Java and kafka-python, "
+    "crc32 for librdkafka. auto detects it from the topic's records.",
     type=click.Choice(["auto", "murmur2", "crc32"]),
     default="auto",
 )

@@ -12,14 +12,30 @@ from voltrack.errors import InputError
 
 @click.command()
 @click.argument("file", required=False)
-@flag("--topic", "It is created if it is missing.", required=True)
-@flag("--partitions", "For a topic that is created.", type=click.IntRange(1), default=6)
+@flag("--topic", "The topic to publish to. It is created if it is missing.", required=True)
 @flag(
-    "--replication-factor", "Likewise. [default: the brokers']", type=click.IntRange(1, 2**15 - 1)
+    "--partitions",
+    "The number of partitions, if the topic is created.",
+    type=click.IntRange(1),
+    default=6,
+)
+@flag(
+    "--replication-factor",
+    "The number of replicas, if the topic is created. [default: the brokers']",
+    type=click.IntRange(1, 2**15 - 1),
 )
 @options.partitioner
-@flag("--wait", "For the brokers, if they cannot be reached at the start.", type=Duration())
-@flag("--ticks-per-record", "More is faster.", type=click.IntRange(1, 1000), default=1)
+@flag(
+    "--wait",
+    "How long to wait for the brokers, if they cannot be reached at the start.",
+    type=Duration(),
+)
+@flag(
+    "--ticks-per-record",
+    "The number of ticks in each record. A larger number is faster.",
+    type=click.IntRange(1, 1000),
+    default=1,
+)
 @flag(
     "--simulate", "Publish the demo's daily market until stopped, in place of FILE.", is_flag=True
 )

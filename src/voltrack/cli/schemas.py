@@ -1,4 +1,4 @@
-"""From the flags of schemas and their registry to a decoder. No message repeats a secret."""
+"""Builds a decoder from the flags for schemas and the registry. No error repeats a secret."""
 
 import base64
 import re
@@ -20,15 +20,18 @@ _DEPENDENT = ("username", "password_file", "token_file", "cafile", "certfile", "
 
 
 def _url(flags: Flags) -> urllib.parse.SplitResult:
+    url = flags["schema_registry"]
     try:
-        parts = urllib.parse.urlsplit(url := flags["schema_registry"])
-        # After the host, an @ is the end of a password with a / in it.
-        is_plain = not (parts.query or parts.fragment or "@" in parts.path)
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            if is_plain and _PRINTABLE.fullmatch(url) and "," not in url.rpartition("@")[2]:
-                return parts
+        parts = urllib.parse.urlsplit(url)
+        is_http = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        pass
+        is_http = False
+    if is_http:
+        # An @ in the path means that the URL holds a password with an unencoded / in it.
+        is_plain = not (parts.query or parts.fragment or "@" in parts.path)
+        is_one_url = "," not in url.rpartition("@")[2]
+        if is_plain and is_one_url and _PRINTABLE.fullmatch(url):
+            return parts
     raise InputError(
         "--schema-registry takes one URL, such as https://registry.example.com:8081. "
         "A password in it must be percent-encoded"
@@ -37,7 +40,8 @@ def _url(flags: Flags) -> urllib.parse.SplitResult:
 
 def _login(flags: Flags) -> tuple[str | None, str | None]:
     url = _url(flags)
-    user, password = (urllib.parse.unquote(part or "") for part in (url.username, url.password))
+    user = urllib.parse.unquote(url.username or "")
+    password = urllib.parse.unquote(url.password or "")
     return (
         flags["schema_registry_username"] or user or None,
         wiring.secret(flags, "schema_registry_password") or password or None,
@@ -49,7 +53,7 @@ def _token(flags: Flags) -> str:
 
 
 def secrets(flags: Flags) -> list[str | None]:
-    """To be blanked out in the log."""
+    """The registry's password and token, which the log must hide."""
     return [_login(flags)[1], _token(flags)] if flags["schema_registry"] else []
 
 
@@ -77,7 +81,9 @@ def _authorization(flags: Flags) -> Callable[[], str | None]:
 
 
 def _tls(flags: Flags) -> ssl.SSLContext | None:
-    trusted, own, key = (flags[f"schema_registry_{name}file"] for name in ("ca", "cert", "key"))
+    trusted = flags["schema_registry_cafile"]
+    own = flags["schema_registry_certfile"]
+    key = flags["schema_registry_keyfile"]
     if _url(flags).scheme != "https":
         if trusted or own or key:
             raise InputError("certificates need a --schema-registry that starts with https")
@@ -111,11 +117,11 @@ def _registry(flags: Flags) -> RegistryClient | None:
 
 
 def decoder(flags: Flags) -> Decoder:
-    layout = wiring.filled(MessageFormat, flags)
+    message_format = wiring.filled(MessageFormat, flags)
     path = flags["schema_file"]
     if path and flags["schema_registry"]:
         raise InputError("give --schema-file or --schema-registry, but not both")
     if flags["message_type"] and not path:
         raise InputError("--message-type needs --schema-file")
-    schema = files.reader(Path(path), flags["message_type"], layout) if path else None
-    return Decoder(layout, schema, _registry(flags))
+    schema = files.reader(Path(path), flags["message_type"], message_format) if path else None
+    return Decoder(message_format, schema, _registry(flags))

@@ -13,21 +13,53 @@ log = logging.getLogger("voltrack")
 
 
 @click.command()
-@flag("--topic", "To consume. Repeat it, or use commas, for several.", multiple=True, required=True)
-@flag("--group", "Instances in one group share the partitions.", default="voltrack")
-@flag("--state-topic", "For checkpoints. [default: voltrack-state-GROUP]")
-@flag("--forecast-topic", "Publish each symbol's latest forecast with each checkpoint.")
-@flag("--forecast-every-tick", "Publish one for each return instead.", is_flag=True)
+@flag(
+    "--topic",
+    "The topic to consume. Repeat the flag, or use commas, for several.",
+    multiple=True,
+    required=True,
+)
+@flag("--group", "The consumer group. Its instances share the partitions.", default="voltrack")
+@flag("--state-topic", "The topic for checkpoints. [default: voltrack-state-GROUP]")
+@flag(
+    "--forecast-topic", "Publish each symbol's latest forecast to this topic, at each checkpoint."
+)
+@flag(
+    "--forecast-every-tick",
+    "Publish a forecast for each return, not only the latest.",
+    is_flag=True,
+)
 @options.curves
-@flag("--dead-letter-topic", "Publish rejected records.")
-@flag("--checkpoint-interval", "Also the delay of both outputs.", type=Duration(), default="10s")
-@flag("--session-timeout", "Until a dead instance is replaced.", type=Duration(), default="10s")
-@flag("--instance-id", "For static membership: unique, and the same after a restart.")
-@flag("--expire-after", "Delete a symbol that is silent for so long.", type=Duration())
-@flag("--stall-timeout", "Until a stall fails /healthz.", type=Duration(), default="2m")
+@flag("--dead-letter-topic", "Publish rejected records to this topic.")
+@flag(
+    "--checkpoint-interval",
+    "The time between checkpoints. Forecasts and dead letters are published with them.",
+    type=Duration(),
+    default="10s",
+)
+@flag(
+    "--session-timeout",
+    "How long until a dead instance is replaced.",
+    type=Duration(),
+    default="10s",
+)
+@flag(
+    "--instance-id", "An id for static membership. It must be unique, and the same after a restart."
+)
+@flag("--expire-after", "Delete a symbol that has had no tick for this long.", type=Duration())
+@flag(
+    "--stall-timeout",
+    "How long a stall may last before /healthz fails.",
+    type=Duration(),
+    default="2m",
+)
 @flag("--rebuild", "Learn the stored buffers again, if model flags have changed.", is_flag=True)
-@flag("--forget", "Give up this symbol's state, if it cannot be opened.", multiple=True)
-@flag("--wait", "So long for the brokers and the topics, with the probes served.", type=Duration())
+@flag("--forget", "Discard this symbol's state, if it cannot be opened.", multiple=True)
+@flag(
+    "--wait",
+    "How long to wait for the brokers and the topics. The probes are served meanwhile.",
+    type=Duration(),
+)
 @flag(
     "--client",
     "The library that consumes and writes checkpoints. confluent is faster, and needs its extra.",
@@ -36,7 +68,7 @@ log = logging.getLogger("voltrack")
 )
 @flag(
     "--replication-factor",
-    "For topics that are created. [default: the input's]",
+    "The number of replicas of topics that are created. [default: the input's]",
     type=click.IntRange(1, 32_767),
 )
 @flag(
@@ -80,7 +112,9 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
         loop = None if wait else patiently(connect, None, stop)
         with live.shown(engines, status, PageData(engines), flags) as url:
             log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
-            (loop or patiently(connect, wait, stop)).run(stop)
+            if loop is None:
+                loop = patiently(connect, wait, stop)
+            loop.run(stop)
     except Unavailable:
         if not stop.is_set():
             raise

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _group = options.together(
     flag("--group", "The service's consumer group.", default="voltrack"),
-    flag("--state-topic", "Its checkpoints. [default: voltrack-state-GROUP]"),
+    flag("--state-topic", "The topic of the group's checkpoints. [default: voltrack-state-GROUP]"),
     options.cluster,
 )
 
@@ -64,7 +64,7 @@ def export(file: Path, **flags: Any) -> None:
 @click.argument("symbols", nargs=-1, required=True, metavar="SYMBOL...")
 @_group
 def reset(symbols: tuple[str, ...], **flags: Any) -> None:
-    """Drop each SYMBOL's state, so that it warms up afresh. The group must be stopped."""
+    """Delete each SYMBOL's state, so that it warms up again. The group must be stopped."""
     from voltrack.service.state.names import some
     from voltrack.service.state.reset import reset
 
@@ -73,9 +73,13 @@ def reset(symbols: tuple[str, ...], **flags: Any) -> None:
 
 
 def _refuse_history_flags() -> None:
-    """Variables are let pass, as they may be meant for another command."""
+    """Refuse the flags for a history file.
+
+    Environment variables are allowed, because another command may need them.
+    """
     context = click.get_current_context()
-    for option in options.together(options.reading, options.model)(click.Command("")).params:
+    add_history_flags = options.together(options.reading, options.model)
+    for option in add_history_flags(click.Command("")).params:
         source = context.get_parameter_source(option.name or "")
         if source == ParameterSource.COMMANDLINE and option.name != "symbol":
             raise click.UsageError(
@@ -92,7 +96,10 @@ def _source(file: str, symbols: tuple[str, ...], flags: wiring.Flags) -> "Source
         try:
             if is_backup(Path(file)):
                 _refuse_history_flags()
-                return sources.from_backup(Path(file), [*symbols, *filter(None, [flags["symbol"]])])
+                chosen = list(symbols)
+                if flags["symbol"]:
+                    chosen.append(flags["symbol"])
+                return sources.from_backup(Path(file), chosen)
         except OSError as error:
             raise InputError(f"cannot read {file}: {error.strerror}") from None
         ticks = wiring.read(file, flags).ticks
@@ -103,20 +110,20 @@ def _source(file: str, symbols: tuple[str, ...], flags: wiring.Flags) -> "Source
 @state.command()
 @click.argument("file")
 @click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
-@flag("--topic", "Where the ticks arrive. [default: the group's, or the backup's]", multiple=True)
+@flag("--topic", "The topic of the ticks. [default: the group's, or the backup's]", multiple=True)
 @flag(
     "--replication-factor",
-    "For a state topic that is created. [default: the input's]",
+    "The number of replicas, if the state topic is created. [default: the input's]",
     type=click.IntRange(1, 32_767),
 )
 @options.together(options.partitioner, _group, options.reading, options.model, options.capacity)
 def load(file: str, symbols: tuple[str, ...], **flags: Any) -> None:
-    """Put FILE, a backup or a history file, in place of its symbols' state.
+    """Replace the stored state of the symbols in FILE, a backup or a history file.
 
-    With SYMBOLs, only those are loaded. The group must be stopped.
+    If you name SYMBOLs, only those are loaded. The group must be stopped.
     """
     from voltrack.service.state.load import load
 
     with _admin(flags) as admin:
-        admin.refuse_if_running()  # before a long history is learned in vain
+        admin.refuse_if_running()  # check this first, as learning a long history takes time
         load(admin, _source(file, symbols, flags), flags["partitioner"])

@@ -44,7 +44,7 @@ class Positive(click.ParamType):
 
 
 class Address(click.ParamType):
-    """A host and a port. With no host it is loopback."""
+    """A host and a port. If the host is left out, it is 127.0.0.1."""
 
     name = "host:port"
 
@@ -78,7 +78,7 @@ class Step(Duration):
 
 
 class Words(click.types.StringParamType):
-    """The text of a flag that may be repeated. Its variable is split as a shell would split it."""
+    """The text of a repeatable flag. Its environment variable is split as a shell splits words."""
 
     def split_envvar_value(self, rv: str) -> Sequence[str]:
         try:

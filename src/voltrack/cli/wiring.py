@@ -1,4 +1,4 @@
-"""From the values of flags to the objects that do the work."""
+"""Builds the objects that do the work from the values of flags."""
 
 import contextlib
 import dataclasses
@@ -24,20 +24,20 @@ _OAUTH_FLAGS = ("oauth_token_url", "oauth_scope", "oauth_extension")
 
 
 def filled(kind: type[T], flags: Flags) -> T:
-    """A dataclass, from the flags that share its fields' names."""
+    """Build a dataclass from the flags that have the same names as its fields."""
     fields = dataclasses.fields(kind)  # type: ignore[arg-type]
     return kind(**{field.name: flags[field.name] for field in fields if field.name in flags})
 
 
 def say(line: str) -> None:
-    """On standard error, above any progress bar."""
+    """Print a line on standard error, above any progress bar."""
     clear = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(f"{clear}voltrack: {line}", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
 def progress(what: str, unit: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
-    """A bar, if standard error is a terminal and the work takes long enough."""
+    """Show a progress bar, if standard error is a terminal and the work takes long enough."""
     from tqdm import tqdm
 
     style = {"unit": f" {unit}", "unit_scale": total is None or total > 999, "leave": False}
@@ -52,7 +52,8 @@ def read(path: str, flags: Flags, tell: Callable[[str], object] = say) -> "FileC
         contents = read_file(path, filled(FileFormat, flags), on_rows)
     for line in (f"read {contents.description}", *contents.warnings):
         tell(line)
-    if (count := len(contents.ticks.symbols)) > flags.get("max_symbols", count):
+    count = len(contents.ticks.symbols)
+    if count > flags.get("max_symbols", count):
         raise InputError(f"{path}: it holds {count} symbols, more than --max-symbols")
     return contents
 
@@ -66,12 +67,15 @@ def model(flags: Flags) -> "ModelSettings":
 
 
 def model_for_file(flags: Flags) -> "ModelSettings":
-    """A file is read in order. With no bars, a grace period would only hold back its end."""
+    """The settings for a file, which has a grace period only if it has bars.
+
+    A file is read in order, so without bars a grace period would only hold back its last ticks.
+    """
     return model(flags if flags["bar"] else flags | {"grace": None})
 
 
 def secret(flags: Flags, name: str) -> str | None:
-    """From the file that its flag names, or else from the environment."""
+    """Read a secret from the file that its flag names, or else from the environment."""
     if path := flags.get(f"{name}_file"):
         try:
             return Path(path).read_text("utf-8").rstrip("\r\n")
@@ -81,7 +85,7 @@ def secret(flags: Flags, name: str) -> str | None:
 
 
 def passwords(flags: Flags) -> dict[str, str | None]:
-    """By kafka-python's names for them."""
+    """The passwords, under kafka-python's names for them."""
     return {
         "sasl_plain_password": secret(flags, "sasl_password"),
         "ssl_password": secret(flags, "ssl_password"),
@@ -120,7 +124,9 @@ def _connection(flags: Flags) -> "Connection":
     if mechanism == "OAUTHBEARER" or is_iam:
         if "SASL" not in str(options["security_protocol"]):
             raise InputError(f"{mechanism} needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
-        return (login.with_iam if is_iam else login.with_oauth)(flags, options)
+        if is_iam:
+            return login.with_iam(flags, options)
+        return login.with_oauth(flags, options)
     has_login = flags["sasl_username"] and options["sasl_plain_password"]
     if "SASL" in flags["security_protocol"] and not has_login and "sasl_mechanism" not in others:
         raise InputError(
