@@ -8,7 +8,8 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-_WINDOW = 60.0  # seconds, within which one kind of line may appear so many times:
+# Within each window, one kind of line is logged at most this many times.
+_WINDOW_SECONDS = 60.0
 _OUR_LINES = 100
 _CLIENT_LINES = 1
 _FIELDS = ("topic", "partition", "offset", "reason")
@@ -23,7 +24,7 @@ class _Throttle(logging.Filter):
         self._counts: collections.Counter[tuple[object, ...]] = collections.Counter()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if time.monotonic() - self._since > _WINDOW:
+        if time.monotonic() - self._since > _WINDOW_SECONDS:
             self._since = time.monotonic()
             self._counts = collections.Counter()
         kind = record.pathname, record.lineno, getattr(record, "reason", None)
@@ -43,7 +44,8 @@ class _Formatter(logging.Formatter):
         self._secrets = [secret for secret in secrets if secret]
 
     def format(self, record: logging.LogRecord) -> str:
-        is_client = record.name.startswith("kafka")  # whose tracebacks are of lost connections
+        # The client's tracebacks only show lost connections, so they are left out.
+        is_client = record.name.startswith("kafka")
         message = record.getMessage() if is_client else super().format(record)
         for secret in self._secrets:
             message = message.replace(secret, "***")
@@ -58,7 +60,10 @@ class _Formatter(logging.Formatter):
 
 
 def set_up(as_json: bool = False, secrets: Iterable[str] = ()) -> None:
-    """Kafka's client stays at warnings: below that it prints what it sends."""
+    """Log to standard error. The Kafka client logs only warnings and errors.
+
+    At lower levels the client prints the data that it sends.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(as_json, secrets))
     handler.addFilter(_Throttle())
@@ -67,7 +72,7 @@ def set_up(as_json: bool = False, secrets: Iterable[str] = ()) -> None:
 
 
 class _Forwarder(logging.Handler):
-    """A handler that gives each message to a function."""
+    """A handler that passes each message to a function."""
 
     def __init__(self, tell: Callable[[str], object]) -> None:
         super().__init__()
@@ -79,7 +84,7 @@ class _Forwarder(logging.Handler):
 
 @contextlib.contextmanager
 def forwarded(tell: Callable[[str], object]) -> Iterator[None]:
-    """Give voltrack's own warnings to `tell`, for a command that keeps no log."""
+    """Pass voltrack's own log messages to `tell`, for a command that keeps no log."""
     handler = _Forwarder(tell)
     logger = logging.getLogger("voltrack")
     logger.addHandler(handler)

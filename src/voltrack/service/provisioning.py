@@ -1,4 +1,4 @@
-"""The topics that the service writes: creating them, checking them, and making them again."""
+"""The topics that the service writes: creating them, and checking their settings."""
 
 import contextlib
 import logging
@@ -13,9 +13,10 @@ from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
 
-# Only closed segments are compacted, and a restore reads all that is not.
+# Kafka compacts only closed segment files, and a restore reads every record that compaction has not
+# removed. So the files are kept small.
 _STATE_CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
-_LEAST_MESSAGE_BYTES = 2**18
+_MIN_MESSAGE_BYTES = 2**18
 
 
 def own_topics(settings: ServiceSettings) -> list[str]:
@@ -33,12 +34,12 @@ def find_inputs(topics: Topics, settings: ServiceSettings) -> dict[str, TopicMet
 def provision(
     topics: Topics, settings: ServiceSettings, inputs: Mapping[str, TopicMetadata]
 ) -> None:
-    """Create the missing topics like the inputs, and check the state topic."""
+    """Create the missing topics, as large and durable as the inputs. Check the state topic."""
     size = max(topic.partitions for topic in inputs.values())
     replicas = max(topic.replicas for topic in inputs.values())
     in_sync = max(_min_in_sync(topics, name) for name in inputs)
-    count = settings.replication_factor or replicas
-    durable = {"min.insync.replicas": str(min(in_sync, count))} if in_sync > 1 else {}
+    own_replicas = settings.replication_factor or replicas
+    durability = {"min.insync.replicas": str(min(in_sync, own_replicas))} if in_sync > 1 else {}
     for name, partitions, configs in (
         (settings.state_topic_name, size, _STATE_CONFIGS),
         (settings.forecast_topic, size, {}),
@@ -46,7 +47,7 @@ def provision(
     ):
         if name:
             or_fewer = settings.replication_factor is None
-            topics.create(name, partitions, configs | durable, count, or_fewer)
+            topics.create(name, partitions, configs | durability, own_replicas, or_fewer)
     name = settings.state_topic_name
     facts = topics.facts(name)
     found = topics.describe([name]).get(name)
@@ -54,13 +55,17 @@ def provision(
         log.warning(
             "the state topic %r is less durable than the input: it has %d replicas and "
             "min.insync.replicas=%d, and the input has %d and %d",
-            *(name, found.replicas, facts.min_insync_replicas, replicas, in_sync),
+            name,
+            found.replicas,
+            facts.min_insync_replicas,
+            replicas,
+            in_sync,
         )
     _check_state_topic(name, facts)
 
 
 def _min_in_sync(topics: Topics, name: str) -> int:
-    with contextlib.suppress(SettingsHidden):  # reading an input needs no more than Read
+    with contextlib.suppress(SettingsHidden):  # an input topic may grant only the Read ACL
         return topics.facts(name).min_insync_replicas
     return 1
 
@@ -71,7 +76,7 @@ def _check_state_topic(name: str, facts: TopicFacts) -> None:
             f"the state topic {name!r} has cleanup.policy={facts.cleanup_policy}, under "
             "which Kafka deletes state: set it to compact"
         )
-    if facts.max_message_bytes < _LEAST_MESSAGE_BYTES:
+    if facts.max_message_bytes < _MIN_MESSAGE_BYTES:
         raise StateError(
-            f"the state topic {name!r} needs a max.message.bytes of at least {_LEAST_MESSAGE_BYTES}"
+            f"the state topic {name!r} needs a max.message.bytes of at least {_MIN_MESSAGE_BYTES}"
         )

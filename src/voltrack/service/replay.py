@@ -1,4 +1,4 @@
-"""`voltrack replay`: ticks onto a Kafka topic, keyed by symbol."""
+"""`voltrack replay`: publishing ticks to a Kafka topic, keyed by symbol."""
 
 import contextlib
 import functools
@@ -29,7 +29,7 @@ from voltrack.service.kafka.types import Message
 
 @dataclass(frozen=True)
 class ReplaySettings:
-    """The flags of `replay`. The partitions and their replicas are for a topic that is created."""
+    """The flags of `replay`. `partitions` and `replication_factor` apply only to a new topic."""
 
     topic: str
     partitions: int
@@ -38,16 +38,19 @@ class ReplaySettings:
     ticks_per_record: int
 
 
-def _stamps(times: Ints) -> list[Any]:
-    """Epoch milliseconds where they are exact and cannot be taken for another unit, or else ISO."""
-    plain = (times % 1000 == 0) & (times // 1000 >= epochs.LIMITS[0]) & (times < epochs.LIMITS[2])
-    if plain.all():
+def _timestamps(times: Ints) -> list[Any]:
+    """Return epoch milliseconds if all are exact and look like no other unit, or else ISO text."""
+    is_exact = times % 1000 == 0
+    is_unambiguous = (times // 1000 >= epochs.LIMITS[0]) & (times < epochs.LIMITS[2])
+    if (is_exact & is_unambiguous).all():
         return list((times // 1000).tolist())
     return [text or UNTIMED for text in epochs.to_text(times)]
 
 
 def _as_fields(batch: TickBatch) -> list[dict[str, Any]]:
-    columns = zip(_stamps(batch.times), batch.is_price.tolist(), batch.values.tolist(), strict=True)
+    columns = zip(
+        _timestamps(batch.times), batch.is_price.tolist(), batch.values.tolist(), strict=True
+    )
     ticks = [
         {"ts": ts, "price" if is_price else "return": value} for ts, is_price, value in columns
     ]
@@ -66,22 +69,22 @@ def _as_fields(batch: TickBatch) -> list[dict[str, Any]]:
 def _messages(
     batches: Iterable[TickBatch], settings: ReplaySettings, placement: KeyPlacement
 ) -> Iterator[Message]:
-    waiting: dict[str, list[dict[str, Any]]] = {}
+    queued: dict[str, list[dict[str, Any]]] = {}
     size = settings.ticks_per_record
     partition = functools.cache(placement.partition)
 
     def message(symbol: str) -> Message:
         key = symbol.encode()
-        ticks = waiting.pop(symbol)
+        ticks = queued.pop(symbol)
         value = msgspec.json.encode(ticks if size > 1 else ticks[0])
         return Message(settings.topic, key, value, partition(key))
 
     for batch in batches:
         for symbol, tick in zip(batch.symbols_at(), _as_fields(batch), strict=True):
-            waiting.setdefault(symbol, []).append({"symbol": symbol, **tick})
-            if len(waiting[symbol]) == size:
+            queued.setdefault(symbol, []).append({"symbol": symbol, **tick})
+            if len(queued[symbol]) == size:
                 yield message(symbol)
-    yield from map(message, list(waiting))
+    yield from map(message, list(queued))
 
 
 def prepare(
@@ -102,18 +105,18 @@ def prepare(
         placement = find_placement(connection, topic, count)
     except Unavailable:
         raise
-    except VoltrackError as error:  # as when this client may write, and not read
-        doubt = f"{error}, so symbols"
+    except VoltrackError as error:  # for example, this client may write but not read
+        reason = f"{error}, so symbols"
     else:
         if placement.partitioner:
             tell(f"the keys in topic {topic!r} fit {placement.partitioner}, so symbols follow it")
             return placement
         if placement.places:
-            doubt = f"the keys in topic {topic!r} do not show one partitioner, so other symbols"
+            reason = f"the keys in topic {topic!r} do not show one partitioner, so other symbols"
         else:
-            doubt = f"found no keys in topic {topic!r}, so symbols"
+            reason = f"found no keys in topic {topic!r}, so symbols"
     tell(
-        f"{doubt} are placed by {DEFAULT_PARTITIONER}, as Java and kafka-python do. If live ticks "
+        f"{reason} are placed by {DEFAULT_PARTITIONER}, as Java and kafka-python do. If live ticks "
         "come from librdkafka or confluent-kafka, use --partitioner crc32"
     )
     return placement
@@ -126,7 +129,7 @@ def publish(
     batches: Iterable[TickBatch],
     on_ticks: Callable[[int], object],
 ) -> int:
-    """Gives the number of ticks."""
+    """Publish the ticks, and return how many there were."""
     sent = 0
 
     def counted() -> Iterator[TickBatch]:

@@ -1,4 +1,4 @@
-"""What `serve` is told about its topics and its group."""
+"""The settings of `serve` that concern its topics and its group."""
 
 import re
 from dataclasses import dataclass
@@ -37,6 +37,5 @@ class ServiceSettings:
 
     @property
     def state_topic_name(self) -> str:
-        return self.state_topic or "voltrack-state-" + re.sub(
-            r"[^\w.-]", "_", self.group, flags=re.A
-        )
+        safe_group = re.sub(r"[^\w.-]", "_", self.group, flags=re.ASCII)
+        return self.state_topic or f"voltrack-state-{safe_group}"

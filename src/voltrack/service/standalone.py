@@ -23,9 +23,9 @@ def run(
     page_data: PageData,
     stop: threading.Event,
 ) -> None:
-    """Learn the rounds, and then wait until told to stop.
+    """Learn the rounds, and then wait until `stop` is set.
 
-    There is an engine for each of `settings`, and a round has a batch for each engine.
+    Each of `settings` gets an engine, and each round has one batch for each engine.
     """
     own = [Engine(one) for one in settings]
     for number, engine in enumerate(own):

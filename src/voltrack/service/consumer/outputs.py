@@ -21,17 +21,17 @@ _HEADROOM = 4096  # for headers, and Kafka's own framing
 
 
 class Outputs:
-    """The maker of forecasts and dead letters, for whichever of the two topics is wanted."""
+    """Makes the records for the forecast topic and the dead-letter topic, where those are set."""
 
     def __init__(self, topics: Topics, settings: ServiceSettings, max_record: int) -> None:
         self._forecasts = settings.forecast_topic
         self._dead_letters = settings.dead_letter_topic
         self._curves = settings.curves
-        self._room = 0
+        self._max_letter_bytes = 0
         self.every_tick = settings.forecast_every_tick
         if self._dead_letters:
             limit = min(topics.facts(self._dead_letters).max_message_bytes, max_record)
-            self._room = max(limit - _HEADROOM, 0)
+            self._max_letter_bytes = max(limit - _HEADROOM, 0)
 
     def of_ticks(self, ticks: TickBatch, outcome: Outcome) -> list[Message]:
         """A forecast for each return, if the forecast topic is to have those."""
@@ -69,7 +69,7 @@ class Outputs:
     def dead_letters(
         self, partition: Partition, records: RecordBatch, rejected: Iterable[tuple[int, str]]
     ) -> list[Message]:
-        """One for each record, however many of its ticks were rejected."""
+        """Return one dead letter for each record, however many of its ticks were rejected."""
         if not self._dead_letters:
             return []
         reasons: dict[int, set[str]] = {}
@@ -84,10 +84,10 @@ class Outputs:
         notes |= {"partition": partition.number, "offset": records.offsets[i]}
         key = records.keys[i]
         value = records.values[i]
-        if len(key or b"") + len(value or b"") > self._room:
+        if len(key or b"") + len(value or b"") > self._max_letter_bytes:
             notes["truncated"] = "true"
-            key = key and key[: self._room // 2]
-            value = value and value[: self._room - len(key or b"")]
+            key = key and key[: self._max_letter_bytes // 2]
+            value = value and value[: self._max_letter_bytes - len(key or b"")]
         if key is None and value is None:  # the client sends no such record
             key = b""
         headers = [(f"voltrack-{name}", str(note).encode()) for name, note in notes.items()]

@@ -54,7 +54,7 @@ class _Reply(NamedTuple):
 _NO_SUCH_SYMBOL = _Reply(b"this instance has no such symbol\n", code=HTTPStatus.NOT_FOUND)
 
 
-def _verdict(fault: str | None) -> _Reply:
+def _probe_reply(fault: str | None) -> _Reply:
     if fault is None:
         return _Reply(b"ok\n")
     return _Reply(f"{fault}\n".encode(), code=HTTPStatus.SERVICE_UNAVAILABLE)
@@ -85,9 +85,9 @@ class Site:
         if path == "/healthz":
             silence = self._status.stalled_for()
             stuck = f"the loop has not moved for {silence:.0f} s" if silence else None
-            return _verdict(stuck or self._status.stall)
+            return _probe_reply(stuck or self._status.stall)
         if path == "/readyz":
-            return _verdict(self._status.not_ready)
+            return _probe_reply(self._status.not_ready)
         if path == "/buffer.csv":
             return self._buffer(query.get("symbol", ""))
         if path == "/page/symbols":
@@ -119,7 +119,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    """One connection, which may GET or HEAD."""
+    """Handles one connection. Only GET and HEAD are allowed."""
 
     server: _Server
     timeout = 30
@@ -151,7 +151,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextlib.contextmanager
 def serving(site: Site, host: str, port: int) -> Iterator[str]:
-    """Answer requests in the background, and give the URL. Port 0 takes any free one."""
+    """Answer requests in the background, and yield the URL. Port 0 means any free port."""
     shown = f"[{host}]" if ":" in host else host
     try:
         server = _Server(host, port, site)

@@ -1,4 +1,4 @@
-"""The group's consumer and its producer, on the client that the connection names."""
+"""Creating the group's consumer and the producer of checkpoints, on the chosen client."""
 
 from collections.abc import Sequence
 
@@ -33,12 +33,13 @@ def join_group(
     session_timeout: float,
     on_revoked: OnRevoked,
 ) -> GroupMember:
-    place = topics, group, instance_id, session_timeout
     if _is_confluent(connection):
         from voltrack.service.kafka.confluent.consumer import ConfluentConsumer
 
-        return ConfluentConsumer(connection, *place, on_revoked)
-    return GroupConsumer(connection, *place, on_revoked)
+        return ConfluentConsumer(
+            connection, topics, group, instance_id, session_timeout, on_revoked
+        )
+    return GroupConsumer(connection, topics, group, instance_id, session_timeout, on_revoked)
 
 
 def transaction_writer(

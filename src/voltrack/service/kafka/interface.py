@@ -1,4 +1,4 @@
-"""What the consumer loop needs of a Kafka client, whichever it is."""
+"""What the consumer loop needs from a Kafka client. Both clients provide it."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Protocol
@@ -14,21 +14,24 @@ OnRevoked = Callable[[Collection[Partition]], None]
 
 
 class GroupMember(Protocol):
-    """A member of a consumer group, which reads a partition only once it is told where to start.
+    """A member of a consumer group. It reads a partition only after `start` is called for it.
 
-    Its `OnRevoked` runs during `poll`, before another member can start.
+    The member calls its `OnRevoked` during `poll`, before another member can read those partitions.
     """
 
     def take_loss(self) -> bool:
-        """Whether the group has expelled this member since the last call."""
+        """Return whether the group has expelled this member since the last call."""
 
     def generation(self) -> object | None:
-        """A token by which the brokers can refuse a former owner. None during a rebalance."""
+        """Return a token for the present membership, or None during a rebalance.
+
+        The brokers refuse a commit with an old token, which keeps a former owner from writing.
+        """
 
     def assignment(self) -> set[Partition]: ...
 
     def poll(self, seconds: float, most: int | None = None) -> dict[Partition, RecordBatch]:
-        """Committed records. It raises `OffsetsGone` if a position is no longer in the log."""
+        """Return committed records. Raise `OffsetsGone` if a position is no longer in the log."""
 
     def start(self, partition: Partition, position: Position) -> None: ...
 
@@ -37,10 +40,10 @@ class GroupMember(Protocol):
     def committed(self, partition: Partition) -> CommittedOffset | None: ...
 
     def position(self, partition: Partition) -> Position | None:
-        """The next offset to read, past any transaction markers."""
+        """Return the next offset to read, which is past any transaction markers."""
 
     def end(self, partition: Partition) -> int | None:
-        """The end of the log, as of the last fetch."""
+        """Return the partition's end offset, as the last fetch reported it."""
 
     def close(self) -> None: ...
 
@@ -48,19 +51,20 @@ class GroupMember(Protocol):
 class TransactionWriter(Protocol):
     """A transactional producer. One thread at a time may use it."""
 
-    patience: float  # seconds for one answer
-    shortest: float
+    patience: float  # seconds to wait for one answer
+    shortest: float  # the lowest value of `timeout`
     timeout: float  # seconds that a transaction may take
     max_record: int  # bytes
 
     @property
-    def is_at_longest(self) -> bool: ...
+    def is_at_longest(self) -> bool:
+        """Whether `timeout` is already the longest that the brokers permit."""
 
     def allow(self, seconds: float) -> None:
-        """Give later transactions about so long, as far as the brokers permit."""
+        """Set the timeout of later transactions to at least `seconds`, if the brokers permit."""
 
     def open(self) -> None:
-        """Abort what an earlier producer of this name left open."""
+        """Connect, and abort any transaction that an earlier producer of this name left open."""
 
     def commit(
         self,
@@ -68,6 +72,9 @@ class TransactionWriter(Protocol):
         offsets: Mapping[Partition, CommittedOffset],
         generation: object,
     ) -> None:
-        """Write the messages and the offsets, or neither. With `InDoubt`, it is not known which."""
+        """Write both the messages and the offsets, or neither.
+
+        Raise `InDoubt` if the result is not known, and `Unavailable` if nothing was written.
+        """
 
     def close(self) -> None: ...

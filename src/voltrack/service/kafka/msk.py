@@ -10,12 +10,12 @@ from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.tokens import Token
 
 _REGION = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com\b", re.IGNORECASE)
-# Seconds. A token says 15 minutes, but is void once the credentials that signed it expire.
-_LONGEST_USE = 240.0
+# A token claims to last 15 minutes, but stops working when the credentials that signed it expire.
+_MAX_LIFETIME_SECONDS = 240.0
 
 
 def region_of(brokers: str) -> str:
-    """The cluster's region: from its brokers' names, or else from the environment."""
+    """Return the cluster's region, from its brokers' names or else from the environment."""
     if found := _REGION.search(brokers):
         return found[1].lower()
     if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):
@@ -39,4 +39,4 @@ class IamSigner:
         except Exception as error:  # each source of credentials has errors of its own
             cause = " ".join(str(error).split())
             raise Unavailable(f"cannot sign a token for MSK: {cause}") from None
-        return Token(value, min(expiry_ms / 1000 - time.time(), _LONGEST_USE))
+        return Token(value, min(expiry_ms / 1000 - time.time(), _MAX_LIFETIME_SECONDS))

@@ -11,5 +11,5 @@ class Token(NamedTuple):
     lifetime: float
 
 
-# It raises `Unavailable` if another try may succeed, and `VoltrackError` on a refusal.
+# A source raises `Unavailable` if another try may succeed, and `VoltrackError` if it was refused.
 TokenSource = Callable[[], Token]

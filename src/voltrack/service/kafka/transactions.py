@@ -16,19 +16,21 @@ _FRAMING = 2**13  # bytes of a request that the client does not count
 
 
 class BaseTransactionalProducer(abc.ABC):
-    """The limits of a transactional producer, on either client.
+    """Keeps the limits of a transactional producer. Each client has a subclass.
 
-    After any failure a new one takes the same id, which aborts what the old one began.
+    After any failure, the subclass opens a new producer with the same transactional id. The brokers
+    then abort the old producer's transaction.
     """
 
     patience = PATIENCE
 
     def __init__(self, options: Mapping[str, Any], timeout: float, max_request: int) -> None:
         self._options = options
-        self.shortest = self.timeout = timeout  # seconds that a transaction may take
+        self.timeout = timeout  # seconds that a transaction may take
+        self.shortest = timeout
         self._longest = max(timeout, LONGEST_TRANSACTION)
-        self.max_record = min(options.get("max_request_size", max_request), max_request)
-        self.max_record -= _FRAMING
+        request_bytes = min(options.get("max_request_size", max_request), max_request)
+        self.max_record = request_bytes - _FRAMING
         self._producer: Any = None
 
     @property
@@ -36,26 +38,30 @@ class BaseTransactionalProducer(abc.ABC):
         return self.timeout >= self._longest
 
     def allow(self, seconds: float) -> None:
-        """Give later transactions about so long, as far as the brokers permit.
+        """Set the timeout of later transactions to at least `seconds`, if the brokers permit.
 
-        A change needs a new producer, so the timeout goes up by doubling, and down seldom.
+        Each change needs a new producer. To keep changes rare, the timeout rises by doubling, and
+        falls only when it is four times too long.
         """
         wanted = self.shortest
         while wanted < seconds:
             wanted *= 2.0
         wanted = min(wanted, self._longest)
-        if wanted > self.timeout or (wanted < self.timeout and seconds <= self.timeout / 4):
+        is_far_too_long = wanted < self.timeout and seconds <= self.timeout / 4
+        if wanted > self.timeout or is_far_too_long:
             self.timeout = wanted
             self.close()
 
     def _shorten(self) -> None:
+        """Lower the timeout, after the brokers have refused it."""
         if self.timeout < 1.0 or self._options.get("transaction_timeout_ms"):
             raise VoltrackError(
                 "cannot start transactions: the brokers' transaction.max.timeout.ms is below "
                 "this client's transaction_timeout_ms"
             )
         log.info("the brokers allow no transaction of %.3g s; asking for less", self.timeout)
-        self._longest = self.timeout = 0.75 * self.timeout
+        self.timeout *= 0.75
+        self._longest = self.timeout
 
     @abc.abstractmethod
     def close(self) -> None: ...

@@ -14,14 +14,14 @@ class Partition(NamedTuple):
 
 
 class Position(NamedTuple):
-    """The next offset to read, and the leader's epoch of the record before it, if that is known."""
+    """The next offset to read, and the leader epoch of the record before it, if known."""
 
     offset: int
     leader_epoch: int | None = None
 
 
 class TopicMetadata(NamedTuple):
-    """What the brokers say of a topic. Those before Kafka 2.8 give no id."""
+    """What the brokers report about a topic. Brokers before Kafka 2.8 report no id."""
 
     id: str | None
     partitions: int
@@ -46,7 +46,7 @@ class Message(NamedTuple):
 
 
 class StoredRecord(NamedTuple):
-    """A record that was read from a topic of ours."""
+    """A record that was read from one of the service's own topics."""
 
     key: bytes | None
     value: bytes | None

@@ -27,19 +27,23 @@ class Change:
     """What is to change in one partition."""
 
     states: dict[str, bytes | None] = dataclasses.field(default_factory=dict)  # None deletes
-    offset: int | None = None  # with None, the marker keeps its own, or stays without one
+    offset: int | None = None  # None leaves the marker's offset as it is
 
     def symbols_after(self, stored: StoredPartition) -> int:
-        """A wrong count is never written over, as it is the only sign that records were lost."""
+        """Return the partition's number of symbols after this change.
+
+        Raise if that would overwrite a wrong count, which is the only sign that records were lost.
+        """
         added = {symbol for symbol, data in self.states.items() if data is not None}
-        count = len(stored.symbols.keys() - self.states.keys() | added)
+        untouched = stored.symbols.keys() - self.states.keys()
+        count = len(untouched | added)
         if count != stored.marker().symbols:
             stored.check_count()
         return count
 
 
 class StateAdmin:
-    """A group's state topic, for one command. `tell` takes lines for the user."""
+    """One command's access to a group's state topic. `tell` shows a line to the user."""
 
     def __init__(
         self, connection: Connection, settings: ServiceSettings, tell: Callable[[str], object]
@@ -64,11 +68,11 @@ class StateAdmin:
         self._clients.close()
 
     def read(self) -> GroupState:
-        """The group may be running. It is an error if it has no state."""
+        """Read the state of a group that may be running. Raise if the group has no state."""
         return self.require(self._read(None))
 
     def read_for_change(self) -> GroupState:
-        """The group must have stopped, and may have no state."""
+        """Read the state, which may be empty. Raise if the group is running."""
         self.refuse_if_running()
         return self._read(self._while_open)
 
@@ -81,7 +85,7 @@ class StateAdmin:
         return state
 
     def topic_id(self, topic: str) -> str | None:
-        """None if there is no such topic, or if the brokers give topics no ids."""
+        """Return the topic's id, or None if the topic is missing or the brokers have no ids."""
         found = self.topics.describe([topic])
         return found[topic].id if found else None
 
@@ -94,7 +98,7 @@ class StateAdmin:
             )
 
     def commit(self, state: GroupState, changes: Mapping[Partition, Change]) -> None:
-        """Apply the changes to what `read_for_change` gave."""
+        """Apply the changes to the state that `read_for_change` returned."""
         messages = list(self._messages(state, changes))
         name = f"voltrack-{self.settings.group}-state-command"
         try:

@@ -8,7 +8,10 @@ from voltrack.service.state.admin import StateAdmin
 
 
 def export(admin: StateAdmin, path: Path) -> int:
-    """Gives the number of symbols. Faulty state is refused, lest it replace a good backup."""
+    """Write a backup, and return its number of symbols.
+
+    Faulty state is refused, so that it cannot replace a good backup.
+    """
     state = admin.read()
     checkpoints = []
     names = {partition.topic for partition in state}

@@ -15,11 +15,15 @@ _COLUMNS = ("symbol", "topic", "partition", "ticks", "last_time", "version", "st
 _FORMULA = re.compile(r"'*[=+\-@]")
 
 
+def _escaped(character: str) -> str:
+    if character.isprintable() and character != "\\":
+        return character
+    return character.encode("unicode_escape").decode()
+
+
 def shown(text: str) -> str:
-    """Text that neither a terminal nor a spreadsheet acts on. No two texts are shown alike."""
-    text = "".join(
-        c if c.isprintable() and c != "\\" else c.encode("unicode_escape").decode() for c in text
-    )
+    """Escape text so that no terminal or spreadsheet acts on it. Different texts stay different."""
+    text = "".join(map(_escaped, text))
     return f"'{text}" if _FORMULA.match(text) else text
 
 
@@ -39,6 +43,8 @@ def as_csv(state: GroupState, warn: Callable[[str], object]) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(_COLUMNS)
-    for name, p in sorted((name, p) for p, stored in state.items() for name in stored.symbols):
-        writer.writerow([shown(name), shown(p.topic), p.number, *_cells(state[p].symbols[name])])
+    rows = [(name, partition) for partition, stored in state.items() for name in stored.symbols]
+    for name, partition in sorted(rows):
+        cells = _cells(state[partition].symbols[name])
+        writer.writerow([shown(name), shown(partition.topic), partition.number, *cells])
     return out.getvalue()

@@ -19,17 +19,21 @@ Placed = dict[Partition, dict[str, NewState]]
 
 
 def _as_flags(settings: ModelSettings) -> str:
-    bar = f"--bar {settings.bar / SECOND:.12g}s " if settings.bar else ""
     seasonal = "--seasonal" if settings.seasonal else "--no-seasonal"
-    return f"{bar}--refit-every {settings.refit_every} {seasonal}" + ("" if bar else ", no --bar")
+    flags = f"--refit-every {settings.refit_every} {seasonal}"
+    if settings.bar:
+        return f"--bar {settings.bar / SECOND:.12g}s {flags}"
+    return f"{flags}, no --bar"
 
 
 def _check_settings(source: Source, state: GroupState, changes: Mapping[Partition, Change]) -> None:
-    """One instance opens all the symbols, with one set of flags."""
+    """Refuse symbols with different model settings, because one instance must open them all."""
     others = [(new.symbol, new.info) for new in source.states]
     for partition, stored in state.items():
         replaced = changes[partition].states if partition in changes else {}
-        others += [(n, s.info) for n, s in stored.symbols.items() if s.info and n not in replaced]
+        for name, kept in stored.symbols.items():
+            if kept.info and name not in replaced:
+                others.append((name, kept.info))
     first = source.states[0]
     for symbol, info in others:
         if info.settings != first.info.settings:

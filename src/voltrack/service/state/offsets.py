@@ -1,7 +1,8 @@
-"""Where reading goes on after a load, and what that means for the loaded symbols.
+"""Where reading continues after a load, and what that means for the loaded symbols.
 
-A partition that has state keeps its offset, which its other symbols depend on. One that has none
-takes the backup's, if that is of the very same topic, and otherwise starts as a new group would.
+A partition that has state keeps its offset, because its other symbols depend on that offset. A
+partition with no state takes the backup's offset, if the backup is of the very same topic.
+Otherwise the partition starts as it would for a new group.
 """
 
 import collections
@@ -54,8 +55,9 @@ class Offsets:
     def choose(
         self, partition: Partition, states: list[NewState], origins: Iterable[Checkpoint]
     ) -> int | None:
-        """The offset to write in the partition's marker, or None to leave that as it is."""
-        same = next((origin for origin in origins if self._is_of(origin, partition)), None)
+        """Return the offset for the partition's marker, or None to keep the marker's offset."""
+        loaded = {new.symbol for new in states}
+        same = next((origin for origin in origins if self._has_offset_for(origin, partition)), None)
         stored = self._state.get(partition)
         marker = stored.marker() if stored else None
         if marker and marker.offset is not None:
@@ -64,8 +66,9 @@ class Offsets:
             else:  # the topic was recreated, and the service will read it from its start
                 self._note_unread(partition, states, 0)
             return None
-        if same and not (stored and stored.symbols.keys() - {new.symbol for new in states}):
-            if left_out := same.states.keys() - {new.symbol for new in states}:
+        has_other_symbols = bool(stored and stored.symbols.keys() - loaded)
+        if same and not has_other_symbols:
+            if left_out := same.states.keys() - loaded:
                 self._warnings[_OTHERS][partition] = list(left_out)
             self._compare(partition, states, same.offset or 0)
             return same.offset
@@ -84,7 +87,7 @@ class Offsets:
             for text, found in self._warnings.items()
         ]
 
-    def _is_of(self, origin: Checkpoint, partition: Partition) -> bool:
+    def _has_offset_for(self, origin: Checkpoint, partition: Partition) -> bool:
         return (
             origin.offset is not None
             and origin.partition == partition.number
@@ -92,13 +95,13 @@ class Offsets:
         )
 
     def _compare(self, partition: Partition, states: list[NewState], offset: int) -> None:
-        """Find the symbols that are behind this offset, or may be ahead of it."""
+        """Warn of symbols that may skip or repeat records when reading starts at this offset."""
         stored = self._state.get(partition)
         unsure = []
         for new in states:
             old = stored.symbols.get(new.symbol) if stored else None
-            had = old.info if old else None
-            if new.origin and self._is_of(new.origin, partition):
+            old_info = old.info if old else None
+            if new.origin and self._has_offset_for(new.origin, partition):
                 ahead = (new.origin.offset or 0) - offset
                 if ahead > 0:
                     raise StateError(
@@ -106,17 +109,18 @@ class Offsets:
                         f"the group only up to {offset}, so {new.symbol!r} would learn records "
                         "twice: let the group catch up first, or load into a new --group"
                     )
-                # Symbols share the offset, so the records between may all be of others.
-                is_same = had and (had.ticks, had.time) == (new.info.ticks, new.info.time)
+                # Symbols share an offset, so the skipped records may all belong to other symbols.
+                progress = (new.info.ticks, new.info.time)
+                is_same = old_info and (old_info.ticks, old_info.time) == progress
                 if ahead < 0 and not is_same:
                     self._warnings[_SKIPPED].setdefault(partition, []).append(new.symbol)
-            elif had is None or had.time == NO_TIME:
+            elif old_info is None or old_info.time == NO_TIME:
                 if offset:
                     self._warnings[_UNKNOWN].setdefault(partition, []).append(new.symbol)
                 unsure.append(new)
-            elif had.time > new.info.time:
+            elif old_info.time > new.info.time:
                 self._warnings[_SKIPPED].setdefault(partition, []).append(new.symbol)
-            elif had.time < new.info.time:
+            elif old_info.time < new.info.time:
                 unsure.append(new)
         self._note_unread(partition, unsure, offset)
 

@@ -37,7 +37,7 @@ class Placement:
         self._keys = functools.cache(self._find_keys)
 
     def is_same_topic(self, origin: Checkpoint, topic: str) -> bool:
-        """Whether a backup's offsets are this topic's. A name alone does not say so."""
+        """Whether a backup's offsets belong to this topic. The ids must match, not the names."""
         return origin.topic_id is not None and origin.topic_id == self.topic_id(topic)
 
     def partition(self, new: NewState) -> Partition:
@@ -81,7 +81,8 @@ class Placement:
         given = self._admin.settings.topics
         topics = set(given) or self._group_topics
         own = [new.origin.topic] if new.origin else []
-        for topic in [*own, *(p.topic for p in reversed(self.live.get(new.symbol, [])))]:
+        live = [partition.topic for partition in reversed(self.live.get(new.symbol, []))]
+        for topic in own + live:
             if topic in topics:
                 return topic
         if own and not given:
@@ -91,10 +92,15 @@ class Placement:
         return next(iter(topics))
 
     def _find_keys(self, topic: str) -> KeyPlacement:
-        """By the topic's records, or else by the group's symbols, or else by the backup's."""
+        """Infer the partitioner from the topic's records, the group's symbols or the backup's."""
         size = self.size(topic)
         found = find_placement(self._admin.connection, topic, size)
-        live = {s.encode(): p.number for s, at in self.live.items() for p in at if p.topic == topic}
+        live = {
+            symbol.encode(): partition.number
+            for symbol, partitions in self.live.items()
+            for partition in partitions
+            if partition.topic == topic
+        }
         name = found.partitioner or fitting_partitioner(live, size)
         if not (name or found.places):
             origins = {id(new.origin): new.origin for new in self._source.states}
@@ -103,7 +109,10 @@ class Placement:
 
 
 def _partitioner_of(checkpoints: list[Checkpoint], size: int) -> str | None:
-    """That of a backup from a topic of another size. With the same size its partitions serve."""
+    """Return the partitioner of a backup whose topic had another number of partitions.
+
+    A backup of a topic of the same size needs none, because each symbol can keep its partition.
+    """
     sizes = {checkpoint.partitions for checkpoint in checkpoints}
     if len(sizes) != 1 or sizes & {0, size}:
         return None

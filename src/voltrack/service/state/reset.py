@@ -1,4 +1,4 @@
-"""`voltrack state reset`: symbols are dropped, and every offset stays."""
+"""`voltrack state reset`: dropping symbols, without moving any offset."""
 
 import collections
 from collections.abc import Collection
@@ -10,7 +10,7 @@ from voltrack.service.state.stored import partitions_by_symbol
 
 
 def reset(admin: StateAdmin, given: Collection[str]) -> set[str]:
-    """Drop each symbol from every partition that has it. Gives the symbols."""
+    """Drop each symbol from every partition that has it, and return the symbols."""
     state = admin.require(admin.read_for_change())
     live = partitions_by_symbol(state)
     changes = collections.defaultdict[Partition, Change](Change)

@@ -21,7 +21,7 @@ _PIECE = 50_000  # ticks
 
 
 class NewState(NamedTuple):
-    """One symbol's state to be, in the present format version."""
+    """The state to write for one symbol, in the present format version."""
 
     symbol: str
     data: bytes
@@ -33,16 +33,16 @@ class Source(NamedTuple):
     """What is to be loaded."""
 
     states: list[NewState]
-    checkpoints: list[Checkpoint]  # a backup's, if all of it is loaded, with the empty ones too
+    checkpoints: list[Checkpoint]  # all of a backup's, if the whole backup is loaded, or else none
 
 
 def _dump(engine: Engine, symbol: str) -> bytes:
-    """As seen now, or the service would at once expire a symbol from an old backup."""
+    """Return a snapshot that is marked as seen now, so that the service does not expire it."""
     return engine.dump(symbol, {"seen": time.time()})
 
 
 def from_backup(path: Path, given: Collection[str]) -> Source:
-    """The given symbols, or all if none is given."""
+    """Read the given symbols from a backup, or all its symbols if none is given."""
     checkpoints = read_backup(path)
     states = []
     known = {symbol for checkpoint in checkpoints for symbol in checkpoint.states}
@@ -69,7 +69,7 @@ def from_history(
     warn: Callable[[str], object],
     on_ticks: Callable[[int], object],
 ) -> Source:
-    """The state that `voltrack track` reaches, for the given symbols or for all."""
+    """Learn the given symbols' ticks, or all ticks, as `voltrack track` would."""
     if settings.bar and (ticks.times == NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
     wanted = resolve(given, ticks.distinct_symbols(), "the file")
@@ -83,4 +83,5 @@ def from_history(
         on_ticks(len(whole))
     skipped.finish(ticks)
     dumps = {symbol: _dump(engine, symbol) for symbol in engine.symbols()}
-    return Source([NewState(s, data, SymbolInfo.of(data), None) for s, data in dumps.items()], [])
+    states = [NewState(symbol, data, SymbolInfo.of(data), None) for symbol, data in dumps.items()]
+    return Source(states, [])

@@ -18,11 +18,11 @@ from voltrack.service.kafka.types import Partition, StoredRecord
 
 
 class StoredSymbol(NamedTuple):
-    """One symbol's record. It has either `info`, or the `fault` for which it cannot be opened."""
+    """One symbol's snapshot. It has either `info`, or a `fault` that says why it is unusable."""
 
     info: SymbolInfo | None
     fault: str | None
-    data: bytes  # with its ticks in the log learned, and no mention of the log
+    data: bytes  # a snapshot that includes the symbol's logged ticks, and so needs no log
 
 
 @dataclasses.dataclass
@@ -41,7 +41,7 @@ class StoredPartition:
             raise StateError(f"cannot open the marker of {self.partition}: {error}") from None
 
     def marker_with(self, **changes: int) -> bytes:
-        """The marker's record, with its other keys as they are."""
+        """Return the marker's record with these keys changed, and all other keys kept."""
         header = storage.unpack(self.marker_data).header if self.marker_data else {}
         return storage.pack(header | changes)
 
@@ -57,13 +57,17 @@ GroupState = dict[Partition, StoredPartition]
 
 
 def partitions_by_symbol(state: GroupState) -> dict[str, list[Partition]]:
-    """Where each symbol has state, with its newest last."""
+    """Return the partitions that hold each symbol's state, with the newest state last."""
 
     def recency(item: tuple[str, StoredSymbol, Partition]) -> tuple[float, ...]:
         return item[1].info.recency if item[1].info else ()
 
     found: dict[str, list[Partition]] = {}
-    items = [(*item, p) for p, stored in state.items() for item in stored.symbols.items()]
+    items = [
+        (name, symbol, partition)
+        for partition, stored in state.items()
+        for name, symbol in stored.symbols.items()
+    ]
     for symbol, _, partition in sorted(items, key=recency):
         found.setdefault(symbol, []).append(partition)
     return found
@@ -76,10 +80,10 @@ def _opened(data: bytes) -> StoredSymbol:
         return StoredSymbol(None, str(error), b"")
 
 
-def _learn_log(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
+def _recover(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
     """Bring each snapshot up to the checkpoint, as a restore would."""
     marker = Marker()
-    with contextlib.suppress(StateError):  # which each command reports in its own way
+    with contextlib.suppress(StateError):  # each command reports a bad marker in its own way
         marker = stored.marker()
     by_settings = collections.defaultdict[ModelSettings, list[str]](list)
     for name, symbol in stored.symbols.items():
@@ -87,7 +91,9 @@ def _learn_log(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
             by_settings[symbol.info.settings].append(name)
     for settings, names in by_settings.items():
         engine = Engine(settings)
-        notes = {name: engine.load(name, stored.symbols.pop(name).data)[0] for name in names}
+        notes = {}
+        for name in names:
+            notes[name], _ = engine.load(name, stored.symbols.pop(name).data)
         log_from = {name: notes[name][LOG_FROM] for name in names}
         recovered = recovery.recover(engine, log_from, marker.segment_numbers, segments)
         for name in names:
@@ -124,7 +130,10 @@ class StateCollector:
             self._pending.setdefault(key.partition, {})[key.name] = record.value
 
     def finish(self, ends: Mapping[int, End]) -> GroupState:
-        """Records after the last marker count, as for the service, unless more may follow them."""
+        """Return the state. Records after the last marker count too, as they do in a restore.
+
+        The exception is a partition in which an open transaction hides later records.
+        """
         for partition, stored in self._state.items():
             if ends[stored.state_partition].is_last:
                 self._apply(partition)
@@ -136,7 +145,7 @@ class StateCollector:
                     stored.symbols[name] = _opened(data)
                 else:
                     segments[name] = data
-            _learn_log(stored, segments)
+            _recover(stored, segments)
         return {p: s for p, s in sorted(self._state.items()) if s.marker_data or s.symbols}
 
     def _apply(self, partition: Partition) -> None:

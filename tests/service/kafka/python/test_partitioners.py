@@ -28,7 +28,7 @@ def test_each_partitioner_agrees_with_its_producer(cluster, partitioner):
 
 
 def test_only_recent_records_are_read_and_the_newest_decides(cluster, monkeypatch):
-    monkeypatch.setattr(partitioners, "_MOST_RECORDS", 20)
+    monkeypatch.setattr(partitioners, "_MAX_RECORDS", 20)
     cluster.send([(b"old", b""), *[(b"moved", b"")] * 10], partition=3)
     cluster.send([(None, b"")], partition=1)
     cluster.send([(b"moved", b"")], partition=1)

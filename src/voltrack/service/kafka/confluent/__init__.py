@@ -1,4 +1,4 @@
-"""The group's consumer and its producer on confluent-kafka, which only an extra installs.
+"""The group's consumer and the producer of checkpoints on confluent-kafka, an optional extra.
 
-Admin calls and the reading of state stay on kafka-python.
+Admin calls and the reading of stored state always use kafka-python.
 """

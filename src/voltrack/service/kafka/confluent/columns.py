@@ -1,4 +1,4 @@
-"""From the client's messages to columns, with no Python code run for each message."""
+"""Turning the client's messages into columns, without running Python code for each message."""
 
 import functools
 import itertools
@@ -13,7 +13,7 @@ from voltrack.service.kafka.types import Partition
 
 
 class _Timestamps(Sequence[int | None]):
-    """They are taken only if one is asked for, since most ticks hold their own time."""
+    """The messages' timestamps, read only on demand, because most ticks hold their own time."""
 
     def __init__(self, messages: list[Message]) -> None:
         self._messages = messages
@@ -30,10 +30,13 @@ class _Timestamps(Sequence[int | None]):
 
 
 def by_partition(messages: list[Message], topics: Sequence[str]) -> dict[Partition, list[Message]]:
-    """The messages come in long runs from one partition."""
+    """Group messages by partition. This is fast because they come in long runs from each one."""
     found: dict[Partition, list[Message]] = {}
-    is_one = len(topics) == 1
-    runs: Any = [(topics[0], messages)] if is_one else itertools.groupby(messages, Message.topic)
+    runs: Any
+    if len(topics) == 1:
+        runs = [(topics[0], messages)]
+    else:
+        runs = itertools.groupby(messages, Message.topic)
     for topic, of_topic in runs:
         for number, run in itertools.groupby(of_topic, Message.partition):
             found.setdefault(Partition(topic, number), []).extend(run)
@@ -41,7 +44,7 @@ def by_partition(messages: list[Message], topics: Sequence[str]) -> dict[Partiti
 
 
 def columns(messages: list[Message]) -> RecordBatch:
-    """For messages of one partition, in order."""
+    """Return the columns of messages that are from one partition, and in order."""
     offsets: Sequence[int] = range(messages[0].offset(), messages[-1].offset() + 1)
     if len(offsets) != len(messages):
         offsets = list(map(Message.offset, messages))

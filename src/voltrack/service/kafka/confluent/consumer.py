@@ -1,4 +1,4 @@
-"""The consumer: this instance's place in its group."""
+"""The group's consumer, on confluent-kafka."""
 
 import contextlib
 import itertools
@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 from voltrack.io.messages.records import RecordBatch
 from voltrack.service.kafka.confluent import internals
 from voltrack.service.kafka.confluent.columns import by_partition, columns
-from voltrack.service.kafka.confluent.errors import attempting, sorted_error
+from voltrack.service.kafka.confluent.errors import attempting, our_error
 from voltrack.service.kafka.confluent.settings import consumer_settings
 from voltrack.service.kafka.errors import OffsetsGone, Unavailable
 from voltrack.service.kafka.interface import BATCH, OnRevoked
@@ -26,10 +26,10 @@ def _ours(theirs: Iterable[TopicPartition]) -> set[Partition]:
 
 
 class ConfluentConsumer:
-    """A `GroupMember`.
+    """A `GroupMember` that keeps its own positions.
 
-    It keeps its own positions. The client's can be wrong after an error or a rebalance in the
-    middle of a batch, so reading then starts again from ours.
+    The client's positions can be wrong after an error or a rebalance in the middle of a batch.
+    Reading then starts again from the positions that are kept here.
     """
 
     def __init__(
@@ -43,19 +43,22 @@ class ConfluentConsumer:
     ) -> None:
         self._topics = list(topics)
         self._on_revoked = on_revoked
-        self._most = connection.option("max_poll_records", BATCH)
+        self._max_records = connection.option("max_poll_records", BATCH)
         self._assigned: set[Partition] = set()
         self._positions: dict[Partition, Position] = {}
-        self._reading: set[Partition] = set()
-        self._to_restart: set[Partition] = set()
-        self._gone: dict[Partition, int | None] = {}
+        self._reading: set[Partition] = set()  # started, and not paused
+        self._to_restart: set[Partition] = set()  # the client's position may differ from ours
+        self._gone: dict[Partition, int | None] = {}  # for the next `OffsetsGone`
         self._failures: list[Exception] = []
-        self._is_steady = self._is_lost = self._is_closing = False
-        self._held_generation: bytes | None = None
+        self._is_steady = False  # whether no rebalance is under way
+        self._is_lost = False
+        self._is_closing = False
+        self._held_generation: bytes | None = None  # see `_assign_again`
         self._member_id = b""  # under which the partitions were assigned
         self._stale: set[Partition] = set()  # lost, though the client still claims them
         own = {"group.id": group, "stats_cb": self._on_statistics, "error_cb": self._on_error}
-        own |= {"group.instance.id": instance_id} if instance_id else {}
+        if instance_id:
+            own["group.instance.id"] = instance_id
         with attempting(f"join group {group!r}"):
             self._consumer = Consumer(consumer_settings(connection, session_timeout) | own)
             self._subscribe()
@@ -65,20 +68,21 @@ class ConfluentConsumer:
         self._is_subscribed = True
 
     def _check_member_id(self, group_metadata: bytes) -> bool:
-        """Gives whether there is one. A new one means that the group has expelled this member.
+        """Return whether this member has an id. A new id means that the member was expelled.
 
-        If that happens to a static member while it joins, the client reports no loss. It keeps
-        partitions that another member has had since, and gets a valid generation.
+        If a static member is expelled while it joins, the client reports no loss. The client gets a
+        valid generation, and keeps partitions that another member has owned in between.
         """
         found = internals.member_id(group_metadata)
         if found and found != self._member_id:
             self._member_id = found
             self._stale |= self._assigned
-            self._is_lost |= bool(self._assigned)
+            if self._assigned:
+                self._is_lost = True
         return bool(found)
 
-    def _give_up_stale(self) -> None:
-        """Leave the group and join it again, since another member may still hold them too."""
+    def _rejoin_if_stale(self) -> None:
+        """Leave the group and join again, because another member may own the stale partitions."""
         with attempting("join the group again"):
             if self._stale and self._is_subscribed:
                 self._consumer.unsubscribe()
@@ -90,20 +94,20 @@ class ConfluentConsumer:
         self._is_steady = internals.is_steady(statistics)
 
     def _on_error(self, error: KafkaError) -> None:
-        """The client logs the others, and tries again by itself."""
+        """Keep a fatal error for `poll`. The client logs other errors, and retries by itself."""
         if error.fatal():
-            self._failures.append(sorted_error("consume", error))
+            self._failures.append(our_error("consume", error))
 
     def _assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self._check_member_id(consumer.consumer_group_metadata())
-        self._hold(_ours(partitions))
+        self._assign_paused(_ours(partitions))
         self._assigned |= _ours(partitions)
         self._to_restart |= self._reading
         self._is_steady = True
         self._held_generation = None
 
-    def _hold(self, partitions: set[Partition]) -> None:
-        """Until `start`. Any position will do, to keep the client from choosing one."""
+    def _assign_paused(self, partitions: set[Partition]) -> None:
+        """Assign them, paused until `start`. Offset 0 only stops the client choosing one."""
         theirs = [TopicPartition(*partition, 0) for partition in partitions]
         self._consumer.incremental_assign(theirs)
         self._consumer.pause(theirs)
@@ -150,7 +154,7 @@ class ConfluentConsumer:
 
     def poll(self, seconds: float, most: int | None = None) -> dict[Partition, RecordBatch]:
         self._raise_failure()
-        self._give_up_stale()
+        self._rejoin_if_stale()
         if gone := dict(self._gone):
             for partition in gone:
                 self.pause(partition)
@@ -158,7 +162,7 @@ class ConfluentConsumer:
         for partition in self._to_restart & self._reading:
             self.start(partition, self._positions[partition])
         try:
-            messages = self._take(seconds, min(most or self._most, self._most))
+            messages = self._take(seconds, min(most or self._max_records, self._max_records))
         except Unavailable:  # the client has dropped what it had gathered
             self._to_restart |= self._reading
             raise
@@ -172,10 +176,13 @@ class ConfluentConsumer:
         return self._batches(messages)
 
     def _take(self, seconds: float, most: int) -> list[Message]:
-        """`consume` waits until it has all that it is asked for, so it waits for only one."""
+        """Return the queued messages, or else wait for the first new message.
+
+        The client's `consume` blocks until it has as many messages as it was asked for.
+        """
         with attempting("consume"):
             messages: list[Message] = self._consumer.consume(most, 0)
-            if len(messages) < most:  # so no callback is waiting
+            if len(messages) < most:  # the client's queue is empty, so it holds no callback
                 self._held_generation = None
             if not (messages or self._to_restart & self._reading):
                 messages = self._consumer.consume(1, seconds)
@@ -190,10 +197,10 @@ class ConfluentConsumer:
             if partition in self._reading:
                 self._gone[partition] = internals.diverges_at(error.str())
         else:
-            self._failures.append(sorted_error("consume", error))
+            self._failures.append(our_error("consume", error))
 
     def _raise_failure(self) -> None:
-        """One that does not pass comes first."""
+        """Raise one of the kept errors, if there is any. A fatal error comes first."""
         failures = self._failures
         self._failures = []
         if failures:
@@ -208,7 +215,8 @@ class ConfluentConsumer:
                 last = own[-1]
                 self._positions[partition] = Position(last.offset() + 1, last.leader_epoch())
         asked = [TopicPartition(*partition) for partition in wanted - self._gone.keys()]
-        for found in self._consumer.position(asked):  # past markers, of which it gives no epoch
+        # The client's position is past any transaction markers, but has no epoch for a marker.
+        for found in self._consumer.position(asked):
             partition = Partition(found.topic, found.partition)
             if found.offset > self._positions[partition].offset:
                 self._positions[partition] = Position(found.offset, found.leader_epoch)
@@ -231,7 +239,11 @@ class ConfluentConsumer:
         self._to_restart.discard(partition)
 
     def _seek(self, to: TopicPartition, seconds: float) -> bool:
-        """The client refuses until it has started on a partition, and once its offset is gone."""
+        """Try to seek for up to `seconds`, and return whether the seek worked.
+
+        The client refuses to seek before it has started on a partition, and after the partition's
+        offset has gone from the log.
+        """
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             try:
@@ -244,12 +256,15 @@ class ConfluentConsumer:
         return False
 
     def _assign_again(self, partition: Partition) -> None:
-        """The client would take this for the answer to a revocation that is waiting for `poll`,
-        and go on to a later generation. So the present one is held until none can be waiting.
+        """Unassign and assign a partition, so that the client accepts a seek.
+
+        If a revocation is queued for `poll`, the client takes this call as the answer to it, and
+        moves to a later generation. So the present generation is held until the client's queue is
+        empty.
         """
         self._held_generation = self._held_generation or self._consumer.consumer_group_metadata()
         self._consumer.incremental_unassign([TopicPartition(*partition)])
-        self._hold({partition})
+        self._assign_paused({partition})
 
     def pause(self, partition: Partition) -> None:
         self._gone.pop(partition, None)

@@ -1,4 +1,4 @@
-"""librdkafka's errors, sorted into those that pass and those that do not."""
+"""Turning librdkafka's errors into ours: `Unavailable` if temporary, or else `VoltrackError`."""
 
 import contextlib
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _FATAL = {
 }
 
 
-def sorted_error(what: str, error: KafkaError) -> VoltrackError:
+def our_error(what: str, error: KafkaError) -> VoltrackError:
     if "AUTHORIZATION" in error.name():
         return VoltrackError(f"cannot {what}: an ACL is missing ({error.name()})")
     code = error.code()
@@ -39,4 +39,4 @@ def attempting(what: str) -> Iterator[None]:
     try:
         yield
     except KafkaException as error:
-        raise sorted_error(what, error.args[0]) from None
+        raise our_error(what, error.args[0]) from None

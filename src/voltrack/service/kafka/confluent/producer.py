@@ -1,4 +1,4 @@
-"""The producer of checkpoints."""
+"""The producer of checkpoints, on confluent-kafka."""
 
 import contextlib
 import time
@@ -7,7 +7,7 @@ from threading import Event, Thread
 
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
-from voltrack.service.kafka.confluent.errors import attempting, sorted_error
+from voltrack.service.kafka.confluent.errors import attempting, our_error
 from voltrack.service.kafka.confluent.settings import settings_for
 from voltrack.service.kafka.errors import REPLACED, InDoubt, Unavailable
 from voltrack.service.kafka.python import calls
@@ -16,25 +16,27 @@ from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.transactions import BaseTransactionalProducer
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
-_OPENING, _ATTENTION, _GRACE = 10.0, 0.2, 1.0  # seconds
-_SHORTEST_MS = 1000  # of a transaction, as librdkafka allows
+_OPEN_SECONDS = 10.0
+_POLL_SECONDS = 0.2
+_EXTRA_SECONDS = 1.0  # which let the client's own timeout end a call first
+_SHORTEST_MS = 1000  # the shortest transaction timeout that librdkafka allows
 _ANY_PARTITION = -1
 _RECORD_FRAMING = 2**10  # bytes
 _SMALLEST_BATCH = 2**10  # bytes
 
 
 def _call(seconds: float, method: Callable[..., object], *arguments: object) -> None:
-    """The client's own timeouts are not relied on, as a call that hangs holds up the service."""
+    """Call the client with a timeout of our own, because a call that hangs blocks the service."""
     with calls.attempting(f"finish {method.__name__}"):
-        calls.bounded(seconds + _GRACE, lambda: method(*arguments))
+        calls.bounded(seconds + _EXTRA_SECONDS, lambda: method(*arguments))
 
 
-def _attend(producer: Producer, closed: Event) -> None:
-    """The client asks for a token, and gives up its log, only while it is polled."""
+def _keep_polling(producer: Producer, closed: Event) -> None:
+    """Poll until closed. The client asks for tokens and delivers its log only during a poll."""
     while not closed.is_set():
         with contextlib.suppress(KafkaException):  # a fatal error, which its next call raises too
             producer.poll(0)
-        closed.wait(_ATTENTION)
+        closed.wait(_POLL_SECONDS)
 
 
 class ConfluentProducer(BaseTransactionalProducer):
@@ -52,15 +54,17 @@ class ConfluentProducer(BaseTransactionalProducer):
             try:
                 self._producer = self._new_producer()
                 self._closed = Event()
-                Thread(target=_attend, args=(self._producer, self._closed), daemon=True).start()
-                _call(_OPENING, self._producer.init_transactions, _OPENING)
+                Thread(
+                    target=_keep_polling, args=(self._producer, self._closed), daemon=True
+                ).start()
+                _call(_OPEN_SECONDS, self._producer.init_transactions, _OPEN_SECONDS)
             except Unavailable:
                 self.close()
                 raise
             except KafkaException as failure:
                 self.close()
                 if (error := failure.args[0]).code() != KafkaError.INVALID_TRANSACTION_TIMEOUT:
-                    raise sorted_error("start transactions", error) from None
+                    raise our_error("start transactions", error) from None
                 self._shorten()
 
     def _new_producer(self) -> Producer:
@@ -85,28 +89,30 @@ class ConfluentProducer(BaseTransactionalProducer):
         self.open()
         timeout = min(self.timeout, self.patience)
         failure = Unavailable
-        places = [TopicPartition(*partition, *at) for partition, at in offsets.items()]
+        their_offsets = [TopicPartition(*partition, *at) for partition, at in offsets.items()]
         try:
             with attempting("checkpoint"):
                 _call(timeout, self._producer.begin_transaction)
                 self._send(messages)
-                self._send_offsets(places, generation, timeout)
-                failure = InDoubt
+                self._send_offsets(their_offsets, generation, timeout)
+                failure = InDoubt  # from here on, the commit may happen despite an error
                 _call(timeout, self._producer.commit_transaction, timeout)
         except Unavailable as error:
             self.close()
             raise failure(str(error)) from None
 
-    def _send_offsets(self, places: list[TopicPartition], generation: object, wait: float) -> None:
+    def _send_offsets(
+        self, their_offsets: list[TopicPartition], generation: object, wait: float
+    ) -> None:
         try:
-            _call(wait, self._producer.send_offsets_to_transaction, places, generation, wait)
+            _call(wait, self._producer.send_offsets_to_transaction, their_offsets, generation, wait)
         except KafkaException as error:
             if error.args[0].code() == KafkaError.FENCED_INSTANCE_ID:
                 raise Unavailable(REPLACED) from None
             raise
 
     def _send(self, messages: Iterable[Message]) -> None:
-        """Returns once the brokers have them all."""
+        """Return once the brokers have all the messages."""
         deadline = time.monotonic() + self.timeout
         errors = list[KafkaError]()
 
@@ -114,12 +120,13 @@ class ConfluentProducer(BaseTransactionalProducer):
             if error is not None:
                 errors.append(error)
 
-        def wait() -> None:
-            left = self._producer.flush(max(min(deadline - time.monotonic(), self.patience), 0.0))
+        def flush() -> None:
+            seconds = min(deadline - time.monotonic(), self.patience)
+            left = self._producer.flush(max(seconds, 0.0))
             if any(error.code() == KafkaError.MSG_SIZE_TOO_LARGE for error in errors):
                 # The client does not split a batch that its topic refuses.
                 self._batch_size = max(self._batch_size // 4, _SMALLEST_BATCH)
-            if errors:  # the first one has the others purged
+            if errors:  # the first failure purges the other messages, whose codes are lower
                 raise KafkaException(max(errors, key=KafkaError.code))
             if left:
                 raise Unavailable("cannot checkpoint: the brokers did not take it in time")
@@ -133,15 +140,15 @@ class ConfluentProducer(BaseTransactionalProducer):
             try:
                 produce(message)
             except BufferError:
-                wait()
+                flush()
                 produce(message)
             except KafkaException:
-                wait()  # an earlier message's failure is the cause, if there is one
+                flush()  # an earlier message's failure is the cause, if there is one
                 raise
-        wait()
+        flush()
 
     def close(self) -> None:
-        """The client has no `close`. It ends its threads when its last reference goes."""
+        """Drop the last reference to the client, which ends its threads. It has no `close`."""
         if self._producer is not None:
             last = [self._producer]
             self._producer = None

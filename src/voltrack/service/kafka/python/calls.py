@@ -22,6 +22,10 @@ FATAL = (
 
 @contextlib.contextmanager
 def attempting(what: str) -> Iterator[None]:
+    """Turn the client's errors into ours: `Unavailable` if temporary, or else `VoltrackError`.
+
+    `what` completes the message "cannot ...".
+    """
     try:
         yield
     except errors.KafkaError as error:
@@ -29,11 +33,12 @@ def attempting(what: str) -> Iterator[None]:
         if "Authorization" in name:
             raise VoltrackError(f"cannot {what}: an ACL is missing ({name})") from None
         message = f"cannot {what}: {ADVICE.get(name, error)}"
-        raise (VoltrackError if isinstance(error, FATAL) else Unavailable)(message) from None
+        kind = VoltrackError if isinstance(error, FATAL) else Unavailable
+        raise kind(message) from None
 
 
 def bounded(seconds: float, action: Callable[[], object]) -> None:
-    """Run a call of the client that takes no timeout. If it hangs, its thread is left behind."""
+    """Run a call that has no timeout of its own. If the call hangs, its thread is abandoned."""
     done: Future[object] = Future()
 
     def run() -> None:
@@ -50,6 +55,6 @@ def bounded(seconds: float, action: Callable[[], object]) -> None:
 
 
 def abandon_after(seconds: float, action: Callable[[], object]) -> None:
-    """As `bounded`, for a call whose end nothing depends on."""
+    """Like `bounded`, but a timeout is not an error."""
     with contextlib.suppress(errors.KafkaTimeoutError):
         bounded(seconds, action)

@@ -1,4 +1,4 @@
-"""A compacted topic, read whole while others write to it, and changed only if nobody else has."""
+"""A compacted topic: reading all of it while others write, and writing only if nobody else has."""
 
 import collections
 import contextlib
@@ -18,18 +18,18 @@ from voltrack.service.kafka.transactions import LONGEST_TRANSACTION
 from voltrack.service.kafka.types import Message, StoredRecord
 
 _FIELDS = operator.attrgetter(*StoredRecord._fields)
-_MOST_ROUNDS = 200  # of reaching an end that has moved on
-_STALL = 60.0  # seconds with no progress
+_MAX_ROUNDS = 200  # how often a reader may reach a partition's end and find that it has moved
+_STALL_SECONDS = 60.0  # with no progress
 _SHORTEST_TIMEOUT = 20.0  # seconds
-_BYTES_A_SECOND = 2**21  # at the least
-_REQUEST = 10**6  # bytes, which every service takes
+_MIN_BYTES_A_SECOND = 2**21  # the slowest writing that a transaction's timeout allows for
+_REQUEST_BYTES = 10**6  # every hosted Kafka service accepts requests of this size
 
 
 class End(NamedTuple):
     """Where reading a partition stopped."""
 
     offset: int
-    is_last: bool  # or else a transaction that was open holds back more
+    is_last: bool  # False if an open transaction hides later records
 
 
 class Changelog:
@@ -43,10 +43,12 @@ class Changelog:
     def read(
         self, on_record: Callable[[StoredRecord], None], while_open: Callable[[], None] | None
     ) -> dict[int, End]:
-        """Read all committed records. With `while_open`, wait for open transactions too.
+        """Pass each committed record to `on_record`, and return where each partition ended.
 
-        The cleaner may delete a record that is still to be read, in favour of one that was written
-        after reading began. So a partition is read until it has caught up with its present end.
+        If `while_open` is given, also wait for open transactions, and call it during the wait.
+
+        Compaction may delete an unread record because a newer one was written after reading began.
+        So each partition is read until the reader has caught up with the partition's present end.
         """
         ends: dict[int, End] = {}
         with attempting(f"read topic {self._name!r}"):
@@ -59,19 +61,20 @@ class Changelog:
                 rounds = collections.Counter[int]()
                 reader.assign(list(targets))
                 progress_at = time.monotonic()
-                patience = _STALL + (LONGEST_TRANSACTION if while_open else 0.0)
+                patience = _STALL_SECONDS + (LONGEST_TRANSACTION if while_open else 0.0)
                 while targets:
                     for records in reader.poll(100).values():
                         progress_at = time.monotonic()
                         for record in records:
                             on_record(StoredRecord._make(_FIELDS(record)))
-                    for theirs in list(targets):
-                        number = theirs.partition
-                        position = reader.position(theirs, 100) or 0
-                        if position < targets[theirs]:
+                    for partition in list(targets):
+                        number = partition.partition
+                        position = reader.position(partition, 100) or 0
+                        if position < targets[partition]:
                             continue
-                        targets[theirs] = reader.end_offsets([theirs], timeout_ms=30_000)[theirs]
-                        if position < targets[theirs]:
+                        present_ends = reader.end_offsets([partition], timeout_ms=30_000)
+                        targets[partition] = present_ends[partition]
+                        if position < targets[partition]:
                             rounds[number] += 1
                             continue
                         is_last = position >= self._topics.end(self._name, number)
@@ -79,9 +82,9 @@ class Changelog:
                             while_open()
                             continue
                         ends[number] = End(position, is_last)
-                        reader.pause(theirs)
-                        del targets[theirs]
-                    if max(rounds.values(), default=0) > _MOST_ROUNDS:
+                        reader.pause(partition)
+                        del targets[partition]
+                    if max(rounds.values(), default=0) > _MAX_ROUNDS:
                         raise Unavailable(f"{self._name!r} is written faster than it can be read")
                     if time.monotonic() - progress_at > patience:
                         raise Unavailable(
@@ -96,10 +99,10 @@ class Changelog:
         ends: Mapping[int, End],
         check: Callable[[], None],
     ) -> None:
-        """Write all or nothing, provided that the topic has had no other write since `ends`.
+        """Write all the messages or none. Fail if anybody else has written since `ends`.
 
-        `check` may raise to abort. It runs once the messages are in the log, where they hold up
-        each reader who waits for open transactions, and before they are committed.
+        `check` may raise to abort the write. It runs after the messages are in the log and before
+        they are committed. At that point, a restore that starts must wait for this transaction.
         """
 
         def check_both() -> None:
@@ -107,10 +110,10 @@ class Changelog:
             self._check_alone(messages, ends)
 
         producer = TransactionalProducer(
-            self._connection, transactional_id, _SHORTEST_TIMEOUT, _REQUEST
+            self._connection, transactional_id, _SHORTEST_TIMEOUT, _REQUEST_BYTES
         )
         with contextlib.closing(producer):
-            producer.allow(sum(len(m.value or b"") for m in messages) / _BYTES_A_SECOND)
+            producer.allow(sum(len(m.value or b"") for m in messages) / _MIN_BYTES_A_SECOND)
             producer.commit_checked(messages, check_both)
 
     def _check_alone(self, messages: Sequence[Message], ends: Mapping[int, End]) -> None:

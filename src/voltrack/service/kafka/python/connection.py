@@ -1,4 +1,4 @@
-"""Client settings, and the client's errors sorted into those that pass and those that do not."""
+"""The settings for reaching a cluster, and the clients that are created from them."""
 
 import contextlib
 import json
@@ -16,9 +16,9 @@ from voltrack.service.kafka.python.internals import log as client_log
 
 T = TypeVar("T")
 
-LIBRDKAFKA = "librdkafka."  # before the name of a setting of that library
+LIBRDKAFKA = "librdkafka."  # the prefix of an option that is meant for that library
 
-_KNOWN = {
+_KNOWN_SETTINGS = {
     kind: clients.default_settings(kind)
     for kind in (KafkaAdminClient, KafkaConsumer, KafkaProducer)
 }
@@ -31,7 +31,7 @@ _DEFAULTS = {
     "max_partition_fetch_bytes": 4 * 2**20,
     "max_block_ms": 10_000,
 }
-# The guarantee rests on these, or a flag sets them.
+# Users may not set these: exactly-once processing depends on them, or a flag sets them.
 _RESERVED = re.compile(
     "bootstrap_servers|group_id|group_instance_id|transactional_id|isolation_level|acks|"
     "enable_auto_commit|enable_idempotence|auto_offset_reset|partition_assignment_strategy|"
@@ -41,14 +41,18 @@ _IDLE_MS = 180_000  # Event Hubs drops a connection that is idle for 240 s
 
 
 def parse_option(text: str) -> tuple[str, Any]:
-    """A setting of kafka-python, or of librdkafka, from KEY=VALUE. No message repeats the value."""
+    """Parse KEY=VALUE as a setting of kafka-python or librdkafka.
+
+    No error message repeats the value, which may be a secret.
+    """
     name, equals, raw = text.partition("=")
-    if equals and (name := name.strip()).startswith(LIBRDKAFKA):
+    name = name.strip()
+    if equals and name.startswith(LIBRDKAFKA):
         if re.search(r"password|secret|passphrase|key\.pem", name):
             raise InputError(f"--kafka-option {name}: give passwords in a file or the environment")
         return name, raw
-    name = name.strip().replace(".", "_")
-    defaults = [known[name] for known in _KNOWN.values() if name in known]
+    name = name.replace(".", "_")
+    defaults = [known[name] for known in _KNOWN_SETTINGS.values() if name in known]
     if not equals:
         raise InputError("--kafka-option takes KEY=VALUE")
     if not defaults:
@@ -62,13 +66,15 @@ def parse_option(text: str) -> tuple[str, Any]:
             if isinstance(value := json.loads(raw.lower()), int | float):
                 return name, value
         raise InputError(f"--kafka-option {name} takes a number, true or false")
-    return name, tuple(map(int, re.findall(r"\d+", raw))) if name == "api_version" else raw
+    if name == "api_version":
+        return name, tuple(int(part) for part in re.findall(r"\d+", raw))
+    return name, raw
 
 
 class Connection:
-    """The maker of clients. Each kind gets those of the kafka-python `options` that it knows.
+    """Creates kafka-python's clients. Each kind of client gets the `options` that it knows.
 
-    The option `client` names the library of the group's consumer and of its producer.
+    The option `client` names the library for the group's consumer and the producer of checkpoints.
     """
 
     def __init__(self, brokers: str, options: Mapping[str, Any]) -> None:
@@ -81,9 +87,10 @@ class Connection:
         return self.options.get(name, default)
 
     def _make(self, kind: Any, suggested: Mapping[str, Any], fixed: Mapping[str, Any]) -> Any:
+        """Create a client. The user's options override `suggested`, and `fixed` overrides both."""
         idle = max(_IDLE_MS, 2 * self.option("request_timeout_ms", 0))
         settings = {**_DEFAULTS, "connections_max_idle_ms": idle, **suggested, **self.options}
-        known = {name: value for name, value in settings.items() if name in _KNOWN[kind]}
+        known = {name: value for name, value in settings.items() if name in _KNOWN_SETTINGS[kind]}
         servers = [broker.strip() for broker in self.brokers.split(",")]
         maker = network.NetworkMaker(self._failures)
         try:
@@ -93,12 +100,12 @@ class Connection:
             raise
 
     def admin(self) -> Any:
-        """The first client to be made, so its failure is explained in one line."""
-        with client_log.captured_log() as said:
+        """Create an admin client. It is the first client, so its error explains the failure."""
+        with client_log.captured_log() as captured:
             try:
                 return self._make(KafkaAdminClient, {}, {})
             except (errors.KafkaError, OSError, ValueError) as error:
-                cause = said.cause(error, self.option("security_protocol", "PLAINTEXT"))
+                cause = captured.cause(error, self.option("security_protocol", "PLAINTEXT"))
                 kind = VoltrackError if isinstance(error, (*FATAL, ValueError)) else Absent
                 raise kind(f"cannot connect to Kafka at {self.brokers}: {cause}") from None
 

@@ -1,4 +1,4 @@
-"""The consumer: this instance's place in its group."""
+"""The group's consumer, on kafka-python."""
 
 import contextlib
 import operator
@@ -17,7 +17,8 @@ from voltrack.service.kafka.python.internals import fetching
 from voltrack.service.kafka.python.internals import group as membership
 from voltrack.service.kafka.types import CommittedOffset, Partition, Position
 
-_JOIN_WAIT = 1.0  # seconds. The client starts a join again if it ends between two polls
+# A poll during a join lasts this long. The client repeats a join that ends between two polls.
+_JOIN_WAIT_SECONDS = 1.0
 _COLUMNS = [operator.itemgetter(column) for column in range(len(RecordBatch._fields))]
 
 
@@ -26,10 +27,7 @@ def _partitions(theirs: Iterable[TopicPartition]) -> set[Partition]:
 
 
 class GroupConsumer(ConsumerRebalanceListener):
-    """A member of a consumer group, which reads a partition only once it is told where to start.
-
-    `on_revoked` runs on the client's thread, during `poll`, before another member can start.
-    """
+    """A `GroupMember`. It calls `on_revoked` on the client's thread, during `poll`."""
 
     def __init__(
         self,
@@ -41,7 +39,7 @@ class GroupConsumer(ConsumerRebalanceListener):
         on_revoked: Callable[[Collection[Partition]], None],
     ) -> None:
         self._on_revoked = on_revoked
-        self._failure = list[Exception]()
+        self._failures = list[Exception]()
         self._assignor = membership.ExpulsionAwareAssignor(
             lambda: self._consumer.group_metadata().generation_id < 0
         )
@@ -58,17 +56,18 @@ class GroupConsumer(ConsumerRebalanceListener):
                 partition_assignment_strategy=[self._assignor],
             )
             fetching.read_as_rows(self._consumer)
-            self._watcher = membership.FencingWatcher(self._failure)
+            self._watcher = membership.FencingWatcher(self._failures)
             try:
                 self._consumer.subscribe(list(topics), listener=self)
-                for topic in topics:  # or the first assignment is made without them, and is empty
+                # Fetch the topics' metadata now. Without it, the first assignment is empty.
+                for topic in topics:
                     self._consumer.partitions_for_topic(topic)
             except errors.KafkaError:
                 self.close()
                 raise
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
-        """Hold them until `start`. Any position will do, to keep the client from choosing one."""
+        """Pause them until `start`. The seek only stops the client from choosing a position."""
         for partition in assigned:
             self._consumer.pause(partition)
             self._consumer.seek(partition, 0)
@@ -76,20 +75,19 @@ class GroupConsumer(ConsumerRebalanceListener):
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         try:
             self._on_revoked(_partitions(revoked))
-        except Exception as error:  # the client would log it, and carry on
-            self._failure.append(error)
+        except Exception as error:  # the client would only log it, so `poll` raises it
+            self._failures.append(error)
 
     def on_partitions_lost(self, lost: Collection[TopicPartition]) -> None:
         self._assignor.lost = True
 
     def take_loss(self) -> bool:
-        """Whether the group has expelled this member since the last call."""
-        if lost := self._assignor.lost:
+        lost = self._assignor.lost
+        if lost:
             self._assignor.lost = False
         return lost
 
     def generation(self) -> object | None:
-        """A token by which the brokers can refuse a former owner. None during a rebalance."""
         metadata = self._consumer.group_metadata()
         return metadata if membership.is_stable(metadata) and not self._assignor.lost else None
 
@@ -98,7 +96,7 @@ class GroupConsumer(ConsumerRebalanceListener):
 
     def poll(self, seconds: float, most: int | None = None) -> dict[Partition, RecordBatch]:
         if membership.resume_join(self._consumer):
-            seconds = max(seconds, _JOIN_WAIT)
+            seconds = max(seconds, _JOIN_WAIT_SECONDS)
         with attempting("consume"):
             try:
                 polled = self._consumer.poll(1000 * seconds, most and min(most, BATCH))
@@ -110,8 +108,8 @@ class GroupConsumer(ConsumerRebalanceListener):
             except errors.CorruptRecordError as error:  # the client would never get past it
                 raise VoltrackError(f"cannot consume: {error}") from None
             finally:
-                if self._failure:
-                    raise self._failure.pop()
+                if self._failures:
+                    raise self._failures.pop()
         return {
             Partition(*partition): RecordBatch._make(list(map(get, rows)) for get in _COLUMNS)
             for partition, rows in polled.items()
@@ -131,11 +129,9 @@ class GroupConsumer(ConsumerRebalanceListener):
         return CommittedOffset(found.offset, found.metadata) if found else None
 
     def position(self, partition: Partition) -> Position | None:
-        """The next offset to read, past any transaction markers."""
         return fetching.position(self._consumer, TopicPartition(*partition))
 
     def end(self, partition: Partition) -> int | None:
-        """The end of the log, as of the last fetch."""
         with attempting("find the end of the log"):
             return self._consumer.highwater(TopicPartition(*partition))
 

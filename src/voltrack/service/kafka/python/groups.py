@@ -13,7 +13,8 @@ from voltrack.service.kafka.types import CommittedOffset, Partition
 
 T = TypeVar("T")
 
-_PATIENCE, _RETRY = 30.0, 0.25  # seconds
+_PATIENCE = 30.0  # seconds
+_RETRY = 0.25  # seconds
 
 
 class Group:
@@ -28,7 +29,7 @@ class Group:
         self._admin.close()
 
     def _ask(self, what: str, question: Callable[[], T]) -> T:
-        """A new cluster has no coordinator until a while after it is first asked for one."""
+        """Ask, with retries. A new cluster takes a while to create its first group coordinator."""
         deadline = time.monotonic() + _PATIENCE
         while True:
             try:
@@ -38,15 +39,15 @@ class Group:
                 if time.monotonic() > deadline:
                     raise
             time.sleep(_RETRY)
-            self._admin.close()  # it would go on asking a coordinator that has moved
+            self._admin.close()  # the old client would keep asking a coordinator that has moved
             self._admin = self._connection.admin()
 
     def members(self) -> list[str]:
-        """The host of each member."""
+        """Return the host of each member."""
 
         def describe() -> list[str]:
             found = self._admin.describe_groups([self._name])[self._name]
-            error = found["error"] or ""  # the client gives only its text
+            error = found["error"] or ""  # the client returns only the error's text
             if "GroupAuthorizationFailed" in error:
                 raise errors.GroupAuthorizationFailedError()
             if error and "GroupIdNotFound" not in error:

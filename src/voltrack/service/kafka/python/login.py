@@ -16,15 +16,17 @@ from voltrack.service.kafka.tokens import TokenSource
 
 log = logging.getLogger(__name__)
 
-_FIRST_WAIT = 20.0  # seconds, for the outcome of the first request
-_SHORTEST_PAUSE, _LONGEST_RETRY = 0.5, 10.0  # seconds between requests
-_MARGIN = 5.0  # seconds. A token that is so near its end may expire on its way to a broker
+_FIRST_WAIT_SECONDS = 20.0  # for the result of the first request
+_SHORTEST_PAUSE = 0.5  # seconds between requests
+_LONGEST_RETRY = 10.0  # seconds
+_MARGIN = 5.0  # seconds. A token with less time left may expire on its way to a broker
 
 
 class TokenProvider(AbstractTokenProvider):
-    """One token for all of a process's clients, which a thread renews at half of its lifetime.
+    """Holds one token for all of a process's clients, and renews it halfway through its life.
 
-    The clients ask for it on their I/O threads, so `token` never waits for the source.
+    A thread of its own renews the token. The clients call `token` on their I/O threads, so that
+    method never waits for the source.
     """
 
     def __init__(self, source: TokenSource, extensions: Mapping[str, str]) -> None:
@@ -37,12 +39,14 @@ class TokenProvider(AbstractTokenProvider):
         threading.Thread(target=self._renew, name="tokens", daemon=True).start()
 
     def token(self) -> str:
-        if (value := self._valid()) is None:  # an error after which the client connects again
+        value = self._valid()
+        if value is None:
+            # After this kind of error, the client connects again.
             raise errors.KafkaConnectionError(str(self._failure))
         return value
 
     def latest(self) -> tuple[str, float]:
-        """The last token, valid or not, and until when it is used. Call `require` first."""
+        """Return the last token, even if expired, and its expiry time. Call `require` first."""
         if self._held is None:
             raise self._failure
         return self._held
@@ -51,46 +55,51 @@ class TokenProvider(AbstractTokenProvider):
         return self._extensions
 
     def require(self) -> None:
-        """Raise the cause if there is no valid token. Only a refusal of the first one is final."""
-        self._tried.wait(_FIRST_WAIT)
+        """Raise the cause if there is no valid token.
+
+        The error is temporary, unless the source refused to issue the very first token.
+        """
+        self._tried.wait(_FIRST_WAIT_SECONDS)
         if self._valid() is None:
-            may_pass = self._held or isinstance(self._failure, Unavailable)
-            raise (Absent if may_pass else VoltrackError)(str(self._failure))
+            is_temporary = self._held or isinstance(self._failure, Unavailable)
+            kind = Absent if is_temporary else VoltrackError
+            raise kind(str(self._failure))
 
     def close(self) -> None:
         self._closed.set()
 
     def _valid(self) -> str | None:
         held = self._held
-        # By the wall clock, which the brokers use too, and which goes on while a machine sleeps.
+        # Use the wall clock: the brokers use it too, and it keeps running while a machine sleeps.
         return held[0] if held and time.time() < held[1] else None
 
     def _renew(self) -> None:
         due = 0.0
         failures = 0
         while not self._closed.is_set():
-            if (asked := time.time()) >= due:
+            asked_at = time.time()
+            if asked_at >= due:
                 try:
                     value, lifetime = self._source()
                 except VoltrackError as error:
                     self._failure = error
-                    failures = failures + 1
+                    failures += 1
                     due = time.time() + min(_SHORTEST_PAUSE * failures, _LONGEST_RETRY)
-                    if self._held:  # until then, `require` gives the cause
+                    if self._held:  # before the first token, `require` reports the error
                         log.warning("%s; trying again", error)
                 else:
                     if failures and self._held:
                         log.info("got a new token")
-                    self._held = value, asked + lifetime - min(_MARGIN, lifetime / 10)
+                    self._held = value, asked_at + lifetime - min(_MARGIN, lifetime / 10)
                     self._failure = Unavailable("the token expired before a new one came")
-                    due = asked + lifetime / 2
+                    due = asked_at + lifetime / 2
                     failures = 0
                 self._tried.set()
             self._closed.wait(_SHORTEST_PAUSE)
 
 
 class TokenConnection(Connection):
-    """A connection whose clients log in with tokens. `advice` is for a refused token."""
+    """A connection whose clients log in with tokens. `advice` is shown if a token is refused."""
 
     def __init__(
         self, brokers: str, options: Mapping[str, Any], tokens: TokenProvider, advice: str

@@ -1,4 +1,4 @@
-"""Which partition a key goes to: by the two usual partitioners, and by a topic's own records."""
+"""Finding a key's partition, from the two usual partitioners or from a topic's own records."""
 
 import contextlib
 import time
@@ -17,25 +17,28 @@ _HASHES: dict[str, Callable[[bytes], int]] = {
     "crc32": zlib.crc32,  # librdkafka, and so confluent-kafka and kcat
 }
 DEFAULT_PARTITIONER = "murmur2"
-_MOST_RECORDS = 60_000  # of all partitions together
-_MOST_SECONDS = 10.0
+_MAX_RECORDS = 60_000  # of all partitions together
+_MAX_SECONDS = 10.0
 
 
 def partition_for(key: bytes, count: int, partitioner: str) -> int:
-    """Where a producer with this partitioner puts a key, in a topic of `count` partitions."""
+    """Return where this partitioner puts a key, in a topic of `count` partitions."""
     return _HASHES[partitioner](key) % count
 
 
 def fitting_partitioner(places: Mapping[bytes, int], count: int) -> str | None:
-    """The partitioner that explains over half of these keys' partitions, and more than the other.
+    """Return the partitioner that matches over half of these keys, and more than the other does.
 
-    None if there are no keys, if both explain as many, or if the producer has a rule of its own.
+    Return None if there are no keys, if both match equally, or if the producer has its own rule.
     """
-    (second, _), (most, name) = sorted(
-        (sum(partition_for(key, count, name) == at for key, at in places.items()), name)
+    matches = {
+        name: sum(partition_for(key, count, name) == number for key, number in places.items())
         for name in _HASHES
-    )
-    return name if most > max(second, len(places) / 2) else None
+    }
+    worse, better = sorted(matches, key=lambda name: matches[name])
+    if matches[better] > max(matches[worse], len(places) / 2):
+        return better
+    return None
 
 
 class KeyPlacement(NamedTuple):
@@ -62,16 +65,16 @@ def find_placement(connection: Connection, topic: str, count: int) -> KeyPlaceme
     with attempting(f"read topic {topic!r}"):
         reader = connection.consumer({"fetch_max_wait_ms": 100}, auto_offset_reset="earliest")
         with contextlib.closing(reader):
-            firsts = reader.beginning_offsets(partitions, timeout_ms=1000 * _MOST_SECONDS)
-            ends = reader.end_offsets(partitions, timeout_ms=1000 * _MOST_SECONDS)
+            firsts = reader.beginning_offsets(partitions, timeout_ms=1000 * _MAX_SECONDS)
+            ends = reader.end_offsets(partitions, timeout_ms=1000 * _MAX_SECONDS)
             left = [partition for partition in partitions if firsts[partition] < ends[partition]]
             reader.assign(left)
             for partition in left:
-                start = ends[partition] - max(_MOST_RECORDS // len(left), 1)
+                start = ends[partition] - max(_MAX_RECORDS // len(left), 1)
                 reader.seek(partition, max(start, firsts[partition]))
-            deadline = time.monotonic() + _MOST_SECONDS
+            deadline = time.monotonic() + _MAX_SECONDS
             while left and time.monotonic() < deadline:
-                for records in reader.poll(100, max_records=_MOST_RECORDS).values():
+                for records in reader.poll(100, max_records=_MAX_RECORDS).values():
                     for record in records:
                         if record.key:
                             found = record.timestamp, record.partition

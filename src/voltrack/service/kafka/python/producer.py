@@ -1,4 +1,4 @@
-"""The producers: writing to Kafka, plainly or in transactions."""
+"""Producers on kafka-python, with and without transactions."""
 
 import contextlib
 import math
@@ -16,25 +16,27 @@ from voltrack.service.kafka.transactions import PATIENCE, BaseTransactionalProdu
 from voltrack.service.kafka.types import CommittedOffset, Message, Partition
 
 # The client's buffer has no limit of its own.
-_MOST_BYTES = 2**24
-_MOST_RECORDS = 20_000
+_MAX_UNCONFIRMED_BYTES = 2**24
+_MAX_UNCONFIRMED_RECORDS = 20_000
 
 
 def _send(producer: Any, messages: Iterable[Message], seconds: float = math.inf) -> None:
-    """Returns once the brokers have them all, and fails if that takes longer than `seconds`."""
+    """Return once the brokers have all the messages. Fail if that takes longer than `seconds`."""
     sent: list[Any] = []
     size = 0
     deadline = time.monotonic() + seconds
 
     def confirm() -> None:
-        for future in sent:  # and not `flush`, which fails if a batch is split to fit its topic
-            future.get(min(max(deadline - time.monotonic(), 0.001), PATIENCE))
+        # The client's `flush` is not used, because it fails if a batch is split to fit its topic.
+        for future in sent:
+            seconds_left = max(deadline - time.monotonic(), 0.001)
+            future.get(min(seconds_left, PATIENCE))
         sent.clear()
 
     for topic, key, value, partition, headers in messages:
         sent.append(producer.send(topic, value, key, headers, partition))
         size += len(value or b"")
-        if size > _MOST_BYTES or len(sent) >= _MOST_RECORDS:
+        if size > _MAX_UNCONFIRMED_BYTES or len(sent) >= _MAX_UNCONFIRMED_RECORDS:
             confirm()
             size = 0
     confirm()
@@ -68,7 +70,7 @@ class TransactionalProducer(BaseTransactionalProducer):
             suggested = {
                 "transaction_timeout_ms": int(1000 * self.timeout),
                 "max_request_size": self.max_record,
-                # A batch costs the client far more than its bytes do.
+                # The client's cost is mostly for each batch, and not for each byte.
                 "batch_size": min(2**19, self.max_record // 2),
             }
             try:
@@ -97,7 +99,7 @@ class TransactionalProducer(BaseTransactionalProducer):
         self.open()
         producer = self._producer
         timeout = min(self.timeout, PATIENCE)
-        places = {TopicPartition(*p): OffsetAndMetadata(*at) for p, at in offsets.items()}
+        their_offsets = {TopicPartition(*p): OffsetAndMetadata(*at) for p, at in offsets.items()}
         failure = Unavailable
         try:
             with attempting("checkpoint"):
@@ -105,11 +107,12 @@ class TransactionalProducer(BaseTransactionalProducer):
                 _send(producer, messages, self.timeout)
                 try:
                     bounded(
-                        timeout, lambda: producer.send_offsets_to_transaction(places, generation)
+                        timeout,
+                        lambda: producer.send_offsets_to_transaction(their_offsets, generation),
                     )
                 except errors.FencedInstanceIdError:
                     raise Unavailable(REPLACED) from None
-                failure = InDoubt
+                failure = InDoubt  # from here on, the commit may happen despite an error
                 bounded(timeout, producer.commit_transaction)
         except Unavailable as error:
             self.close()
@@ -126,7 +129,7 @@ class TransactionalProducer(BaseTransactionalProducer):
                 _send(producer, messages, self.timeout)
             check()
         except BaseException:
-            with contextlib.suppress(Exception):  # the brokers then abort it at its timeout
+            with contextlib.suppress(Exception):  # if this fails, the brokers abort at the timeout
                 bounded(timeout, producer.abort_transaction)
             raise
         try:

@@ -20,12 +20,13 @@ from voltrack.service.kafka.types import Partition, StoredRecord, TopicMetadata
 log = logging.getLogger(__name__)
 
 _ESSENTIAL = "cleanup.policy"  # a topic is never created without this setting
-_SPREAD = 10.0  # seconds, in which every broker hears of a new topic
+_PROPAGATION_SECONDS = 10.0  # every broker hears of a new topic within this time
 _TIMEOUT_MS = 10_000
+_BROKERS_DEFAULT = -1  # as a number of replicas
 
 
 class TopicFacts(NamedTuple):
-    """Those of a topic's settings that matter here."""
+    """The settings of a topic that the service depends on."""
 
     cleanup_policy: str
     max_message_bytes: int
@@ -54,7 +55,8 @@ class Topics:
     @contextlib.contextmanager
     def _admin(self, what: str) -> Iterator[Any]:
         with self._lock:
-            client = self._client = self._client or self._connection.admin()
+            self._client = self._client or self._connection.admin()
+            client = self._client
         try:
             with attempting(what):
                 yield client
@@ -63,7 +65,7 @@ class Topics:
             raise
 
     def describe(self, topics: Collection[str]) -> dict[str, TopicMetadata]:
-        """Those that exist."""
+        """Return the metadata of each of these topics that exists."""
         found = {}
         with self._admin(f"look up topic {', '.join(map(repr, topics))}") as admin:
             for topic in admin.describe_topics(list(topics)):
@@ -71,12 +73,12 @@ class Topics:
                 if error not in (errors.NoError, errors.UnknownTopicOrPartitionError):
                     raise error()
                 if replicas := [len(part["replica_nodes"]) for part in topic["partitions"]]:
-                    name = topic.get("topic_id") and str(topic["topic_id"])
-                    found[topic["name"]] = TopicMetadata(name, len(replicas), min(replicas))
+                    topic_id = topic.get("topic_id") and str(topic["topic_id"])
+                    found[topic["name"]] = TopicMetadata(topic_id, len(replicas), min(replicas))
         return found
 
     def partitions(self, topic: str) -> int:
-        """0 if there is no such topic."""
+        """Return the topic's number of partitions, or 0 if there is no such topic."""
         found = self.describe([topic])
         return found[topic].partitions if found else 0
 
@@ -88,23 +90,31 @@ class Topics:
         replicas: int | None = None,
         or_fewer: bool = False,
     ) -> None:
-        """Unless it is there. Settings that the brokers refuse are left out, with a warning.
+        """Create the topic unless it exists. A setting that the brokers refuse is skipped.
 
-        With no `replicas` it gets the brokers' default. With `or_fewer` it gets what they allow.
+        Each skipped setting gets a warning. With no `replicas`, the topic gets the brokers'
+        default. With `or_fewer`, it gets fewer replicas if the brokers allow no more.
         """
         if self.partitions(topic):
             return
-        counts = [*range(replicas, 0, -1), -1] if replicas and or_fewer else [replicas or -1]
+        # The numbers of replicas to try, best first.
+        if replicas and or_fewer:
+            counts = [*range(replicas, 0, -1), _BROKERS_DEFAULT]
+        else:
+            counts = [replicas or _BROKERS_DEFAULT]
         essential = {name: value for name, value in configs.items() if name == _ESSENTIAL}
         with self._admin(f"create topic {topic!r}") as admin:
 
-            def refusal(count: int, given: Mapping[str, str], is_trial: bool = True) -> str | None:
+            def refusal(
+                count: int, given: Mapping[str, str], is_dry_run: bool = True
+            ) -> str | None:
                 wanted = {"num_partitions": partitions, "replication_factor": count}
-                return _try_creating(admin, topic, wanted | {"configs": dict(given)}, is_trial)
+                return _try_creating(admin, topic, wanted | {"configs": dict(given)}, is_dry_run)
 
             count = counts[0]
             accepted = dict(configs)
-            if refusal(count, accepted, is_trial=False):
+            if refusal(count, accepted, is_dry_run=False):
+                # Find by dry runs what the brokers accept: first the replicas, then each setting.
                 count = next((n for n in counts if not refusal(n, essential)), counts[0])
                 accepted = dict(essential)
                 if reason := refusal(count, essential):
@@ -114,14 +124,18 @@ class Topics:
                         log.warning("topic %r is created without %s: %s", topic, name, reason)
                     else:
                         accepted[name] = configs[name]
-                if reason := refusal(count, accepted, is_trial=False):
+                if reason := refusal(count, accepted, is_dry_run=False):
                     raise Unavailable(f"cannot create topic {topic!r}: {reason}")
             admin.wait_for_topics([topic])
 
     def facts(self, topic: str) -> TopicFacts:
-        """The client drops the broker's error, so a topic that is still new looks forbidden."""
+        """Return a topic's settings.
+
+        The client hides the broker's error, so a very new topic looks like a forbidden one. This
+        method therefore checks the ACL, and retries while the topic may still be new.
+        """
         what = f"read the settings of topic {topic!r}"
-        deadline = time.monotonic() + _SPREAD
+        deadline = time.monotonic() + _PROPAGATION_SECONDS
         with self._admin(what) as admin:
             while True:
                 resource = ConfigResource("topic", topic)
@@ -151,55 +165,62 @@ class Topics:
         return {Partition(*partition): int(at.offset) for partition, at in found.items()}
 
     def start(self, topic: str, partition: int) -> int:
-        """The first offset that is still in the log."""
+        """Return the first offset that is still in the log."""
         return self._offsets([Partition(topic, partition)], OffsetSpec.EARLIEST).popitem()[1]
 
     def end(self, topic: str, partition: int) -> int:
-        """The end of the log as the brokers see it now, past any open transaction."""
+        """Return the partition's present end offset, which is past any open transaction."""
         return self._offsets([Partition(topic, partition)], OffsetSpec.LATEST).popitem()[1]
 
     def readable_ends(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        """How far a consumer can read now, which is up to the first open transaction."""
+        """Return how far a consumer can read now, which is up to the first open transaction."""
         return self._offsets(partitions, OffsetSpec.LATEST, "read_committed")
 
     def read(
         self,
         topic: str,
         partitions: Iterable[int],
-        while_waiting: Callable[[], None],
+        before_poll: Callable[[], None],
         on_open_transaction: Callable[[], None] = lambda: None,
     ) -> Iterator[StoredRecord]:
-        """All committed records. Waits for the end of each transaction that is open now."""
+        """Yield all committed records, and wait for each transaction that is open now.
+
+        `on_open_transaction` is called about once a second while such a transaction blocks reading.
+        """
         ends = self._offsets([Partition(topic, number) for number in partitions], OffsetSpec.LATEST)
-        if not (left := {partition: end for partition, end in ends.items() if end > 0}):
+        unread = {partition: end for partition, end in ends.items() if end > 0}
+        if not unread:
             return
         with attempting(f"read topic {topic!r}"):
             reader = self._connection.consumer(
                 {"fetch_max_wait_ms": 100, "fetch_max_bytes": 2**24}, auto_offset_reset="earliest"
             )
             with contextlib.closing(reader):
-                reader.assign([TopicPartition(*partition) for partition in left])
+                reader.assign([TopicPartition(*partition) for partition in unread])
                 quiet_since = time.monotonic()
-                while left:
-                    while_waiting()
+                while unread:
+                    before_poll()
                     for records in reader.poll(100).values():
                         for r in records:
                             yield StoredRecord(r.key, r.value, r.partition, r.offset, r.headers)
                         quiet_since = time.monotonic()
-                    at = {p: reader.position(TopicPartition(*p), 100) or 0 for p in left}
-                    for partition in [p for p in left if at[p] >= left[p]]:
+                    positions = {p: reader.position(TopicPartition(*p), 100) or 0 for p in unread}
+                    for partition in [p for p in unread if positions[p] >= unread[p]]:
                         reader.pause(TopicPartition(*partition))
-                        del left[partition]
-                    if left and time.monotonic() > quiet_since + 1.0:
+                        del unread[partition]
+                    if unread and time.monotonic() > quiet_since + 1.0:
                         quiet_since = time.monotonic()
                         with contextlib.suppress(Unavailable):
-                            if all(at[p] >= end for p, end in self.readable_ends(left).items()):
+                            readable = self.readable_ends(unread)
+                            if all(positions[p] >= end for p, end in readable.items()):
                                 on_open_transaction()
 
 
-def _try_creating(admin: Any, topic: str, wanted: Mapping[str, Any], is_trial: bool) -> str | None:
-    """The brokers' reason, if they refuse such a topic. A trial creates nothing."""
-    answer = admin.create_topics({topic: wanted}, _TIMEOUT_MS, is_trial, raise_errors=False)
+def _try_creating(
+    admin: Any, topic: str, wanted: Mapping[str, Any], is_dry_run: bool
+) -> str | None:
+    """Return the brokers' reason if they refuse such a topic. A dry run creates nothing."""
+    answer = admin.create_topics({topic: wanted}, _TIMEOUT_MS, is_dry_run, raise_errors=False)
     (result,) = answer["topics"]
     error = errors.for_code(result["error_code"])
     if error in (

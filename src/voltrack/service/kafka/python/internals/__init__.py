@@ -1,4 +1,4 @@
-"""Every use of a part of kafka-python that it does not promise to keep, its log's wording too.
+"""Every use of kafka-python's private parts, including the wording of its log.
 
-`tests/service/kafka/python/test_internals.py` fails if one of them moves or changes.
+`tests/service/kafka/python/test_internals.py` fails if one of those parts moves or changes.
 """

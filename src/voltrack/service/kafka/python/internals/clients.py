@@ -7,23 +7,23 @@ from kafka import errors
 
 
 def default_settings(client_class: Any) -> dict[str, Any]:
-    """The settings that a kind of client knows."""
+    """Return the settings that a kind of client knows, with their defaults."""
     return dict(client_class.DEFAULT_CONFIG)
 
 
 def close_without_flush(producer: Any) -> None:
-    """`close` first waits for unsent records, and gives up on closing if they time out."""
+    """Close at once. A plain `close` flushes first, and stays open if the flush times out."""
     producer.flush = lambda timeout: None
     with contextlib.suppress(errors.KafkaError):
         producer.close(timeout=0)
 
 
 def is_timeout_refused(error: Exception) -> bool:
-    """Whether the brokers allow no transaction so long. Only the error's text tells."""
+    """Whether the brokers refused the transaction timeout. Only the error's text shows that."""
     return errors.InvalidTransactionTimeoutError.__name__ in str(error)
 
 
 def look_again(admin: Any) -> None:
-    """The admin client keeps asking the broker that it first chose, and misses one that is back."""
+    """Make the admin client choose a broker again. It would otherwise keep its first choice."""
     admin._manager.cluster.request_update()
     admin._controller_id = None

@@ -10,7 +10,10 @@ from voltrack.service.kafka.types import Position
 
 
 def position(consumer: Any, partition: TopicPartition) -> Position | None:
-    """The public method gives no epoch, may block, and may use up a report of truncation."""
+    """Return the consumer's position in a partition.
+
+    The public method returns no epoch, may block, and may consume a report of truncation.
+    """
     state = consumer._subscription.assignment.get(partition)
     found = state and state.position
     if not found:
@@ -19,13 +22,17 @@ def position(consumer: Any, partition: TopicPartition) -> Position | None:
 
 
 def seek(consumer: Any, partition: TopicPartition, to: Position) -> None:
-    """With an epoch, the brokers report it if the log before this offset has been replaced."""
+    """Seek with a leader epoch, so that the brokers report a truncation before this offset."""
     epoch = -1 if to.leader_epoch is None else to.leader_epoch
     consumer._subscription.seek(partition, OffsetAndMetadata(to.offset, "", epoch))
 
 
 def mend(consumer: Any) -> None:
-    """Have a consumer get past an empty control batch, and keep its epoch after an empty fetch."""
+    """Fix two faults of the client's consumer.
+
+    The consumer fails at an empty control batch, and it loses its leader epoch after an empty
+    fetch.
+    """
     subscription = consumer._subscription
 
     class PartitionRecords(Fetcher.PartitionRecords):
@@ -73,7 +80,7 @@ class _Rows:
         return taken
 
     def _next_batch(self: Any) -> bool:
-        """Go on to one that has records to give, or else past the end of the fetch."""
+        """Move to the next batch that has records to return. Return False if there is none."""
         for batch in self._batches:
             if self.check_crcs and not batch.validate_crc():
                 raise errors.CorruptRecordError(
@@ -107,6 +114,6 @@ class _Rows:
 
 
 def read_as_rows(consumer: Any) -> None:
-    """Have a read_committed consumer give each record as a `Row`, which costs far less."""
+    """Make a read_committed consumer return each record as a `Row`, which is much faster."""
     fetcher = consumer._fetcher
     fetcher.PartitionRecords = type("PartitionRows", (_Rows, fetcher.PartitionRecords), {})

@@ -17,10 +17,11 @@ def is_stable(group_metadata: Any) -> bool:
 
 
 def resume_join(consumer: Any) -> bool:
-    """Have the next poll finish a join that an earlier one began. Gives whether there is one.
+    """Make the next poll finish a join that an earlier poll began. Return whether there is one.
 
-    When new partitions cause a join, making the assignment removes that cause. If the poll has
-    ended by then, the client forgets the join, and stays in the rebalance with no heartbeats.
+    When new partitions cause a join, computing the assignment clears the client's reason to join.
+    If the poll has ended by then, the client forgets the join, and stays in the rebalance without
+    sending heartbeats.
     """
     coordinator = consumer._coordinator
     if coordinator.rejoining:
@@ -31,8 +32,8 @@ def resume_join(consumer: Any) -> bool:
 class ExpulsionAwareAssignor(CooperativeStickyAssignor):
     """The cooperative sticky assignor, which also notices every expulsion from the group.
 
-    kafka-python calls no listener for one that happens in the middle of a rebalance, and goes on
-    to claim the partitions, which another member may have had since.
+    kafka-python calls no listener for an expulsion during a rebalance. It then still claims its old
+    partitions, although another member may have owned them in between.
     """
 
     def __init__(self, is_expelled: Callable[[], bool]) -> None:

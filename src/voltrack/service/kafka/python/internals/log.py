@@ -1,4 +1,4 @@
-"""The client's log, which alone says why it cannot connect."""
+"""Reading the client's log, which is the only place that says why the client cannot connect."""
 
 import contextlib
 import logging
@@ -15,7 +15,7 @@ def quiet_slow_task_warnings() -> None:
 
 
 class ClientLog(logging.Handler):
-    """The client's warnings. It only times out when it cannot connect, and logs the reason."""
+    """Collects the client's warnings. A failure to connect raises only a timeout."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)

@@ -15,7 +15,12 @@ from kafka.net.selector import NetworkSelector
 _CONNECT_MS = 4000  # the client doubles it with each failure
 _ANSWER_MS = 4000
 # A working broker answers these from memory.
-_QUICK = {"MetadataRequest", "FindCoordinatorRequest", "HeartbeatRequest", "DescribeConfigsRequest"}
+_QUICK_REQUESTS = {
+    "MetadataRequest",
+    "FindCoordinatorRequest",
+    "HeartbeatRequest",
+    "DescribeConfigsRequest",
+}
 
 Failures = dict[tuple[str, int], float]  # when each address last failed to connect
 
@@ -25,17 +30,22 @@ class _Manager(KafkaConnectionManager):
 
     def __init__(self, net: Any, failures: Failures, **configs: Any) -> None:
         super().__init__(net, **configs, socket_connection_setup_timeout_ms=_CONNECT_MS)
-        self._failures, self._seeds = failures, self.cluster.bootstrap_brokers()
+        self._failures = failures
+        self._seeds = self.cluster.bootstrap_brokers()
         self.cluster.config["allow_auto_create_topics"] = False  # the client does not pass it on
         self.cluster.bootstrap_brokers = self._best_seeds
         self.cluster.add_listener(self._close_departed)
 
     def _best_seeds(self) -> list[Any]:
+        """Return the bootstrap brokers that never failed, or else the one that failed first."""
         times = [self._failures.get((seed.host, seed.port), 0.0) for seed in self._seeds]
         return [seed for seed, at in zip(self._seeds, times, strict=True) if at == min(times)]
 
     def _close_departed(self, cluster: Any) -> None:
-        """The cluster drops a frozen broker from its metadata within seconds."""
+        """Close the connections to brokers that have left the cluster's metadata.
+
+        The cluster drops a frozen broker from its metadata within seconds.
+        """
         living = {(broker.host, broker.port) for broker in cluster.brokers()}
         for node, connection in list(self._conns.items()):
             broker = cluster.broker_metadata(node)
@@ -44,7 +54,10 @@ class _Manager(KafkaConnectionManager):
                 connection.close(errors.KafkaConnectionError("the broker has left the cluster"))
 
     async def _build_transport(self, node: Any, timeout_at: float | None = None) -> Any:
-        """The client drops what it reads together with a connection's end, such as a refusal."""
+        """Keep data that arrives together with a connection's end, such as a refused login.
+
+        The client would discard that data.
+        """
         transport = await super()._build_transport(node, timeout_at)
         receive = transport._sock_recv
 
@@ -66,18 +79,18 @@ class _Manager(KafkaConnectionManager):
         return super().get_connection(node_id, timeout_ms, **more)
 
     def send(self, request: Any, node_id: Any = None, request_timeout_ms: Any = None) -> Any:
-        if request_timeout_ms is None and type(request).__name__ in _QUICK:
+        if request_timeout_ms is None and type(request).__name__ in _QUICK_REQUESTS:
             node_id = self.least_loaded_node() if node_id is None else node_id
             connection = self._conns.get(node_id)
             is_open = connection is not None and connection.connected
-            # Answers come in order, so one that waits behind another may rightly be late.
+            # Answers come in order, so a request that is queued behind another may take longer.
             if is_open and not connection.in_flight_requests:
                 request_timeout_ms = _ANSWER_MS
         return super().send(request, node_id, request_timeout_ms)
 
 
 class NetworkMaker:
-    """A value for the setting `kafka_client`, for one client."""
+    """Creates one client's connections. Pass it as the client's setting `kafka_client`."""
 
     def __init__(self, failures: Failures) -> None:
         self._failures = failures
@@ -89,6 +102,6 @@ class NetworkMaker:
         return self._made
 
     def close(self) -> None:
-        """A client that fails to start leaves its thread running."""
+        """Stop the network thread, which a client that fails to start leaves running."""
         if self._made is not None:
             self._made.close()

@@ -1,4 +1,4 @@
-"""The records of one batch, without the two objects that the client makes for each."""
+"""Parsing a batch of records, without the two objects that the client creates for each record."""
 
 from typing import Any
 
@@ -8,24 +8,28 @@ Row = tuple[int, bytes | None, bytes | None, int | None]  # offset, key, value, 
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
-    """A zigzag number, and the place after it."""
-    number = shift = 0
+    """Return the zigzag number that starts at `at`, and the position after that number."""
+    number = 0
+    shift = 0
     while (byte := data[at]) > 127:
-        number = number | (byte & 127) << shift
-        shift = shift + 7
-        at = at + 1
+        number |= (byte & 127) << shift
+        shift += 7
+        at += 1
         if shift > 63:
             raise ValueError("a number does not end")
     number |= byte << shift
     return (number >> 1) ^ -(number & 1), at + 1
 
 
-# The value of a number of one byte. None if more bytes follow.
+# For each first byte, the value of a one-byte number, or None if more bytes follow.
 _SHORT = [_varint(bytes([byte]), 0)[0] if byte < 128 else None for byte in range(256)]
 
 
 def _parse(data: bytes, at: int, count: int, base: int, first_time: int) -> list[Row]:
-    """Numbers of one or two bytes are read in line, since a call costs as much as a record."""
+    """Parse `count` records. Each has a size, a time delta, an offset delta, a key and a value.
+
+    Numbers of one or two bytes are decoded inline, because a call costs as much as a whole record.
+    """
     rows: list[Row] = []
     short = _SHORT
     add = rows.append
@@ -34,26 +38,26 @@ def _parse(data: bytes, at: int, count: int, base: int, first_time: int) -> list
             at += 1
         elif (high := data[at + 1]) < 128:
             size = (data[at] - 128 >> 1) + (high << 6)
-            at = at + 2
+            at += 2
         else:
             size, at = _varint(data, at)
-        end = at + size  # the first byte holds attributes, of which none is in use
+        end = at + size  # the record's first byte holds attributes, which Kafka does not use
 
-        if (delay := short[data[at + 1]]) is not None:
+        if (time_delta := short[data[at + 1]]) is not None:
             at += 2
         elif (high := data[at + 2]) < 128 and not data[at + 1] & 1:
-            delay = (data[at + 1] - 128 >> 1) + (high << 6)
-            at = at + 3
+            time_delta = (data[at + 1] - 128 >> 1) + (high << 6)
+            at += 3
         else:
-            delay, at = _varint(data, at + 1)
+            time_delta, at = _varint(data, at + 1)
 
-        if (step := short[data[at]]) is not None:
+        if (offset_delta := short[data[at]]) is not None:
             at += 1
         elif (high := data[at + 1]) < 128:
-            step = (data[at] - 128 >> 1) + (high << 6)
-            at = at + 2
+            offset_delta = (data[at] - 128 >> 1) + (high << 6)
+            at += 2
         else:
-            step, at = _varint(data, at)
+            offset_delta, at = _varint(data, at)
 
         if (size := short[data[at]]) is not None:
             at += 1
@@ -65,14 +69,14 @@ def _parse(data: bytes, at: int, count: int, base: int, first_time: int) -> list
             at += 1
         elif (high := data[at + 1]) < 128:
             size = (data[at] - 128 >> 1) + (high << 6)
-            at = at + 2
+            at += 2
         else:
             size, at = _varint(data, at)
         value = None if size < 0 else data[at : (at := at + size)]
 
-        if at >= end:  # the headers, which nothing reads, take a byte at least
+        if at >= end:  # the headers follow, and take at least one byte
             raise ValueError("a record is longer than it says")
-        add((base + step, key, value, first_time + delay))
+        add((base + offset_delta, key, value, first_time + time_delta))
         at = end
     if at != len(data):
         raise ValueError("its records do not fill it")
