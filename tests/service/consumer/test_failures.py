@@ -8,6 +8,7 @@ from deploy.kafka.broker import Broker, free_port
 from harness import crashes, needs
 from harness.cluster import Cluster, both_clients, make_ticks
 from harness.process import wait_for
+from tests.support.offsets import saved
 
 SYMBOLS = 12
 
@@ -73,12 +74,12 @@ def test_a_frozen_instance_cannot_overwrite_its_successor(cluster):
     frozen = cluster.serve("--checkpoint-interval", "3s").ready()
     frozen.wait_for(lambda: frozen.metrics().total("checkpoint_duration_seconds_count"), "a save")
     cluster.send(ticks[:2400])
-    frozen.learned(returns_in(ticks[:2400])).signal(signal.SIGSTOP)  # with a checkpoint owed
+    frozen.learned(returns_in(ticks[:2400])).signal(signal.SIGSTOP)  # with unsaved ticks
 
     successor = cluster.serve()
     cluster.send(ticks[2400:4800])
     successor.learned(returns_in(ticks[:4800]))
-    time.sleep(1.0)
+    saved(cluster, successor, 4800)
     frozen.signal(signal.SIGCONT)
     frozen.wait_for(lambda: "expelled" in frozen.log, "it to notice")
     frozen.wait_for(lambda: set(frozen.ticks().values()) == {399}, "it to restore a share")
@@ -106,7 +107,7 @@ def test_the_broker_restarts_and_then_the_topic_falls_silent(tmp_path, processes
             load.start()
             service.wait_for(service.ticks, "the stream to start")
             broker.stop(force=True)
-            time.sleep(4.0)
+            time.sleep(4.0)  # the outage lasts longer than the session timeout
             assert service.get("/healthz")[0] == 200
             broker.start()
             load.join()
@@ -116,7 +117,7 @@ def test_the_broker_restarts_and_then_the_topic_falls_silent(tmp_path, processes
                 lambda: service.metrics().total("checkpoint_age_seconds") < 1, "a save"
             )
             rebalances = service.metrics().total("rebalances_total")
-            time.sleep(7.0)
+            time.sleep(7.0)  # the silence lasts longer than the transaction timeout
             cluster.send(ticks[-1:])
             service.learned(returns_in(ticks))
             assert service.metrics().total("rebalances_total") == rebalances

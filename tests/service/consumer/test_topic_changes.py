@@ -120,7 +120,7 @@ def test_state_is_read_after_the_cleaner_has_emptied_an_aborted_checkpoint(own, 
         crashed.close()
 
         def is_cleaned():
-            time.sleep(0.2)
+            time.sleep(0.2)  # a record rolls the segment only after segment_ms
             cluster.send([(OTHER_GROUP, b"rolls the segment")], 0, topic=cluster.state_topic)
             return has_empty_control_batch(cluster.address, cluster.state_topic)
 

@@ -1,5 +1,6 @@
 """An instance that gets nothing done says why, reconnects, and then fails its probe."""
 
+import threading
 import time
 
 import pytest
@@ -12,6 +13,19 @@ from tests.support.offsets import saved
 
 TICKS = make_ticks(4, 200)
 IMPATIENT = ("--stall-timeout", "6s", "--session-timeout", "2s")
+
+
+class Swallowed:
+    """One kind of request for the proxy to lose. It notes when the proxy first meets one."""
+
+    def __init__(self, kind):
+        self._kind = kind
+        self.has_matched = threading.Event()
+
+    def __contains__(self, kind):
+        if kind == self._kind:
+            self.has_matched.set()
+        return kind == self._kind
 
 
 @pytest.mark.parametrize(
@@ -28,12 +42,13 @@ def test_a_stall_is_explained_and_ends_with_its_cause(kind, reason, broker, clus
         cluster.send(TICKS[:400])
         service = cluster.serve("--brokers", between.address, *IMPATIENT)
         saved(cluster, service, 400)
-        between.swallowed = {kind}
+        between.swallowed = Swallowed(kind)
         if kind == proxy.JOIN_GROUP:
             cluster.admin.create_partitions({cluster.topic: 5})
             service.wait_for(lambda: reason in service.log, "the rebalance")
         elif kind == proxy.FETCH:
-            time.sleep(1.0)  # for the fetch that was already on its way
+            # A fetch that was already on its way has ended once the client sends the next one.
+            service.wait_for(between.swallowed.has_matched.is_set, "a fetch to be lost")
         cluster.send(TICKS[400:])
 
         service.wait_for(lambda: service.get("/healthz")[0] == 503, "the probe to fail")
@@ -60,7 +75,7 @@ def test_a_restore_keeps_its_membership_however_long_it_takes(cluster):
     service = cluster.serve("-X", "max_poll_interval_ms=3000", *IMPATIENT)
     service.wait_for(lambda: service.get("/readyz") == (503, "restoring state\n"), "the restore")
     before = members(cluster)
-    time.sleep(8.0)
+    time.sleep(8.0)  # the restore lasts longer than the poll interval and the stall timeout
     assert members(cluster) == before and len(before) == 1
     assert service.get("/healthz")[0] == 200 and "STALLED" not in service.log
     former.abort_transaction()

@@ -167,7 +167,8 @@ def test_a_change_and_the_window_are_exported_as_the_library_has_them():
 
 
 def test_whether_a_symbol_usually_trades_follows_the_clock_of_the_scrape(monkeypatch):
-    engines, sessions = engines_of(), markets.market(15)  # to a Friday at 16:00
+    engines = engines_of()
+    sessions = markets.market(15)  # to a Friday at 16:00
     times = (1e6 * sessions.ts).astype(np.int64)
     close = sessions.ts[-1]
     engines.all()[0].learn(TickBatch.of(["A"], 0, times, sessions.returns, False))

@@ -58,7 +58,12 @@ def read_to(member, partition, end, most=None):
 
 def test_a_join_for_new_partitions_is_finished_when_it_outlasts_its_poll(cluster, member):
     cluster.admin.create_partitions({cluster.topic: 6})
-    wait_for(lambda: time.sleep(0.2) or owns(member, 6, 0.001), "the new partitions", 20)
+
+    def owns_all_after_a_pause():
+        time.sleep(0.2)  # so that the join ends between two polls
+        return owns(member, 6, 0.001)
+
+    wait_for(owns_all_after_a_pause, "the new partitions", 20)
 
 
 def test_only_committed_records_are_read_and_the_position_passes_markers(cluster, member):

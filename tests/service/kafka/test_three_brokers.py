@@ -1,11 +1,12 @@
 """Replication, and a broker that is frozen or dead, on a cluster of three."""
 
 import contextlib
-import time
 
 import pytest
+from kafka.errors import KafkaError
 
 from harness.cluster import Cluster, both_clients, make_ticks
+from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
 
@@ -21,6 +22,17 @@ def cluster(three_brokers, processes, client):
 def durability(cluster, name):
     with contextlib.closing(Topics(Connection(cluster.address, {}))) as topics:
         return topics.describe([name])[name].replicas, topics.facts(name).min_insync_replicas
+
+
+def has_left_the_replicas(node_id, address, topic):
+    """Whether no partition of the topic, or of the groups' offsets, still counts on this broker."""
+    try:
+        with contextlib.closing(Connection(address, {}).admin()) as admin:
+            topics = admin.describe_topics([topic, "__consumer_offsets"])
+    except (KafkaError, Unavailable):  # the question went to the frozen broker
+        return False
+    in_sync = {node for one in topics for part in one["partitions"] for node in part["isr_nodes"]}
+    return bool(in_sync) and node_id not in in_sync
 
 
 def test_three_instances_start_at_once_and_make_topics_like_the_input(cluster):
@@ -50,7 +62,11 @@ def test_a_frozen_coordinator_stops_neither_a_running_instance_nor_a_start(three
     cluster.producer.close()
     frozen.freeze()
     try:
-        time.sleep(20.0)
+        others = ",".join(node.address for node in three_brokers.nodes if node is not frozen)
+        running.wait_for(
+            lambda: has_left_the_replicas(groups["leader_id"], others, cluster.topic),
+            "the cluster to replace the frozen broker",
+        )
         cluster.producer = Connection(cluster.address, {}).producer({})
         cluster.send(ticks[400:800])
         running.learned(792)

@@ -32,7 +32,8 @@ def places(cluster, *arguments):
 
 
 def test_a_backup_goes_on_to_the_same_bits_in_a_new_cluster(cluster, processes, tmp_path):
-    cut, path = 1003, tmp_path / "backup"  # in the middle of a bar
+    cut = 1003  # in the middle of a bar
+    path = tmp_path / "backup"
     cluster.send(TICKS[:cut])
     service = serve_until(cluster, cut, "--bar", "3m")
     state(cluster, "export", path)

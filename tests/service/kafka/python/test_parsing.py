@@ -10,7 +10,9 @@ from kafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchB
 
 from voltrack.service.kafka.python.internals.parsing import rows_of
 
-ATTRIBUTES, COUNT = 21, 57  # places in a batch
+# Positions in a batch.
+ATTRIBUTES = 21
+COUNT = 57
 NOW = 1_700_000_000_000
 EDGES = st.sampled_from([0, 1, 63, 64, 65, 8191, 8192, 8193, 70_000])  # of a number's length
 DATA = st.none() | st.binary() | EDGES.map(lambda size: b"\xff" * size)
