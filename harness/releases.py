@@ -14,6 +14,8 @@ class Release(NamedTuple):
     records: dict[str, str]  # each record's dtype, as "module:name"
     rings: str
     renamed: dict[str, str]  # fields that have another name in the frozen layout
+    has_tick_log: bool = True  # whether a checkpoint may hold ticks in place of snapshots
+    shows_ended_bars: bool = True  # whether the metrics count a bar that no later tick has closed
 
 
 RELEASES = [
@@ -29,12 +31,28 @@ RELEASES = [
         },
         rings="voltrack.kernels.state:RINGS",
         renamed={"sampler.trial": "unconfirmed"},
+        has_tick_log=False,
+        shows_ended_bars=False,
+    ),
+    Release(
+        "2",
+        "70ee39e5337b28a1b396bca1b1dcf6b9e0b7b6ed",
+        format_version=2,
+        records={
+            "sampler": "voltrack.kernels.sampling:SAMPLER",
+            "queued": "voltrack.kernels.sampling:QUEUED",
+            "tracker": "voltrack.kernels.ensemble.state:TRACKER",
+            "recursion": "voltrack.kernels.fitting.recursive:RECURSION",
+            "rolling": "voltrack.kernels.fitting.rolling:ROLLING",
+        },
+        rings="voltrack.kernels.ensemble.state:RINGS",
+        renamed={},
     ),
 ]
 
 
 def install(release):
-    """Its files, docs included, stay in `source` in the installation's folder."""
+    """Returns the release's installation. Its folder `source` has the release's code and docs."""
     needs.commit(release.commit)
 
     def fill(installation):

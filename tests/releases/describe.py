@@ -1,7 +1,8 @@
 """Print the public surface of whichever voltrack is installed, as JSON, by introspection.
 
-It reads returns as JSON from standard input, and leaves a pickle of each public class, trained on
-them, in the working folder. It runs in each release's environment, so it names nothing private.
+The script reads returns as JSON from standard input, and its one argument is the path of a backup.
+It trains each public class on the returns, and leaves a pickle of each in the working folder.
+It runs in each release's environment, so it uses no private name.
 """
 
 import importlib
@@ -16,10 +17,12 @@ from pathlib import Path
 
 import click
 import numpy as np
+import polars
 
 MODULES = ("voltrack", "voltrack.metrics", "voltrack.offline")
 SYMBOL = "A"
 START = 1_700_000_000
+STEP = 86_400  # seconds between returns
 LATER = 200  # returns at the end that the pickles have not seen
 
 
@@ -72,19 +75,24 @@ class Library:
     A function is called if each argument that it needs has a name in `samples`.
     """
 
-    def __init__(self, returns):
+    def __init__(self, returns, backup):
         self._returns = returns
         self._samples = {"returns": returns[:400], "n": 50, "omega": 1.0, "horizon": 3}
         self._samples["params"] = {"omega": 0.1, "alpha_1": 0.1, "beta_1": 0.8}
+        self._samples["path"] = backup
+        self._samples["data"] = polars.DataFrame({"return": returns[:400]})
         self.kinds = {}
         self.arguments = {}
         self.fields = {}
         self.bases = {}
-        self.not_called = []
+        self._not_called = {}
+        self._met = set()  # the classes of the values that were reached
         self.models = {}
         for module in map(importlib.import_module, MODULES):
             for name in module.__all__:
                 self._export(f"{module.__name__}.{name}", getattr(module, name))
+        # The class of a result needs no call, as its instance has been described.
+        self.not_called = [p for p, value in self._not_called.items() if value not in self._met]
 
     def _export(self, path, value):
         self.kinds[path] = kind_of(value)
@@ -96,7 +104,7 @@ class Library:
         self.arguments[path] = arguments_of(value)
         result = self._call(path, value)
         if result is None:
-            self.not_called.append(path)
+            self._not_called[path] = value
             return
         if inspect.isclass(value):
             self.bases[path] = [k.__name__ for k in value.__mro__ if not is_ours(k)]
@@ -111,7 +119,7 @@ class Library:
         return None
 
     def _train(self, model):
-        times = START + 60 * np.arange(len(self._returns))
+        times = START + STEP * np.arange(len(self._returns))
         if hasattr(model, "__getitem__"):
             model.track([SYMBOL] * len(times), self._returns, times)
         elif hasattr(model, "track"):
@@ -120,10 +128,13 @@ class Library:
             model.update(1.0, 2.0)
 
     def _walk(self, path, value):
+        self._met.add(type(value))
         self.kinds[path] = self.kinds.get(path) or kind_of(value)
         if inspect.isroutine(value):
             if is_ours(value):
                 self._method(path, value)
+        elif isinstance(value, polars.DataFrame):
+            self.fields[path] = value.columns
         elif isinstance(value, Mapping):
             for key, item in value.items():
                 self._walk(f"{path}[{key!r}]", item)
@@ -192,7 +203,7 @@ def readings(model):
 
 
 def main():
-    library = Library(json.load(sys.stdin)[:-LATER])
+    library = Library(json.load(sys.stdin)[:-LATER], sys.argv[1])
     for name, model in library.models.items():
         Path(f"{name}.pickle").write_bytes(pickle.dumps(model))
     found = {name: value for name, value in vars(library).items() if not name.startswith("_")}

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 
-from tests.releases.describe import LATER, START, SYMBOL, readings
+from tests.releases.describe import LATER, START, STEP, SYMBOL, readings
 from voltrack.engine import layouts
 
 LAYOUT = """
@@ -59,7 +59,7 @@ def test_its_pickles_open_with_what_they_had_learned(described_old):
 
 
 def test_its_pickles_go_on_learning_like_models_that_were_trained_here(described_old, returns):
-    times = START + 60 * np.arange(len(returns))
+    times = START + STEP * np.arange(len(returns))
     later = slice(-LATER, None)
     trackers = [name for name, shown in described_old[0]["models"].items() if "forecast" in shown]
     assert trackers

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from harness.cluster import Cluster, make_ticks, write_csv
+from harness.cluster import START, Cluster, make_ticks, write_csv
 from harness.installations import PRESENT
 from harness.process import Processes
 
@@ -15,7 +15,7 @@ VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
 @pytest.fixture
 def part(described_old, described_new):
-    """Gives one part of the release's description, and the same part of this code's."""
+    """Returns a function that looks up one part in the release's description and in ours."""
 
     def both(name):
         assert described_old[0][name]
@@ -47,7 +47,7 @@ def test_base_classes(part):
     assert [(path, b) for path, bases in before.items() for b in bases if b not in now[path]] == []
 
 
-def test_the_order_of_a_tuples_fields(part):
+def test_the_order_of_a_tuples_fields_and_of_a_tables_columns(part):
     before, now = part("fields")
     assert {path: now[path][: len(fields)] for path, fields in before.items()} == before
 
@@ -151,13 +151,24 @@ def documented_routes(old):
     return sorted(text for text in texts if f"`{text}`" in docs or f"`{text}?" in docs)
 
 
+def eventful_ticks():
+    """Ticks that span weeks and change their level, so that every metric has a sample."""
+    ticks = make_ticks(3, 1200)
+    for tick in ticks:
+        tick["ts"] = START + 30 * (tick["ts"] - START)
+    for tick in ticks[2700:]:
+        tick["price"] **= 3
+    return ticks
+
+
 def observe(installation, cluster, routes):
     """What a service shows and publishes, once it has learned some ticks and rejected a record."""
     forecasts = f"{cluster.topic}-f"
     letters = f"{cluster.topic}-d"
-    cluster.send([(b"S0", b"broken"), *TICKS])
+    ticks = eventful_ticks()
+    cluster.send([(b"S0", b"broken"), *ticks])
     outputs = ("--forecast-topic", forecasts, "--dead-letter-topic", letters)
-    service = installation.serve(cluster, *outputs).ready().learned(len(TICKS) - 3)
+    service = installation.serve(cluster, *outputs).ready().learned(len(ticks) - 3)
     service.wait_for(
         lambda: len(service.metrics().by("partition", "lag_records")) == cluster.partitions, "lags"
     )

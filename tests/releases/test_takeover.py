@@ -16,7 +16,9 @@ from harness.installations import PRESENT
 from tests.support import offsets
 from tests.support.proxy import Proxy
 
-BUFFER, LATER = 2000, 150  # returns
+BUFFER = 2000  # returns
+LATER = 150  # returns after the takeover
+BREACHES = 5  # the most by which two models' counts of breaches may differ on this feed
 # The returns that each symbol has learned by the takeover, and its further ticks in the open bar.
 SYMBOLS = {
     "full": (BUFFER + 100, 0),
@@ -58,8 +60,15 @@ def counts(service):
     }
 
 
-def assert_kept(had, has, ended):
-    assert [key for key in had if not 0 <= has[key] - had[key] <= ended] == []
+def assert_kept(had, has, ended, judged_again):
+    """Each count is as it was, or one higher for a bar that has `ended`.
+
+    A count of breaches may also move by `judged_again`, as the present model may judge a return
+    otherwise than the release did.
+    """
+    for key, count in had.items():
+        margin = judged_again if key[0].endswith("var_breaches_total") else 0
+        assert -margin <= has[key] - count <= ended + margin, key
 
 
 def buffers(service):
@@ -80,8 +89,8 @@ def column(rows, name):
     return np.array([float(row[name]) for row in rows])
 
 
-def assert_published_once(published, expected, learned):
-    """One symbol's forecasts, against the release's own run over all its ticks."""
+def assert_published_once(published, expected, learned, judged_again):
+    """Compare one symbol's forecasts with the release's own run over all its ticks."""
     assert [row["ticks"] for row in published] == list(range(1, len(expected) + 1))
     assert [row["ts"] for row in published] == [row["ts"] for row in expected]
     assert column(published, "return") == pytest.approx(column(expected, "return"), abs=1e-12)
@@ -90,8 +99,11 @@ def assert_published_once(published, expected, learned):
     later = published[learned:]
     assert all(last.keys() <= row.keys() for row in later)
     for name in (name for name in last if name.startswith("breaches")):
-        assert set(np.diff(column(published, name))) <= {0, 1}, name
-        assert published[-1][name] == pytest.approx(int(expected[-1][name]), abs=5), name
+        steps = np.diff(column(published, name), prepend=0)
+        assert set(steps[:learned]) | set(steps[learned + 1 :]) <= {0, 1}, name
+        if later:
+            assert -judged_again <= steps[learned] <= 1 + judged_again, name
+        assert published[-1][name] == pytest.approx(int(expected[-1][name]), abs=BREACHES), name
     if later and last["ready"]:
         assert all(row["ready"] for row in later)
         ratios = column(later, "variance") / column(expected[learned:], "variance")
@@ -101,7 +113,7 @@ def assert_published_once(published, expected, learned):
 @pytest.mark.parametrize(
     ("end", "per_bar"), [("stopped", 3), ("killed", 3), ("stopped once the new one has joined", 1)]
 )
-def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
+def test_a_takeover(end, per_bar, release, old, broker, cluster, tmp_path):
     prices, before, after = feed(per_bar)
     model = ["--bar", f"{per_bar}m"] * (per_bar > 1)
     topic = f"{cluster.topic}-f"
@@ -111,12 +123,16 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
     expected = by_symbol(csv.DictReader(tracked.splitlines()))
     learned = {symbol: count for symbol, (count, _) in SYMBOLS.items()}
     ended = per_bar > 1  # whether the metrics count a bar that is still open in the state
+    shown = {symbol: n + (ended and release.shows_ended_bars) for symbol, n in learned.items()}
+    # A release that is killed leaves ticks in its log, and the present model learns them again.
+    in_log = BREACHES if end == "killed" and release.has_tick_log else 0
+    judged_again = in_log + (ended and release.shows_ended_bars)
 
     with Proxy(broker) as proxy:
         cluster.send(before)
         first = old.serve(cluster, *flags, "--brokers", proxy.address)
         first.wait_for(lambda: offsets.committed(cluster) == len(before), "a checkpoint")
-        assert first.ticks() == learned
+        first.wait_for(lambda: first.ticks() == shown, "all the returns in its metrics")
         had_counts = counts(first)
         had_buffers = buffers(first)
         if end == "killed":  # with state, forecasts and offsets written, and not yet committed
@@ -138,7 +154,7 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
         cluster.send(after[600:])
     else:
         second.learned(sum(learned.values()) + ended * len(SYMBOLS))
-        assert_kept(had_counts, counts(second), ended)
+        assert_kept(had_counts, counts(second), ended, judged_again)
         assert buffers(second) == had_buffers
         cluster.send(after)
     second.wait_for(lambda: offsets.committed(cluster) == len(before) + len(after), "the rest")
@@ -153,10 +169,10 @@ def test_a_takeover(end, per_bar, old, broker, cluster, tmp_path):
 
     published = by_symbol(json.loads(record.value) for record in cluster.read(topic))
     for symbol, rows in published.items():
-        assert_published_once(rows, expected[symbol], learned[symbol])
+        assert_published_once(rows, expected[symbol], learned[symbol], in_log)
         assert has_buffers[symbol] == [(row["ts"], row["return"]) for row in rows[-BUFFER:]]
     silent = {key: count for key, count in had_counts.items() if ("symbol", "silent") in key}
-    assert_kept(silent, has_counts, ended)
+    assert_kept(silent, has_counts, ended, judged_again)
 
     # The state topic now holds records of both, and all of it is found again.
     third = PRESENT.serve(cluster, *flags).ready()
