@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from studies import papers
 from tests.naive import garch, least_squares
@@ -64,14 +65,25 @@ def test_a_small_version_of_the_coverage_study():
     assert ((pointwise > 0.9) & (pointwise < 0.99)).all() and (simultaneous > 0.9).all()
 
 
+def assert_rejects_5_percent(design, n, runs, **how):
+    """On constant parameters, a 5% test must reject about 5% of the time.
+
+    A true rate of 5% exceeds the limit for one parameter once in 100 studies. The mean over the
+    parameters varies less, so it has narrower limits.
+    """
+    rates = papers.rejections(design, n, runs, **how)
+    assert rates.max() <= stats.binom.ppf(0.99, runs, 0.05) / runs, rates
+    assert 0.02 <= rates.mean() <= 0.07, rates
+
+
 def test_a_small_version_of_rohans_study():
-    assert (papers.rejections(papers.CONSTANT, 500, 60, resamples=100) <= 0.15).all()
+    assert_rejects_5_percent(papers.CONSTANT, 500, 200, resamples=100)
     assert papers.rejections(papers.VARYING, 500, 40, resamples=100)[0] >= 0.75
 
 
 def test_the_qmle_test_holds_its_size_and_finds_a_drift():
     flat = {"omega": lambda u: 1.0, "alpha_1": lambda u: 0.3}
-    assert (papers.rejections(flat, 1000, 40, resamples=59) <= 0.15).all()
+    assert_rejects_5_percent(flat, 1000, 150, resamples=59)
     drifting = flat | {"alpha_1": lambda u: 0.8 * u}
     assert papers.rejections(drifting, 3000, 5, resamples=59)[1] == 1.0
 

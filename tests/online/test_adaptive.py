@@ -12,15 +12,19 @@ from tests.naive.tracker import Tracker
 from voltrack import VolatilityTracker, offline
 
 
-@pytest.mark.parametrize("series", ["leverage", "wrong_prints"])
-def test_its_scale_gives_z_a_mean_square_of_1_and_its_errors_are_the_references(series):
+# A refit computes the errors one step before its estimate, so they differ from the reference's. The
+# step is small on a long series, and there the tolerance is far below the errors' widening for a
+# one-sided window: 11% for "long_arch", and 22% for "leverage".
+@pytest.mark.parametrize(
+    ("series", "tolerance"), [("leverage", 0.05), ("long_arch", 0.05), ("wrong_prints", 0.25)]
+)
+def test_its_scale_gives_z_a_mean_square_of_1_and_its_errors_are_the_references(series, tolerance):
     slow = after(series)
     member = slow.members["adaptive"]
     found = slow.model.members["adaptive"]
     assert list(found.params) == list(found.std_errors) == ["omega", "alpha_1", "beta_1"]
     assert found.params["omega"] / member.theta[0] == pytest.approx(member.mean_z2, rel=1e-6)
-    # A refit takes them one step before its estimate, so they agree only roughly.
-    assert found.std_errors == pytest.approx(member.std_errors, rel=0.25, abs=0)
+    assert found.std_errors == pytest.approx(member.std_errors, rel=tolerance, abs=0)
 
 
 def test_a_refit_ends_near_the_minimum_with_its_pull_towards_past_estimates():

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from harness.cluster import write_csv
-from harness.process import voltrack
 from studies import curves
 from tests.naive import adaptive as naive
 from tests.naive.tracker import Tracker
 from tests.support.columns import columns_of
+from tests.support.commands import voltrack
 from tests.support.markets import market, u_shape
 from voltrack import VolatilityTracker, offline
 
@@ -115,19 +115,38 @@ def test_a_step_is_found_through_the_time_of_day():
     assert np.mean(found) >= 0.85
 
 
+def later_alarms(model, returns, ts, start):
+    """Returns the alarms that a copy of the model raises on the returns from `start` on.
+
+    An alarm is given as the number of the block of 50 returns in which it rang. The model tests for
+    a change once in each block.
+    """
+    model = pickle.loads(pickle.dumps(model))
+    blocks = []
+    for block, first in enumerate(range(start, len(returns), 50)):
+        rows = slice(first, first + 50)
+        before = model.changes
+        model.track(returns[rows], None if ts is None else ts[rows])
+        if model.changes > before:
+            blocks.append(block)
+    return blocks
+
+
 @pytest.mark.parametrize("ts", [None, 60 * np.arange(4500)], ids=["untimed", "minutes"])
-@pytest.mark.parametrize("moves", [[6, -6], [15, -15], [1000, -1000], [-100]], ids=str)
-def test_one_wrong_print_does_not_ring_it(ts, moves):
-    extra = 0
+def test_one_wrong_print_does_not_ring_it(ts):
+    """Only new alarms are counted, so an alarm that a wrong print hides cannot cancel one."""
+    new_alarms = dict.fromkeys([(6, -6), (15, -15), (1000, -1000), (-100,)], 0)
     for seed in range(60):
-        plain = VolatilityTracker()
-        wrong = VolatilityTracker()
         returns = garch(4500, seed)
-        plain.track(returns, ts)
-        returns[3000 + seed : 3000 + seed + len(moves)] += moves
-        wrong.track(returns, ts)
-        extra += wrong.changes - plain.changes
-    assert extra <= 3
+        model = VolatilityTracker()
+        model.track(returns[:3000], None if ts is None else ts[:3000])
+        usual = later_alarms(model, returns, ts, 3000)
+        for moves in new_alarms:
+            wrong = returns.copy()
+            wrong[3000 + seed : 3000 + seed + len(moves)] += moves
+            for block in later_alarms(model, wrong, ts, 3000):
+                new_alarms[moves] += all(abs(block - other) > 2 for other in usual)
+    assert max(new_alarms.values()) <= 1, new_alarms
 
 
 def test_track_has_the_alarm_in_its_columns(tmp_path):
