@@ -5,13 +5,16 @@ NODES ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.lock
 
-.PHONY: demo test lint docs kafka bench-setup lock
+.PHONY: demo test test-quick lint docs kafka bench-setup lock
 
 demo: .venv/.runtime
 	$(BIN)/voltrack demo $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+
+test-quick: .venv/.dev
+	$(BIN)/pytest --quick --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

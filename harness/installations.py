@@ -30,12 +30,12 @@ class Installation(NamedTuple):
 
     @property
     def env(self):
-        """Versions of numba would overwrite each other's code in a shared cache."""
+        """Each installation has its own kernel cache, as versions of numba cannot share one."""
         own_cache = {"NUMBA_CACHE_DIR": str(self.folder / "numba")} if self.folder else {}
         return os.environ | own_cache
 
     def python(self, *arguments, **options):
-        """In isolated mode, so that no other voltrack is found through PYTHONPATH."""
+        """Run Python in isolated mode, so that it finds no other voltrack through PYTHONPATH."""
         return run(self.executable, "-I", *arguments, env=self.env, **options)
 
     def voltrack(self, *arguments):
@@ -57,10 +57,12 @@ PRESENT = Installation()
 
 
 def cached(name, recipe, fill):
-    """The environment `.tools/<name>`. `fill` is given a new one if `recipe` has changed.
+    """Returns the environment `.tools/<name>`, and builds it if `recipe` has changed.
 
-    A lock makes other test processes wait, and a build that was cut short is begun again.
+    `fill` installs the packages into the new environment. A lock makes other test processes wait
+    for the build. A build that was interrupted starts again.
     """
+    uv = needs.uv()
     installation = Installation(needs.ROOT / ".tools" / name)
     folder = installation.folder
     recipe = f"{sys.version}\n{installation.folder}\n{recipe}"
@@ -70,7 +72,7 @@ def cached(name, recipe, fill):
         stamp = folder / "recipe.txt"
         if not (stamp.exists() and stamp.read_text() == recipe):
             shutil.rmtree(folder, ignore_errors=True)
-            run(needs.uv(), "venv", "--python", sys.executable, folder / "venv")
+            run(uv, "venv", "--python", sys.executable, folder / "venv")
             fill(installation)
             stamp.write_text(recipe)
     return installation

@@ -7,6 +7,8 @@ from harness.cluster import CLIENTS, Cluster
 from harness.process import Processes
 from voltrack.engine.engine import compile_kernels
 
+pytest_plugins = ["tests.support.skips"]
+
 hypothesis.settings.register_profile(
     "seeded",
     derandomize=True,
@@ -50,7 +52,7 @@ def processes(tmp_path):
 
 @pytest.fixture
 def client():
-    """The default. A test that has `both_clients` gets each in turn."""
+    """The default Kafka client. A test that is marked `both_clients` runs with each client."""
     return CLIENTS[0]
 
 

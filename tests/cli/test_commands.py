@@ -9,9 +9,10 @@ import termios
 import numpy as np
 import pytest
 
-from harness import needs
+from harness import needs, process
 from harness.cluster import make_ticks, write_csv
-from harness.process import COMMAND, voltrack
+from harness.process import COMMAND
+from tests.support.commands import voltrack
 from voltrack import VolatilityTracker, cli
 
 TICKS = make_ticks(2, 400)
@@ -22,7 +23,8 @@ def rows_of(done):
 
 
 def test_track_gives_the_bits_of_the_library_from_standard_input(tmp_path):
-    done = voltrack("track", "-", input=write_csv(tmp_path / "in.csv", TICKS).read_text())
+    text = write_csv(tmp_path / "in.csv", TICKS).read_text()
+    done = process.voltrack("track", "-", input=text)
     rows = [row for row in rows_of(done) if row["symbol"] == "S1"]
     model = VolatilityTracker()
     returns = [float(row["return"]) for row in rows]
@@ -54,7 +56,7 @@ def test_symbols_stay_text_in_a_spreadsheet():
 def test_raw_trades_are_warned_of_once_unless_there_are_bars():
     file = needs.data("edge/btcusd_ticks.csv")
     assert voltrack("track", file).stderr.count("--bar 1m") == 1
-    with_bars = voltrack("track", file, env=os.environ | {"VOLTRACK_BAR": "1h"}).stderr
+    with_bars = voltrack("track", file, env={"VOLTRACK_BAR": "1h"}).stderr
     assert "are zero" not in with_bars
 
 
@@ -91,6 +93,12 @@ def test_a_long_run_shows_progress_on_a_terminal_and_ends_quietly_at_a_closed_pi
 def test_a_mistake_gets_a_message_and_no_traceback(arguments, cause):
     done = voltrack(*arguments, input="price\n1\n2\n3\n", check=False)
     assert done.returncode and cause in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_mistake_ends_a_real_process_with_one_line_and_exit_code_1():
+    done = process.voltrack("track", "nowhere.csv", check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "nowhere.csv: it cannot be read" in done.stderr
 
 
 def test_every_flag_has_a_variable_and_is_in_the_manual():

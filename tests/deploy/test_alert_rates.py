@@ -23,11 +23,11 @@ def test_nights_and_opens_are_quiet_and_a_dead_feed_is_found():
 
 
 def test_each_rule_fires_when_promtool_says_so():
+    promtool = needs.program("promtool")
     market = markets.market(16, spread=0.0)
     outage = (market.day == 7) & (np.arange(len(market.day)) % 78 // 26 == 1)
     ticks = ticks_of(market, market.returns * np.where(market.day >= 12, 5.0, 1.0), ~outage)
     firing = alerts.evaluate(ticks)
-    promtool = needs.program("promtool")
     assert all(fires.any() for fires in firing.rules.values())
     alerts.check_with_promtool(ticks, firing, promtool)
 

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from harness import needs
 from harness.cluster import START, make_ticks, write_csv
 from harness.process import voltrack, wait_for
 from tests.support.prometheus import DASHBOARDS, Variables, promtool, start_prometheus
@@ -13,6 +14,7 @@ DAYS = 400
 
 
 def test_the_dashboards_show_last_year_and_the_live_series_carries_on(processes, tmp_path):
+    needs.program("prometheus")
     end = int(time.time()) // DAY * DAY - DAY
     first = end - (DAYS - 1) * DAY
     ticks = make_ticks(2, 4 * DAYS - 3)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from harness import needs
 from harness.needs import ROOT
 from voltrack.cli import voltrack
 
@@ -35,6 +36,7 @@ def test_the_linters_pass(command):
 
 
 def test_the_image_compiles_every_kernel_that_the_service_runs(tmp_path, processes):
+    needs.build_of_the_kernels()
     cache = tmp_path / "kernels"
     (code,) = re.findall(r'python -c "(.*)"', DOCKERFILE.read_text())
     env = os.environ | {"NUMBA_CACHE_DIR": str(cache)}

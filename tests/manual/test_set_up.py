@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -16,7 +15,6 @@ from harness import needs
 from harness.cluster import Cluster, make_ticks
 from harness.process import voltrack
 
-UV = Path(sys.executable).with_name("uv")
 ANY_PORT = ("--listen", "127.0.0.1:0")
 
 
@@ -29,6 +27,7 @@ def run(*command, **options):
 @pytest.fixture
 def clone(tmp_path):
     """The files that git tracks, or would, as they are now."""
+    needs.uv()  # each test installs its copy
     git = needs.program("git")
     folder = tmp_path / "clone"
     listed = run(git, "ls-files", "--cached", "--others", "--exclude-standard", cwd=needs.ROOT)
@@ -84,16 +83,17 @@ def assert_each_missing_extra_is_named(home, folder):
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_installed_package_runs_bare_and_with_every_extra(way, clone, cluster, tmp_path):
+    uv = needs.uv()
     home = tmp_path / "environment"
     source = f"git+{clone.as_uri()}"
     extras = ",".join(
         tomllib.loads((clone / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     )
     if way == "wheel":
-        run(UV, "build", "--wheel", "--out-dir", tmp_path, clone)
+        run(uv, "build", "--wheel", "--out-dir", tmp_path, clone)
         source = next(tmp_path.glob("*.whl")).as_uri()
-    install = (UV, "pip", "install", "--python", home / "bin" / "python")
-    run(UV, "venv", "--python", sys.executable, home)
+    install = (uv, "pip", "install", "--python", home / "bin" / "python")
+    run(uv, "venv", "--python", sys.executable, home)
     run(*install, f"voltrack @ {source}", cwd=tmp_path)
     (marker,) = home.glob("lib/*/site-packages/voltrack/py.typed")
     if way == "git":

@@ -24,7 +24,8 @@ def _apicurio_jar():
         if not (folder / "complete").exists():
             artifact = f"io.apicurio:{':'.join(APICURIO.rsplit('-', 1))}:tar.gz:all"
             goal = ["dependency:copy", f"-Dartifact={artifact}", f"-DoutputDirectory={folder}"]
-            subprocess.run([needs.program("mvn"), "-q", "-B", *goal], check=True, cwd=folder)
+            maven = needs.program("mvn", needs.SCHEMA_REGISTRY)
+            subprocess.run([maven, "-q", "-B", *goal], check=True, cwd=folder)
             with tarfile.open(archive := folder / f"{APICURIO}-all.tar.gz") as packed:
                 packed.extractall(folder, filter="data")
             archive.unlink()
@@ -33,11 +34,12 @@ def _apicurio_jar():
 
 
 def start_apicurio(processes):
-    """Its process, and the URL at which it speaks Confluent's API. It keeps schemas in memory."""
+    """Returns its process, and the URL of its Confluent API. It keeps schemas in memory."""
+    java = needs.program("java", needs.SCHEMA_REGISTRY)
     port = free_port()
     options = ["-Xmx400m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
     options += [f"-Dquarkus.http.host={HOST}", f"-Dquarkus.http.port={port}"]
-    process = processes.start(needs.program("java"), *options, "-jar", _apicurio_jar())
+    process = processes.start(java, *options, "-jar", _apicurio_jar())
     url = f"http://{HOST}:{port}/apis/ccompat/v6"
 
     def answers():
@@ -70,7 +72,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class StandIn(ThreadingHTTPServer):
-    """Set `answer` to a status and a body to give that, or clear `answering` to hang."""
+    """A registry. Set `answer` to force a status and a body, or clear `answering` to hang."""
 
     def __init__(self, tls=None, login=None):
         super().__init__((HOST, 0), _Handler)
@@ -85,7 +87,7 @@ class StandIn(ThreadingHTTPServer):
         self.answering.set()
 
     def add(self, schema, kind="AVRO", name=None, references=()):
-        """Give the header of its records. Other schemas can refer to it by `name`."""
+        """Store a schema, and return the header for its records. Others refer to it by `name`."""
         answer = {"schema": schema if isinstance(schema, str) else json.dumps(schema)}
         answer |= {} if kind == "AVRO" else {"schemaType": kind}
         answer["references"] = [{"name": n, "subject": n, "version": 1} for n in references]
