@@ -12,7 +12,7 @@ from harness.soak.run import Soak
 
 
 def _start_log(path: Path) -> None:
-    """The file also has each fault's start and end, to lay beside the processes' logs."""
+    """Start the log. Its file also has each fault's start and end, to compare with other logs."""
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.INFO)
     log = logging.getLogger("soak")

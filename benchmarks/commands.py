@@ -26,7 +26,7 @@ from voltrack.kernels.sampling import SAMPLER
 
 
 def _run(version: Installation, *arguments: object, cache: str = "") -> tuple[float, float]:
-    """Seconds, and peak megabytes. The output is thrown away, so no disk is timed."""
+    """Returns a command's seconds and peak megabytes. Its output goes to no disk."""
     command = [str(part) for part in (version.executable, "-I", "-m", "voltrack", *arguments)]
     env = version.env | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     start = time.perf_counter()
@@ -52,7 +52,11 @@ def _prices(path: Path, n: int) -> Path:
 
 
 def _beside_release(small: Path, million: Path, folder: str) -> Iterator[Row]:
-    """Each version's later runs use the cache that its last first run filled."""
+    """Time this code and release 1.
+
+    A first run starts with an empty kernel cache. A later run uses the cache that the last of those
+    runs filled.
+    """
     versions = (PRESENT, releases.install(releases.RELEASES[0]))
     caches = {}
 
@@ -73,7 +77,7 @@ def _beside_release(small: Path, million: Path, folder: str) -> Iterator[Row]:
 
 
 def _timed(work: str, *arguments: object) -> Row:
-    _run(PRESENT, *arguments)  # which may have to compile
+    _run(PRESENT, *arguments)  # this run is not timed, as it may compile the kernels
     times = [_run(PRESENT, *arguments)[0] for _ in range(3)]
     span = f"{duration(min(times))} to {duration(max(times))}, in {len(times)} runs"
     return work, duration(statistics.median(times)), span

@@ -43,7 +43,7 @@ def _estimator(kind: Any) -> float:
 
 
 def _on_bars(with_ranges: bool) -> float:
-    """With the times of 5-minute bars, which bring in the clock and the day."""
+    """Time the tracker on 5-minute bars, so that its time-of-day and daily models run too."""
     model = VolatilityTracker()
     seconds_at = 300.0 * np.arange(len(RETURNS))
     model.track(WARM, seconds_at[:2000])
@@ -86,7 +86,7 @@ def _arch_appending() -> float:
 
 
 def _arch_refitting() -> None:
-    """On a window of 1,000, each fit starting from the one before."""
+    """Refit `arch` on a window of 1,000 returns. Each fit starts from the previous estimate."""
     params = None
     for end in range(1000, 8000, 50):
         model = arch_model(RETURNS[end - 1000 : end], mean="Zero")
@@ -119,7 +119,10 @@ def _each_window(fit: Callable[[Any], object], windows: Any, times: int) -> floa
 
 
 def _fit_rows(data: Path | None) -> Iterator[Row]:
-    """Both sides fit each window from nothing, and ours must reach scivol's likelihood."""
+    """Both libraries fit each window with no earlier estimate.
+
+    Our fit must reach a likelihood as high as scivol's.
+    """
     real = _daily_windows(data) if data else {}
     simulated = RETURNS.reshape(-1, WINDOW)
     for name, windows in {"simulated returns": simulated, **real}.items():
@@ -144,7 +147,10 @@ def _fit_rows(data: Path | None) -> Iterator[Row]:
 
 
 def warm_bank(symbols: int, threads: int = 1) -> Callable[[], float]:
-    """Gives a measure of the seconds a tick takes. Refits fall at different ticks, as when live."""
+    """Returns a function that measures the seconds that one tick takes in a warm bank.
+
+    The symbols refit at different ticks, as they do in a live service.
+    """
     bank = TrackerBank(threads=threads)
     generator = np.random.default_rng(0)
     names = [f"S{i}" for i in range(symbols)]

@@ -1,4 +1,4 @@
-"""A broker of the benchmark's own, and ticks produced faster than kafka-python can."""
+"""Starts a broker for a benchmark, and produces ticks faster than kafka-python can."""
 
 import contextlib
 import functools
@@ -35,7 +35,10 @@ def running_broker() -> Iterator[tuple[str, Processes]]:
 
 
 class Encoding:
-    """A tick is its three fields' bytes, joined. For speed, each is encoded only once."""
+    """How to write a tick: as the joined bytes of its three fields.
+
+    For speed, each value of a field is encoded only once.
+    """
 
     def __init__(self, symbol: Field, time: Field, value: Field) -> None:
         self.symbol = symbol
@@ -63,7 +66,10 @@ def symbol_name(number: int) -> str:
 
 
 class Feed:
-    """Ticks of so many symbols, a second apart in event time. `size` counts keys and values."""
+    """Produces ticks for many symbols. A symbol's ticks are a second apart in event time.
+
+    `size` counts the bytes of the keys and the values.
+    """
 
     def __init__(
         self, cluster: Cluster, symbols: int, encoding: Encoding = JSON, linger_ms: int = 5
@@ -92,9 +98,9 @@ class Feed:
         ]
 
     def send(self, ticks: range, per_record: int = 1, rate: float | None = None) -> list[float]:
-        """These tick numbers of each symbol, at most `rate` ticks a second.
+        """Send the ticks with these numbers for each symbol, at most `rate` ticks a second.
 
-        Gives the time at which each record of the last symbol was handed to the producer.
+        Returns the time at which the producer received each record of the last symbol.
         """
         producer = self._producer
         topic = self._topic
@@ -119,6 +125,6 @@ class Feed:
 
 
 def megabytes(process: Process, field: str = "VmRSS") -> float:
-    """Resident now, or with VmHWM at its peak. Linux only."""
+    """Returns a process's resident memory, or its peak for the field VmHWM. Linux only."""
     lines = Path(f"/proc/{process.popen.pid}/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6

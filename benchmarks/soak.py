@@ -35,7 +35,7 @@ def crash(cluster: Cluster, kills: int, serve: Sequence[str]) -> None:
 
 
 def stream(cluster: Cluster, ticks: int, serve: Sequence[str]) -> None:
-    """With a checkpoint, forecasts, a scrape and a view of the page about every second."""
+    """Run a long stream. About every second, checkpoint, publish, scrape and view the page."""
     flags = ("--checkpoint-interval", "1s", "--session-timeout", "10s", *serve)
     service = cluster.serve(*flags, "--forecast-topic", f"{cluster.topic}-f").ready()
     sizes = []

@@ -1,4 +1,4 @@
-"""Measurements taken in turn, so that a slow minute hurts each alike."""
+"""Measurements that take turns, so that a slow minute of the machine affects all equally."""
 
 import statistics
 import time
@@ -17,7 +17,7 @@ def seconds(work: Callable[[], object], times: int = 1) -> float:
 
 
 def in_turn(*measures: Callable[[], float], rounds: int = 9) -> list[Rounds]:
-    """Each measure's result in each round."""
+    """Run the measures one after another, in rounds. Returns each one's result in each round."""
     results = [[measure() for measure in measures] for _ in range(rounds)]
     return list(zip(*results, strict=True))
 

@@ -1,8 +1,10 @@
-"""Consumers that run in turns of half a second, each frozen while the others have theirs.
+"""Runs consumers in turns of half a second. While one consumer runs, the others are frozen.
 
-A shared machine's speed drifts over seconds, by more than the differences to be measured. Each has
-every core in its turn. Its clock runs on while it is frozen, so the caller stretches its intervals
-by the number of consumers, and gives it a session timeout that outlasts any wait.
+The speed of a shared machine changes within seconds, by more than the differences that we measure.
+Short turns spread those changes over all the consumers. In its turn, a consumer has every core.
+
+A frozen consumer's clock keeps running. So the caller multiplies the consumer's intervals by the
+number of consumers, and sets a session timeout that is longer than any wait.
 """
 
 import signal
@@ -31,10 +33,12 @@ def tick_time(blocks: Sequence[Block]) -> float:
 
 @dataclass
 class Runner:
-    """`ticks` counts what it has consumed. It is measured past `start`, and short of `end`.
+    """One consumer that takes turns.
 
-    `chore` is done once in each `chore_every` seconds of its running time, and on its clock.
-    `offsets` gathers what `committed` gives after each measured turn, and before the first.
+    `ticks` returns how many ticks the consumer has read. Only the ticks between `start` and `end`
+    are measured. `chore` is called once in every `chore_every` seconds that the consumer runs, and
+    its time counts as the consumer's. `offsets` collects the result of `committed` before the first
+    measured turn, and after each one.
     """
 
     process: Process
@@ -50,8 +54,11 @@ class Runner:
     _chores: int = 0
 
     def take_turn(self, length: float, count: bool) -> Block:
-        """Gives its totals so far. Counting is work for the consumer, so it is seldom asked for."""
-        if self.process.popen.poll() is not None:  # or it would only seem slow
+        """Let the consumer run for a turn. Returns its totals so far.
+
+        Counting its ticks is work for the consumer, so the count is seldom requested.
+        """
+        if self.process.popen.poll() is not None:  # a dead consumer must not pass for a slow one
             raise SystemExit(f"a consumer ended before its time:\n{self.process.log[-2000:]}")
         begun = time.perf_counter()
         self.process.signal(signal.SIGCONT)
@@ -66,7 +73,7 @@ class Runner:
 
 
 def _line_up(runners: Sequence[Runner]) -> None:
-    """Freeze each as soon as it is under way, so that it does not use up its backlog."""
+    """Freeze each consumer as soon as it is consuming, so that it keeps its backlog."""
     waiting = list(runners)
 
     def all_frozen() -> bool:
@@ -90,9 +97,9 @@ def _rounds(runners: Sequence[Runner], turns: int, length: float) -> list[Block]
 
 
 def run(runners: Sequence[Runner], seconds: float, blocks: int) -> None:
-    """Give each so many seconds, and fill its `blocks`. They are left frozen.
+    """Run each consumer for this many seconds, and fill its `blocks`. All end frozen.
 
-    A block in which a consumer's backlog ran out is left out, as are its later ones.
+    If a consumer's backlog runs out in a block, that block and its later blocks are left out.
     """
     turns = max(round(seconds / blocks / TURN), 1)
     length = seconds / blocks / turns

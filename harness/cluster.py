@@ -1,4 +1,4 @@
-"""A topic and a group on a real broker, and the state that a file run says they should reach."""
+"""A topic and a group on a real broker, and ways to compare their state with a run on a file."""
 
 import contextlib
 import json
@@ -54,7 +54,7 @@ def file_run(path, **settings):
 
 
 def stored_bodies(records):
-    """Each symbol's state in a state topic's records, replayed in the slow and obvious way."""
+    """Returns each symbol's state from a state topic's records, by a slow and obvious recovery."""
     latest = {tuple(json.loads(record.key)[1:]): record.value for record in records}
     found = {}
     for (*partition, symbol), data in latest.items():
@@ -105,7 +105,7 @@ class Cluster:
         return KafkaProducer(bootstrap_servers=self.address.split(","), **sizes, **options)
 
     def send(self, ticks, partition=None, producer=None, topic=None):
-        """A tick a record, or raw (key, value) pairs."""
+        """Send each tick as one record. A (key, value) pair is sent as it is."""
         producer = producer or self.producer
         sent = []
         for tick in ticks:
@@ -123,7 +123,7 @@ class Cluster:
         return self.processes.voltrack("serve", *place, *quick, *arguments, env=env)
 
     def read(self, topic):
-        """As a read_committed consumer sees it."""
+        """Yields a topic's records, as a read_committed consumer sees them."""
         with contextlib.closing(Topics(Connection(self.address, {}))) as topics:
             yield from topics.read(topic, range(topics.partitions(topic)), lambda: None)
 

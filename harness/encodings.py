@@ -37,7 +37,7 @@ def avro(schema, message):
 
 
 def descriptor_set(files):
-    """Of the last of these `.proto` texts, by name, with all that it imports."""
+    """Compile the last of these `.proto` files with its imports. `files` maps names to texts."""
     standard = importlib.resources.files("grpc_tools") / "_proto"
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
@@ -61,7 +61,10 @@ def as_batch(values, key=b"KEY"):
 
 
 def decode(decoder, *values, key=b"KEY"):
-    """Once the schemas have come: each tick's symbol, time and value, and then the rejections."""
+    """Decode the values, once their schemas have arrived.
+
+    Returns each tick's symbol, time and value, followed by the reason for each rejected record.
+    """
 
     def attempt():
         try:

@@ -30,7 +30,7 @@ def voltrack(*arguments, check=True, **options):
 
 
 def fetch(url):
-    """The status and the text."""
+    """Returns the HTTP status and the text of a GET request."""
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
         with opener.open(url, timeout=30) as response:
@@ -113,7 +113,7 @@ class Process:
 
 
 class Processes:
-    """Kills what is still running at the end."""
+    """Starts processes, and kills those that still run when the `with` block ends."""
 
     def __init__(self, folder):
         self.folder = folder

@@ -58,7 +58,7 @@ def _held(rule: str, condition: Bools) -> Bools:
 
 
 def _spike(variances: Floats) -> Bools:
-    """The minutes start on a whole hour."""
+    """Returns whether the spike rule fires at each minute. The first minute is a whole hour."""
     factor, days = _numbers(r"> (\d+) \* avg_over_time\(.*\[(\d+)d:1h\]", RULES[SPIKE]["expr"])
     hourly = variances[::60]
     at = np.arange(len(variances))
@@ -86,7 +86,7 @@ def _overdue(engine: Engine, minutes: Ints) -> Bools:
 
 
 def _stopping(ticks: TickBatch, stops: Ints) -> Iterator[tuple[int, Engine]]:
-    """An engine that has learned up to and with each of these ticks in turn."""
+    """Yields each stop, with an engine that has learned the ticks up to and including it."""
     engine = Engine(ModelSettings())
     learned = 0
     for stop in stops.tolist():
@@ -129,7 +129,7 @@ def trading_days(ticks: TickBatch) -> int:
 
 
 def share_of_days(ticks: TickBatch, firing: Firing, rule: str) -> float:
-    """All UTC dates on which the rule fires, holidays too, over the number of trading days."""
+    """Returns the number of UTC dates on which the rule fires, divided by the trading days."""
     return len(np.unique(firing.minutes[firing.rules[rule]] // DAY)) / trading_days(ticks)
 
 

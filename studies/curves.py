@@ -37,7 +37,10 @@ def simulate(thetas: Floats, dof: int | None, seed: int) -> Floats:
 
 
 def errors(thetas: Floats, dof: int | None, runs: int, seed: int) -> tuple[Floats, float]:
-    """By parameter, the RMSE of `adaptive` over a rolling GARCH's. And its intervals' coverage."""
+    """Returns each parameter's RMSE in `adaptive`, divided by its RMSE in a rolling GARCH.
+
+    Also returns how often the 95% intervals of `adaptive` cover the truth.
+    """
     ticks = np.arange(FIRST, N + 1, EVERY)
     rows = []
     for run in range(runs):
@@ -66,7 +69,7 @@ def all_errors(runs: int) -> dict[tuple[str, str], tuple[Floats, float]]:
 
 
 def alarms(returns: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The number of the return that raised each, from 1, and its direction."""
+    """Returns the number of the return that raised each alarm, from 1, and the directions."""
     ticks = TickBatch.of(["A"], 0, NO_TIME, returns, False)
     outcome = Engine(ModelSettings()).learn(ticks, summarise=True)
     at = np.flatnonzero(outcome.flags & CHANGE)
@@ -74,13 +77,16 @@ def alarms(returns: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 
 def false_alarms(theta: tuple[float, ...], dof: int | None, runs: int) -> float:
-    """In 10,000 ticks."""
+    """Returns the number of alarms in 10,000 returns whose parameters are constant."""
     thetas = np.tile(theta, (20_000, 1))
     return sum(len(alarms(simulate(thetas, dof, run))[0]) for run in range(runs)) / (2 * runs)
 
 
 def delays(theta: tuple[float, ...], dof: int | None, factor: float, runs: int) -> Floats:
-    """Ticks from a step in omega to an alarm in its direction. Infinite past 1,000."""
+    """Returns each run's ticks from a step in omega until an alarm in the step's direction.
+
+    The delay is infinite if no such alarm comes within 1,000 ticks.
+    """
     found = []
     for run in range(runs):
         step = 3000 + run % 50  # at any place between two refits

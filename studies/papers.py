@@ -44,7 +44,7 @@ def rejections(design: Design, n: int, runs: int, dof: float | None = None, **ho
 
 
 def coverage(design: Design, n: int, runs: int, **how: Any) -> tuple[Floats, Floats]:
-    """For each parameter: of the pointwise 95% intervals, and of the simultaneous band."""
+    """Returns each parameter's coverage by the pointwise 95% intervals, and by the band."""
     points = []
     bands = []
     for seed in range(runs):
@@ -70,7 +70,11 @@ def atv_means(shift: float, speed: float, runs: int) -> Floats:
 
 
 def explosive_arch(alpha: float, n: int, runs: int) -> tuple[float, float, float, int]:
-    """The mean and spread of alpha, how often omega is marked, and the paths that overflowed."""
+    """Fit ARCH(1) with no constraint to simulated paths.
+
+    Returns the mean and the standard deviation of alpha, how often omega is marked as unidentified,
+    and the number of paths that overflowed.
+    """
     fits = []
     overflows = 0
     for seed in range(runs):
@@ -85,7 +89,11 @@ def explosive_arch(alpha: float, n: int, runs: int) -> tuple[float, float, float
 
 
 def theoretical_spread(alpha: float, n: int) -> float:
-    """Explosive: alpha sqrt(2 / n). Stationary: from the information, on one long path."""
+    """Returns the standard deviation that theory predicts for the estimate of alpha.
+
+    For an explosive model it is alpha sqrt(2 / n). For a stationary model it comes from the Fisher
+    information of one long path.
+    """
     if math.log(alpha) - 1.2704 >= 0.0:  # E log z ** 2 for a Gaussian z
         return alpha * math.sqrt(2.0 / n)
     y = offline.simulate(10**6, 1.0, alpha, seed=1).returns ** 2

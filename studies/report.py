@@ -37,7 +37,7 @@ class BandStudy(NamedTuple):
 
 
 def bands(design: Design, runs: int, dof: float | None = None, points: int = 101) -> BandStudy:
-    """Of the report's leading curves, on 4,000 returns."""
+    """Study the bands of the report's main curves, on paths of 4,000 returns."""
     n = 4000
     rows = []
     for seed in range(runs):
@@ -86,7 +86,10 @@ def intraday_fit(days: int, seed: int, dof: float | None, adjusted: bool) -> lis
 
 
 def independence_rejections(n: int, level: float, after: float, runs: int) -> float:
-    """Breaches come at the rate `level`, but with probability `after` just after another."""
+    """Returns how often Christoffersen's test rejects at 5%.
+
+    Breaches come at the rate `level`, but with probability `after` just after another breach.
+    """
     calm = level * (1.0 - after) / (1.0 - level)
     draws = np.random.default_rng(0).random((n, runs))
     hits = np.zeros((n + 1, runs), bool)
@@ -96,7 +99,10 @@ def independence_rejections(n: int, level: float, after: float, runs: int) -> fl
 
 
 def shortfall_rejections(n: int, dof: float, excess: float, runs: int) -> float:
-    """Student's losses at 2.5%, whose true shortfall is `excess` times the stated one."""
+    """Returns how often McNeil and Frey's test rejects at 5%.
+
+    The losses follow Student's t. Their true 2.5% shortfall is `excess` times the stated one.
+    """
     risk = stats.t.isf(0.025, dof)
     shortfall = stats.t.pdf(risk, dof) / 0.025 * (dof + risk**2) / (dof - 1.0)
     losses = np.random.default_rng(0).standard_t(dof, (runs, n))

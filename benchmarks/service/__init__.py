@@ -11,7 +11,7 @@ PARTS = {"state": state, "rates": rates, "latency": latency, "restore": restore}
 
 
 def report(plan: Plan, parts: Iterable[str] = PARTS) -> None:
-    """Each part has a new broker, which is not busy compacting another's topics."""
+    """Run each part on a new broker, so that no part waits for the compaction of older topics."""
     if plan.scale != 1.0:
         print(f"\nAt a scale of {plan.scale:g}, these figures only show that the benchmark runs.")
     for name in parts:

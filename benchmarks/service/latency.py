@@ -1,4 +1,7 @@
-"""From produced to readable, at half the top rate, beside release 1."""
+"""The delay from producing a tick to reading its figures, for this code and for release 1.
+
+Each service runs at half of its highest rate.
+"""
 
 import contextlib
 import time
@@ -18,8 +21,8 @@ from studies.tables import table
 
 _SYMBOLS = 1000
 _MOST_RATE = 450_000  # ticks a second that the backlog allows
-_WINDOWS = 2  # of a checkpoint interval each
-_LEAD_IN = 0.1  # of an interval
+_WINDOWS = 2  # each lasts one checkpoint interval
+_LEAD_IN = 0.1  # the share of an interval that is not measured
 _PAUSE = 0.01  # seconds between an answer and the next question
 _PATIENCE = 120.0  # seconds to catch up in
 _PERCENTILES = {"median": 50, "99th percentile": 99}
@@ -35,20 +38,20 @@ _HEADER = (
 
 
 class _Delays(NamedTuple):
-    """Of the last symbol's ticks, in seconds, and the rate that the producer kept."""
+    """The delays of the last symbol's ticks in seconds, and the rate that the producer reached."""
 
     seconds: np.ndarray
     rate: float
 
     def percentile(self, level: int) -> tuple[float, list[float]]:
-        """Of all, and of each window."""
+        """Returns a percentile of all the delays, and the same percentile in each window."""
         parts = [self.seconds, *np.array_split(self.seconds, _WINDOWS)]
         whole, *windows = (float(np.percentile(part, level)) for part in parts)
         return whole, windows
 
 
 def _top_rates(services: Sequence[Service], plan: Plan) -> list[float]:
-    """On one backlog, in turns, for a checkpoint interval each."""
+    """Measure each service's highest rate. They read one backlog in turns, for one interval."""
     cluster = services[0].cluster
     symbols = services[0].symbols
     ticks = backlog(plan, plan.interval, symbols, _MOST_RATE)
@@ -62,7 +65,7 @@ def _top_rates(services: Sequence[Service], plan: Plan) -> list[float]:
 
 
 def _delays(service: Service, rate: float, plan: Plan) -> _Delays:
-    """A tick is readable at the first answer that counts it."""
+    """A tick's delay ends with the first answer of the service that counts the tick."""
     each = rate * plan.interval / service.symbols
     skipped = round(_LEAD_IN * each)
     first = service.ticks()
@@ -87,7 +90,7 @@ def _delays(service: Service, rate: float, plan: Plan) -> _Delays:
 
 
 def _live(service: Service, rates: Sequence[float], plan: Plan) -> list[_Delays]:
-    """It runs alone and is never frozen."""
+    """Measure one service's delays. The service runs alone, and is never frozen."""
     service.start(plan.interval).learned(load.WARM)
     found = [_delays(service, rate, plan) for rate in rates]
     service.process.kill()

@@ -1,4 +1,4 @@
-"""How fast a backlog is worked off: beside Quix Streams, and in Avro beside JSON."""
+"""How fast a backlog is consumed: voltrack against Quix Streams, and Avro against JSON."""
 
 import contextlib
 import functools
@@ -17,7 +17,7 @@ from harness.process import Processes
 from studies.tables import table
 
 _SYMBOLS = 1000
-_BLOCKS = 4  # of turns
+_BLOCKS = 4  # a block is several turns of each consumer
 _QUIX_INTERVAL = 5.0  # seconds between its commits, by default
 _SCRAPE_INTERVAL = 15.0
 _QUIX = "Quix Streams"
@@ -34,7 +34,7 @@ _HEADER = ("Work", "Ours", "Peer", "Theirs", "As fast", "Range of the blocks", "
 
 
 def _quix(cluster: Cluster, symbols: int, end: int, interval: float) -> Runner:
-    """It reads the records that warmed the others first, and is measured past them."""
+    """Start Quix Streams. It first reads the others' warm-up records, which are not measured."""
     group = uuid.uuid4().hex
     place = cluster.address, cluster.topic, group, interval, cluster.processes.folder / group
     peer = cluster.processes.start(sys.executable, "-m", "benchmarks.consumers", *place)
@@ -47,7 +47,7 @@ def _quix(cluster: Cluster, symbols: int, end: int, interval: float) -> Runner:
 
 
 def _row(work: str, ours: Runner, peer: str, theirs: Runner) -> tuple[str, ...]:
-    """Over the blocks in which both had records left."""
+    """Compare two consumers, in the blocks in which both still had records to read."""
     pairs = list(zip(ours.blocks, theirs.blocks, strict=False))
     our_time, their_time = map(tick_time, zip(*pairs, strict=True))
     times = [(tick_time([a]), tick_time([b])) for a, b in pairs]
@@ -57,7 +57,7 @@ def _row(work: str, ours: Runner, peer: str, theirs: Runner) -> tuple[str, ...]:
 
 
 def _measure(topics: dict[str, Cluster], plan: Plan) -> dict[tuple[str, str], Runner]:
-    """Each consumer's turns, by its work and its client."""
+    """Returns each consumer's turns. The key is the consumer's work and its Kafka client."""
     symbols = plan.count(_SYMBOLS)
     seconds = plan.intervals * plan.interval
     services = {
@@ -89,7 +89,7 @@ def _measure(topics: dict[str, Cluster], plan: Plan) -> dict[tuple[str, str], Ru
             runner.chore = scrape
             runner.chore_every = _SCRAPE_INTERVAL * plan.scale
         runners[form, client] = runner
-    # Those on one topic are compared, so their turns are next to each other.
+    # Consumers of the same topic are compared, so they take consecutive turns.
     order = [_ARRAYS, _SCRAPED, _SINGLES, _AVRO]
     in_order = sorted(runners, key=lambda key: order.index(key[0]))
     turns.run([runners[key] for key in in_order], seconds, _BLOCKS)

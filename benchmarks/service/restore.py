@@ -22,7 +22,11 @@ _HEADER = ("After", "Time", "Ours", "Release 1", "As fast", "Range of the rounds
 
 
 class _Restore(NamedTuple):
-    """The seconds that the log gives, those from the command to the figures, and the peak MB."""
+    """The cost of one restore.
+
+    It has the seconds that the service logs, the seconds from the command's start until the figures
+    can be read, and the peak megabytes.
+    """
 
     logged: float
     whole: float
@@ -45,10 +49,10 @@ def _restore(service: Service, plan: Plan, ticks: int, clean: bool) -> _Restore:
 
 
 def _learn(release: Service, ours: Service, busy: Service, plan: Plan) -> list[float]:
-    """Gives each one's peak MB.
+    """Let the services learn the ticks. Returns each service's peak megabytes.
 
-    The first two make a single checkpoint, at their stop, so their topics are as if fully
-    compacted. `busy` checkpoints as usual, and is only there for its memory.
+    The first two services make one checkpoint, when they stop. So their state topics look fully
+    compacted. `busy` makes checkpoints as usual, and only its memory is measured.
     """
     warm_records(release.cluster, release.symbols)
     for service, interval in ((release, 3600), (ours, 3600), (busy, plan.interval)):
@@ -72,7 +76,11 @@ def _rows(
 
 
 def report(address: str, processes: Processes, plan: Plan) -> None:
-    """Both clients restore with kafka-python, so one is timed. Release 1 has no log to learn."""
+    """Print the table of restores.
+
+    Both Kafka clients restore with kafka-python, so only one is timed. Release 1 has no tick log to
+    recover.
+    """
     symbols = plan.count(_SYMBOLS)
     sides = (release_1(), plan.ours[0], plan.ours[-1])
     with Cluster(address, processes, 1) as cluster:

@@ -35,12 +35,12 @@ def release_1() -> Side:
 
 
 class Plan(NamedTuple):
-    """What to measure. `scale` shrinks sizes, durations and intervals alike."""
+    """What to measure. `scale` multiplies all the sizes, durations and intervals."""
 
     clients: tuple[str, ...] = CLIENTS
     scale: float = 1.0
     scraped: bool = False
-    intervals: int = 1  # between checkpoints, for which each consumer's rate is measured
+    intervals: int = 1  # each consumer's rate is measured for this many checkpoint intervals
 
     @property
     def ours(self) -> list[Side]:
@@ -67,7 +67,7 @@ def committed(cluster: Cluster, group: str) -> int:
 
 
 class Service:
-    """A group of its own on a cluster's topic, with one instance at a time."""
+    """A consumer group on a cluster's topic. The group runs one instance at a time."""
 
     def __init__(self, side: Side, cluster: Cluster, symbols: int) -> None:
         self.side = side
@@ -77,7 +77,7 @@ class Service:
         self.state_topic = f"voltrack-state-{self.group}"
 
     def start(self, interval: float, *flags: object) -> "Service":
-        """With so many seconds between checkpoints."""
+        """Start an instance, with the given number of seconds between its checkpoints."""
         installation = self.side.installation
         cluster = self.cluster
         command = [installation.executable, "-I", "-m", "voltrack", "serve", *self.side.flags]
@@ -91,7 +91,7 @@ class Service:
         return self
 
     def ticks(self) -> int:
-        """The last symbol's, which is far cheaper to ask for than a scrape."""
+        """Returns the last symbol's count of ticks, which is far cheaper than a scrape."""
         if not self._port:
             if not (found := re.search(r"http://127\.0\.0\.1:(\d+)", self.process.log)):
                 return 0
@@ -115,7 +115,7 @@ class Service:
         self.process.wait_for(lambda: self.committed() == records, "a checkpoint", _PATIENCE)
 
     def in_turns(self, interval: float, end: int, *flags: object) -> turns.Runner:
-        """Start it on its warm state, with a backlog that ends at this tick of each symbol."""
+        """Start an instance on the warm state. Its backlog ends at this tick of each symbol."""
         self.start(interval, "--session-timeout", f"{turns.SESSION_TIMEOUT}s", *flags)
         bounds = self.symbols * load.WARM, self.symbols * end
         return turns.Runner(
@@ -123,19 +123,22 @@ class Service:
         )
 
     def check_undisturbed(self) -> None:
-        """An instance that lost its partition has done some of its work twice."""
+        """Fail if the instance lost its partition, because it then did some work twice."""
         if self.process.log.count("took over") != 1:
             raise SystemExit(f"{self.side.name} lost its partition:\n{self.process.log[-3000:]}")
 
 
 def warm_records(cluster: Cluster, symbols: int) -> int:
-    """Produce what fills each symbol's buffer. Gives the number of records."""
+    """Produce enough ticks to fill each symbol's buffer. Returns the number of records."""
     load.Feed(cluster, symbols).send(range(load.WARM), 100)
     return symbols * load.WARM // 100
 
 
 def warm(services: Sequence[Service]) -> None:
-    """Leave each group with warm symbols and no instance, so no later checkpoint owes for them."""
+    """Let each group learn the warm-up ticks, and then stop its instance.
+
+    The stop saves every symbol, so the measured checkpoints hold nothing from the warm-up.
+    """
     for cluster, symbols in {service.cluster: service.symbols for service in services}.items():
         warm_records(cluster, symbols)
     for service in services:
@@ -146,6 +149,6 @@ def warm(services: Sequence[Service]) -> None:
 
 
 def backlog(plan: Plan, seconds: float, symbols: int, rate: float) -> range:
-    """The ticks of each symbol that last a consumer of this rate through its start and turns."""
+    """Returns the ticks for each symbol that keep a consumer of this rate busy to the end."""
     running = seconds + turns.LEAD_IN * turns.TURN * plan.scale + 0.5
     return range(load.WARM, load.WARM + 100 * round(running * rate / symbols / 100))

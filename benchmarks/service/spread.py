@@ -6,7 +6,10 @@ from benchmarks.timing import duration
 
 
 def ratio(ours: float, theirs: float, pairs: Sequence[tuple[float, float]]) -> tuple[str, str]:
-    """Two cells: their time over ours, and its range over pairs of our time and theirs."""
+    """Returns two cells: the peer's time divided by ours, and the range of that ratio.
+
+    The range is taken over the pairs of our time and the peer's time.
+    """
     return f"{theirs / ours:.3g}×", span([b / a for a, b in pairs], lambda value: f"{value:.3g}×")
 
 

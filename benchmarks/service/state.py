@@ -20,7 +20,8 @@ from studies.tables import table
 
 _SYMBOLS = 200
 _STEP = round(CHECKPOINT_INTERVAL)  # ticks of each symbol between checkpoints, at one a second
-_STEPS, _RELEASE_STEPS = 3600 // _STEP, 12  # release 1 writes the same at each
+_STEPS = 3600 // _STEP
+_RELEASE_STEPS = 12  # fewer are enough, as release 1 writes the same amount at each step
 _INTERVAL = 0.05  # seconds
 _HEADER = (
     "Version",
@@ -49,7 +50,7 @@ def _row(side: Side, cluster: Cluster, steps: int) -> tuple[str, ...]:
     cluster.create(service.state_topic, cleanup_policy="compact", min_compaction_lag_ms=86_400_000)
     records = warm_records(cluster, _SYMBOLS)
     service.start(_INTERVAL).saved(records)
-    # A step lingers until it is whole, so that no checkpoint falls in the middle of it.
+    # The producer sends a step as one batch, so that no checkpoint falls inside a step.
     feed = load.Feed(cluster, _SYMBOLS, linger_ms=1000)
     marks = [(_end(service), 0)]
     first = _checkpoints(service)

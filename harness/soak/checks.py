@@ -10,7 +10,7 @@ def _read(cluster, observer, topic):
 
 
 def check_input(cluster, observer, feed):
-    """First, so that a fault of the brokers or of the producer is not blamed on the service."""
+    """Check the input topic first, so that the service is not blamed for a fault in it."""
     held = [json.loads(record.value) for record in _read(cluster, observer, cluster.topic)]
     assert held == sorted(feed.ticks, key=lambda tick: feed.partition_of[tick["symbol"]]), (
         f"the input's {len(held)} ticks are not the {len(feed.ticks)} that the producer committed"
@@ -25,7 +25,7 @@ def check_state(cluster, observer, feed):
 
 
 def check_forecasts(cluster, observer, feed, topic):
-    """Each symbol has one for each of its returns, in order."""
+    """Check that each symbol has one forecast for each of its returns, in order."""
     published = {symbol: [] for symbol in feed.partition_of}
     for record in _read(cluster, observer, topic):
         published[record.key.decode()].append(json.loads(record.value)["ticks"])
@@ -52,7 +52,10 @@ def cleaned_offsets(cluster, brokers):
 
 
 def check_compaction(cluster, observer, before, after):
-    """Each replica was compacted between the two. Gives the records left, and the offsets used."""
+    """Check that each replica was compacted between two results of `cleaned_offsets`.
+
+    Returns the number of records that remain, and the number of offsets that were used.
+    """
     idle = [replica for replica in after if after[replica] <= before[replica]]
     assert not idle, f"the cleaner did not run among the faults, on (node, partition) {idle}"
     topic = cluster.state_topic

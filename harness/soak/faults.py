@@ -15,9 +15,10 @@ class Injector:
         self._observer = observer
 
     def inject(self, fault):
-        """Gives the time of its end: when its targets are thawed or started again.
+        """Cause the fault. Returns the time at which its targets were thawed or started again.
 
-        A broker counts as started once it listens. An instance's start counts towards resuming.
+        A broker counts as started once it listens. The time that an instance takes to start is part
+        of the service's time to resume.
         """
         time.sleep(fault.delay)
         log.debug("begins: %s", fault)

@@ -15,8 +15,11 @@ from harness.soak.observer import client_settings
 
 log = logging.getLogger("soak")
 
-_SYMBOLS_A_PARTITION, _TICKS_A_SYMBOL = 2, 3  # in each transaction
-_PAUSE, _PATIENCE, _LONGEST_OUTAGE = 0.2, 3.0, 300.0  # seconds
+_SYMBOLS_A_PARTITION = 2
+_TICKS_A_SYMBOL = 3  # in each transaction
+_PAUSE = 0.2  # seconds
+_PATIENCE = 3.0  # seconds
+_LONGEST_OUTAGE = 300.0  # seconds
 _SHARE_ABORTED = 0.15
 
 
@@ -26,9 +29,10 @@ class Commit(NamedTuple):
 
 
 class Feed:
-    """Ticks that are not committed are followed by others, with the same times and other prices.
+    """Produces ticks in transactions, of which some are aborted.
 
-    So a service that learns an aborted tick cannot end in the right state.
+    After an abort, the feed sends ticks with the same times and other prices. So a service that
+    learns an aborted tick cannot end in the right state.
     """
 
     def __init__(self, cluster, observer, seed):
@@ -64,7 +68,7 @@ class Feed:
         return next((commit for commit in self.commits if commit.began > moment), None)
 
     def _new_producer(self):
-        """It takes the same id, which ends the transaction that the last one left open."""
+        """The new producer takes the old one's id, which ends any transaction that is open."""
         own = {"transactional.id": f"{self._cluster.topic}-feed", "transaction.timeout.ms": 30_000}
         deadline = time.monotonic() + _LONGEST_OUTAGE
         while True:
@@ -93,7 +97,7 @@ class Feed:
         return ticks
 
     def _transact(self, producer, ticks, ends):
-        """Fills `ends`. A commit is asked for only once the brokers have each record."""
+        """Run one transaction, and fill `ends`. It commits only once the brokers have it all."""
         delivered = []
 
         def on_delivery(error, message):
@@ -112,7 +116,7 @@ class Feed:
             producer.flush(_PATIENCE)
             if len(delivered) < len(ticks):
                 return "failed"
-            time.sleep(_PAUSE / 2)  # in which a reader of uncommitted records would take them
+            time.sleep(_PAUSE / 2)  # time for a faulty reader to take the uncommitted records
             if self._chance.random() < _SHARE_ABORTED:
                 producer.abort_transaction(_PATIENCE)
                 return "aborted"

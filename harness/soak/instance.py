@@ -18,7 +18,11 @@ _GRACE_PERIOD = 30
 
 
 class Instance:
-    """A fault holds `lock`, so that what it does is not taken for the instance's own failure."""
+    """One instance of the service, with a supervisor that starts it again if it fails.
+
+    A fault holds `lock` while it acts, so that the supervisor does not take the fault for a
+    failure.
+    """
 
     def __init__(self, number, cluster, arguments, incidents):
         self.number = number
@@ -68,7 +72,7 @@ class Instance:
         self.process.signal(signal.SIGCONT)
 
     def _probe(self, route):
-        """The status, 0 for no answer, or None before it listens."""
+        """Returns the HTTP status, 0 if no answer came, or None if it does not listen yet."""
         if not (url := re.search(r"http://127.0.0.1:\d+", self.process.log)):
             return None
         with contextlib.suppress(OSError, http.client.HTTPException):
@@ -88,7 +92,7 @@ class Instance:
                     failures = 0
 
     def _revive(self, is_unhealthy):
-        """Start it again if it has exited or is unhealthy, and say whether it was."""
+        """Start the instance again if it has exited or is unhealthy. Returns whether it did."""
         if not self._has_exited():
             if not is_unhealthy:
                 return False

@@ -1,4 +1,4 @@
-"""What the brokers hold, read with librdkafka so that the service's client is not its own judge."""
+"""Reads what the brokers hold. It uses librdkafka, so that kafka-python does not check itself."""
 
 import contextlib
 import logging
@@ -28,7 +28,10 @@ def client_settings(address):
 
 
 class Observer:
-    """It has no admin client: that of librdkafka 2.12 can crash when a coordinator goes away."""
+    """Reads offsets and records from the brokers.
+
+    It uses no admin client, because that of librdkafka 2.12 can crash when a coordinator goes away.
+    """
 
     def __init__(self, address, group):
         self._settings = client_settings(address) | {
@@ -64,7 +67,7 @@ class Observer:
         return all(p.leader >= 0 and len(p.isrs) == len(p.replicas) for p in partitions)
 
     def end(self, topic, partition, seconds=90):
-        """The high watermark, which a new leader withholds for a moment."""
+        """Returns the high watermark. A new leader does not tell it at once, so this retries."""
         deadline = time.monotonic() + seconds
         with self._consumer("read_uncommitted") as consumer:
             while time.monotonic() < deadline:

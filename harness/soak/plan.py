@@ -77,7 +77,10 @@ def _draw_round(chance):
 
 
 def rounds(seed, faults):
-    """Lists of faults that overlap, with at least so many in all. Each kind comes once first."""
+    """Returns rounds of overlapping faults, with at least this many faults in all.
+
+    The first rounds have each kind of fault once.
+    """
     chance = random.Random(seed)
     planned = [_draw(chance, kinds, is_opening=True) for kinds in _EACH_KIND_ONCE]
     while sum(map(len, planned)) < faults:

@@ -69,7 +69,10 @@ def _listed(counts):
 
 @contextlib.contextmanager
 def _in_background(*loops):
-    """Each runs until the block is left. A loop's error replaces one that it may have caused."""
+    """Run each loop in a thread until the block ends.
+
+    If a loop fails, its error is raised in place of the block's, which it may have caused.
+    """
     stop = threading.Event()
     with ThreadPoolExecutor(len(loops)) as pool:
         running = [pool.submit(loop, stop) for loop in loops]
@@ -82,7 +85,7 @@ def _in_background(*loops):
 
 
 class Soak:
-    """`run` raises AssertionError if the service fails. `result` has what was seen until then."""
+    """One soak. `run` raises AssertionError if the service fails, and `result` stays readable."""
 
     def __init__(self, folder, seed, faults, arguments=(), is_mixed=False):
         self._is_mixed = is_mixed  # the second instance then runs on the other client
@@ -105,7 +108,7 @@ class Soak:
             stack.callback(self._observer.close)
             self._feed = Feed(self._cluster, self._observer, self._seed)
             self.result.transactions = self._feed.outcomes
-            with cluster:  # whose own clients are not needed among the faults
+            with cluster:  # this closes the cluster's own clients before the faults begin
                 self._instances = [self._start_instance(number) for number in (1, 2, 3)]
                 for instance in self._instances:
                     instance.process.ready()
@@ -114,13 +117,13 @@ class Soak:
         return self.result
 
     def _compact_eagerly(self):
-        """The service has created the state topic, as it would anywhere."""
+        """Make the brokers compact the state topic often. The service itself created the topic."""
         topic = self._cluster.state_topic
         answer = self._cluster.admin.alter_configs([ConfigResource("topic", topic, _COMPACTION)])
         assert answer["topic"][topic] == "OK", answer
 
     def _start_instance(self, number):
-        """The first is a static member, whose successor aborts its transaction at once."""
+        """Instance 1 is a static member, so its successor aborts its open transaction at once."""
         flags = ["--forecast-topic", self._forecasts, "--forecast-every-tick", "--wait", "5m"]
         flags += ["--session-timeout", f"{plan.SESSION_TIMEOUT}s", "--checkpoint-interval", "300ms"]
         flags += ["--instance-id", "static"] if number == 1 else []
@@ -128,7 +131,7 @@ class Soak:
         return Instance(number, self._cluster, [*flags, *self._arguments], self.result.incidents)
 
     def _serve_through_faults(self):
-        """Gives how far the state topic was compacted before the faults, and after them."""
+        """Returns how far the state topic was compacted before the faults, and after them."""
         progress = Progress(self._cluster, self._observer, self._feed)
         supervisors = [instance.supervise for instance in self._instances]
         with _in_background(progress.watch, *supervisors):
@@ -151,7 +154,10 @@ class Soak:
             wait_until_ready(instance)
 
     def _round(self, number, faults, progress):
-        """The next round waits for progress, so it cannot hide a stall by ending an instance."""
+        """Inject one round of faults, and wait until the service has resumed.
+
+        Without that wait, the next round could hide a stall by killing the stalled instance.
+        """
         injector = Injector(self._brokers, self._instances, self._observer)
         with ThreadPoolExecutor(len(faults)) as pool:
             ends = list(pool.map(injector.inject, faults))

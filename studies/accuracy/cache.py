@@ -17,9 +17,10 @@ _LIBRARIES = ("arch", "numpy", "scipy")
 
 
 def on_disk(baseline: Callable[..., Floats]) -> Callable[..., Floats]:
-    """The key is the returns, the options, the libraries' versions and the baseline's source file.
+    """Cache a baseline's forecasts on disk.
 
-    So a cached baseline must not call code in another file of this project.
+    The key is made from the returns, the options, the libraries' versions and the baseline's source
+    file. So a cached baseline must not call code in another file of this project.
     """
     source = Path(inspect.getfile(baseline)).read_bytes()
 

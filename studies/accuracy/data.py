@@ -70,7 +70,10 @@ def folder_of(folder: Path) -> list[Series]:
 
 
 def in_days(bars: Series, zone: str, cut_hour: int) -> Market:
-    """Days end at `cut_hour` UTC. A stub of a day joins the next, and a last stub is dropped."""
+    """Group the bars into days that end at `cut_hour` UTC.
+
+    A day with very few bars joins the next day. If it is the last day, it is dropped.
+    """
     dates = (bars.times - cut_hour * HOUR - 1) // DAY  # a bar bears the time of its end
     counts = np.unique_counts(dates).counts
     is_whole = counts >= _STUB * np.median(counts)

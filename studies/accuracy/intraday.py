@@ -34,7 +34,7 @@ def first_bar(market: Market) -> int:
 
 
 def day_forecasts(market: Market, daily_variances: Floats) -> Floats:
-    """For each day, what was said at the last bar of the day before."""
+    """Returns each day's forecast, as it stood at the last bar of the day before."""
     return np.append(np.nan, daily_variances[market.last_bars()[:-1]])
 
 
@@ -47,7 +47,10 @@ def compare_bars(market: Market, ours: Floats, theirs: Floats) -> Difference:
 
 
 def hourly_swing(times: Ints, variances: Floats) -> float:
-    """The geometric mean of the volatility in its highest hour of UTC, over that in its lowest."""
+    """Returns the volatility in its highest UTC hour, divided by that in its lowest hour.
+
+    The volatility in an hour is the geometric mean over all the days.
+    """
     hours = pd.Series(np.log(variances) / 2).groupby(times % DAY // HOUR)
     means = hours.mean(skipna=False)[hours.size() > _BUSY * hours.size().max()]
     return float(np.exp(np.ptp(means.to_numpy())))

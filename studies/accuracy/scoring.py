@@ -36,7 +36,7 @@ class Coverage(NamedTuple):
 
 
 def losses(observed: Floats, variances: Floats) -> Floats:
-    """QLIKE. What is `observed` is a squared return, or a realised variance."""
+    """Returns the QLIKE losses. `observed` holds squared returns or realised variances."""
     return np.log(variances) + observed / variances
 
 
@@ -46,7 +46,10 @@ def qlike(returns: Floats, variances: Floats) -> float:
 
 
 def compare(observed: Floats, ours: Floats, theirs: Floats, first: int = FIRST) -> Difference:
-    """The test's variance is Newey and West's, with as many lags as the cube root of the count."""
+    """Compare two forecasts with the Diebold-Mariano test.
+
+    The test uses Newey and West's variance. Its number of lags is the cube root of the count.
+    """
     observed = observed[first:]
     ours = ours[first:]
     theirs = theirs[first:]
@@ -60,7 +63,10 @@ def compare(observed: Floats, ours: Floats, theirs: Floats, first: int = FIRST) 
 
 
 def loss_ratio(realised: Floats, ours: Floats, theirs: Floats, first: int) -> float:
-    """Of the mean losses, each less that of a perfect forecast. `realised` must be positive."""
+    """Returns our mean loss divided by theirs, after a perfect forecast's is taken from both.
+
+    `realised` must be positive.
+    """
     perfect, own, other = (
         losses(realised[first:], variances[first:]).mean() for variances in (realised, ours, theirs)
     )

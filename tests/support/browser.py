@@ -12,7 +12,7 @@ _QUIET = (
 
 @contextlib.contextmanager
 def chromium(url):
-    """A page at `url`, which may log no error and load nothing from anywhere else."""
+    """Yields the page at `url`. The page must log no error, and load nothing from elsewhere."""
     path = needs.program("chromium")
     faults = []
     with sync_playwright() as playwright:

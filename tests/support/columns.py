@@ -7,7 +7,7 @@ from voltrack.figures.columns import figures
 
 
 def columns_of(seconds, returns, **settings):
-    """What `voltrack track` gives for these returns."""
+    """Returns the columns that `voltrack track` writes for these returns."""
     ticks = TickBatch.of(["A"], 0, np.rint(1e6 * seconds).astype(np.int64), returns, False)
     outcome = Engine(ModelSettings(**settings)).learn(ticks, summarise=True)
     return figures(outcome.summaries) | {"variance": outcome.variances}

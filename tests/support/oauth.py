@@ -15,7 +15,7 @@ SECRET = "correct horse+battery:é"
 
 
 def unsigned_token(**claims):
-    """A JSON Web Token, as Kafka's default validator takes it. That checks its times and scope."""
+    """Returns a JSON Web Token. Kafka's default validator checks only its times and its scope."""
     parts = (json.dumps(part).encode() for part in ({"alg": "none"}, claims))
     return "".join(base64.urlsafe_b64encode(part).decode().rstrip("=") + "." for part in parts)
 
@@ -51,7 +51,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class TokenEndpoint(ThreadingHTTPServer):
-    """Set `answer` to a status and a body to give that, or clear `answering` to hang."""
+    """An endpoint. Set `answer` to force a status and a body, or clear `answering` to hang."""
 
     def __init__(self, lifetime=600, tls=None):
         super().__init__((HOST, 0), _Handler)
@@ -83,6 +83,9 @@ class LoginProxy(Proxy):
         self.logins = logins = []
 
         class Relay(self.RequestHandlerClass):
+            def setup(self):
+                self._client_left = threading.Event()
+
             def _requests(self):
                 logins.append(own := [])
                 for frame in super()._requests():
@@ -90,9 +93,11 @@ class LoginProxy(Proxy):
                         fields = frame.split(b"n,,\x01")[1].split(b"\x01\x01")[0].decode()
                         own.append(dict(field.split("=", 1) for field in fields.split("\x01")))
                     yield frame
+                self._client_left.set()
 
             def _replies(self, broker):
                 yield from super()._replies(broker)
-                time.sleep(0.5)  # so that a client reads a refusal before the connection's end
+                # A client must read a refusal before the connection ends. It then hangs up.
+                self._client_left.wait(timeout=2)
 
         self.RequestHandlerClass = Relay

@@ -24,7 +24,7 @@ def promtool(*arguments, **options):
 
 
 def start_prometheus(processes, target, *flags):
-    """Gives a function that calls its API."""
+    """Start Prometheus, which scrapes `target`. Returns a function that calls its API."""
     address = f"127.0.0.1:{free_port()}"
     config = processes.folder / "prometheus.yml"
     job = {"job_name": "voltrack", "static_configs": [{"targets": [target]}]}

@@ -28,7 +28,7 @@ def _frames(connection):
 
 
 def _forward(frames, connection):
-    """Until either side closes, which then closes the other."""
+    """Send the frames until one side closes. Then close the other side."""
     with contextlib.suppress(OSError):
         for frame in frames:
             connection.sendall(_SIZE.pack(len(frame)) + frame)

@@ -18,7 +18,7 @@ from voltrack.service.kafka.types import Partition
 
 
 def state(cluster, command, *arguments):
-    """In this process, which saves its start. A refusal is raised."""
+    """Run `voltrack state` in this process, which is faster. A refusal raises an exception."""
     place = ["--brokers", cluster.address, "--group", cluster.group]
     line = ["state", command, *place, *map(str, arguments)]
     return CliRunner().invoke(cli.voltrack, line, catch_exceptions=False, standalone_mode=False)
@@ -38,7 +38,7 @@ def values(cluster):
 
 
 def put(cluster, number, records, producer=None):
-    """Write symbols' values, and with None the marker, for one partition of the input."""
+    """Write state records for one input partition. The key None stands for the marker."""
     partition = Partition(cluster.topic, number)
     pairs = [(StateKey(cluster.group, partition, s).encode(), v) for s, v in records.items()]
     place = usual_state_partition(partition, cluster.partitions)

@@ -21,5 +21,5 @@ def ewma(returns: Floats) -> Floats:
 
 
 def calibrated(variances: Floats, returns: Floats, rate: float) -> Floats:
-    """A forecast times the past average of r ** 2 over it, which removes a steady bias."""
+    """Remove a steady bias: multiply the forecast by the past average of r ** 2 / forecast."""
     return variances * past_average(np.minimum(returns**2 / variances, 100.0), rate)
