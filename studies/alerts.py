@@ -18,7 +18,6 @@ from voltrack.batch.history import samples
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
-from voltrack.figures.exposition import columns_of
 from voltrack.figures.series import symbol_series
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, SECOND
 from voltrack.kernels.numeric.jit import Bools, Floats, Ints
@@ -156,9 +155,9 @@ def _input_series(ticks: TickBatch, start: int) -> Iterator[dict[str, str]]:
     summaries = np.concatenate([piece.summaries for piece in pieces])
     details = np.concatenate([piece.details for piece in pieces])
     before = ["_"] * (int(pieces[0].seconds[0] - start) // 60)
-    for name, _, values in symbol_series(summaries, details, headline=True):
+    for name, _, columns in symbol_series(summaries, details, headline=True):
         if any(f"voltrack_{name}" in rule["expr"] for rule in RULES.values()):
-            column = columns_of(values)[0][1] - start * name.endswith("timestamp_seconds")
+            column = columns[0][1] - start * name.endswith("timestamp_seconds")
             cells = [repr(value) if value == value else "_" for value in column.tolist()]
             yield {"series": f'voltrack_{name}{{symbol="A"}}', "values": " ".join(before + cells)}
 
