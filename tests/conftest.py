@@ -26,6 +26,12 @@ def pytest_sessionstart(session):
         compile_kernels()
 
 
+def pytest_runtest_setup(item):
+    """Ask for the browser before a test that opens one starts, so that a skip wastes no work."""
+    if "chromium" in item.function.__code__.co_names:
+        needs.program("chromium")
+
+
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
     needs.java()

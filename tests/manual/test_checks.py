@@ -25,7 +25,8 @@ def test_a_broken_link_fails_the_site(link, tmp_path):
 def test_missing_market_data_fails_ci_unless_it_is_excused(excused, outcome, tmp_path):
     (tmp_path / "test_data.py").write_text("from harness import needs\ndef test(): needs.data('x')")
     env = {"CI": "true", "MARKET_DATA": str(tmp_path), "WITHOUT_MARKET_DATA": excused}
-    env = os.environ | env | {"PYTHONPATH": str(needs.ROOT)}
+    env |= {"PYTHONPATH": str(needs.ROOT), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    env = os.environ | env
     command = [sys.executable, "-m", "pytest", "test_data.py"]
     assert (
         outcome

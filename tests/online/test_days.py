@@ -77,9 +77,17 @@ def test_noisy_trades_and_their_bars_agree_with_each_other_and_the_truth(seed, h
     found = []
     for step in (1, 60, 300):
         at = ts % step == 0
-        variances = columns_of(ts[at][1:], np.diff(prices[at]))["daily_variance"]
-        later = day[at][1:] >= 10
-        found.append(np.sqrt(variances[later] / truth[day[at][1:][later]]).mean())
+        times = ts[at][1:]
+        moves = np.diff(prices[at])
+        days = day[at][1:]
+        model = VolatilityTracker()
+        ratios = []
+        start = 0
+        for last in np.flatnonzero((times % 900 == 0) & (days >= 10)):  # each quarter of an hour
+            model.track(moves[start : last + 1], times[start : last + 1])
+            ratios.append(model.forecast_days(1)[0] / truth[days[last]])
+            start = last + 1
+        found.append(np.sqrt(ratios).mean())
     assert max(found) / min(found) < 1.05 and 0.87 < min(found) and max(found) < 1.15
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from studies import report
+from tests.support.browser import chromium
 from tests.support.commands import voltrack
 from voltrack import offline
 from voltrack.engine.settings import ModelSettings
@@ -21,7 +22,7 @@ def found_in(file, *flags):
     return found
 
 
-def test_a_daily_pattern_is_taken_out_unless_the_flag_says_no(chromium, tmp_path):
+def test_a_daily_pattern_is_taken_out_unless_the_flag_says_no(tmp_path):
     (returns, times, _) = report.sessions(60, 0)
     file = tmp_path / "A.csv"
     out = tmp_path / "o.html"
@@ -69,7 +70,7 @@ def test_clustered_and_deep_breaches_are_named():
     assert sentences.shortfall(tests["expected_shortfall"][0]).startswith("Too small")
 
 
-def test_a_change_alarm_is_listed_and_marked(chromium, tmp_path):
+def test_a_change_alarm_is_listed_and_marked(tmp_path):
     returns = offline.simulate(2500, lambda u: 0.05 + 0.3 * (u > 0.6), 0.08, 0.87, seed=1).returns
     file = tmp_path / "A.csv"
     out = tmp_path / "o.html"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from harness import needs
+from tests.support.browser import chromium
 from tests.support.commands import voltrack
 from voltrack import offline
 from voltrack.demo.sessions import BARS, SessionMarket
@@ -18,7 +19,7 @@ from voltrack.report.days import scored_days
 pytestmark = pytest.mark.xdist_group("report")
 
 
-def test_the_intel_sample_as_a_page_and_as_json(chromium, tmp_path):
+def test_the_intel_sample_as_a_page_and_as_json(tmp_path):
     file = needs.data("intc_2000_2008.csv")
     out = tmp_path / "report.html"
     voltrack("report", file, "-o", out)
@@ -42,7 +43,7 @@ def test_the_intel_sample_as_a_page_and_as_json(chromium, tmp_path):
     assert found["daily_backtest"]["value_at_risk"] == found["backtest"]["value_at_risk"]
 
 
-def test_odd_symbols_stay_text_and_a_short_one_is_left_out_aloud(chromium, tmp_path):
+def test_odd_symbols_stay_text_and_a_short_one_is_left_out_aloud(tmp_path):
     sizes = {"<b>$\\x$": 150, 'a"b\\': 150, "<i>short": 10}
     out = tmp_path / "report.html"
     with (tmp_path / "in.csv").open("w", newline="") as file:
@@ -65,7 +66,7 @@ def test_a_report_on_the_buffer_of_a_running_service(processes, tmp_path):
     assert json.loads(report.stdout)["symbols"]["SIM-FX"]["returns"] == 2000
 
 
-def test_an_intraday_report_leads_with_the_days_figures_as_track_gives_them(chromium, tmp_path):
+def test_an_intraday_report_leads_with_the_days_figures_as_track_gives_them(tmp_path):
     bars = SessionMarket().advance(30 * BARS, 2**62)
     file = tmp_path / "A.csv"
     out = tmp_path / "o"
