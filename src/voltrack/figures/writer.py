@@ -14,7 +14,10 @@ from voltrack.kernels.numeric.jit import Ints
 def to_frame(
     times: Ints, names: Sequence[str] | pl.Series, symbols: Ints | None, columns: Mapping[str, Any]
 ) -> pl.DataFrame:
-    """`symbols` index `names`; None repeats the first. Times are in UTC, and NaN becomes null."""
+    """Return the rows as a frame. Times are in UTC, and NaN becomes null.
+
+    `symbols` has each row's index into `names`. If it is None, every row has the first name.
+    """
     labels = pl.Series(names, dtype=pl.String)
     frame = pl.DataFrame(
         {
@@ -49,5 +52,5 @@ def to_csv(
     columns: Mapping[str, Any],
     header: bool,
 ) -> bytes:
-    """`csv_pieces` as one."""
+    """Return the joined pieces of `csv_pieces`."""
     return b"".join(csv_pieces(times, names, symbols, columns, header))

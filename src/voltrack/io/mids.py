@@ -1,4 +1,4 @@
-"""The value that a quote has in a batch, whether from a file or a message."""
+"""The mid price of quotes, for both files and messages."""
 
 import numpy as np
 
@@ -6,5 +6,6 @@ from voltrack.kernels.numeric.jit import Floats
 
 
 def mids(quotes: Floats) -> Floats:
-    """For each row of bid and ask. It is NaN where a side is missing."""
-    return np.where((quotes > 0.0).all(axis=1), 0.5 * quotes[:, 0] + 0.5 * quotes[:, 1], np.nan)
+    """Return the mid of each row of bid and ask, or NaN where a side is missing."""
+    has_both_sides = (quotes > 0.0).all(axis=1)
+    return np.where(has_both_sides, 0.5 * quotes[:, 0] + 0.5 * quotes[:, 1], np.nan)

@@ -1,4 +1,4 @@
-"""Each fast way to read a file gives what the slow, obvious way gives."""
+"""Each fast way to read a file returns the same as the slow, obvious way."""
 
 import csv
 import datetime as dt

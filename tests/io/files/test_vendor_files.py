@@ -1,4 +1,4 @@
-"""Vendors' layouts, each holding the same three closing prices."""
+"""Vendors' files, each holding the same three closing prices."""
 
 import csv
 import math
@@ -69,7 +69,7 @@ def column(header, values):
 
 
 @pytest.mark.parametrize("name", [*DAILY, *INTRADAY])
-def test_a_layout_reads_with_no_flags(read, name):
+def test_a_vendors_file_reads_with_no_flags(read, name):
     ticks = read((DAILY | INTRADAY)[name])
     assert ticks.is_price.all() and ticks.values.tolist() == PRICES
     assert epochs.to_text(ticks.times) == (DAYS if name in DAILY else MINUTES)

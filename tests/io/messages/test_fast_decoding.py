@@ -1,4 +1,4 @@
-"""Each fast way to decode a batch gives what decoding its records singly gives."""
+"""Each fast way to decode a batch returns the same as decoding its records singly."""
 
 import json
 

@@ -31,8 +31,8 @@ def explained(value, key=None):
 def test_the_flags_that_are_offered_read_the_message(message):
     words = shlex.split(explained(message).partition("; try ")[2])
     names = [flag[2:].replace("-", "_") for flag in words[::2]]
-    layout = MessageFormat(**dict(zip(names, words[1::2], strict=True)))
-    assert decode(Decoder(layout), message, key=None) == [("A", US, 2.5)]
+    form = MessageFormat(**dict(zip(names, words[1::2], strict=True)))
+    assert decode(Decoder(form), message, key=None) == [("A", US, 2.5)]
 
 
 @pytest.mark.parametrize(

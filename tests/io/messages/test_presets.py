@@ -129,14 +129,14 @@ def test_a_print_closes_a_bar_only_if_its_conditions_set_the_last_price(channel,
     assert outcome.returns == pytest.approx([np.log(0.9 if counts else 1.01)])
 
 
-def test_a_snapshot_that_is_newest_first_and_comes_again():
+def test_a_backlog_that_is_newest_first_and_comes_again():
     times = [START + i // 3 for i in range(12)]  # only their ids order those that share a time
     trades = [
         {"trade_id": str(i + 5), "price": str(100 + i), "time": iso(time)}
         for i, time in enumerate(times)
     ]
-    snapshot = advanced("market_trades", "trades", *reversed(trades))
-    assert_returns(learn("coinbase", [snapshot, snapshot]), times, 100 + np.arange(12))
+    backlog = advanced("market_trades", "trades", *reversed(trades))
+    assert_returns(learn("coinbase", [backlog, backlog]), times, 100 + np.arange(12))
 
 
 @pytest.mark.parametrize("channel", sorted(TRADES))

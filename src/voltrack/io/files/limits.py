@@ -1,4 +1,4 @@
-"""The largest input that the reader takes. Past these sizes it stops, before the costly work."""
+"""Limits on the size of a file. The reader checks each limit before the costly work."""
 
 from typing import IO
 
@@ -9,9 +9,9 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 50_000_000  # of a sheet or a JSON table, which are held in memory whole
 MAX_DOCUMENT = 500_000_000  # characters of a JSON document, or unpacked bytes of a workbook
 MAX_UNPACKED = 8_000_000_000  # bytes
-MAX_RATIO = 200  # of unpacked to packed size, for a file that unpacks to more than
-SMALL = 50_000_000  # bytes
-MAX_LAYERS = 3  # of packing
+MAX_RATIO = 200  # of unpacked to packed size
+SMALL = 50_000_000  # bytes. A file may always unpack to this size, whatever the ratio
+MAX_LAYERS = 3  # of archives and compression inside each other
 
 
 class LimitError(InputError):
@@ -33,7 +33,7 @@ def check_cells(rows: int, columns: int) -> None:
 
 
 def check_lines(text: IO[str]) -> None:
-    """Refuse a line that is too long, without ever holding the whole of it."""
+    """Refuse a line that is too long, without reading the whole line into memory."""
     text.seek(0)
     length = 0  # of the line that the last block ended in
     while block := text.read(MAX_LINE):

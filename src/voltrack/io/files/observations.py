@@ -21,15 +21,15 @@ class Observations:
     symbols: Ints  # indexes into `names`
     times: Ints
     values: Floats
-    rows: Ints  # which of the table's rows each came from
-    lines: Ints  # for each of the table's rows, its place in the file
-    notes: list[str]  # what was chosen
-    warnings: list[str]  # what was skipped
-    decimal: str
-    columns: Array  # in a wide table, which of the value columns each symbol is
+    rows: Ints  # the table's row that each value came from
+    lines: Ints  # the line number of each of the table's rows
+    notes: list[str]  # what the reader chose
+    warnings: list[str]  # what the reader skipped
+    decimal: str  # the decimal mark
+    columns: Array  # for each symbol of a wide table, the position of its column in `Roles.values`
 
     def by_column(self, width: int) -> list[Any]:
-        """For each of the value columns, an index of the observations from it."""
+        """For each of the `width` value columns, return an index that selects its observations."""
         if width == 1:
             return [slice(None)]
         sources = self.columns[self.symbols]
@@ -37,8 +37,8 @@ class Observations:
         return np.split(order, np.cumsum(np.bincount(sources, minlength=width))[:-1])
 
     @functools.cached_property
-    def shared(self) -> tuple[Array, Array]:
-        """The pairs of a symbol's neighbouring values that have the same time."""
+    def same_time_pairs(self) -> tuple[Array, Array]:
+        """The positions of each two successive values of a symbol that have the same time."""
         order = np.argsort(self.symbols, kind="stable")
         times = self.times[order]
         symbols = self.symbols[order]
@@ -47,7 +47,7 @@ class Observations:
 
 
 def read_numbers(table: Table, columns: list[int], decimal: str) -> dict[int, Floats]:
-    """All rows of some more columns. NaN stands for a cell that is missing or unreadable."""
+    """Read all rows of these columns. NaN stands for a cell that is missing or unreadable."""
     parts: dict[int, list[Floats]] = {i: [] for i in columns}
     for chunk in table.chunks(sorted(parts)):
         for i in parts:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class FileFormat:
-    """How to read a file. Columns go by name or by number from 1, and None leaves it open."""
+    """How to read a file. A column is given by name or by number from 1. None means "guess"."""
 
     time_column: tuple[str, ...] = ()  # several are joined; "none" means that there is none
     symbol_column: str | None = None

@@ -8,11 +8,14 @@ from voltrack.io.files.observations import Observations, read_numbers
 from voltrack.io.files.table import Table
 from voltrack.kernels.numeric.jit import Floats
 
-_METATRADER = ["<BID>", "<ASK>"]  # its exports leave a side empty if it has not changed
+_METATRADER = ["<BID>", "<ASK>"]  # MetaTrader leaves a side empty if it has not changed
 
 
 def read(table: Table, roles: Roles, seen: Observations) -> Floats | None:
-    """A row of bid and ask for each observation, if they are quotes. A missing side is 0."""
+    """Return a row of bid and ask for each observation, or None if the table has no quotes.
+
+    A missing side is 0.
+    """
     if roles.ask is None:
         return None
     columns = [*roles.values, roles.ask]

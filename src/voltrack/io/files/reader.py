@@ -18,21 +18,33 @@ from voltrack.io.files.sources import open_table
 from voltrack.io.files.table import Table, label, listing
 from voltrack.io.mids import mids
 from voltrack.kernels.limits import MAX_RETURN
+from voltrack.kernels.numeric.jit import Floats
 
-_MOST_NAMED = 10  # skipped values
-_JUDGED = 5000  # values of a symbol, and
-_JUDGED_SYMBOLS = 100  # symbols, from which prices are told from returns
+_MAX_NAMED = 10  # skipped values that get a warning each
+# The reader tells prices from returns by the first values of the first symbols.
+_JUDGED_VALUES = 5000
+_JUDGED_SYMBOLS = 100
 
 
 class FileContents(NamedTuple):
-    """A file's ticks, all prices, quotes or returns, and what the reader has to say of them."""
+    """A file's ticks and the reader's remarks. The ticks are all prices, quotes or returns."""
 
     ticks: TickBatch
-    description: str  # what was chosen
-    warnings: list[str]  # what was skipped
+    description: str  # what the reader chose
+    warnings: list[str]  # what the reader skipped
+
+
+def _first_values(seen: Observations) -> list[Floats]:
+    """Return the first values of each of the first symbols."""
+    count = _JUDGED_VALUES * _JUDGED_SYMBOLS
+    symbols = seen.symbols[:count]
+    values = seen.values[:count]
+    codes = np.unique(symbols)[:_JUDGED_SYMBOLS]
+    return [values[symbols == code][:_JUDGED_VALUES] for code in codes]
 
 
 def _contents(seen: Observations, table: Table, roles: Roles, options: FileFormat) -> FileContents:
+    """Turn the observations into ticks, with their quotes or ranges, and describe them."""
     names = seen.names
     symbols = seen.symbols
     values = seen.values
@@ -46,24 +58,28 @@ def _contents(seen: Observations, table: Table, roles: Roles, options: FileForma
         values = mids(sides)
         where += f" and {label(table, roles.ask or 0)}"
     elif kind is None:
-        start = slice(_JUDGED * _JUDGED_SYMBOLS)
-        judged = np.unique(symbols[start])[:_JUDGED_SYMBOLS]
-        samples = [values[start][symbols[start] == code][:_JUDGED] for code in judged]
-        kind = series.decide_kind(samples, roles.kind, where, bool(options.symbol_column))
+        kind = series.decide_kind(
+            _first_values(seen), roles.kind, where, bool(options.symbol_column)
+        )
     whose = repr(names[0]) if len(names) == 1 else f"{len(names)} symbols"
-    whose += "" if roles.symbol is None else f" in {label(table, roles.symbol)}"
+    if roles.symbol is not None:
+        whose += f" in {label(table, roles.symbol)}"
     notes = [f"{len(values)} {kind} of {whose} from {where}", *seen.notes]
     is_price = kind != "returns"
-    each = bars.of_series(roles.sample, list(roles.values), is_price) if sides is None else []
-    found = list(filter(None, each))
+    column_bars = []
+    if sides is None:
+        column_bars = bars.of_series(roles.sample, list(roles.values), is_price)
+    found = [bar for bar in column_bars if bar]
     extremes = None
     if found and options.ranges:
-        extremes = ranges.read(table, each, seen, is_price)
+        extremes = ranges.read(table, column_bars, seen, is_price)
         sources = listing(table, (i for i in found[0][:3] if i is not None))
-        notes.append(f"ranges from {sources}" + " and the like" * (len(found) > 1))
+        if len(found) > 1:
+            sources += " and the like"
+        notes.append(f"ranges from {sources}")
     unused, others = left_out.columns(table, roles, found)
     lines = seen.lines[seen.rows]
-    warnings = seen.warnings + others + mixed_series.overlaps(seen)
+    warnings = seen.warnings + others + mixed_series.overlap_warnings(seen)
     ticks = TickBatch.of(
         names, symbols, seen.times, values, is_price, origins=lines, ranges=extremes, quotes=sides
     )
@@ -73,7 +89,7 @@ def _contents(seen: Observations, table: Table, roles: Roles, options: FileForma
 def _without_impossible(contents: FileContents) -> FileContents:
     """Drop prices of zero or less, and numbers too large to use, naming their lines."""
     ticks = contents.ticks
-    if ticks.quotes is not None:  # the sampler judges them, as it does in the service
+    if ticks.quotes is not None:  # the sampler checks quotes, as it does in the service
         if np.isnan(ticks.values).all():
             raise InputError("none of its quotes has both a bid and an ask above zero")
         return contents
@@ -84,13 +100,15 @@ def _without_impossible(contents: FileContents) -> FileContents:
         return contents
     bad = np.flatnonzero(~usable)
     kind = "price" if is_price else "return"
-    warnings = [
-        f"line {ticks.origins[i]}: skipped the {kind} {values[i]:g} of {ticks.symbol_at(i)!r}, "
-        "which is " + ("not above zero" if is_price and values[i] <= 0.0 else "too large")
-        for i in bad[:_MOST_NAMED]
-    ]
-    if len(bad) > _MOST_NAMED:
-        warnings.append(f"skipped {len(bad) - _MOST_NAMED} more such {kind}s")
+    warnings = []
+    for i in bad[:_MAX_NAMED]:
+        fault = "not above zero" if is_price and values[i] <= 0.0 else "too large"
+        warnings.append(
+            f"line {ticks.origins[i]}: skipped the {kind} {values[i]:g} of {ticks.symbol_at(i)!r}, "
+            f"which is {fault}"
+        )
+    if len(bad) > _MAX_NAMED:
+        warnings.append(f"skipped {len(bad) - _MAX_NAMED} more such {kind}s")
     if not usable.any():
         raise InputError(f"it holds no usable values; {warnings[0]}")
     return FileContents(ticks[usable], contents.description, contents.warnings + warnings)
@@ -99,7 +117,7 @@ def _without_impossible(contents: FileContents) -> FileContents:
 def read_table(
     whole: Table, options: FileFormat, name: str, on_rows: Callable[[int], object] = lambda _: None
 ) -> FileContents:
-    """Read a table of cells. `name` is its file's path, which names a series that has no name."""
+    """Read a table of cells. A series with no symbol is named after `name`, the file's path."""
     if options.timezone and options.timezone not in zoneinfo.available_timezones() | {"UTC"}:
         raise InputError(f"--timezone {options.timezone!r} is not a name like Europe/Berlin")
     table = venues.select(whole, options.venue) if options.venue else whole
@@ -114,9 +132,10 @@ def read_table(
             mixed_series.hidden_symbol_column(table, roles, seen)  # raises, if still mixed
     if not (options.price_column or options.kind):
         if better := splits.better_returns(table, roles, seen):
-            roles = roles._replace(values={better[0]: None}, kind="returns")
+            column, reason = better
+            roles = roles._replace(values={column: None}, kind="returns")
             seen = observe(table, roles, options, name, on_rows)
-            warnings.append(better[1])
+            warnings.append(reason)
     contents = _without_impossible(_contents(seen, table, roles, options))
     return contents._replace(warnings=warnings + contents.warnings)
 
@@ -124,7 +143,7 @@ def read_table(
 def read_file(
     path: str, options: FileFormat, on_rows: Callable[[int], object] = lambda _: None
 ) -> FileContents:
-    """Read a file, or standard input for "-". `on_rows` is told of progress."""
+    """Read a file, or standard input for "-". `on_rows` gets the row count of each chunk."""
     try:
         with open_table(path, options) as table:
             return read_table(table, options, path, on_rows)

@@ -1,4 +1,4 @@
-"""A table's chosen columns as numbers, with each symbol's oldest first."""
+"""Reading the chosen columns of a table as numbers and times, with the oldest row first."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ from voltrack.io.files.table import Chunk, Table, label
 from voltrack.kernels.limits import DAY, NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 
-_MOST_UNREADABLE = 0.1  # of the rows; with more, the reading itself is in doubt
+_MOST_UNREADABLE = 0.1  # share of the rows. With more, the format was probably guessed wrongly
 
 
 class _Scan:
@@ -60,7 +60,8 @@ class _Scan:
         values = pl.concat([cells[i] for i in roles.values], rechunk=True)
         if roles.ask is not None:  # a quote with no bid is still a quote
             values = values.fill_null("0")
-        values = values.gather((rows[:, None] + len(filled) * np.arange(width)).ravel())
+        row_by_row = (rows[:, None] + len(filled) * np.arange(width)).ravel()
+        values = values.gather(row_by_row)
         bad: Any = self.values.add(values).reshape(-1, width)
         if bad.any() and not self.first_unreadable:
             at = int(bad.argmax())
@@ -85,7 +86,11 @@ class _Scan:
         self.rows.append((before + rows).astype(np.uint32))
 
     def _encode(self, cells: pl.Series) -> Array:
-        """Codes for symbols, -1 for none. NA is a ticker, so nothing counts as missing here."""
+        """Return a code for each symbol, and -1 for an empty cell.
+
+        NA is a ticker, so no word counts as missing here. The apostrophe that the CSV writer puts
+        before a symbol such as =1+1 is removed.
+        """
         cells = (
             cells.fill_null("")
             .str.strip_chars("\0")
@@ -99,6 +104,7 @@ class _Scan:
         return cells.replace_strict(codes, return_dtype=pl.Int32).to_numpy()
 
     def decimal(self) -> str:
+        """Decide on the decimal mark, after all rows have been added."""
         remaining = self.values.remaining
         separator = self.table.separator
         if len(remaining) == 1:
@@ -120,38 +126,47 @@ class _Scan:
         return bool(len(steps) and np.median(steps) > 300 * DAY)
 
     def date_order(self, symbols: Array) -> str:
+        """Decide on the order of day, month and year, after all rows have been added."""
         remaining = self.times.remaining
-        if dates.MONTHLY in remaining:  # as days, they would never pass the 12th
+        if dates.MONTHLY in remaining:  # read as days, these dates would never pass the 12th
             return dates.MONTHLY
-        if len(remaining) > 1:
-            ordered = [o for o in remaining if 0 in _steps(self.times.values(o)["time"], symbols)]
-            if len(ordered) > 1 and "ymd" in ordered and self._is_yearly("ymd"):
-                ordered.remove("ymd")  # it takes the days for years
-            if len({self.times.values(order).tobytes() for order in ordered}) != 1:
-                raise InputError(
-                    f"the date {self.times.disputed!r} in {label(self.table, self.roles.time[0])} "
-                    "can be read in more than one way, and so can all the others: pass "
-                    + " or ".join(f"--date-order {order}" for order in ordered or remaining)
-                )
-            remaining = ordered
-        return remaining[0]
+        if len(remaining) == 1:
+            return remaining[0]
+
+        def runs_one_way(order: str) -> bool:
+            forward, back = _count_steps(self.times.values(order)["time"], symbols)
+            return forward == 0 or back == 0
+
+        ordered = [order for order in remaining if runs_one_way(order)]
+        if len(ordered) > 1 and "ymd" in ordered and self._is_yearly("ymd"):
+            ordered.remove("ymd")  # this order mistakes the days for years
+        if len({self.times.values(order).tobytes() for order in ordered}) != 1:
+            raise InputError(
+                f"the date {self.times.disputed!r} in {label(self.table, self.roles.time[0])} "
+                "can be read in more than one way, and so can all the others: pass "
+                + " or ".join(f"--date-order {order}" for order in ordered or remaining)
+            )
+        return ordered[0]
 
 
-def _steps(times: Ints, symbols: Array) -> tuple[int, int]:
+def _count_steps(times: Ints, symbols: Array) -> tuple[int, int]:
     """How often a symbol's time moves forward from one row to the next, and how often back."""
     if (times == NO_TIME).any():
-        times, symbols = times[times != NO_TIME], symbols[times != NO_TIME]
+        is_timed = times != NO_TIME
+        times = times[is_timed]
+        symbols = symbols[is_timed]
     if symbols.any():
         order = np.argsort(symbols, kind="stable")
         times = times[order]
         symbols = symbols[order]
     same = symbols[1:] == symbols[:-1]
-    return int((same & (times[1:] > times[:-1])).sum()), int(
-        (same & (times[1:] < times[:-1])).sum()
-    )
+    forward = same & (times[1:] > times[:-1])
+    back = same & (times[1:] < times[:-1])
+    return int(forward.sum()), int(back.sum())
 
 
-def _zoned(scan: _Scan, stamps: Array, symbols: Array, rows: Array) -> Ints:
+def _to_utc(scan: _Scan, stamps: Array, symbols: Array, rows: Array) -> Ints:
+    """Apply `--timezone` to the times that have no zone of their own."""
     times = stamps["time"].copy()
     zone = scan.options.timezone
     naive = np.flatnonzero(stamps["naive"] & (times != NO_TIME)) if zone else np.zeros(0, int)
@@ -166,34 +181,43 @@ def _zoned(scan: _Scan, stamps: Array, symbols: Array, rows: Array) -> Ints:
     return times
 
 
-def _in_time_order(scan: _Scan, notes: list[str], *rows: Array) -> tuple[Array, ...]:
-    """Times, then `rows` (symbols, numbers, values), with each symbol's oldest first."""
+def _in_time_order(
+    scan: _Scan, notes: list[str], symbols: Array, rows: Array, values: Array
+) -> tuple[Ints, Array, Array, Array]:
+    """Return the times, symbols, rows and values, with each symbol's oldest first."""
     roles = scan.roles
-    zone = scan.options.timezone
     if not roles.time:
-        notes.append("no times" + " (newest first, by its opens)" * roles.newest_first)
-        return np.full(len(rows[0]), NO_TIME), *(
-            a[:: -1 if roles.newest_first else 1] for a in rows
-        )
-    order = scan.date_order(rows[0])
+        no_times = np.full(len(rows), NO_TIME)
+        if roles.newest_first:
+            notes.append("no times (newest first, by its opens)")
+            return no_times, symbols[::-1], rows[::-1], values[::-1]
+        notes.append("no times")
+        return no_times, symbols, rows, values
+
+    order = scan.date_order(symbols)
     stamps = scan.times.values(order)
-    how = [] if scan.options.date_order or scan.times.agree(dates.ORDERS) else [order]
-    how += [f"in {zone or 'UTC'}"] if stamps["naive"].any() else []
+    remarks = []
+    if not (scan.options.date_order or scan.times.agree(dates.ORDERS)):
+        remarks.append(order)
+    if stamps["naive"].any():
+        remarks.append(f"in {scan.options.timezone or 'UTC'}")
     scan.times.clear()
-    forward, back = _steps(stamps["time"], rows[0])
+    forward, back = _count_steps(stamps["time"], symbols)
     if back > forward:
-        how.append("newest first")
-        stamps = stamps[::-1]
-        rows = tuple(array[::-1] for array in rows)
-    times = _zoned(scan, stamps, rows[0], rows[1])
-    if min(forward, back) and (disorder := _steps(times, rows[0])[1]):
-        how.append(f"sorted, as {disorder} were out of order")
-        index = np.argsort(times, kind="stable")
-        times = times[index]
-        rows = tuple(array[index] for array in rows)
-    columns = " and ".join(label(scan.table, i) for i in roles.time)
-    notes.append(f"times from {columns}" + (f" ({', '.join(how)})" if how else ""))
-    return times, *rows
+        remarks.append("newest first")
+        stamps, symbols, rows, values = (a[::-1] for a in (stamps, symbols, rows, values))
+    times = _to_utc(scan, stamps, symbols, rows)
+    if forward and back:
+        _, out_of_order = _count_steps(times, symbols)
+        if out_of_order:
+            remarks.append(f"sorted, as {out_of_order} were out of order")
+            index = np.argsort(times, kind="stable")
+            times, symbols, rows, values = (a[index] for a in (times, symbols, rows, values))
+    note = "times from " + " and ".join(label(scan.table, i) for i in roles.time)
+    if remarks:
+        note += f" ({', '.join(remarks)})"
+    notes.append(note)
+    return times, symbols, rows, values
 
 
 def _symbol_names(scan: _Scan, path: str) -> list[str]:
@@ -206,6 +230,7 @@ def _symbol_names(scan: _Scan, path: str) -> list[str]:
 
 
 def _assemble(scan: _Scan, path: str) -> Observations:
+    """Join the chunks of a finished scan, and drop the values that cannot be used."""
     roles = scan.roles
     table = scan.table
     options = scan.options
@@ -219,7 +244,8 @@ def _assemble(scan: _Scan, path: str) -> Observations:
         )
     decimal = scan.decimal()
     notes = [table.description]
-    notes += ["decimal comma"] if decimal == "," else []
+    if decimal == ",":
+        notes.append("decimal comma")
     values: Array = scan.values.values(decimal).reshape(-1, width)
     scan.values.clear()
     symbols: Array = np.concatenate(scan.symbols or [np.zeros(len(rows), np.int32)])
@@ -239,7 +265,9 @@ def _assemble(scan: _Scan, path: str) -> Observations:
             f"line {line}"
         )
         values[coded] = np.nan
-    usable = ~np.isnan(values) & (symbols >= 0) & ((times != NO_TIME) | (not roles.time))
+    usable = ~np.isnan(values) & (symbols >= 0)
+    if roles.time:
+        usable &= times != NO_TIME
     if scan.unreadable:
         warnings.append(f"skipped {scan.unreadable} unreadable rows; {scan.first_unreadable}")
     if (missing := int((~usable).sum()) - scan.unreadable) > 0:
@@ -251,7 +279,10 @@ def _assemble(scan: _Scan, path: str) -> Observations:
     if not usable.any():
         raise InputError("it holds no usable values")
     if not usable.all():
-        symbols, times, values, rows = (a[usable] for a in (symbols, times, values, rows))
+        symbols = symbols[usable]
+        times = times[usable]
+        values = values[usable]
+        rows = rows[usable]
     present = np.flatnonzero(np.bincount(symbols))
     if len(present) < len(names):
         names = [names[i] for i in present]
@@ -282,6 +313,7 @@ def _assemble(scan: _Scan, path: str) -> Observations:
 def observe(
     table: Table, roles: Roles, options: FileFormat, path: str, on_rows: Callable[[int], object]
 ) -> Observations:
+    """Read all rows of the columns that have a role."""
     scan = _Scan(table, roles, options)
     for chunk in table.chunks(roles.columns):
         scan.add(chunk)

@@ -1,4 +1,4 @@
-"""Files of any container, as tables of text cells."""
+"""Opening a file of any supported format as a table of text cells."""
 
 import contextlib
 import shutil
@@ -26,22 +26,20 @@ from voltrack.io.files.containers import (
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.table import Table
 
-_SUFFIXES = {".gz", ".bz2", ".xz", ".zst", ".zip", ".csv", ".tsv", ".txt", ".jsonl", ".json"}
-_SUFFIXES |= {
-    ".parquet",
-    ".feather",
-    ".arrow",
-    ".arrows",
-    ".xlsx",
-    ".xlsm",
-    ".xlsb",
-    ".xls",
-    ".ods",
+_SUFFIXES = {
+    *(".gz", ".bz2", ".xz", ".zst", ".zip"),
+    *(".csv", ".tsv", ".txt", ".jsonl", ".json"),
+    *(".parquet", ".feather", ".arrow", ".arrows"),
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
 }
-_START = 4096  # bytes, by which a format is known
+_START = 4096  # the first bytes of a file, which show its format
+_ZIP = b"PK\x03\x04"
+_EMPTY_ZIP = b"PK\x05\x06"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def default_symbol(path: str) -> str:
+    """Return the file's name without its suffixes, as the symbol of a series that has none."""
     name = Path("stdin" if path == "-" else path)
     while name.suffix.lower() in _SUFFIXES:
         name = name.with_suffix("")
@@ -49,12 +47,12 @@ def default_symbol(path: str) -> str:
 
 
 class _Opener:
-    """Takes off a file's layers until it comes to a table. `stack` closes what it opens."""
+    """Unpacks a file, layer by layer, until it finds a table. `stack` closes the open files."""
 
     def __init__(self, stack: contextlib.ExitStack, path: str, options: FileFormat) -> None:
         self._stack = stack
         self._options = options
-        self._wanted = list(options.table)  # what is left of them, for the layers further in
+        self._wanted = list(options.table)  # each layer takes the first name that is left
         self._met_workbook = False
         self._file = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
         if path == "-" or not self._file.seekable():
@@ -84,12 +82,12 @@ class _Opener:
         stream.seek(0)
         if (blocks := packing.decompressed(stream, start)) is not None:
             return self._unpack(blocks, layers)
-        if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if start.startswith((_ZIP, _EMPTY_ZIP)):
             archive = self._stack.enter_context(zipfile.ZipFile(stream))
             if not workbooks.is_workbook(archive):
                 return self._member(archive, layers)
             workbooks.check_size(archive, self._allowance)
-        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if start.startswith((_ZIP, _OLD_EXCEL)):
             self._met_workbook = True
             return workbooks.table(stream, self._options)
         return columnar.from_file(stream, start) or self._text(stream, start)
@@ -117,7 +115,7 @@ class _Opener:
 
 @contextlib.contextmanager
 def open_table(path: str, options: FileFormat) -> Iterator[Table]:
-    """`path` may be "-" for standard input. The format is told by content, not by name."""
+    """Open a file, or standard input for "-". The content shows the format, not the name."""
     try:
         with contextlib.ExitStack() as stack:
             yield _Opener(stack, path, options).table()

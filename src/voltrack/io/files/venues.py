@@ -12,7 +12,10 @@ _MOST_NAMED = 20
 
 
 def select(table: Table, venue: str) -> Table:
-    """The table with only this venue's rows. Its sample stays whole, as it may have none."""
+    """Return the table with only this venue's rows.
+
+    The sample keeps all venues, because the first rows may have none of this venue.
+    """
     column = next((i for i, name in enumerate(table.names) if names.is_venue(name)), None)
     if column is None:
         raise InputError("--venue needs a column with a name such as venue or exchange")

@@ -1,4 +1,4 @@
-"""One field of a message: finding it, and checking it. What cannot be used raises `Rejected`."""
+"""Finding and checking one field of a message. An unusable field raises `Rejected`."""
 
 import math
 from typing import Any
@@ -8,10 +8,11 @@ from voltrack.io import epochs
 from voltrack.io.messages.payloads import Rejected
 from voltrack.kernels.limits import MAX_RETURN, NO_TIME
 
-UNTIMED = "none"  # as a time, says that the record's timestamp must not stand in
+UNTIMED = "none"  # a tick with this time has no time, not even its record's timestamp
 
 
 def field(item: Any, path: str, missing: Any = None) -> Any:
+    """Return the value at a name or a dotted path, or `missing` if there is none."""
     if isinstance(item, dict) and path in item:
         return item[path]
     for step in path.split("."):
@@ -54,7 +55,7 @@ def value_of(value: Any, is_price: bool) -> float:
 
 
 def side_of(side: Any) -> float:
-    """A bid or an ask, and 0 if it is missing."""
+    """Return a bid or an ask as a number, or 0 if it is missing."""
     if side is None or side == "":
         return 0.0
     try:

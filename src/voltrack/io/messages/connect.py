@@ -1,4 +1,4 @@
-"""Kafka Connect's logical types in JSON, as its own schemas and JSON Schema describe them."""
+"""Converters for Kafka Connect's logical types in JSON, from Connect's schemas or JSON Schema."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from voltrack.io.messages.logical import Converter
 
 
 def _part(schema: Any, name: str, kind: type) -> Any:
+    """Return a schema's entry, or an empty `kind` if the entry is missing or of another type."""
     found = schema.get(name) if type(schema) is dict else None
     return found if type(found) is kind else kind()
 
@@ -23,7 +24,7 @@ def _of_container(fields: dict[str, Converter | None], item: Converter | None) -
 
 
 def of_schema(schema: Any, time_unit: str | None) -> Converter | None:
-    """For the `payload` beside this `schema`. None if nothing in it needs converting."""
+    """Return a converter for the `payload` of this `schema`, or None if it needs none."""
     if type(schema) is not dict:
         return None
     if "name" in schema:
@@ -39,12 +40,12 @@ def of_schema(schema: Any, time_unit: str | None) -> Converter | None:
 
 
 def of_json_schema(schema: Any, time_unit: str | None) -> Converter | None:
-    """Likewise for a JSON Schema, where a logical type's name is the `title`."""
+    """Like `of_schema`, for a JSON Schema. There a logical type's name is the `title`."""
     if type(schema) is not dict:
         return None
     if scale := _part(schema, "connect.parameters", dict).get("scale"):
         return logical.by_name(schema.get("title"), scale, time_unit)
-    if "." in (title := _part(schema, "title", str)):  # other titles are anybody's words
+    if "." in (title := _part(schema, "title", str)):  # a title with no dot is free text
         if own := logical.by_name(title, None, time_unit):
             return own
     choices = [one for one in _part(schema, "oneOf", list) if _part(one, "type", str) != "null"]

@@ -1,4 +1,4 @@
-"""The decoder of records. No bytes make it raise: what cannot be used is given a reason."""
+"""The decoder of records. Bad bytes never make it raise: it rejects them with a reason."""
 
 import contextlib
 import itertools
@@ -20,15 +20,19 @@ from voltrack.io.messages.typed_json import TypedJson
 UNTIMED = fields.UNTIMED
 REASONS = (*payloads.REASONS, *fields.REASONS)
 
-_MANY = 100  # records, from which it pays to read their fields by columns
+_MANY = 100  # with this many records or more, reading Avro by columns is faster
+# What a fast path raises when the records need the general path.
 _IRREGULAR = (Rejected, AttributeError, OverflowError, TypeError, ValueError, msgspec.MsgspecError)
 
 
 class Decoder:
-    """Turns records into ticks: their bytes into plain values, and those into columns.
+    """Turns records into ticks: first their bytes into plain values, then those into columns.
 
-    Values are JSON, unless `schema` reads them all, or they name a schema in the `registry`.
-    If that schema cannot be had for now, `decode` raises `SchemaPending`.
+    Records are JSON, unless `schema` reads them all, or they name a schema in the `registry`.
+    If that schema is not available yet, `decode` raises `SchemaPending`.
+
+    JSON has three paths, which return the same ticks. From the fastest to the most general, they
+    are `TypedJson.read`, `FieldReader.read_alike` and `FieldReader.read_singly`.
     """
 
     def __init__(
@@ -37,7 +41,7 @@ class Decoder:
         schema: Reader | None = None,
         registry: RegistryClient | None = None,
     ) -> None:
-        self._format = form
+        self._form = form
         self._fields = FieldReader(form)
         self._envelopes = Envelopes(form)
         self._schema = schema
@@ -62,17 +66,18 @@ class Decoder:
         return self._fields.read_singly(opened, keyed)
 
     def _decode_alike(self, messages: list[Any], records: RecordBatch) -> Decoded | None:
-        """`decode_singly` by columns, if these are good ticks that all have one form."""
+        """Decode by columns. Returns None unless all messages are good ticks of one shape."""
         if self._fields.is_flat:
             with contextlib.suppress(*_IRREGULAR):
                 return self._fields.read_alike(messages, records)
         return None
 
     def decode_singly(self, records: RecordBatch) -> Decoded:
+        """Decode by the general path alone. The fast paths are tested against this."""
         return self._fields.read_singly(*self._open(self._load_each(records), records))
 
     def explain(self, record: RecordBatch, reason: str) -> str | None:
-        """What is wrong with the one record of this batch, if more can be said than the reason."""
+        """Say what is wrong with the one record of this batch, if the reason is not enough."""
         try:
             (message,), opened = self._open(self._load_each(record), record)
         except SchemaPending:
@@ -81,7 +86,7 @@ class Decoder:
             if reason not in fields.REASONS:
                 return None
             record = opened if opened.keys[0] else record
-            return hints.of_message(message, record, reason, self._format)
+            return hints.of_message(message, record, reason, self._form)
         if message.detail or reason not in ("bad_json", "bad_avro", "bad_protobuf"):
             return message.detail
         data = record.values[0] or b""
@@ -90,7 +95,7 @@ class Decoder:
         return hints.of_bytes(data, reason)
 
     def _load_together(self, values: Any) -> list[Any] | None:
-        """`_load_each`, if all are good records of one schema that has a `BatchReader`."""
+        """Load all records at once, if they are good and share a schema with a `BatchReader`."""
         if not all(values) or max(map(len, values)) > MAX_BYTES:
             return None
         reader = self._schema
@@ -105,7 +110,7 @@ class Decoder:
         return reader.read_all(values, skip) if isinstance(reader, BatchReader) else None
 
     def _load_each(self, records: RecordBatch) -> list[Any]:
-        """A message or a `Rejected` for each record."""
+        """Return a message or a `Rejected` for each record."""
         messages: list[Any] = []
         schema = self._schema
         wire = self._wire
@@ -127,22 +132,22 @@ class Decoder:
         return messages
 
     def _open(self, messages: list[Any], records: RecordBatch) -> tuple[list[Any], RecordBatch]:
-        """The messages out of their envelopes, and their records with symbols for keys.
+        """Take the messages out of their envelopes, and decode the records' keys into symbols.
 
-        If all are plain JSON ticks, the records are the same object.
+        If all messages are plain JSON ticks, this returns the same `records` object.
         """
         opened = self._envelopes.open_all(messages)
         if self._is_json and all(map(operator.is_, opened, messages)):
             return opened, records
         keys = list(records.keys)
-        field = self._format.symbol_field
+        field = self._form.symbol_field
         known: dict[bytes, bytes | None] = {}
         for position, (key, message) in enumerate(zip(records.keys, opened, strict=True)):
             if not key or (type(message) is dict and message.get(field) is not None):
                 continue
             if isinstance(message, Rejected):
                 continue
-            # Beside a plain JSON tick a key is the symbol as it is, even if it looks like JSON.
+            # The key of a plain JSON tick is the symbol as it stands, even if it looks like JSON.
             is_plain = message is messages[position] and not self._is_encoded(records, position)
             if is_plain and not (self._wire and schema_id(key) is not None):
                 continue

@@ -1,4 +1,4 @@
-"""The ticks in messages that are plain values by now: numbers, strings, dicts and lists."""
+"""Finding the ticks in messages that are already parsed into numbers, strings, dicts and lists."""
 
 import itertools
 import math
@@ -36,20 +36,21 @@ REASONS = (
 
 # Time, trade id, position of the record, symbol, value, whether a price, range, quote and channel.
 _Tick = tuple[int, int, int, str, float, bool, ranges.Range, tuple[float, float], tuple[int, bool]]
-_ORDER = operator.itemgetter(0, 1)
+_TIME_AND_TRADE_ID = operator.itemgetter(0, 1)
 _NO_QUOTE = (math.nan, math.nan)
 _ABSENT = object()
 
 
 class Decoded(NamedTuple):
-    """The ticks in some records, and an account of the rest."""
+    """The ticks in some records, and what happened to the other records."""
 
     ticks: TickBatch
     rejected: Sequence[tuple[int, str]] = ()  # position of the record, and the reason
-    ignored: int = 0  # control messages
+    ignored: int = 0  # the count of control messages, such as heartbeats
 
 
 def _column(items: list[Any], name: str) -> tuple[list[Any], set[type]]:
+    """Return one field of each item, and the set of those values' types."""
     cells = list(map(dict.get, items, itertools.repeat(name)))
     return cells, set(map(type, cells))
 
@@ -85,18 +86,25 @@ def _as_batch(ticks: list[_Tick], has_channels: bool) -> TickBatch:
 
 
 class FieldReader:
-    """Turns messages into ticks. Of their records it reads only the keys and timestamps."""
+    """Turns messages into ticks. From their records it reads only the keys and timestamps."""
 
     def __init__(self, form: MessageFormat) -> None:
-        self._format = form
+        self._form = form
         feed = form.feed
         self._vendor = (load_preset(feed), IgnoredFeedWarning(feed)) if feed else None
-        fields = form.symbol_field + form.time_field + form.price_field + form.return_field
-        self.is_flat = not feed and "." not in fields + form.bid_field + form.ask_field
+        paths = (
+            form.symbol_field,
+            form.time_field,
+            form.price_field,
+            form.return_field,
+            form.bid_field,
+            form.ask_field,
+        )
+        self.is_flat = not feed and not any("." in path for path in paths)
 
     def read_alike(self, items: list[Any], records: RecordBatch) -> Decoded:
-        """`read_singly` by columns, for good ticks that all have one form. Else it raises."""
-        form = self._format
+        """Read by columns. Raises unless all messages are good ticks with the same fields."""
+        form = self._form
         positions = np.arange(len(items))
         if list in map(type, items):
             groups = [item if type(item) is list and item else [item] for item in items]
@@ -104,7 +112,8 @@ class FieldReader:
             items = list(itertools.chain.from_iterable(groups))
 
         cells, kinds = _column(items, form.return_field)
-        if is_price := kinds == {NoneType}:
+        is_price = kinds == {NoneType}
+        if is_price:
             cells, kinds = _column(items, form.price_field)
         quotes = self._quotes_alike(items) if kinds == {NoneType} else None
         values = _values_alike(cells, kinds, is_price) if quotes is None else mids(quotes)
@@ -134,7 +143,7 @@ class FieldReader:
         )
 
     def _quotes_alike(self, items: list[Any]) -> Floats:
-        form = self._format
+        form = self._form
         bids, bid_kinds = _column(items, form.bid_field)
         asks, ask_kinds = _column(items, form.ask_field)
         if "." in form.envelope_field or _column(items, form.envelope_field)[1] != {NoneType}:
@@ -148,7 +157,7 @@ class FieldReader:
         return np.column_stack([list(map(side_of, side)) for side in (bids, asks)])
 
     def read_singly(self, messages: Iterable[Any], records: RecordBatch) -> Decoded:
-        """There is a message for each record, or a `Rejected` if its bytes could not be read."""
+        """Read one message at a time. A record whose bytes were unreadable has a `Rejected`."""
         ticks: list[_Tick] = []
         rejected: list[tuple[int, str]] = []
         ignored = 0
@@ -163,14 +172,15 @@ class FieldReader:
                     ticks.append(self._check(raw, position, records))
                 except Rejected as reason:
                     rejected.append((position, str(reason)))
-            if self._vendor and len(found) > 1:  # some send the newest first
-                ticks[first:] = sorted(ticks[first:], key=_ORDER)
-            ignored += not found
+            if self._vendor and len(found) > 1:  # some vendors send the newest first
+                ticks[first:] = sorted(ticks[first:], key=_TIME_AND_TRADE_ID)
+            if not found:
+                ignored += 1
         return Decoded(_as_batch(ticks, bool(self._vendor)), rejected, ignored)
 
     def _find(self, message: Any, symbol: Any = None, time: Any = None) -> list[RawTick]:
-        """The ticks in a message. An envelope lends them its symbol and its time."""
-        form = self._format
+        """Return the ticks in a message. `symbol` and `time` are defaults from its envelope."""
+        form = self._form
         is_row = isinstance(message, list) and message and not isinstance(message[0], dict | list)
         if isinstance(message, list) and not is_row:
             return [raw for item in message for raw in self._find(item, symbol, time)]
@@ -195,11 +205,15 @@ class FieldReader:
 
     def _sides(self, message: Any) -> tuple[Any, Any] | None:
         """The bid and the ask, if the message has either field, even as null."""
-        bid = field(message, self._format.bid_field, _ABSENT)
-        ask = field(message, self._format.ask_field, _ABSENT)
+        bid = field(message, self._form.bid_field, _ABSENT)
+        ask = field(message, self._form.ask_field, _ABSENT)
         if bid is _ABSENT and ask is _ABSENT:
             return None
-        return None if bid is _ABSENT else bid, None if ask is _ABSENT else ask
+        if bid is _ABSENT:
+            bid = None
+        if ask is _ABSENT:
+            ask = None
+        return bid, ask
 
     def _check(self, raw: RawTick, position: int, records: RecordBatch) -> _Tick:
         symbol, time, value, is_price, bar, sides, trade, period, is_open, shift = raw
@@ -210,8 +224,8 @@ class FieldReader:
             value = math.nan
             sides = (side_of(sides[0]), side_of(sides[1]))
         symbol = symbol_of(symbol, records.keys[position])
-        time = time_of(time, records.timestamps[position], self._format.time_unit, shift)
+        time = time_of(time, records.timestamps[position], self._form.time_unit, shift)
         if TRADES < period < QUOTES and not is_open:
-            trade = time  # so that a closed candle that comes again is known
+            trade = time  # so that a closed candle that is sent again counts as a duplicate
         trade = trade if type(trade) is int and 0 <= trade < 2**63 else NO_TRADE
         return time, trade, position, symbol, value, is_price, bar, sides, (period, is_open)

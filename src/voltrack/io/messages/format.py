@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class MessageFormat:
-    """Where a message holds each field: a name, or a path such as "k.c". A `feed` sets them all."""
+    """Where a message holds each field: a name, or a path such as "k.c".
+
+    A `feed` names a vendor's preset, which knows the fields itself.
+    """
 
     feed: str | None = None
     symbol_field: str = "symbol"

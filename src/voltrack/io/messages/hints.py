@@ -32,19 +32,21 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 
 
 def of_bytes(data: bytes, reason: str) -> str:
-    """For a record that is not in the format that was expected."""
+    """Return a hint for a record whose bytes are not in the expected format."""
     start = f"it starts with {data[:24]!r}"
     if data.startswith(b"Obj\x01"):
         return "the bytes look like an Avro container file: send each message as a record"
     if data.startswith(b"\xc3\x01"):
         return "the bytes look like Avro's single-object encoding, which is not read"
-    if 0 < (number := schema_id(data) or 0) < 2**24 and reason == "bad_json":
+    number = schema_id(data) or 0
+    has_likely_id = 0 < number < 2**24
+    if has_likely_id and reason == "bad_json":
         return (
             "the bytes look like Avro, Protobuf or JSON Schema in Confluent's wire format, with "
             f"schema id {number}: give --schema-registry"
         )
     if reason != "bad_json":
-        if 0 < number < 2**24:
+        if has_likely_id:
             return f"{start}, like Confluent's wire format: try --schema-registry, with no file"
         return f"{start}, and does not match the schema"
     is_binary = _CONTROL.search(data[:256]) or "\ufffd" in data[:256].decode(errors="replace")[:-1]
@@ -54,7 +56,7 @@ def of_bytes(data: bytes, reason: str) -> str:
 
 
 def _leaves(item: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Each path and its value. The first object of a list stands for the others."""
+    """Yield each path and its value. In a list of objects, only the first object is visited."""
     if isinstance(item, list) and item and isinstance(item[0], dict | list):
         yield from _leaves(item[0], (*path, "0") if path else ())
     elif isinstance(item, dict | list) and item and len(path) < _MOST_STEPS:
@@ -64,7 +66,8 @@ def _leaves(item: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
         yield ".".join(path), item
 
 
-def _likely(what: str, cells: dict[str, Any]) -> str | None:
+def _likely_path(what: str, cells: dict[str, Any]) -> str | None:
+    """Return the path that most likely holds `what`, which is a key of `_NAMES`."""
     kinds = (str,) if what == "symbol" else (int, float, str)
     usable = [
         path
@@ -77,16 +80,19 @@ def _likely(what: str, cells: dict[str, Any]) -> str | None:
     return None
 
 
-def _flags(cells: dict[str, Any], form: MessageFormat, needs_value: bool) -> list[str]:
+def _field_flags(cells: dict[str, Any], form: MessageFormat, needs_value: bool) -> list[str]:
+    """Suggest flags, such as --price-field, that would read a message with these cells."""
     wanted = ["symbol", "time"]
     if needs_value:
-        choices = (["price"], ["bid", "ask"], ["return"])
-        wanted += next((c for c in choices if all(_likely(one, cells) for one in c)), [])
-    found = {
-        what: path
-        for what in wanted
-        if cells.get(getattr(form, f"{what}_field")) is None and (path := _likely(what, cells))
-    }
+        for choice in (["price"], ["bid", "ask"], ["return"]):
+            if all(_likely_path(what, cells) for what in choice):
+                wanted += choice
+                break
+    found = {}
+    for what in wanted:
+        is_missing = cells.get(getattr(form, f"{what}_field")) is None
+        if is_missing and (path := _likely_path(what, cells)):
+            found[what] = path
     if lists := [path.partition(".0.")[0] for path in found.values() if ".0." in path]:
         found = {what: path.removeprefix(f"{lists[-1]}.0.") for what, path in found.items()}
         found["envelope"] = lists[-1]
@@ -97,7 +103,7 @@ def _flags(cells: dict[str, Any], form: MessageFormat, needs_value: bool) -> lis
     ]
 
 
-def _feed(message: Any, record: RecordBatch, form: MessageFormat) -> list[str]:
+def _feed_flags(message: Any, record: RecordBatch, form: MessageFormat) -> list[str]:
     for name in PRESETS:
         reader = FieldReader(dataclasses.replace(form, feed=name))
         if len(reader.read_singly([message], record).ticks):
@@ -106,22 +112,24 @@ def _feed(message: Any, record: RecordBatch, form: MessageFormat) -> list[str]:
 
 
 def of_message(message: Any, record: RecordBatch, reason: str, form: MessageFormat) -> str:
-    """For a message that was decoded, and has a field that is missing or cannot be read."""
+    """Return a hint for a parsed message that has a missing or unreadable field."""
     cells = dict(itertools.islice(_leaves(message), _MOST_SEEN))
     if not cells:
         return "it has no fields"
     names = ", ".join(quoted(path, _LONGEST) for path in list(cells)[:_MOST_SHOWN])
     parts = [f"its fields are {names}{' and more' if len(cells) > _MOST_SHOWN else ''}"]
     if reason in ("no_value", "no_symbol") and not form.feed:
-        flags = _feed(message, record, form) or _flags(cells, form, reason == "no_value")
+        flags = _feed_flags(message, record, form) or _field_flags(
+            cells, form, reason == "no_value"
+        )
         needed = "--price-field or --return-field" if reason == "no_value" else "--symbol-field"
         parts.append(f"try {' '.join(flags)}" if flags else f"name one with {needed}")
-    path = {"bad_time": form.time_field, "bad_symbol": form.symbol_field}.get(reason)
+    bad_path = {"bad_time": form.time_field, "bad_symbol": form.symbol_field}.get(reason)
     if reason in ("bad_value", "bad_price"):
         has_return = cells.get(form.return_field) is not None
-        path = form.return_field if has_return else form.price_field
-    if path and (cell := cells.get(path)) is not None:
-        parts.append(f"{quoted(path)} is {quoted(cell)}")
+        bad_path = form.return_field if has_return else form.price_field
+    if bad_path and (cell := cells.get(bad_path)) is not None:
+        parts.append(f"{quoted(bad_path)} is {quoted(cell)}")
         if reason == "bad_value" and type(cell) is str and _BASE64.fullmatch(cell[:200]):
             parts.append(
                 "if that is a decimal in base64, its scale is missing: have Kafka Connect send "

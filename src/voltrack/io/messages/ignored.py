@@ -14,7 +14,7 @@ _MOST_NAMED = 10  # fields
 
 
 def _remedy(message: Message) -> str | None:
-    """What would read a message, if anything would."""
+    """Return advice on the flags that would read a message, or None if none would."""
     if feed := next((name for name in PRESETS if load_preset(name)(message)), None):
         return f"--feed {feed} would read them"
     if "symbol" in message and message.keys() & {"price", "return", "bid"}:
@@ -25,13 +25,14 @@ def _remedy(message: Message) -> str | None:
 class IgnoredFeedWarning:
     """Counts the messages that a preset reads, and those that it does not know.
 
-    Heartbeats and the like are neither, so a quiet night gives no warning. After a warning, the
-    next one can come only when most of a window has been read.
+    Control messages such as heartbeats are not counted, so a quiet night causes no warning. After
+    a warning, the next one can come only after the preset has read most of a window.
     """
 
     def __init__(self, feed: str) -> None:
         self._feed = feed
-        self._seen = self._unknown = 0
+        self._seen = 0
+        self._unknown = 0
         self._remedies = collections.Counter[str]()
         self._fields: list[str] = []  # of the last unknown message
         self._has_warned = False
@@ -68,5 +69,6 @@ class IgnoredFeedWarning:
             self._has_warned = True
         elif 2 * self._unknown < WINDOW:
             self._has_warned = False
-        self._seen = self._unknown = 0
+        self._seen = 0
+        self._unknown = 0
         self._remedies.clear()

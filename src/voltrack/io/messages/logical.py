@@ -27,19 +27,26 @@ _DATES = ("date", "org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
 _DECIMALS = ("decimal", "org.apache.kafka.connect.data.Decimal")
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 
-_SIZES = {"ms": epochs.LIMITS[:2], "us": epochs.LIMITS[1:], "ns": (epochs.LIMITS[2], 2**63)}
-_MOST_BYTES, _MOST_SCALE = 128, 400  # of a decimal. More would not fit a float
+# For each unit, the range of numbers that `epochs` reads in that unit without being told.
+_RECOGNISED_COUNTS = {
+    "ms": epochs.LIMITS[:2],
+    "us": epochs.LIMITS[1:],
+    "ns": (epochs.LIMITS[2], 2**63),
+}
+# A decimal with more bytes or a larger scale would not fit a float.
+_MOST_BYTES = 128
+_MOST_SCALE = 400
 _EPOCH = dt.datetime(1970, 1, 1)
 _DAY = 86_400 * 10**9
 
 
 def opaque(data: bytes) -> dict[str, int]:
-    """Stands for bytes of no known type, which must not pass for a number or a symbol."""
+    """Replace bytes of no known type, so that they cannot pass for a number or a symbol."""
     return {"bytes": len(data)}
 
 
 def decimal(unscaled: Any, scale: Any) -> Any:
-    """From two's complement, raw or in base64, rounded as the same digits in JSON would be."""
+    """Decode two's complement, raw or in base64. It rounds as the same digits in JSON would."""
     if not isinstance(unscaled, str | bytes):  # Connect can also write it as a number
         return unscaled
     try:
@@ -53,7 +60,7 @@ def decimal(unscaled: Any, scale: Any) -> Any:
 
 
 def variable_decimal(cell: Any) -> Any:
-    """Debezium's decimal that brings its own scale. Any other value is given back."""
+    """Decode Debezium's decimal that carries its own scale. Any other value is returned as is."""
     if type(cell) is dict and cell.keys() == {"scale", "value"}:
         return decimal(cell["value"], cell["scale"])
     return cell
@@ -69,8 +76,12 @@ def _as_text(count: Any, nanoseconds: int) -> Any:
 
 
 def timestamp(unit: str, time_unit: str | None) -> Converter:
-    """A count stays a number if a plain number would be read in its unit, which is the fast way."""
-    low, high = _SIZES[unit] if time_unit in (None, unit) else (0, 0)
+    """Make a converter for timestamps in `unit`.
+
+    A timestamp stays a number, which is faster, if the decoder would read that number in the
+    right unit. Otherwise it becomes ISO 8601.
+    """
+    low, high = _RECOGNISED_COUNTS[unit] if time_unit in (None, unit) else (0, 0)
     nanoseconds = epochs.NANOSECONDS[unit]
     return lambda n: n if type(n) is int and low <= n < high else _as_text(n, nanoseconds)
 

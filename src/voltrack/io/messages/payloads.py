@@ -23,7 +23,7 @@ REASONS = (
     "bad_schema",
 )
 
-Reader = Callable[[bytes], Any]  # gives plain values, or raises Rejected
+Reader = Callable[[bytes], Any]  # returns plain values, or raises Rejected
 
 _NESTING = np.zeros(256, np.int8)
 _NESTING[list(b"[{")] = 1
@@ -36,7 +36,7 @@ parse = msgspec.json.Decoder().decode
 class BatchReader:
     """A `Reader` that has a faster way for many records.
 
-    `read_all` passes over a given number of bytes in each. It gives None if it cannot read all.
+    `read_all` skips a given number of bytes in each record. It returns None if any record fails.
     """
 
     read: Reader
@@ -55,7 +55,7 @@ class Rejected(Exception):
 
 
 def _depth(value: bytes) -> int:
-    """The deepest nesting. Brackets in strings are text, and could hide it or feign it."""
+    """Return the deepest nesting. Brackets inside strings do not count."""
     unescaped = value.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
     in_string = np.logical_xor.accumulate(marks == ord('"'))
@@ -79,14 +79,14 @@ def load(value: bytes | None) -> Any:
     try:
         return parse(value)
     except (ValueError, msgspec.MsgspecError):
-        # Python's own writer emits NaN, which JSON lacks. Reading it spares the rest of an array.
+        # Python writes NaN, which is not JSON. Accepting it saves the other ticks of an array.
         with contextlib.suppress(ValueError):
             return json.loads(value.decode("utf-8-sig"))
     raise Rejected("bad_json")
 
 
 def load_all(values: Any) -> list[Any]:
-    """`load` for values that are all good JSON. Any other raises, with no reason given."""
+    """Apply `load` to values that are all good JSON. A bad value raises, but not with a reason."""
     if max(map(len, values)) > 2 * MAX_DEPTH:
         for value in values:
             check_limits(value)
@@ -94,6 +94,6 @@ def load_all(values: Any) -> list[Any]:
 
 
 def quoted(text: object, most: int = 40) -> str:
-    """Somebody else's text for a log: cut short, and with no control characters."""
+    """Quote outside text for a log: cut it short, and escape its control characters."""
     whole = str(text)
     return repr(whole[:most]) + ("..." if len(whole) > most else "")

@@ -1,4 +1,4 @@
-"""A bar's open, high and low in a message. One that cannot be read is missing, and no error."""
+"""A bar's open, high and low in a message. An unreadable one is missing, and is no error."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any
 from voltrack.engine.ticks import ranges_of
 from voltrack.kernels.numeric.jit import Records
 
-# Plain "high" and "low" are not read: in a ticker message they are the last 24 hours'.
+# Plain "high" and "low" are not read: in a ticker message they cover the last 24 hours.
 RETURN_FIELDS = ("open_return", "high_return", "low_return")
 PRICE_FIELDS = ("bar_open", "bar_high", "bar_low")
 HIGHS = frozenset({RETURN_FIELDS[1], PRICE_FIELDS[1]})  # a message with neither has no range
@@ -36,7 +36,7 @@ def of_message(message: Any) -> Range:
 
 
 def as_column(ranges: Sequence[Range]) -> Records | None:
-    """The `ranges` of a batch of ticks."""
+    """Return the `ranges` column of a `TickBatch`, or None if no tick has a range."""
     if all(one is NO_RANGE for one in ranges):
         return None
     return ranges_of(*zip(*ranges, strict=True))

@@ -12,7 +12,7 @@ MINUTE = 60 * SECOND
 
 
 class RawTick(NamedTuple):
-    """The fields as they came. `period` and `is_open` are those of `CHANNEL`."""
+    """The unchecked fields. `period` and `is_open` have the same meaning as in `CHANNEL`."""
 
     symbol: Any
     time: Any
@@ -35,22 +35,22 @@ def quote(symbol: Any, time: Any, bid: Any, ask: Any) -> RawTick:
 
 
 def ticker(symbol: Any, time: Any, price: Any) -> RawTick:
-    """A last price, which repeats a trade at a later time. So it gives way, as a quote does."""
+    """A last price, which repeats a trade at a later time. Trades outrank it, as they do quotes."""
     return RawTick(symbol, time, price, period=QUOTES)
 
 
 def candle(
     symbol: Any, time: Any, cells: Message, period: int, shift: int = 0, is_open: bool = False
 ) -> RawTick:
-    """With `shift` added, `time` is an open candle's start, or a closed one's end."""
+    """`time` plus `shift` is the start of an open candle, or the end of a closed candle."""
     names: Sequence[str] = ("open", "high", "low", "close") if "close" in cells else "ohlc"
-    *path, close = map(cells.get, names)
-    bar = ranges.of_cells(path, True)
+    *open_high_low, close = map(cells.get, names)
+    bar = ranges.of_cells(open_high_low, True)
     return RawTick(symbol, time, close, bar=bar, period=period, is_open=is_open, shift=shift)
 
 
 def objects(value: Any) -> list[Message]:
-    """The items of an array, or a lone one. Any that is no object is empty, and is rejected."""
+    """Return an array's items, or a lone item, as dicts. A non-object becomes {}, a bad tick."""
     items = value if isinstance(value, list) else [value]
     return [item if isinstance(item, dict) else {} for item in items]
 

@@ -19,7 +19,7 @@ _SYMBOL, _TIME, _VALUE = map(operator.attrgetter, ("symbol", "time", "value"))
 
 
 def _parser(symbol: str, time: str, value: str) -> Any:
-    """For a tick or an array of ticks. No other field is let in, so nothing can be nested."""
+    """Make a parser of a tick or an array of ticks. It refuses other fields, so nothing nests."""
     tick: Any = msgspec.defstruct(
         "Tick",
         [("time", int), ("value", float), ("symbol", str | None, None)],
@@ -31,20 +31,19 @@ def _parser(symbol: str, time: str, value: str) -> Any:
 
 
 class TypedJson:
-    """Gives what `FieldReader` would, without a dict for each tick. The fields must be flat."""
+    """Returns the same ticks as `FieldReader`, but builds no dict for each tick."""
 
     def __init__(self, form: MessageFormat) -> None:
         self._unit = form.time_unit
         names = form.symbol_field, form.time_field, form.price_field, form.return_field
         is_usable = len(set(names)) == len(names) and ranges.HIGHS.isdisjoint(names)
-        self._parsers = {  # by whether the value is a price
-            is_price: _parser(*names[:2], value)
-            for is_price, value in zip((True, False), names[2:], strict=True)
-            if is_usable and all(map(str.isidentifier, names))
-        }
+        self._parsers = {}  # by whether the value is a price
+        if is_usable and all(name.isidentifier() for name in names):
+            self._parsers[True] = _parser(form.symbol_field, form.time_field, form.price_field)
+            self._parsers[False] = _parser(form.symbol_field, form.time_field, form.return_field)
 
     def read(self, records: RecordBatch) -> TickBatch | None:
-        """None unless all the records hold good ticks of one such form."""
+        """Return the ticks, or None unless all records hold good ticks of one such shape."""
         values: Any = records.values
         for is_price, parse in self._parsers.items():
             try:

@@ -12,7 +12,7 @@ from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
 from voltrack.io.files.table import SAMPLE
 
-ROWS = SAMPLE + 100  # so that a second block starts below the rows that the layout is guessed from
+ROWS = SAMPLE + 100  # so that a second block starts below the rows that the roles are guessed from
 
 
 def walk(start, size=ROWS, seed=0, sd=0.01):

@@ -1,4 +1,4 @@
-"""Tables in random layouts, with hostile names, are read rightly or refused, and never misread."""
+"""Tables of random shapes, with hostile names, are read rightly or refused, and never misread."""
 
 import numpy as np
 import polars as pl

@@ -34,7 +34,7 @@ def read(tmp_path):
     return read
 
 
-def test_layouts_that_once_failed():
+def test_awkward_real_files():
     with needs.data("layouts/expected.csv").open() as file:
         rows = list(csv.DictReader(file))
     refused = []

@@ -18,8 +18,8 @@ NODE = record_of("Node", price="double", next=["null", "Node"])
 
 
 def decoder_of(schema, **fields):
-    layout = MessageFormat(**fields)
-    return Decoder(layout, reading.reader(json.dumps(schema), (), layout.time_unit))
+    form = MessageFormat(**fields)
+    return Decoder(form, reading.reader(json.dumps(schema), (), form.time_unit))
 
 
 def read(schema, message, **fields):

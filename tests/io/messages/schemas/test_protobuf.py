@@ -38,8 +38,8 @@ def decoder_of(tmp_path_factory):
     path.write_bytes(descriptor_set(SOURCES))
 
     def make(name="Tick", **fields):
-        layout = MessageFormat(**fields)
-        return Decoder(layout, files.reader(path, name, layout))
+        form = MessageFormat(**fields)
+        return Decoder(form, files.reader(path, name, form))
 
     return make
 

@@ -152,7 +152,8 @@ def test_basic_authentication(registry, monkeypatch, tmp_path, source):
 def test_a_token_is_read_again_from_its_file(registry, tmp_path):
     (token := tmp_path / "token").write_text("expired\n")
     decoder = decoder_of(registry.url, "--schema-registry-token-file", token)
-    registry.login, value = "Bearer fresh", registry.add(TICK) + BODY
+    registry.login = "Bearer fresh"
+    value = registry.add(TICK) + BODY
     assert "refuses the login" in (cause := cause_of_wait(decoder, value))
     assert "expired" not in cause
     token.write_text("fresh\n")

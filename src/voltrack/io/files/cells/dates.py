@@ -19,7 +19,7 @@ from voltrack.kernels.numeric.jit import Ints
 TIMES = np.dtype([("time", "i8"), ("naive", "?")])
 Times = NDArray[np.void]
 ORDERS = ("dmy", "mdy", "ymd")
-MONTHLY = "ym"  # one more reading, of six digits alone
+MONTHLY = "ym"  # one more date order: a year and a month in six digits, such as 202401
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,:]\d+)?)? ?([AaPp]\.?[Mm]\.?)? ?(Z|UTC|[+-]\d\d:?\d\d)?"
 
 _MONTHS = (
@@ -48,13 +48,13 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:
 _COMPACT = r"^((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?(\d{4}|\d{6}|\d{9})(z)?)?$"
 _DATE_FIELDS = ("a", "b", "c", "named_first", "named_second")
 _NAMED_ZONE = r"[ \[]([A-Z][A-Za-z]+/[A-Za-z_/-]+)\]?$"
-_MANY = 1000  # cells, from which a matrix of digits is the faster way
-SPREADSHEET_DAYS = (10_000, 80_000)
+_MANY = 1000  # with this many cells or more, `iso_times` is faster than polars
+SPREADSHEET_DAYS = (10_000, 80_000)  # a number in this range may be a spreadsheet's date
 _SPREADSHEET_1970 = 25_569
 
 
 def joined(parts: list[pl.Series]) -> pl.Series:
-    """One text from several columns, with the zeros that a spreadsheet drops from 093000 or 05."""
+    """Join columns into one text. Restores the zeros that a spreadsheet drops from 093000 or 05."""
     whole = parts[0]
     for part in parts[1:]:
         if len(parts) == 2:
@@ -64,38 +64,40 @@ def joined(parts: list[pl.Series]) -> pl.Series:
 
 
 def parse_times(cells: pl.Series, orders: Sequence[str], unit: str | None = None) -> list[Times]:
-    """For each order of day and month, the times: NO_TIME where a tidied cell is none."""
+    """Parse tidied cells once for each date order. A cell that is not a time becomes NO_TIME."""
     plain = np.zeros(len(cells), TIMES)
     plain["time"] = NO_TIME
     left = np.flatnonzero(cells.is_not_null().to_numpy())
-    for parse in (_iso, lambda rest: _epoch(rest, unit)):
+    for parse in (_parse_iso, lambda rest: _parse_epochs(rest, unit)):
         if len(left):
             plain["time"][left], plain["naive"][left] = parse(cells.gather(left))
             left = left[plain["time"][left] == NO_TIME]
     if not len(left):
         return [plain] * len(orders)
     rest = cells.gather(left)
-    readings = [plain.copy() for _ in orders]
+    results = [plain.copy() for _ in orders]
     zones = rest.str.extract(_NAMED_ZONE)
-    fields = _fields(rest.str.replace(_NAMED_ZONE, ""))
+    fields = _date_fields(rest.str.replace(_NAMED_ZONE, ""))
     months = rest.str.extract(r"^((?:18|19|20)\d{4})$") + "01"
-    for out, order in zip(readings, orders, strict=True):
+    for out, order in zip(results, orders, strict=True):
         if order == MONTHLY and months.null_count() == len(rest):
             continue
-        times, naive = _spelled(_fields(months) if order == MONTHLY else fields, order)
+        times, naive = _times_from_fields(
+            _date_fields(months) if order == MONTHLY else fields, order
+        )
         for name in zones.drop_nulls().unique():
             own = (zones == name).fill_null(False).to_numpy() & naive & (times != NO_TIME)
             is_zone = name in zoneinfo.available_timezones()
-            one = np.zeros(own.sum(), np.int64)
-            times[own] = in_zone(times[own], one, name) if is_zone else NO_TIME
+            one_symbol = np.zeros(own.sum(), np.int64)
+            times[own] = in_zone(times[own], one_symbol, name) if is_zone else NO_TIME
             naive[own] = False
         out["time"][left] = times
         out["naive"][left] = naive
-    return readings
+    return results
 
 
-def _iso(cells: pl.Series) -> tuple[Ints | int, bool]:
-    """The fast way, for the cells that are spelled like the first."""
+def _parse_iso(cells: pl.Series) -> tuple[Ints | int, bool]:
+    """Parse the cells that have the first cell's ISO 8601 form. Also returns `naive`."""
     match = _ISO.fullmatch(cells[0])
     if not match:
         return NO_TIME, False
@@ -103,13 +105,15 @@ def _iso(cells: pl.Series) -> tuple[Ints | int, bool]:
     if len(cells) >= _MANY and (alike := iso_times.parse_alike(cells)) is not None:
         return alike, not zone
     spelling = "%Y-%m-%d" + (f"{between}%H:%M:%S%.f" if between else "")
-    spelling += "" if not zone else "Z" if zone == "Z" else "%:z"
+    if zone:
+        spelling += "Z" if zone == "Z" else "%:z"
     cells = cells.set(~cells.str.contains(r"^\d{4}-"), None)
     times = cells.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
     return times.dt.epoch("us").fill_null(NO_TIME).to_numpy(), not zone
 
 
-def _epoch(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]:
+def _parse_epochs(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]:
+    """Parse epochs and a spreadsheet's day numbers. Also returns `naive`, true for the days."""
     numbers = cells.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
     whole = cells.cast(pl.Int64, strict=False)
     size = np.abs(numbers)
@@ -117,13 +121,13 @@ def _epoch(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]
     days = np.zeros(len(cells), bool)
     usable = size < 9e18
     if unit is None:
-        scale = np.array(list(epochs.NANOSECONDS.values()))[
-            np.searchsorted(epochs.LIMITS, size, "right")
-        ]
-        # 20240102 is a date. With 12 digits it could be either, but not at 8, 14 or 17.
+        scales = np.array(list(epochs.NANOSECONDS.values()))
+        scale = scales[np.searchsorted(epochs.LIMITS, size, "right")]
+        # A number that spells a date, such as 20240102, is read as that date.
         is_date = cells.str.contains(_COMPACT).to_numpy()
         # Small numbers are seconds only in a column that runs through the months around 1970.
-        if ((size >= 1e7) & (size < 1e8) & ~is_date).sum() <= max(is_date.sum(), 1):
+        is_near_1970 = (size >= 1e7) & (size < 1e8) & ~is_date
+        if is_near_1970.sum() <= max(is_date.sum(), 1):
             days = (numbers > SPREADSHEET_DAYS[0]) & (numbers < SPREADSHEET_DAYS[1])
             usable &= ((size >= 1e7) | days) & ~is_date
     with np.errstate(invalid="ignore", over="ignore"):
@@ -138,8 +142,12 @@ def _epoch(cells: pl.Series, unit: str | None) -> tuple[Ints, NDArray[np.bool_]]
     return np.where(usable, out, NO_TIME), days
 
 
-def _fields(cells: pl.Series) -> dict[str, NDArray[Any]]:
-    """Each cell's three numbers of a date, what is known of them, and its time of day in UTC."""
+def _date_fields(cells: pl.Series) -> dict[str, NDArray[Any]]:
+    """Split each cell into the parts of a date and its time of day in UTC.
+
+    `a`, `b` and `c` are the date's three numbers, as written. The other fields say which of them
+    was a month's name or a year of four digits.
+    """
     text = cells.str.to_lowercase().str.replace_all(r"\s+", " ")
     text = text.str.replace(r"^(\d\d)(\d\d)(\d\d)( |$)", "${1}-${2}-${3}${4}")
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}${5}")
@@ -178,7 +186,10 @@ def _fields(cells: pl.Series) -> dict[str, NDArray[Any]]:
     return {part.name: part.fill_null(strategy="zero").to_numpy() for part in found}
 
 
-def _spelled(fields: dict[str, NDArray[Any]], order: str) -> tuple[Ints, NDArray[np.bool_]]:
+def _times_from_fields(
+    fields: dict[str, NDArray[Any]], order: str
+) -> tuple[Ints, NDArray[np.bool_]]:
+    """Build times from `_date_fields` in one date order. Also returns `naive`."""
     a, b, c, named_first, named_second = map(fields.__getitem__, _DATE_FIELDS)
     year_first = fields["year_first"] | ((order == "ymd") & ~fields["year_last"] & ~named_first)
     month_first = ~year_first & (named_first | ((order == "mdy") & ~named_second))
@@ -199,9 +210,10 @@ def _spelled(fields: dict[str, NDArray[Any]], order: str) -> tuple[Ints, NDArray
 
 
 def in_zone(times: Ints, symbols: Ints, zone: str) -> Ints:
-    """Wall-clock times, oldest first, as UTC. NO_TIME for one that the zone skipped.
+    """Convert wall-clock times, oldest first, to UTC. A time that the zone skipped is NO_TIME.
 
-    In the hour that comes twice, a symbol's times are the second pass once they step back.
+    When the clocks go back, one hour comes twice. A symbol's times belong to the second of those
+    hours from the point where they step back.
     """
     local = pl.Series(times).cast(pl.Datetime("us"))
     passes: tuple[Literal["earliest", "latest"], ...] = ("earliest", "latest")

@@ -12,14 +12,15 @@ _FORM = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.(\d{1,9}))?Z?", re.AS
 
 
 def parse_alike(cells: pl.Series) -> Ints | None:
-    """The times, if all cells are valid and differ from the first in their digits alone."""
+    """Return the times, or None unless all are valid and differ from the first only in digits."""
     first = cells[0]
     if not (form := _FORM.fullmatch(first)) or (cells.str.len_bytes() != len(first)).any():
         return None
     text = np.frombuffer(cells.str.join().item().encode(), np.uint8).reshape(-1, len(first))
     digits = np.ascontiguousarray(text.T) - np.uint8(ord("0"))
     for place, character in zip(digits, first, strict=True):
-        if (place > 9 if character.isdigit() else place != place[0]).any():
+        is_wrong = place > 9 if character.isdigit() else place != place[0]
+        if is_wrong.any():
             return None
 
     def number(start: int, length: int) -> Ints:
@@ -35,7 +36,8 @@ def parse_alike(cells: pl.Series) -> Ints | None:
     months = (number(0, 4) - 1970) * 12 + month - 1
     low = months.min()
     high = months.max()
-    starts = np.arange(low, high + 2).astype("datetime64[M]").astype("datetime64[D]").view(np.int64)
+    spanned_months = np.arange(low, high + 2).astype("datetime64[M]")
+    starts = spanned_months.astype("datetime64[D]").view(np.int64)  # the first day of each month
     days = starts[months - low] + day - 1
     if ((day < 1) | (days >= starts[months - low + 1])).any():
         return None

@@ -7,7 +7,7 @@ import polars as pl
 
 from voltrack.kernels.numeric.jit import Floats
 
-MISSING: tuple[str, ...] = (
+MISSING = (
     "",
     ".",
     "-",
@@ -22,8 +22,13 @@ MISSING: tuple[str, ...] = (
     "na",
     "n/a",
     "#n/a",
+    "n.a.",
+    "nd",
+    "n/d",
+    "#nv",
+    "\\n",
+    "<na>",
 )
-MISSING += ("n.a.", "nd", "n/d", "#nv", "\\n", "<na>")
 
 _WRAPPED = "^['=\u200b\u200e\ufeff]"
 _SHORT = 10_000  # rows
@@ -35,18 +40,22 @@ _GROUPED = {  # the groups of two are India's
 
 
 def tidy(cells: pl.Series) -> pl.Series:
-    """Cells without padding or a spreadsheet's wrapping, and null where a value is missing."""
+    """Strip padding and a spreadsheet's wrapping from cells. A missing value becomes null."""
     cells = cells.str.strip_chars()
     if cells.str.contains(_WRAPPED).any():
         cells = cells.str.replace(r'^="(.*)"$', "${1}").str.strip_chars("'\u200b\u200e\ufeff")
     short = cells.str.len_bytes() <= 4
     if short.any():
-        cells = cells.set((short & cells.str.to_lowercase().is_in(MISSING)).fill_null(False), None)
+        is_missing = short & cells.str.to_lowercase().is_in(MISSING)
+        cells = cells.set(is_missing.fill_null(False), None)
     return cells
 
 
 def tidy_all(columns: dict[int, pl.Series]) -> dict[int, pl.Series]:
-    """`tidy` for columns of one length. Short ones go together, as a call costs more than they."""
+    """Apply `tidy` to columns of one length.
+
+    Short columns are tidied in one call, because a call costs more than their cells do.
+    """
     height = len(next(iter(columns.values())))
     if height < _SHORT:
         whole = pl.concat(columns.values(), rechunk=True)
@@ -57,7 +66,7 @@ def tidy_all(columns: dict[int, pl.Series]) -> dict[int, pl.Series]:
 
 
 def parse_numbers(cells: pl.Series, decimal: str) -> Floats:
-    """NaN where a tidied cell is missing, or is no number with this decimal mark."""
+    """Parse tidied cells. A cell that is missing, or no number with this decimal mark, is NaN."""
     values = np.full(len(cells), np.nan)
     if decimal == ".":
         values = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
@@ -68,6 +77,7 @@ def parse_numbers(cells: pl.Series, decimal: str) -> Floats:
 
 
 def _parse_decorated(cells: pl.Series, decimal: str) -> Floats:
+    """Parse numbers that have a currency, a percent sign, brackets or thousands separators."""
     text = (
         pl.first()
         .str.normalize("NFKC")
@@ -80,10 +90,11 @@ def _parse_decorated(cells: pl.Series, decimal: str) -> Floats:
     )
     frame = cells.to_frame().select(text=text)
     bare = pl.col("text").str.strip_chars("% ")
-    digits = bare.str.replace_all(f"[{',' if decimal == '.' else '.'}' ]", "").str.replace(",", ".")
+    thousands = "," if decimal == "." else "."
+    digits = bare.str.replace_all(f"[{thousands}' ]", "").str.replace(",", ".")
     percent = pl.col("text").str.contains("%")
     plain = digits.cast(pl.Float64, strict=False)
-    # Moving the exponent gives the very double that the same number has without the sign.
+    # Dividing by 100 would round twice. With an exponent, 1.1% is exactly the same float as 0.011.
     hundredths = (digits + "e-2").cast(pl.Float64, strict=False).fill_null(plain / 100)
     value = pl.when(bare.str.contains(_GROUPED[decimal])).then(
         pl.when(percent).then(hundredths).otherwise(plain)
@@ -92,12 +103,14 @@ def _parse_decorated(cells: pl.Series, decimal: str) -> Floats:
 
 
 def decimal_evidence(cells: pl.Series) -> str | None:
-    """The decimal mark, if some cells are numbers under it alone, and fewer under the other."""
+    """Return the decimal mark under which more cells are numbers, or None if they tie."""
     point, comma = (np.isfinite(parse_numbers(cells, mark)) for mark in ".,")
     balance = int((point & ~comma).sum()) - int((comma & ~point).sum())
-    return "." if balance > 0 else "," if balance < 0 else None
+    if balance == 0:
+        return None
+    return "." if balance > 0 else ","
 
 
 def is_comma_number(line: str) -> bool:
-    """Whether a line could be one number with a comma in it, as well as two with one between."""
+    """Whether a line such as 12,5 could be one number, as well as two numbers and a comma."""
     return bool(re.fullmatch(r"[+-]?(\d{1,7}|\d{1,3}(\.\d{3})+),\d+([eE][+-]?\d+)? ?[%€]?", line))

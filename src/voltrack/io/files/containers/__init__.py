@@ -1,1 +1,1 @@
-"""The formats that hold a table: archives, workbooks, JSON, Arrow, Parquet and data frames."""
+"""The formats that hold a table: text, archives, workbooks, JSON, Arrow, Parquet and frames."""

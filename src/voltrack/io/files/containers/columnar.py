@@ -13,17 +13,17 @@ from voltrack.io.files.table import CHUNK, SAMPLE, Chunk, Table
 _ROWS = 10 * CHUNK
 
 
-def _has_text(kind: pl.DataType) -> bool:
+def _casts_to_text(kind: pl.DataType) -> bool:
     return not (kind.is_nested() or kind in (pl.Object, pl.Duration))
 
 
 def table(description: str, frame: pl.LazyFrame, titles: list[str] | None = None) -> Table:
-    """`titles` stand for the frame's own names, which cannot repeat."""
+    """`titles` replace the frame's own column names. Unlike those names, titles may repeat."""
     schema = frame.collect_schema()
     limits.check_columns(len(schema))
     title = dict(zip(schema, titles or schema, strict=True))
-    names = [name for name, kind in schema.items() if _has_text(kind)]
-    if others := [title[name] for name, kind in schema.items() if not _has_text(kind)]:
+    names = [name for name, kind in schema.items() if _casts_to_text(kind)]
+    if others := [title[name] for name, kind in schema.items() if not _casts_to_text(kind)]:
         description += f"; left out {listing(others)}, whose type is no number, time or text"
     places = {name: i for i, name in enumerate(schema)}  # polars takes a name like * as a pattern
     count = frame.select(pl.len()).collect().item()
@@ -42,7 +42,7 @@ def table(description: str, frame: pl.LazyFrame, titles: list[str] | None = None
 
 
 def from_file(stream: IO[bytes], start: bytes) -> Table | None:
-    """None if the file's first bytes are not those of Parquet or Arrow."""
+    """Return the file's table, or None if its first bytes are not those of Parquet or Arrow."""
     if start.startswith(b"PAR1"):
         return table("Parquet", pl.scan_parquet(stream))
     if start.startswith(b"ARROW1"):

@@ -1,4 +1,4 @@
-"""CSV and its kin: the separator, and where the header is."""
+"""CSV and other delimited text as a table: its separator, its column names and its rows."""
 
 import bisect
 import collections
@@ -27,7 +27,8 @@ from voltrack.io.files.table import (
 )
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
-_ONE_COLUMN = "\x1f"
+_ONE_COLUMN = "\x1f"  # a separator that no table uses, so that each line is one cell
+_SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "none": _ONE_COLUMN}
 _QUOTED_LINE = re.compile(r'"((?:[^"]++|"")*+)"\s*')
 
 
@@ -39,7 +40,7 @@ def _split(line: str, separator: str) -> Row:
 
 
 def _join_quoted(lines: list[str]) -> tuple[list[str], list[int]]:
-    """Lines, joined where a quoted cell holds a line break, and the index at which each starts."""
+    """Join the lines of a quoted cell. Also returns the index at which each joined line starts."""
     joined = []
     starts = []
     at = 0
@@ -90,6 +91,23 @@ def _are_quoted_whole(lines: list[str]) -> bool:
     return usual_kind(cell_kinds(pl.Series(list(map(_unquoted, body))))) != NUMBER
 
 
+def _given_separator(option: str | None) -> str | None:
+    separator = _SEPARATOR_WORDS.get(option or "", option)
+    if separator and (len(separator) != 1 or separator in '"\r\n'):
+        raise InputError("--separator must be one character, tab, space or none")
+    return separator
+
+
+def _ticker_row(rows: list[Row], header: int, start: int, width: int) -> Row | None:
+    """Find a second header row, just above the data, with each column's symbol, as in yfinance."""
+    for i in reversed(range(max(start - 3, 0), start)):
+        row = rows[i]
+        is_full = len(row) == width and width > 1 and all(row[1:])
+        if i != header and is_full and row[0].lower() in ("ticker", "symbols"):
+            return row
+    return None
+
+
 def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
     limits.check_lines(text)
     lines = list(itertools.islice(text, SAMPLE + (options.header_line or 0)))
@@ -104,11 +122,7 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
             if options.encoding
             else "it is a binary file, and not a table of text"
         )
-    given = {"tab": "\t", "\\t": "\t", "space": " ", "none": _ONE_COLUMN}.get(
-        options.separator or "", options.separator
-    )
-    if given and (len(given) != 1 or given in '"\r\n'):
-        raise InputError("--separator must be one character, tab, space or none")
+    given = _given_separator(options.separator)
     lines, starts = _join_quoted(lines)
     separator = given or _guess_separator(lines)
     rows = [_split(line, separator) for line in lines]
@@ -131,22 +145,22 @@ def table(text: IO[str], encoding: str, options: FileFormat) -> Table:
     sample = [grid.gather_every(width, start * width + i) for i in range(width)]
 
     titles = [""] * width
+    tickers = None
     if header is not None:
         titles = [cell.strip().lstrip("# ") for cell in rows[header]]
         if len(titles) == width - 1 and has_row_labels(titles, sample[0]):
             titles.insert(0, "")
-    sample = (sample + [sample[0].clear(len(sample[0]))] * len(titles))[: len(titles)]
-    tickers = None
-    for row in rows[max(start - 3, 0) : start] if header is not None else ():
-        if len(row) == len(titles) > 1 and row[0].lower() in ("ticker", "symbols"):
-            if row is not rows[header or 0] and all(row[1:]):
-                tickers = row
-                titles[0] = ""
+        if tickers := _ticker_row(rows, header, start, len(titles)):
+            titles[0] = ""
+    empty_column = sample[0].clear(len(sample[0]))
+    sample = [sample[i] if i < width else empty_column for i in range(len(titles))]
 
     def chunks(columns: list[int]) -> Iterator[Chunk]:
         return delimited_rows.chunks(text, separator, starts[start], len(titles), columns)
 
-    kind = "one column" if separator == _ONE_COLUMN else _SEPARATORS.get(separator, separator)
+    if separator == _ONE_COLUMN:
+        kind = "one column"
+    else:
+        kind = f"{_SEPARATORS.get(separator, separator)}-separated"
     where = "no header" if header is None else f"header on line {starts[header] + 1}"
-    kind += "" if separator == _ONE_COLUMN else "-separated"
     return Table(f"{encoding}, {kind}, {where}", titles, sample, chunks, tickers, separator)

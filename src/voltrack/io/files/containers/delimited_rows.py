@@ -17,7 +17,10 @@ _MOST_PLAIN = 2**28  # characters that are split at once
 
 
 def split_plain(lines: list[str], separator: str, width: int) -> pl.Series | None:
-    """All cells, row after row, if `csv` would do no more than cut each line into `width`."""
+    """Return all cells, row after row, if each line is just `width` cells between separators.
+
+    Returns None if the lines need the `csv` module, as for quotes or padding.
+    """
     block = "".join(lines)
     if "\r" in block:
         block = block.replace("\r\n", "\n")
@@ -33,13 +36,15 @@ def split_plain(lines: list[str], separator: str, width: int) -> pl.Series | Non
         and (codes[edges[:-1] + 1] != ord(" ")).all()
         and np.diff(edges).max() <= csv.field_size_limit()
     )
-    return pl.Series([block.replace("\n", separator)]).str.split(separator)[0] if is_plain else None
+    if not is_plain:
+        return None
+    return pl.Series([block.replace("\n", separator)]).str.split(separator)[0]
 
 
 def _parse(
     lines: Iterable[str], separator: str, done: int, width: int, columns: list[int]
 ) -> tuple[Chunk, int]:
-    """The next `CHUNK` rows after `done` lines, and how many lines they took."""
+    """Parse the next `CHUNK` rows, which follow `done` lines. Also returns their count of lines."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         rows = list(itertools.islice(reader, CHUNK))
@@ -55,7 +60,8 @@ def _parse(
     if reader.line_num > len(rows):  # some cells hold line breaks
         spans += [len(re.findall(r"\r\n|\r|\n", " ".join(row))) for row in rows]
     numbered = done + 1 + np.cumsum(spans) - spans
-    for i in np.flatnonzero(np.fromiter(map(len, rows), np.int64, len(rows)) != width):
+    widths = np.fromiter(map(len, rows), np.int64, len(rows))
+    for i in np.flatnonzero(widths != width):
         row = rows[i]
         if "".join(row[width:]).strip() and re.search(r"^\W*\d", row[min(columns)]):
             raise InputError(
@@ -70,7 +76,7 @@ def _parse(
 def chunks(
     text: IO[str], separator: str, skip: int, width: int, columns: list[int]
 ) -> Iterator[Chunk]:
-    """These columns of the rows after `skip` lines."""
+    """Yield these columns of all rows that follow the first `skip` lines."""
     text.seek(0)
     rest: Iterator[str] = itertools.islice(text, skip, None)
     if separator == " ":

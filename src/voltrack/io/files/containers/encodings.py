@@ -50,6 +50,7 @@ def _guess_encoding(stream: IO[bytes]) -> str:
 
 
 def decoded(stream: IO[bytes], encoding: str | None) -> tuple[IO[str], str]:
+    """Return the stream as text, and the name of its encoding, which is guessed if it is None."""
     try:
         encoding = codecs.lookup(encoding or _guess_encoding(stream)).name.removesuffix("-sig")
         codec = "utf-8-sig" if encoding == "utf-8" else encoding

@@ -11,7 +11,7 @@ from voltrack.io.files import limits, names
 from voltrack.io.files.containers import columnar
 from voltrack.io.files.table import Table
 
-_LEAST_TIME = 10**7  # below it, whole numbers in an index with no name are labels of rows
+_LEAST_TIME = 10**7  # an unnamed index with smaller integers holds row labels, not times
 
 
 def is_pandas(data: Any) -> bool:
@@ -20,7 +20,7 @@ def is_pandas(data: Any) -> bool:
 
 
 def _column(values: Any) -> pl.Series:
-    """From a pandas series or index. polars' own conversion needs pyarrow."""
+    """Convert a pandas series or index. polars' own conversion would need pyarrow."""
     if values.dtype.name.startswith("period"):
         values = getattr(values, "dt", values).to_timestamp()
     if values.dtype.kind == "M" and values.dtype.name.startswith("datetime64"):
@@ -58,7 +58,8 @@ def _from_pandas(data: Any) -> tuple[Table, str | None]:
         if time is None and columns[-1].dtype == pl.Datetime:
             time = titles[-1] = titles[-1] or "ts"
     fields, tickers = _header(frame.columns)
-    tickers = tickers and [""] * len(titles) + tickers
+    if tickers:
+        tickers = [""] * len(titles) + tickers
     columns += [_column(values) for _, values in frame.items()]
     numbered = pl.DataFrame({str(i): column for i, column in enumerate(columns)})
     table = columnar.table("pandas", numbered.lazy(), titles + fields)
@@ -66,11 +67,11 @@ def _from_pandas(data: Any) -> tuple[Table, str | None]:
 
 
 def table(data: Any) -> tuple[Table, str | None]:
-    """The table, with any index first, and the name of that index if it holds times."""
+    """Return the table, with any index first, and the index's name if it holds times."""
     if is_pandas(data):
         return _from_pandas(data)
     if isinstance(data, pl.LazyFrame):
-        data = data.collect()  # once, since a query may give its rows in another order each time
+        data = data.collect()  # once, since a query may order its rows differently each time
     if isinstance(data, pl.Series):
         data = data.to_frame()
     if isinstance(data, pl.DataFrame):

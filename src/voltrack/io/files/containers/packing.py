@@ -26,7 +26,7 @@ def _blocks(file: Any) -> Iterator[bytes]:
 
 
 def _zstd(stream: IO[bytes]) -> Iterator[bytes]:
-    """Frame by frame, since zstandard's own reader takes a file that is cut short for whole."""
+    """Unpack frame by frame, because zstandard's own reader does not notice a truncated file."""
     decompressor = zstandard.ZstdDecompressor()
     frame = decompressor.decompressobj()
     while packed := stream.read(_ZSTD_BLOCK):
@@ -48,8 +48,11 @@ _CODECS: dict[bytes, Callable[[IO[bytes]], Iterator[bytes]]] = {
 
 
 def decompressed(stream: IO[bytes], start: bytes) -> Iterator[bytes] | None:
-    """The plain bytes in blocks, or None if the stream is not compressed."""
-    return next((read(stream) for magic, read in _CODECS.items() if start.startswith(magic)), None)
+    """Return the unpacked bytes in blocks, or None if the stream is not compressed."""
+    for magic, read in _CODECS.items():
+        if start.startswith(magic):
+            return read(stream)
+    return None
 
 
 def members(archive: zipfile.ZipFile) -> list[str]:

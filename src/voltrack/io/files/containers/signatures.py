@@ -1,4 +1,4 @@
-"""Binary files that the reader does not take, known by their first bytes."""
+"""Binary formats that the reader refuses. It recognises them by their first bytes."""
 
 import re
 

@@ -23,6 +23,14 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
 
 
+def _column_number(letters: bytes) -> int:
+    """A is column 1, Z is column 26, and AA is column 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def _extent(blocks: Iterable[bytes]) -> tuple[int, int]:
     """The last row and the last column that a sheet's XML names."""
     rows = 0
@@ -32,14 +40,16 @@ def _extent(blocks: Iterable[bytes]) -> tuple[int, int]:
         if found := _REFERENCE.findall(tail + block):
             rows = max(rows, max(int(row) for _, row in found))
             for letters in {letters.upper() for letters, _ in found}:
-                number = sum((code - 64) * 26**i for i, code in enumerate(reversed(letters)))
-                columns = max(columns, number)
+                columns = max(columns, _column_number(letters))
         tail = block[-_OVERLAP:]
     return rows, columns
 
 
 def check_size(archive: zipfile.ZipFile, allowance: packing.Allowance) -> None:
-    """calamine unpacks with no limit, and takes memory for every cell up to the farthest one."""
+    """Refuse a workbook that is too large, before calamine opens it.
+
+    calamine unpacks with no limit, and allocates memory for every cell up to the farthest one.
+    """
     if sum(info.file_size for info in archive.infolist()) > limits.MAX_DOCUMENT:
         raise limits.LimitError(
             f"it unpacks to over {limits.MAX_DOCUMENT // 10**6} MB, the limit for a workbook: "

@@ -1,1 +1,1 @@
-"""Detection: which columns of a table hold the time, the symbol and the series."""
+"""Detection: where a table's header is, and which columns hold the time, symbol and series."""

@@ -9,7 +9,7 @@ from voltrack.io.files import names
 from voltrack.io.files.detect import series
 from voltrack.io.files.detect.columns import NEAR, Columns
 
-_LEAST_BOUNDED = 0.8  # of the bars, whose high and low must bound their close
+_LEAST_BOUNDED = 0.8  # in this share of the bars, the close must lie between the low and the high
 
 
 class Bar(NamedTuple):
@@ -21,49 +21,55 @@ class Bar(NamedTuple):
     close: int
 
 
-def _bounds(columns: Columns, high: int, low: int, share: float, is_price: bool = True) -> bool:
+def _is_above(columns: Columns, high: int, low: int, share: float, is_price: bool = True) -> bool:
+    """Whether column `high` is at or above column `low` in at least this share of the rows."""
     above = columns.values[high]
     below = columns.values[low]
-    known = np.isfinite(above + below) & ((np.minimum(above, below) > 0.0) | (not is_price))
+    known = np.isfinite(above + below)
+    if is_price:
+        known &= np.minimum(above, below) > 0.0
     return bool((above >= below)[known].sum() >= share * known.sum())
 
 
 def _gap(columns: Columns, start: int, end: int) -> float:
+    """The total distance between column `start` and the previous row of column `end`."""
     starts, ends = columns.values[[start, end]][:, columns.rows]
     return float(np.nansum(np.abs(starts[1:] - ends[:-1])))
 
 
 def follows(columns: Columns, start: int | None, end: int | None, margin: float = 0.7) -> bool:
-    """Whether one column starts where the other ended a row before, and not the other way round."""
+    """Whether column `start` opens where column `end` closed a row before, and not the reverse."""
     if start is None or end is None or len(columns.rows) < series.ENOUGH:
         return False
     return _gap(columns, start, end) < margin * _gap(columns, end, start)
 
 
-def _among(columns: Columns, group: list[int]) -> Bar | None:
-    """Two columns that cross, between the nearest two that bound them.
+def _bar_among(columns: Columns, group: list[int]) -> Bar | None:
+    """Find the bar in a group of columns that move together.
 
-    The open is the one that starts where the other ended. If neither does, only the usual order
-    of the four can tell.
+    The open and the close cross each other, and the high and the low are the nearest columns
+    that bound them. The open starts where the close ended a row before. If neither column does
+    so, only the usual order of open, high, low and close can tell them apart.
     """
-    above = {(a, b) for a, b in itertools.permutations(group, 2) if _bounds(columns, a, b, 0.95)}
+    above = {(a, b) for a, b in itertools.permutations(group, 2) if _is_above(columns, a, b, 0.95)}
     level = {i: np.nanmean(columns.values[i]) for i in group}
     is_short = len(columns.known(group[0])) < series.ENOUGH
-    found = []
+    found = []  # a bar in the usual order is best, and then the bar with the smallest gap
     for start, end in itertools.permutations(group, 2):
         highs = [i for i in group if {(i, start), (i, end)} <= above]
         lows = [i for i in group if {(start, i), (end, i)} <= above]
         is_usual = start + 1 in highs and start + 2 in lows and end == start + 3
-        if highs and lows and not is_short and not {(start, end), (end, start)} & above:
+        both_ways = {(start, end), (end, start)}
+        do_cross = both_ways.isdisjoint(above)
+        are_equal = both_ways <= above
+        if highs and lows and not is_short and do_cross:
             is_reversed = columns.is_timed and follows(columns, end, start)
             if follows(columns, start, end) or (is_usual and not is_reversed):
                 high = min(highs, key=level.__getitem__)
                 low = max(lows, key=level.__getitem__)
                 found.append((not is_usual, _gap(columns, start, end), Bar(start, high, low, end)))
-        elif is_usual and (is_short or {(start, end), (end, start)} <= above):
-            found += [(False, 0.0, Bar(start, start + 1, start + 2, end))] * (
-                not any(columns.names)
-            )
+        elif is_usual and (is_short or are_equal) and not any(columns.names):
+            found.append((False, 0.0, Bar(start, start + 1, start + 2, end)))
     return min(found)[2] if found else None
 
 
@@ -75,34 +81,44 @@ def by_values(columns: Columns, numeric: list[int]) -> list[Bar]:
     for at, first in enumerate(prices):
         rest = [i for i in prices[at + 1 : at + NEAR] if not {i, first} & used]
         group = [first, *(i for i in rest if columns.are_tied(first, i))]
-        if len(group) >= 4 and (bar := _among(columns, group)):
+        if len(group) >= 4 and (bar := _bar_among(columns, group)):
             bars.append(bar)
             used.update(group)
     return bars
 
 
 def of_series(columns: Columns, values: list[int], is_price: bool) -> list[Bar | None]:
-    """Each series' bar: the columns named like it, as "AAPL.High" is like "AAPL.Close", if their
-    values agree. A lone series of prices may have its bar in columns of any name."""
-    tickers = columns.table.tickers or [""] * len(columns.names)
-    groups: dict[object, dict[str, int]] = {}
-    for i in sorted({*columns.free, *values}):
-        field, is_adjusted, rest = names.bar_field(columns.names[i])
-        if field and (i in columns.free or field == "close"):
-            groups.setdefault((tickers[i], rest * is_price, is_adjusted), {}).setdefault(field, i)
+    """Return the bar of each series in `values`, or None for a series that has no bar.
 
-    def named(column: int) -> Bar | None:
-        rest = names.bar_field(columns.names[column])[2] * is_price
+    A bar's columns are named like the series, as "AAPL.High" is like "AAPL.Close", and their
+    values must bound it. A single series of prices may have its bar in columns of any name.
+    """
+    tickers = columns.table.tickers or [""] * len(columns.names)
+
+    def group_key(column: int, is_adjusted: bool) -> object:
+        _, _, other_words = names.bar_field(columns.names[column])
+        return tickers[column], other_words if is_price else (), is_adjusted
+
+    groups: dict[object, dict[str, int]] = {}  # in each group, the column of each field
+    for i in sorted({*columns.free, *values}):
+        field, is_adjusted, _ = names.bar_field(columns.names[i])
+        if field and (i in columns.free or field == "close"):
+            group = groups.setdefault(group_key(i, is_adjusted), {})
+            group.setdefault(field, i)
+
+    def by_name(column: int) -> Bar | None:
         for is_adjusted in (False, True):
-            found = groups.get((tickers[column], rest, is_adjusted), {})
-            closes = [found.get("close", column) if is_price else column, column]
-            for close in closes if {"high", "low"} <= found.keys() else ():
-                pairs = (found["high"], close), (close, found["low"])
-                if all(_bounds(columns, *pair, _LEAST_BOUNDED, is_price) for pair in pairs):
-                    return Bar(found.get("open"), found["high"], found["low"], close)
+            group = groups.get(group_key(column, is_adjusted), {})
+            if "high" not in group or "low" not in group:
+                continue
+            named_close = group.get("close", column) if is_price else column
+            for close in (named_close, column):
+                pairs = [(group["high"], close), (close, group["low"])]
+                if all(_is_above(columns, *pair, _LEAST_BOUNDED, is_price) for pair in pairs):
+                    return Bar(group.get("open"), group["high"], group["low"], close)
         return None
 
-    bars = list(map(named, values))
+    bars = [by_name(column) for column in values]
     if bars == [None] and is_price:
         found = by_values(columns, sorted({*columns.free, *values}))
         return [next((bar for bar in found if bar.close == values[0]), None)]

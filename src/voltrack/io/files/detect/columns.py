@@ -1,4 +1,4 @@
-"""A table's first rows, and what each column's values say of it."""
+"""A table's first rows, and what they show about each column."""
 
 import numpy as np
 import polars as pl
@@ -10,11 +10,11 @@ from voltrack.io.files.options import FileFormat
 from voltrack.io.files.table import Table, cell_kinds, listing, usual_kind
 from voltrack.kernels.numeric.jit import Floats, Ints
 
-NEAR = 10  # columns on either side, within which the fields of one instrument are sought
+NEAR = 10  # the fields of one instrument lie within this many columns of each other
 
 
 class Columns:
-    """The columns of a table's sample. Each role takes its own out of `free`."""
+    """The columns of a table's sample. `free` lists the columns that have no role yet."""
 
     def __init__(self, table: Table, options: FileFormat) -> None:
         self.table = table
@@ -36,17 +36,19 @@ class Columns:
         self.follow(np.arange(height), False)
 
     def follow(self, rows: Ints, is_timed: bool) -> None:
-        """Judge how columns move from these rows: those of one symbol, oldest first."""
+        """From now on, judge the columns by these rows: those of one symbol, oldest first."""
         self.rows = rows
         self.is_timed = is_timed
         self._looks: dict[int, str | None] = {}
         self._steps: dict[int, float] = {}
 
     def take(self, columns: list[int]) -> list[int]:
+        """Remove these columns from `free`, and return them."""
         self.free = sorted(set(self.free) - set(columns))
         return columns
 
     def find(self, flag: str, wanted: str) -> list[int]:
+        """Find the columns for a flag's value: by exact name, name in any case, or number."""
         for same in (str.__eq__, lambda a, b: a.casefold() == b.casefold()):
             if found := [i for i, name in enumerate(self.names) if same(name, wanted)]:
                 return found
@@ -56,15 +58,18 @@ class Columns:
         raise InputError(f"{flag} {wanted!r} is not among its columns: {all_columns}")
 
     def known(self, column: int) -> Floats:
+        """The column's values in the followed rows, without the missing ones."""
         values: Floats = self.values[column][self.rows]
         return values[~np.isnan(values)]
 
     def look(self, column: int) -> str | None:
+        """What the column looks like. See `series.looks_like`."""
         if column not in self._looks:
             self._looks[column] = series.looks_like(self.known(column))
         return self._looks[column]
 
     def counts_rows(self, column: int) -> bool:
+        """Whether the column just numbers the rows, from 0 or from 1."""
         values = self.values[column][~np.isnan(self.values[column])]
         return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
@@ -76,7 +81,7 @@ class Columns:
         return bool(0.0 < np.abs(np.diff(values)).mean() < 0.15 * np.median(values))
 
     def are_tied(self, first: int, second: int, most_steps: float = 5.0) -> bool:
-        """Whether two columns keep together, as an open and a close do, and two stocks do not."""
+        """Whether two columns move together. An open and a close do, and two stocks do not."""
         own = self.values[first]
         other = self.values[second]
         both = (own > 0.0) & (other > 0.0)

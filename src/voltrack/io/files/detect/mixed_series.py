@@ -1,7 +1,7 @@
-"""Several series that were read as one, because no name or early row showed the symbol's column.
+"""Finding several series that were read as one, because the column of symbols was not noticed.
 
-Mixed prices leap from one level to another and back. Mixed returns look like any others, so only
-their times give them away.
+Mixed prices leap from one level to another and back. Mixed returns look like any other returns,
+so only their repeated times show the mixture.
 """
 
 from typing import NamedTuple
@@ -17,23 +17,29 @@ from voltrack.io.files.observations import Observations
 from voltrack.io.files.table import Table, label
 from voltrack.kernels.limits import DAY
 
-_LEAP = 0.01  # a mean step of log prices, below which a zigzag may be bid-ask bounce
-_BOUNCE = 3.0  # the same, in units of the smallest difference between prices
-_SMOOTHER = 3.0  # how much a split must shrink that step
-_LAG = 25  # ticks, in which a random walk goes five steps' distance, and a zigzag one
-_CROWDED = 0.25  # of the rows, sharing a time with the row before
-_FEWEST_MOVES, _FEWEST_SHARED = 15, 8  # below which chance alone makes such patterns
+# A "step" is the mean absolute change of the log price from one tick to the next.
+_LEAP = 0.01  # a zigzag with a smaller step may be bid-ask bounce
+_BOUNCE = 3.0  # so may a zigzag whose step is at most this many of the smallest price differences
+_SMOOTHER = 3.0  # grouping by the right column divides the step by at least this
+_LAG = 25  # in this many ticks a random walk moves about five steps, and a zigzag about one
+_CROWDED = 0.25  # series may be mixed if this share of the rows repeats the time before
+# With fewer moves or repeated times than these, chance alone makes such patterns.
+_FEWEST_MOVES = 15
+_FEWEST_SHARED = 8
 
 
 class _Zigzag(NamedTuple):
     """Prices that leap back and forth."""
 
     logs: Array  # of the prices
-    enough: float  # a split must leave a smaller step than this
+    max_step: float  # a grouping explains the zigzag if it leaves a smaller step than this
 
 
 def _step(logs: Array, groups: Array, lag: int = 1) -> float:
-    """The mean move within groups, without the few largest: a split, or a wrong print."""
+    """Return the mean move over `lag` ticks within groups, or NaN if there are too few moves.
+
+    The few largest moves are left out, since they may be stock splits or wrong prints.
+    """
     order = np.argsort(groups, kind="stable")
     logs = logs[order]
     groups = groups[order]
@@ -43,7 +49,7 @@ def _step(logs: Array, groups: Array, lag: int = 1) -> float:
 
 
 def _zigzag(seen: Observations) -> _Zigzag | None:
-    """None, unless the values are prices that take large steps and get nowhere."""
+    """Return a zigzag if the values are prices that take large steps but never drift away."""
     is_price = (seen.values > 0.0) & (seen.values < np.inf)
     if is_price.mean() < 0.95:
         return None
@@ -55,15 +61,22 @@ def _zigzag(seen: Observations) -> _Zigzag | None:
     return None if is_bounce else _Zigzag(logs, step / _SMOOTHER)
 
 
-def _labels(table: Table, roles: Roles) -> dict[int, Array]:
+def _label_hashes(table: Table, roles: Roles) -> dict[int, Array]:
     """Hashes of the unused columns whose cells repeat, as symbols do."""
+
+    def may_hold_symbols(column: int) -> bool:
+        if column in roles.columns:
+            return False
+        if roles.ask is not None and names.is_venue(table.names[column]):
+            return False
+        return not table.sample[column].str.to_lowercase().is_in(NOT_SYMBOLS).all()
+
     parts: dict[int, list[pl.Series]] = {
-        i: []
-        for i, cells in enumerate(table.sample)
-        if i not in roles.columns and not cells.str.to_lowercase().is_in(NOT_SYMBOLS).all()
-        if roles.ask is None or not names.is_venue(table.names[i])
+        i: [] for i in range(len(table.sample)) if may_hold_symbols(i)
     }
-    for number, chunk in enumerate(table.chunks(list(parts)) if parts else ()):
+    if not parts:
+        return {}
+    for number, chunk in enumerate(table.chunks(list(parts))):
         if number == 0:
             parts = {i: [] for i in parts if 2 * chunk.cells[i].n_unique() <= len(chunk.lines)}
         if not parts:
@@ -80,7 +93,7 @@ def _groups(*keys: Array) -> Array:
 
 
 def _is_panel(seen: Observations, hashes: Array) -> bool:
-    """Whether a label has one value at a time, and most labels have one at most times."""
+    """Whether each label has one value at each time, and most labels appear at most times."""
     groups = _groups(seen.symbols, hashes)
     cells = int(_groups(seen.times, groups).max())
     places = int(_groups(seen.times).max()) * int(groups.max())
@@ -88,34 +101,42 @@ def _is_panel(seen: Observations, hashes: Array) -> bool:
 
 
 def _is_smoother_unlabelled(seen: Observations, zigzag: _Zigzag) -> bool:
-    """Whether the leaps go in the file's own order, or if each time's prices part by size."""
+    """Whether the leaps vanish without the help of a label.
+
+    One try takes the rows in the file's own order. The other groups the prices by their rank
+    among the prices of the same time.
+    """
     logs = zigzag.logs
     in_file = np.argsort(seen.rows, kind="stable")
     moments = pl.DataFrame({"symbol": seen.symbols, "time": seen.times, "log": logs})
     ranks = moments.select(pl.col("log").rank("ordinal").over("symbol", "time"))["log"].to_numpy()
-    steps = _step(logs[in_file], seen.symbols[in_file]), _step(logs, _groups(seen.symbols, ranks))
-    return bool(np.fmin(*steps) < zigzag.enough)
+    step_in_file = _step(logs[in_file], seen.symbols[in_file])
+    step_by_rank = _step(logs, _groups(seen.symbols, ranks))
+    return bool(np.fmin(step_in_file, step_by_rank) < zigzag.max_step)
 
 
-def _best_split(seen: Observations, zigzag: _Zigzag, labels: dict[int, Array]) -> int | None:
+def _best_grouping(seen: Observations, zigzag: _Zigzag, labels: dict[int, Array]) -> int | None:
     """Of the columns that leave about the smallest step, the one with the fewest groups."""
     found = []
     for column, hashes in labels.items():
         groups = _groups(seen.symbols, hashes)
-        if (step := _step(zigzag.logs, groups)) < zigzag.enough:
+        if (step := _step(zigzag.logs, groups)) < zigzag.max_step:
             found.append((step, int(groups.max()), column))
     best = [(count, column) for step, count, column in found if step <= 1.25 * min(found)[0]]
     return min(best)[1] if best else None
 
 
 def hidden_symbol_column(table: Table, roles: Roles, seen: Observations) -> int | None:
-    """The column that parts mixed prices. Raises if series seem mixed, and it is not so plain."""
+    """Return the column that separates mixed prices, or None if the series are not mixed.
+
+    Raises InputError if the series seem mixed, but the user must say how to separate them.
+    """
     zigzag = _zigzag(seen)
-    is_crowded = len(seen.shared[0]) >= max(_CROWDED * len(seen.values), _FEWEST_SHARED)
+    is_crowded = len(seen.same_time_pairs[0]) >= max(_CROWDED * len(seen.values), _FEWEST_SHARED)
     if zigzag is None and not is_crowded:
         return None
-    labels = {i: hashes[seen.rows] for i, hashes in _labels(table, roles).items()}
-    column = None if zigzag is None else _best_split(seen, zigzag, labels)
+    labels = {i: hashes[seen.rows] for i, hashes in _label_hashes(table, roles).items()}
+    column = None if zigzag is None else _best_grouping(seen, zigzag, labels)
     is_lone = roles.symbol is None and len(roles.values) == 1
     if column is not None and is_lone:
         return column
@@ -129,15 +150,15 @@ def hidden_symbol_column(table: Table, roles: Roles, seen: Observations) -> int 
         way = "name what tells them apart with --symbol-column"
     else:
         return None
-    raise InputError(
-        f"{cause}: {way if is_lone else 'keep the rows of one series for each symbol'}. To read it "
-        f"as it is, pass --symbol-column {'none' if roles.symbol is None else roles.symbol + 1}"
-    )
+    if not is_lone:
+        way = "keep the rows of one series for each symbol"
+    current = "none" if roles.symbol is None else roles.symbol + 1
+    raise InputError(f"{cause}: {way}. To read it as it is, pass --symbol-column {current}")
 
 
-def overlaps(seen: Observations) -> list[str]:
-    """A warning, if a symbol comes back to a time that it has left, or its times are only days."""
-    before, after = seen.shared
+def overlap_warnings(seen: Observations) -> list[str]:
+    """Warn if a symbol returns to an earlier time, or if the rows lack their time of day."""
+    before, after = seen.same_time_pairs
     if not len(after):
         return []
     places = np.empty(len(seen.rows), np.int64)
@@ -145,11 +166,14 @@ def overlaps(seen: Observations) -> list[str]:
     again = np.flatnonzero(np.abs(places[after] - places[before]) > 1)
     if not len(again):
         lacks_clock = 2 * len(after) > len(places) and not (seen.times % DAY).any()
+        if not lacks_clock:
+            return []
         return [
             "most rows share their date with others, and have no time of day: if a column has it, "
             "pass --time-column for the date, and again for that column"
-        ] * lacks_clock
-    first, second = sorted(seen.lines[seen.rows[[before[again[0]], after[again[0]]]]].tolist())
+        ]
+    pair = [before[again[0]], after[again[0]]]
+    first, second = sorted(seen.lines[seen.rows[pair]].tolist())
     return [
         f"line {second} goes back to the time of line {first}, and {len(again)} rows in all repeat "
         "a time so. Each is used: cut out any overlap, or pass --timezone if the clocks went back"

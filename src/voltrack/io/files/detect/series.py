@@ -7,12 +7,12 @@ import numpy as np
 from voltrack.errors import InputError
 from voltrack.kernels.numeric.jit import Bools, Floats, Ints
 
-ENOUGH = 20  # values, to judge by their shape
+ENOUGH = 20  # the fewest values whose shape can be judged
 _CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.99, -99999)
 
 
 def missing_codes(values: Floats) -> Bools:
-    """Where a value is a usual code for "missing", and far from all the usual values."""
+    """Mark the values, such as -999, that stand for "missing" and lie far from the others."""
     found = np.isin(values, _CODES)
     if not found.any() or not len(rest := values[~found & np.isfinite(values)]):
         return found
@@ -20,14 +20,14 @@ def missing_codes(values: Floats) -> Bools:
 
 
 def median(values: Floats) -> float:
-    """numpy's, at a tenth of its cost on a short array with no NaN."""
+    """The same as `np.median`, at a tenth of its cost on a short array. NaN is not allowed."""
     ordered = np.sort(values)
     n = len(values)
     return float((ordered[(n - 1) // 2] + ordered[n // 2]) / 2.0) if n else math.nan
 
 
 def mean_step(values: Floats) -> float:
-    """The mean distance from one value to the next. There must be two."""
+    """The mean distance from one value to the next. There must be at least two values."""
     return float(np.abs(values[1:] - values[:-1]).sum() / (len(values) - 1))
 
 
@@ -43,7 +43,7 @@ def in_order(values: Floats | Ints) -> bool:
     return bool(abs(steps.sum()) >= 0.8 * np.abs(steps).sum())
 
 
-def splits(values: Floats, groups: Ints) -> bool:
+def is_smoother_in_groups(values: Floats, groups: Ints) -> bool:
     """Whether values are far smoother within groups than as one series."""
     known = np.isfinite(values)
     values = values[known]
@@ -56,8 +56,11 @@ def splits(values: Floats, groups: Ints) -> bool:
 
 
 def looks_like(values: Floats) -> str | None:
-    """One of "prices", "returns", "gross" (returns plus 1), "counts" (flags, sizes and volumes)
-    and "neither". None if there are too few to tell."""
+    """Say what the values look like, or return None if they are too few to tell.
+
+    The answer is "prices", "returns", "gross" (returns plus 1), "counts" (flags, sizes and
+    volumes) or "neither".
+    """
     values = values[np.abs(values) < 1e150]
     moves = values[values != 0.0]
     is_whole = (values == np.floor(values)).all()
@@ -81,16 +84,20 @@ def looks_like(values: Floats) -> str | None:
     return "prices"
 
 
-def decide_kind(samples: list[Floats], named: str | None, where: str, is_mixed: bool) -> str:
-    """Whether the symbols' series are "prices" or "returns". A name must fit the values."""
+def decide_kind(samples: list[Floats], named: str | None, where: str, is_symbol_given: bool) -> str:
+    """Return "prices" or "returns" for the symbols' samples, or raise InputError if it is unclear.
+
+    `named` is the kind that the column's name suggests, and it must fit the values. `where` names
+    the column in an error.
+    """
     looks = [look for look in map(looks_like, samples) if look]
     look = max(sorted(set(looks)), key=looks.count) if looks else None
-    settle = "Say which with --kind prices or --kind returns"
+    advice = "Say which with --kind prices or --kind returns"
     if named == "prices" and look == "returns":
-        raise InputError(f"{where} is named as prices, but often negative, like returns. {settle}")
+        raise InputError(f"{where} is named as prices, but often negative, like returns. {advice}")
     if named == "returns" and look in ("prices", "gross"):
-        raise InputError(f"{where} is named as returns, but never negative, like prices. {settle}")
-    if look == "counts" and not (is_mixed and named):
+        raise InputError(f"{where} is named as returns, but never negative, like prices. {advice}")
+    if look == "counts" and not (is_symbol_given and named):
         raise InputError(
             f"{where} looks like flags or volumes: name another with --price-column, or take it "
             "as it is with --kind prices or --kind returns"
@@ -101,4 +108,4 @@ def decide_kind(samples: list[Floats], named: str | None, where: str, is_mixed: 
         return look
     if look is None and (np.concatenate(samples) > 0.5).all():
         return "prices"
-    raise InputError(f"{where} could hold prices or returns. {settle}")
+    raise InputError(f"{where} could hold prices or returns. {advice}")

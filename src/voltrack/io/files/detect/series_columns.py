@@ -1,4 +1,4 @@
-"""Which columns hold the series. A name proposes a role, and the values must agree to it."""
+"""Which columns hold the series. A name suggests a role, and the values must fit that role."""
 
 import collections
 import itertools
@@ -14,14 +14,14 @@ _SERIES = ("prices", "returns")
 
 
 class Choice(NamedTuple):
-    """The columns to track. Of quotes, they are the bid and the ask."""
+    """The columns to track. For quotes, they are the bid and the ask."""
 
     columns: list[int]
     kind: str | None  # "prices", "returns" or "quotes", if it is known yet
-    symbols: list[str | None]  # those that the header gives them
+    symbols: list[str | None]  # each column's symbol, if the header names one
 
 
-def _named(columns: Columns, chosen: list[int], kind: str | None) -> Choice:
+def _with_symbols(columns: Columns, chosen: list[int], kind: str | None) -> Choice:
     titles = [columns.names[i] or f"column {i + 1}" for i in chosen]
     if columns.table.tickers:
         return Choice(chosen, kind, [columns.table.tickers[i] for i in chosen])
@@ -31,37 +31,51 @@ def _named(columns: Columns, chosen: list[int], kind: str | None) -> Choice:
 
 
 def given(columns: Columns) -> Choice | None:
-    """What the flags name."""
+    """Return the columns that the flags name, or None if the flags name none."""
     options = columns.options
     for kind, flags in (
         ("prices", [("--price-column", name) for name in options.price_column]),
         ("returns", [("--return-column", name) for name in options.return_column]),
         ("quotes", [("--bid-column", options.bid_column), ("--ask-column", options.ask_column)]),
     ):
-        most = 1 if kind == "quotes" else None
-        if found := [i for flag, name in flags if name for i in columns.find(flag, name)[:most]]:
-            return _named(columns, columns.take(found), kind)
+        found = []
+        for flag, name in flags:
+            if name:
+                matches = columns.find(flag, name)
+                found += matches[:1] if kind == "quotes" else matches
+        if found:
+            return _with_symbols(columns, columns.take(found), kind)
     return None
 
 
 def _usual_look(columns: Columns, numeric: list[int]) -> str | None:
-    looks = collections.Counter(filter(_SERIES.__contains__, map(columns.look, numeric)))
+    """Return "prices" or "returns": what `--kind` says, or else what most columns look like."""
+    looks = collections.Counter(look for look in map(columns.look, numeric) if look in _SERIES)
     return columns.options.kind or max(looks, key=looks.__getitem__, default=None)
 
 
 def _may_be_ticker(name: str, is_judged: bool, unknown: int) -> bool:
-    """Whether a known word could be a ticker, beside this many series of unknown names."""
+    """Whether a name that is a known word, such as LOW, could be a ticker.
+
+    `is_judged` says that the column has enough values to show what it holds. `unknown` is the
+    number of similar columns whose names are not known words.
+    """
     rank = names.series_rank(name)
     is_code = len(name) <= 4 and name.isupper()
     if rank is None and not names.quote_side(name):
         is_short = len(name) <= 5 or not names.is_exactly(name)
         return is_short and (is_judged or (is_code and unknown > 0))
     is_phrase = not names.is_field(name) and rank in (names.ANY_PRICE, names.ANY_RETURN)
-    return unknown > 0 if len(name) == 1 else unknown > 1 and is_judged and (is_code or is_phrase)
+    if len(name) == 1:
+        return unknown > 0
+    return unknown > 1 and is_judged and (is_code or is_phrase)
 
 
 def _tickers(columns: Columns, numeric: list[int]) -> set[int]:
-    """The columns whose names are words, and which move like their neighbours, but on their own."""
+    """Find the columns whose names are known words, but which hold a series of their own.
+
+    Such a column looks like its neighbours, and yet moves independently of them.
+    """
     usual = _usual_look(columns, numeric)
     titles = columns.names
     alike = [i for i in numeric if columns.look(i) in (usual, None)]
@@ -87,34 +101,40 @@ def _tickers(columns: Columns, numeric: list[int]) -> set[int]:
 
 
 def _by_name(columns: Columns, numeric: list[int]) -> Choice | None:
-    """The best that is named as a price or a return, or else a bid and an ask."""
-    ranks = {i: names.series_rank(columns.names[i]) for i in numeric if columns.kinds[i] == NUMBER}
-    order = {
-        i: (columns.options.kind == "returns" and rank != names.ANY_RETURN, rank)
-        for i, rank in ranks.items()
-        if rank is not None
-    }
+    """Choose the columns best named as a price or a return, or else a bid and an ask."""
+    wants_returns = columns.options.kind == "returns"
+    order: dict[int, tuple[bool, int]] = {}  # lower is better
+    for i in numeric:
+        rank = names.series_rank(columns.names[i])
+        if columns.kinds[i] == NUMBER and rank is not None:
+            is_wrong_kind = wants_returns and rank != names.ANY_RETURN
+            order[i] = (is_wrong_kind, rank)
+    plausible = [i for i in order if columns.look(i) != "counts"]
+
     sides = {names.quote_side(columns.names[i]): i for i in reversed(numeric)}
     has_quotes = {"bid", "ask"} <= sides.keys() and not columns.table.tickers
-    is_any = {i: columns.look(i) != "counts" for i in order}
-    if has_quotes and columns.options.kind != "returns" and not any(is_any.values()):
+    if has_quotes and not wants_returns and not plausible:
         return Choice([sides["bid"], sides["ask"]], "quotes", [])
     if not order:
         return None
-    best = min((not is_any[i], order[i]) for i in order)[1]
+
+    best = min(order[i] for i in plausible or order)
+    kind = "returns" if best[1] == names.ANY_RETURN else "prices"
     chosen = [i for i in order if order[i] == best]
-    if len(plain := [i for i in chosen if names.is_field(columns.names[i])]) == 1:
-        chosen = chosen if columns.table.tickers else plain
-    choice = _named(columns, chosen, "returns" if best[1] == names.ANY_RETURN else "prices")
-    is_unclear = len(plain) > 1 and not columns.table.tickers
-    return choice._replace(symbols=[None] * len(chosen)) if is_unclear else choice
+    fields = [i for i in chosen if names.is_field(columns.names[i])]
+    if columns.table.tickers or not fields:
+        return _with_symbols(columns, chosen, kind)
+    if len(fields) == 1:
+        return _with_symbols(columns, fields, kind)
+    return Choice(chosen, kind, [None] * len(chosen))  # `choose_roles` refuses this as ambiguous
 
 
 def _by_values(columns: Columns, numeric: list[int], tickers: set[int]) -> Choice:
-    """The close of a bar, or else each column that moves as most do."""
+    """Choose the close of a bar, or else each column that looks like most of the others."""
     has_header = any(columns.names[i] for i in numeric) or columns.table.tickers
     if columns.options.kind != "returns" and (found := bars.by_values(columns, numeric)):
-        return _named(columns, [bar.close for bar in found[: None if has_header else 1]], "prices")
+        closes = [bar.close for bar in found]
+        return _with_symbols(columns, closes if has_header else closes[:1], "prices")
     free = [i for i in numeric if i in tickers or not names.is_known(columns.names[i])]
     free = [i for i in free if (columns.names[i] if has_header else columns.kinds[i] == NUMBER)]
     usual = _usual_look(columns, free)
@@ -129,9 +149,11 @@ def _by_values(columns: Columns, numeric: list[int], tickers: set[int]) -> Choic
     is_tied = 2 * sum(columns.are_tied(*pair) for pair in pairs) >= max(len(chosen[:NEAR]), 2)
     are_codes = all(n.isascii() and n == n.upper() for n in (columns.names[i] for i in chosen))
     is_long = len(columns.rows) >= series.ENOUGH
-    if any(columns.kinds[i] == NUMBER for i in chosen) and (has_header or len(chosen) == 1):
-        if not (is_mixed and has_header) and (are_codes or not (is_tied and is_long)):
-            return _named(columns, chosen, None)
+    has_numbers = any(columns.kinds[i] == NUMBER for i in chosen)
+    is_clear = not is_mixed if has_header else len(chosen) == 1
+    are_one_instrument = is_tied and is_long and not are_codes
+    if has_numbers and is_clear and not are_one_instrument:
+        return _with_symbols(columns, chosen, None)
     raise InputError(
         f"no one column is clearly the price: {listing(columns.table, numeric)}. Name it, or give "
         "its number, with --price-column or --return-column, and repeat that for several series"
@@ -139,6 +161,7 @@ def _by_values(columns: Columns, numeric: list[int], tickers: set[int]) -> Choic
 
 
 def choose(columns: Columns, may_be_wide: bool) -> Choice:
+    """Choose the series among the free columns. A wide table has a column for each symbol."""
     numeric = [i for i in columns.free if columns.kinds[i] in (NUMBER, EMPTY)]
     numeric = [i for i in numeric if not columns.counts_rows(i)] or numeric
     if not any(columns.kinds[i] == NUMBER for i in numeric):

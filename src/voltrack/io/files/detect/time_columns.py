@@ -15,12 +15,16 @@ from voltrack.kernels.numeric.jit import Ints
 
 _NAMES = names.DATE | names.TIME
 _HAS_CLOCK = r"\d:\d|\d{10}"
+# For each part of a time: its usual column names, its lowest value and its highest value.
 _DATE_PARTS = (("year yr yyyy", 1800, 2200), ("month mon mo mm", 1, 12), ("day dd", 1, 31))
 _CLOCK_PARTS = (("hour hr hh", 0, 24), ("minute min mm", 0, 59), ("second sec ss", 0, 60))
 
 
 def sample_times(columns: Columns, parts: list[int]) -> Ints:
-    """The sample's times, in the reading that understands most of them, and then is in order."""
+    """Parse the sample's times from these columns.
+
+    The date order that parses the most cells wins. In a tie, one that sorts the times wins.
+    """
     if (key := tuple(parts)) not in columns.times:
         cells = dates.joined([columns.cells[i] for i in parts])
         unit = columns.options.time_unit
@@ -32,7 +36,7 @@ def sample_times(columns: Columns, parts: list[int]) -> Ints:
 
 
 def _may_count_from_midnight(columns: Columns, i: int) -> bool:
-    """Whether numbers that would be read as dates could as well be times of day."""
+    """Whether a column of numbers that parse as dates could just as well hold times of day."""
     values = columns.known(i)
     if columns.kinds[i] != NUMBER or columns.options.time_unit or not len(values):
         return False
@@ -45,17 +49,19 @@ def _may_count_from_midnight(columns: Columns, i: int) -> bool:
 
 
 def _holds_times(columns: Columns, i: int) -> bool:
-    """Numbers do if they run one way, or are named so and too large to be prices."""
+    """Whether a column holds times.
+
+    A column of numbers must run one way, or be named as a time and be too large for prices.
+    """
     name = columns.names[i]
     values = columns.known(i)
     if columns.kinds[i] != NUMBER or not len(values):
         return columns.kinds[i] == DATE
     size = np.median(np.abs(values))
     is_named = names.is_named(name, _NAMES)
-    is_date = 180_000 < size < 210_000 or 1.8e7 < size < 2.1e7
-    if not is_named and not (
-        series.in_order(values) and (is_date or size > (3e11 if name else 3e8))
-    ):
+    is_date = 180_000 < size < 210_000 or 1.8e7 < size < 2.1e7  # such as 202401 or 20240102
+    is_epoch = size > (3e11 if name else 3e8)
+    if not is_named and not (series.in_order(values) and (is_date or is_epoch)):
         return False
     times = sample_times(columns, [i])
     fits = (times != NO_TIME) & (is_named | (times < (time.time() + 4e7) * SECOND))
@@ -63,10 +69,13 @@ def _holds_times(columns: Columns, i: int) -> bool:
     return 2 * fits.sum() > len(values) and is_timelike and not _may_count_from_midnight(columns, i)
 
 
-def _parts(
+def _part_columns(
     columns: Columns, kinds: tuple[tuple[str, int, int], ...], after: int | None
 ) -> list[int]:
-    """Columns of year, month and day, or of hour, minute and second: named so, or side by side."""
+    """Find the columns of year, month and day, or of hour, minute and second.
+
+    Each column is named as its part, or else comes right after the previous part.
+    """
     found: list[int] = []
     spelled = {i: "".join(names.words(columns.names[i])) for i in columns.free}
     for words, low, high in kinds:
@@ -76,30 +85,40 @@ def _parts(
             values = columns.known(i)
             is_whole = (values == np.floor(values)).all() or (i in named and high == 60)
             if len(values) and is_whole and ((low <= values) & (values <= high)).all():
-                found.append(after := i)
+                found.append(i)
+                after = i
                 break
         else:
             break
     if all(spelled[i] in kind[0].split() for i, kind in zip(found, kinds, strict=False)):
         return found
-    return found if len(found) >= 2 + (kinds is _DATE_PARTS) else []
+    fewest = 3 if kinds is _DATE_PARTS else 2
+    return found if len(found) >= fewest else []
 
 
 def _is_clock(columns: Columns, i: int) -> bool:
-    """Times of day, with colons or as numbers such as 093000."""
+    """Whether a column holds times of day, with colons or as numbers such as 093000."""
     is_named = names.is_named(columns.names[i], names.TIME) and columns.kinds[i] == NUMBER
     is_number = is_named and columns.cells[i].drop_nulls().str.contains(r"^\d{1,6}$").all()
-    return bool(columns.kinds[i] == CLOCK or (is_number and not _is_series(columns, i)))
+    return bool(columns.kinds[i] == CLOCK or (is_number and not _is_ticker(columns, i)))
 
 
-def _is_series(columns: Columns, i: int) -> bool:
+def _is_ticker(columns: Columns, i: int) -> bool:
     """Whether a column with a name such as T or DAY is a ticker."""
     is_short = len(columns.names[i]) <= 4 and columns.names[i].lower() not in ("date", "time")
     return is_short and (columns.look(i) == "returns" or columns.wanders(i))
 
 
+def _named_as_times(columns: Columns) -> list[int]:
+    named = [i for i in columns.free if names.is_named(columns.names[i], _NAMES)]
+    return [i for i in named if not _is_ticker(columns, i)]
+
+
 def _with_clock(columns: Columns, date: list[int], others: list[int]) -> list[int]:
-    """A date and its time of day, or else a whole timestamp that falls on the same days."""
+    """Return the date's columns, followed by those of the time of day if there are any.
+
+    If one of `others` holds whole timestamps on the same days, return that column instead.
+    """
     days = sample_times(columns, date)
     cells = columns.cells
     for i in others:
@@ -108,7 +127,7 @@ def _with_clock(columns: Columns, date: list[int], others: list[int]) -> list[in
             return [i]
     if clocks := [i for i in columns.free if _is_clock(columns, i)]:
         return [*date, clocks[0]]
-    clock = _parts(columns, _CLOCK_PARTS, max(date))
+    clock = _part_columns(columns, _CLOCK_PARTS, max(date))
     beside = max(date) + 1
     if clock and names.words(columns.names[clock[0]]) in (("hour",), ("hr",), ("hh",)):
         return date + clock
@@ -122,24 +141,32 @@ def _with_clock(columns: Columns, date: list[int], others: list[int]) -> list[in
 
 
 def choose(columns: Columns) -> tuple[list[int], list[int]]:
-    """The columns whose cells, joined, are the time, and the other columns of times."""
+    """Return the columns whose joined cells are the time, and then any other columns of times."""
     if given := columns.options.time_column:
         wanted = [columns.find("--time-column", name)[0] for name in given if name != "none"]
-        others = [i for i in columns.free if names.is_named(columns.names[i], _NAMES)]
-        columns.take(wanted + [i for i in others if not _is_series(columns, i)] * (not wanted))
+        # With "none", the columns that are named as times must not be taken for series.
+        columns.take(wanted or _named_as_times(columns))
         return wanted, []
 
     def doubt(i: int) -> tuple[bool, ...]:
+        """The reasons against a column, with the strongest first."""
         name = columns.names[i]
         steps = np.diff(columns.known(i))
-        naming = not names.is_exactly(name, _NAMES), not names.is_named(name, _NAMES)
-        is_fixed = columns.cells[i].n_unique() == 1
-        is_serial = len(steps) and (steps == 1).all()
-        is_number = not names.is_named(name, _NAMES) and columns.kinds[i] != DATE
-        return _is_clock(columns, i), *naming, is_number, is_fixed and bool(name), bool(is_serial)
+        is_named = names.is_named(name, _NAMES)
+        is_unnamed_number = not is_named and columns.kinds[i] != DATE
+        is_constant = bool(name) and columns.cells[i].n_unique() == 1
+        is_serial = bool(len(steps) and (steps == 1).all())
+        return (
+            _is_clock(columns, i),
+            not names.is_exactly(name, _NAMES),
+            not is_named,
+            is_unnamed_number,
+            is_constant,
+            is_serial,
+        )
 
     found = sorted((i for i in columns.free if _holds_times(columns, i)), key=doubt)
-    if not found and len(date := _parts(columns, _DATE_PARTS, None)) > 1:
+    if not found and len(date := _part_columns(columns, _DATE_PARTS, None)) > 1:
         columns.take(date)
         return columns.take(_with_clock(columns, date, []) if len(date) == 3 else date), []
     if found:
@@ -150,9 +177,8 @@ def choose(columns: Columns) -> tuple[list[int], list[int]]:
         columns.take(chosen + others + [i for i in columns.free if _is_clock(columns, i)])
         return chosen, [i for i in others if i not in chosen]
 
-    # What is named as a time, and is no ticker, is read as one, so that the error shows a cell.
-    named = [i for i in columns.free if names.is_named(columns.names[i], _NAMES)]
-    named = [i for i in named if not _is_series(columns, i)]
+    # No column holds times. Read one that is named as a time, so that the error shows a cell.
+    named = _named_as_times(columns)
     named += [i for i in columns.free if columns.kinds[i] == CLOCK]
     named = columns.take([i for i in named if columns.kinds[i] != EMPTY])
     if named and _may_count_from_midnight(columns, named[0]):
@@ -160,4 +186,6 @@ def choose(columns: Columns) -> tuple[list[int], list[int]]:
             f"{label(columns.table, named[0])} may count from midnight: pass --time-column none to "
             f"go without times, or --time-column {named[0] + 1} if it holds dates or epochs"
         )
-    return named[:1] if named and not columns.counts_rows(named[0]) else [], []
+    if named and not columns.counts_rows(named[0]):
+        return named[:1], []
+    return [], []

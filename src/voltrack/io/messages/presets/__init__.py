@@ -1,7 +1,7 @@
 """Vendors' message formats. One-letter keys change meaning between them, so none is guessed.
 
-A preset gives a `RawTick` for each price in one message. It gives an empty list for a message
-that it passes over on purpose, such as a heartbeat, and None for one that it does not know.
+A preset returns a `RawTick` for each price in one message. It returns an empty list for a message
+that it skips on purpose, such as a heartbeat, and None for a message that it does not know.
 """
 
 import functools
@@ -17,7 +17,7 @@ PRESETS = ("alpaca", "binance", "coinbase", "finnhub", "kraken", "polygon")
 
 @functools.cache
 def load_preset(name: str) -> "Callable[[Message], list[RawTick] | None]":
-    """The `read` of that module. It is imported only now, as `--help` must not load numba."""
+    """Return a preset's `read`. The import is late, because `--help` must not load numba."""
     read: Callable[[Message], list[RawTick] | None]
     read = importlib.import_module(f"{__name__}.{name}").read
     return read

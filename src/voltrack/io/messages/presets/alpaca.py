@@ -20,6 +20,6 @@ def read(message: Message) -> list[RawTick] | None:
         return [] if is_left_out else [trade(symbol, time, get("p"))]
     if kind == "q":
         return [quote(symbol, time, get("bp"), get("ap"))]
-    if kind == "b":  # it bears the time of its start
+    if kind == "b":  # a bar has the time of its start
         return [candle(symbol, time, message, MINUTE, shift=MINUTE)]
     return [] if kind in _CONTROL else None

@@ -9,7 +9,7 @@ _LONGEST_INTERVAL = 21_600  # minutes
 
 
 def _candle(item: Message) -> RawTick:
-    """It is sent again on each trade, and nothing marks the last time."""
+    """Kraken sends a candle again on each trade, and does not mark its final version."""
     minutes = item.get("interval")
     period = MINUTE * (minutes if type(minutes) is int and 0 < minutes <= _LONGEST_INTERVAL else 1)
     if "interval_begin" in item:

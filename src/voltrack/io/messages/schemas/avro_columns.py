@@ -16,15 +16,22 @@ def _kind(schema: Any) -> Any:
 
 
 def is_flat(schema: Any) -> bool:
-    """Whether it is a record of simple values, or of unions of them."""
+    """Whether a schema is a record of simple values, or of unions of simple values."""
     if not (isinstance(schema, dict) and schema["type"] == "record" and schema["fields"]):
         return False
-    types = (field["type"] for field in schema["fields"])
-    return all(_kind(one) in _KINDS for t in types for one in (t if isinstance(t, list) else [t]))
+    for field in schema["fields"]:
+        branches = field["type"] if isinstance(field["type"], list) else [field["type"]]
+        if not all(_kind(branch) in _KINDS for branch in branches):
+            return False
+    return True
 
 
 class _Columns:
-    """Records end to end. A method reads a value at each position, and moves those past it."""
+    """The bytes of many records, joined.
+
+    `at` has one position in each record. Each method reads a value at every position, and moves
+    the positions past those values.
+    """
 
     def __init__(self, data: bytes, converter: str) -> None:
         self._data = data
@@ -35,10 +42,12 @@ class _Columns:
         numbers = np.zeros(len(at), np.int64)
         goes_on = np.ones(len(at), np.bool_)
         for shift in range(0, 63, 7):
+            # A number that has ended reads its last byte again, and that byte is masked to 0.
             byte = self._bytes[at - 1 + goes_on] * goes_on
             numbers |= (byte & 0x7F).astype(np.int64) << shift
             at += goes_on
-            if not (goes_on := byte >= 0x80).any():
+            goes_on = byte >= 0x80
+            if not goes_on.any():
                 return (numbers >> 1) ^ -(numbers & 1)
         raise ValueError("a number of over 63 bits")
 
@@ -52,7 +61,8 @@ class _Columns:
         branches = self._counts(at, len(schemas))
         cells = np.empty(len(at), object)
         for branch in np.flatnonzero(np.bincount(branches)):
-            own = at[rows := branches == branch]
+            rows = branches == branch
+            own = at[rows]
             cells[rows] = np.fromiter(self.read(schemas[branch], own), object, len(own))
             at[rows] = own
         return list(cells.tolist())
@@ -80,7 +90,8 @@ class _Columns:
         if isinstance(schema, list):
             return self._union(schema, at)
         convert = schema.get(self._converter) if isinstance(schema, dict) else None
-        return list(map(convert, self._simple(schema, at))) if convert else self._simple(schema, at)
+        cells = self._simple(schema, at)
+        return list(map(convert, cells)) if convert else cells
 
 
 def read(schema: Any, converter: str, values: Sequence[bytes], skip: int) -> list[Any]:

@@ -1,7 +1,7 @@
 """The limits on size and nesting, for Avro.
 
-fastavro has none. It would count to 2**63 over items that take no bytes, and follow a recursive
-schema to the end of the stack. So a record that could do harm is walked through first.
+fastavro has no limits. It would count to 2**63 over items that take no bytes, and follow a
+recursive schema until the stack is full. So `Walk` first checks any record that could do harm.
 """
 
 import math
@@ -14,7 +14,7 @@ Names = dict[str, Any]  # the named types, as fastavro parses them
 
 _WIDTHS = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 _INNER = {"array": "items", "map": "values"}
-_EMPTY_ITEM = 4096  # values that an item of no bytes counts as, to keep a short record cheap
+_EMPTY_ITEM = 4096  # an item of no bytes counts as this many values, so a short record stays cheap
 
 
 def _resolved(schema: Any, names: Names) -> tuple[str, Any]:
@@ -23,15 +23,17 @@ def _resolved(schema: Any, names: Names) -> tuple[str, Any]:
     if isinstance(schema, list):
         return "union", schema
     kind = schema if isinstance(schema, str) else schema["type"]
-    return "record" if kind == "error" else kind, schema
+    if kind == "error":  # Avro's other name for a record
+        kind = "record"
+    return kind, schema
 
 
 class _Bounds(NamedTuple):
-    """The worst that a type allows."""
+    """The worst case of a type: the most values and the deepest nesting that it allows."""
 
     values: float = 1  # with one item in each array or map
     depth: float = 0
-    repeats: bool = False
+    repeats: bool = False  # whether it holds an array or a map
     is_empty: bool = False  # whether it takes no bytes
 
 
@@ -47,7 +49,7 @@ def _bounds(schema: Any, names: Names, known: dict[str, _Bounds]) -> _Bounds:
     if kind != "record":
         return _Bounds(is_empty=kind == "null" or (kind == "fixed" and schema["size"] <= 0))
     if (name := schema["name"]) not in known:
-        known[name] = _Bounds(math.inf, math.inf)  # as it is seen from inside itself
+        known[name] = _Bounds(math.inf, math.inf)  # a record that holds itself has no bound
         parts = [_bounds(field["type"], names, known) for field in schema["fields"]]
         values, depths, repeats, empty = zip(_Bounds(is_empty=True), *parts, strict=True)
         known[name] = _Bounds(sum(values), max(depths) + 1, any(repeats), all(empty))
@@ -112,4 +114,5 @@ class Walk:
                 if has_keys:
                     self._skip(self._long())
                 self.over(item, depth)
-                self._values += _EMPTY_ITEM * (self._at == start)
+                if self._at == start:
+                    self._values += _EMPTY_ITEM

@@ -20,7 +20,7 @@ Files = dict[str, Any]  # each FileDescriptorProto, by the name that imports it
 
 _MAIN = "voltrack-schema.proto"
 _TIMEOUT = 60.0  # seconds
-_REFUSED = 65  # the exit status for a schema with a fault. Python's own failures give 1
+_REFUSED = 65  # the exit status for a schema with a fault. Python itself fails with 1
 _RUN_PROTOC = (
     f"import sys; from grpc_tools import protoc; sys.exit(protoc.main(sys.argv) and {_REFUSED})"
 )
@@ -63,7 +63,10 @@ def _standard_files() -> Files:
 
 
 def _protoc(path: Path, files: Files, *folders: Path) -> list[Any]:
-    """The file comes last, after all that it imports. OSError means that protoc did not finish."""
+    """Compile a file. Returns the descriptors of all that it imports, and then its own.
+
+    A fault in the schema raises ValueError. OSError means that protoc did not finish.
+    """
     library("grpc_tools")
     known = library("google.protobuf.descriptor_pb2").FileDescriptorSet(file=files.values())
     with tempfile.TemporaryDirectory() as scratch:
@@ -93,13 +96,14 @@ def _add_confluent(text: str, files: Files) -> None:
 
 
 def _add(name: str, text: str, files: Files) -> None:
-    """The name is never used as a path, as it comes from the registry."""
+    """Add a schema to `files`. The name comes from the registry, so it is never used as a path."""
     try:
         data = base64.b64decode(text, validate=True)
     except ValueError:
         _add_confluent(text, files)
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, _MAIN)).write_text(text, "utf-8")
+            path = Path(folder, _MAIN)
+            path.write_text(text, "utf-8")
             file = _protoc(path, files)[-1]
     else:
         file = _parsed("FileDescriptorProto", data)
@@ -130,7 +134,11 @@ def _built(name: str, files: Files) -> Any:
 
 
 def of_registry(text: str, references: Mapping[str, str]) -> Any:
-    """Each text is `.proto` source or a descriptor in base64, and follows those that it imports."""
+    """Return the descriptor of a schema from the registry.
+
+    Each text is `.proto` source or a descriptor in base64. In `references`, each file comes after
+    the files that it imports.
+    """
     files = _standard_files()
     for name, source in {**references, _MAIN: text}.items():
         if name not in files:
@@ -145,8 +153,10 @@ def of_file(path: Path) -> list[Any]:
         _add_confluent(path.read_text("utf-8"), files)
         path = path.absolute()
         found = _protoc(path, files, *path.parents[1:])
-    elif not (found := list(_parsed("FileDescriptorSet", path.read_bytes()).file)):
-        raise ValueError("it is not a FileDescriptorSet")
+    else:
+        found = list(_parsed("FileDescriptorSet", path.read_bytes()).file)
+        if not found:
+            raise ValueError("it is not a FileDescriptorSet")
     files |= {file.name: file for file in found}
     imported = {name for file in found for name in file.dependency}
     _add_confluent(" ".join(imported), files)

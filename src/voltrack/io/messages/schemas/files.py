@@ -9,7 +9,7 @@ from voltrack.io.messages.schemas import avro, descriptors, protobuf
 
 
 def reader(path: Path, message_type: str | None, form: MessageFormat) -> Reader:
-    """An Avro schema is told by its suffix or its first character. Any other file is Protobuf."""
+    """A file is Avro if its suffix or first character shows JSON. Any other file is Protobuf."""
     try:
         data = path.read_bytes()
         if path.suffix not in (".avsc", ".json") and not data.startswith((b"{", b"[", b'"')):

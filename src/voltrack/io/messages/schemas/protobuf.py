@@ -25,7 +25,7 @@ def _well_known(time_unit: str | None) -> dict[str, Converter]:
     }
 
 
-def _scalar(field: Any) -> Converter | None:
+def _scalar_converter(field: Any) -> Converter | None:
     if field.enum_type:
         names = {value.number: value.name for value in field.enum_type.values}
         return lambda number: names.get(number, number)
@@ -83,16 +83,17 @@ class _MessageReader:
         defaults, fields = self._plans.get(descriptor) or self._plan(descriptor)
         row = defaults.copy()
         for field, cell in message.ListFields():
-            if field in fields:  # and so not an extension
+            if field in fields:  # extensions are skipped
                 name, read = fields[field]
                 row[name] = read(cell, depth + 1) if read else cell
         self._count(len(row), depth)
         return row
 
     def _plan(self, descriptor: Any) -> _Plan:
-        plan = self._plans[descriptor] = _Plan({}, {})
+        plan = _Plan({}, {})
+        self._plans[descriptor] = plan
         for field in descriptor.fields:
-            plan.fields[field] = field.name, self._field(field)
+            plan.fields[field] = field.name, self._field_reader(field)
             if _is_repeated(field):
                 plan.defaults[field.name] = []
             elif field.has_default_value or not (
@@ -100,15 +101,15 @@ class _MessageReader:
                 or field.name in self._never_zero
                 or field.type in (field.TYPE_BYTES, field.TYPE_STRING)
             ):
-                convert = _scalar(field)
+                convert = _scalar_converter(field)
                 default = field.default_value
                 plan.defaults[field.name] = convert(default) if convert else default
         return plan
 
-    def _field(self, field: Any) -> Callable[[Any, int], Any] | None:
+    def _field_reader(self, field: Any) -> Callable[[Any, int], Any] | None:
         is_map = field.message_type and field.message_type.GetOptions().map_entry
         item = field.message_type.fields_by_name["value"] if is_map else field
-        convert = _scalar(item)
+        convert = _scalar_converter(item)
 
         def scalar(cell: Any, _: int) -> Any:
             return convert(cell) if convert else cell
@@ -117,7 +118,7 @@ class _MessageReader:
 
         def many(cells: Any, depth: int) -> Any:
             self._count(len(cells), depth)
-            if is_map:  # whose order is not defined
+            if is_map:  # sorted, because a map has no defined order
                 return {str(key): one(cells[key], depth + 1) for key in sorted(cells)}
             return [one(cell, depth + 1) for cell in cells]
 
@@ -133,8 +134,12 @@ def _with_nested(descriptors: Iterable[Any]) -> Iterator[Any]:
 
 
 def named_reader(files: list[Any], name: str | None, form: MessageFormat) -> Reader:
-    """For the message type of this full or short name, or for the only one. Else ValueError."""
-    found = outer = [one for file in files for one in file.message_types_by_name.values()]
+    """Make a reader for the message type with this full or short name, or for the only type.
+
+    Raises ValueError unless exactly one type fits.
+    """
+    outer = [one for file in files for one in file.message_types_by_name.values()]
+    found = outer
     if name:
         found = [one for one in _with_nested(outer) if name in (one.full_name, one.name)]
     if len(found) != 1:
@@ -144,7 +149,7 @@ def named_reader(files: list[Any], name: str | None, form: MessageFormat) -> Rea
 
 
 def indexed_reader(file: Any, form: MessageFormat) -> Reader:
-    """For Confluent's wire format, where indexes into the file come before each message."""
+    """Make a reader for Confluent's wire format, where indexes select each message's type."""
     outline = library("google.protobuf.descriptor_pb2").FileDescriptorProto()
     file.CopyToProto(outline)  # which has the types in the order of the source
     readers: dict[tuple[int, ...], Reader] = {}
@@ -166,7 +171,8 @@ def indexed_reader(file: Any, form: MessageFormat) -> Reader:
             for _ in range(min(count, MAX_DEPTH)):
                 index, at = varints.read(data, at)
                 found.append(index)
-            if count != len(found) or min(indexes := tuple(found) or (0,)) < 0:
+            indexes = tuple(found) or (0,)  # no indexes means the first type
+            if count != len(found) or min(indexes) < 0:
                 raise IndexError(count)
             read_message = readers.get(indexes) or reader_at(indexes)
         except (IndexError, ValueError):

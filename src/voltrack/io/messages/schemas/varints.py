@@ -2,7 +2,7 @@
 
 
 def read(data: bytes, at: int) -> tuple[int, int]:
-    """The number, and the position after it. Broken bytes raise ValueError or IndexError."""
+    """Return the number and the position after it. Broken bytes raise ValueError or IndexError."""
     number = 0
     for shift in range(0, 64, 7):
         byte = data[at]

@@ -23,10 +23,11 @@ T = TypeVar("T")
 HEADER = 5  # bytes
 MOST_SCHEMAS = 1000  # in each cache
 LOOKUPS_PER_SECOND = 50
-_PATIENCE = 0.2  # seconds for which a caller is kept waiting for a new lookup
-_UNKNOWN_FOR = 2.0  # seconds. It is short, as the next schema to be registered may get that id
-_ABANDONED = 30.0  # seconds, after which an answer that nobody took is out of date
-_RETRIES = (0.5, 1.0, 2.0, 5.0)  # seconds
+# All of these are in seconds.
+_PATIENCE = 0.2  # how long one batch may block on new lookups
+_UNKNOWN_FOR = 2.0  # how long an id stays unknown. It is short, as a new schema may get that id
+_ABANDONED = 30.0  # a lookup that nobody has asked about for this long starts again
+_RETRIES = (0.5, 1.0, 2.0, 5.0)  # the delay after each failure. The last one repeats
 
 
 class SchemaPending(Exception):
@@ -36,7 +37,7 @@ class SchemaPending(Exception):
 
 
 def schema_id(data: bytes) -> int | None:
-    """None if the bytes do not start as this format does."""
+    """Return the schema's id, or None if the bytes do not start with this format's header."""
     return int.from_bytes(data[1:HEADER]) if len(data) >= HEADER and data[0] == 0 else None
 
 
@@ -60,6 +61,7 @@ def _reader(schema: Schema, form: MessageFormat) -> Reader:
 
 
 def _keep(cache: dict[int, T], number: int, entry: T) -> T:
+    """Put an entry in a cache and return it. A full cache drops its oldest entry."""
     cache.pop(number, None)
     if len(cache) >= MOST_SCHEMAS:
         del cache[next(iter(cache))]
@@ -86,7 +88,7 @@ class WireFormat:
 
     def __init__(self, client: RegistryClient, form: MessageFormat) -> None:
         self._client = client
-        self._format = form
+        self._form = form
         self._readers: dict[int, Reader] = {}
         self._unknown: dict[int, tuple[float, Reader]] = {}  # until when, and its rejection
         self._lookups: dict[int, _Lookup] = {}
@@ -95,11 +97,11 @@ class WireFormat:
         self._deadline = 0.0
 
     def start_batch(self) -> None:
-        """All the lookups of one batch share a short time, after which it is left pending."""
+        """Start the short time that a batch's lookups share. After it, they are pending."""
         self._deadline = time.monotonic() + _PATIENCE
 
     def read(self, data: bytes) -> Any:
-        """For bytes that have a `schema_id`."""
+        """Read a message whose bytes have a `schema_id`."""
         return self.reader(int.from_bytes(data[1:HEADER]))(data[HEADER:])
 
     def reader(self, number: int) -> Reader:
@@ -132,7 +134,8 @@ class WireFormat:
             try:
                 found = lookup.running.result()
             except (RegistryUnavailable, OSError) as error:
-                lookup.retry_at = time.monotonic() + _RETRIES[: lookup.failures + 1][-1]
+                delay = _RETRIES[min(lookup.failures, len(_RETRIES) - 1)]
+                lookup.retry_at = time.monotonic() + delay
                 lookup.running = None
                 lookup.failure = str(error)
                 lookup.failures += 1
@@ -142,7 +145,7 @@ class WireFormat:
         raise SchemaPending(f"schema {number} from {self._client.url}: {lookup.failure}")
 
     def _may_ask(self) -> bool:
-        """A token bucket, since each record of garbage may seem to name another schema."""
+        """Limit lookups with a token bucket, as each garbage record may seem to name a schema."""
         now = time.monotonic()
         earned = (now - self._counted_at) * LOOKUPS_PER_SECOND
         self._counted_at = now
@@ -154,7 +157,7 @@ class WireFormat:
 
     def _fetch(self, number: int, result: futures.Future[Reader]) -> None:
         try:
-            result.set_result(_reader(self._client.schema(number), self._format))
+            result.set_result(_reader(self._client.schema(number), self._form))
         except (ValueError, RecursionError) as error:
             detail = f"schema {number} cannot be used: {quoted(error, 200)}"
             result.set_result(_rejecting("bad_schema", detail))
