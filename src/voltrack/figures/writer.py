@@ -1,14 +1,17 @@
 """Rows of ticks as a frame, or as CSV that the reader takes back unchanged."""
 
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from voltrack.figures import csv_text
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
+
+_TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.fZ"
+_PIECE = 12_500  # rows. The memory of a larger piece would not be reused for the next
 
 
 def to_frame(
@@ -37,12 +40,18 @@ def csv_pieces(
     columns: Mapping[str, Any],
     header: bool,
 ) -> Iterator[bytes]:
-    """The rows of `to_frame`. Floats round-trip, and NaN is left empty.
+    """Yield the rows of `to_frame` as CSV. Floats keep all their digits, and NaN is left empty.
 
-    A spreadsheet would run a symbol such as =1+1 as a formula, so that gets an apostrophe first.
+    A spreadsheet would run a symbol such as =1+1 as a formula, so an apostrophe goes before it.
     """
     labels = pl.Series(names, dtype=pl.String).str.replace(r"^('*[=+\-@\t\r])", "'${1}")
-    return csv_text.pieces(to_frame(times, labels, symbols, columns), header)
+    frame = to_frame(times, labels, symbols, columns)
+    if header:
+        yield frame.clear().write_csv().encode()
+    for rows in frame.iter_slices(_PIECE):
+        text = io.BytesIO()
+        rows.write_csv(text, include_header=False, datetime_format=_TIME_FORMAT)
+        yield text.getvalue()
 
 
 def to_csv(

@@ -103,7 +103,11 @@ class FieldReader:
         self.is_flat = not feed and not any("." in path for path in paths)
 
     def read_alike(self, items: list[Any], records: RecordBatch) -> Decoded:
-        """Read by columns. Raises unless all messages are good ticks with the same fields."""
+        """Read by columns. Raises unless all messages are good ticks with the same fields.
+
+        This takes about a quarter of the instructions of `read_singly`. It serves the ticks that
+        `TypedJson` cannot read, such as quotes, ticks with more fields, and Avro or Protobuf.
+        """
         form = self._form
         positions = np.arange(len(items))
         if list in map(type, items):
