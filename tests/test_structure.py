@@ -111,7 +111,7 @@ def test_a_circle_is_found(closing_import):
     assert find_circle(sources) == {"top.a", "top.inner", "top.inner.b"}
 
 
-@pytest.mark.parametrize("folder", ["src", "benchmarks"])
+@pytest.mark.parametrize("folder", ["src", "tests", "benchmarks", "harness"])
 def test_no_folder_is_crowded(folder):
     assert (ROOT / folder).is_dir()
     assert crowded_folders(ROOT / folder) == {}
