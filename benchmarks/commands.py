@@ -1,4 +1,4 @@
-"""The commands' start-up, and `track` on long files, beside release 1.
+"""The commands' start-up, and `track` on long files, beside the newest release.
 
 python -m benchmarks.commands [--report-file FILE]
 """
@@ -52,12 +52,13 @@ def _prices(path: Path, n: int) -> Path:
 
 
 def _beside_release(small: Path, million: Path, folder: str) -> Iterator[Row]:
-    """Time this code and release 1.
+    """Time this code and the newest release.
 
     A first run starts with an empty kernel cache. A later run uses the cache that the last of those
     runs filled.
     """
-    versions = (PRESENT, releases.install(releases.RELEASES[0]))
+    release = releases.RELEASES[-1]
+    versions = (PRESENT, releases.install(release))
     caches = {}
 
     def first_run(version: Installation) -> float:
@@ -73,7 +74,7 @@ def _beside_release(small: Path, million: Path, folder: str) -> Iterator[Row]:
         ("`track`, 1 million rows", partial(later_run, million), 3),
     ):
         ours, theirs = in_turn(*(partial(measure, version) for version in versions), rounds=rounds)
-        yield speed(work, ours, "release 1", theirs)
+        yield speed(work, ours, f"release {release.name}", theirs)
 
 
 def _timed(work: str, *arguments: object) -> Row:
@@ -96,7 +97,9 @@ def _alone(report_file: Path, long: Path) -> Iterator[Row]:
 def report(report_file: Path | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, one, ten = (_prices(Path(folder) / f"{n}.csv", n) for n in (2264, 10**6, 10**7))
-        table("The commands, beside release 1", HEADER, _beside_release(small, one, folder))
+        table(
+            "The commands, beside the newest release", HEADER, _beside_release(small, one, folder)
+        )
         table("The commands", ("Measure", "Result", "Range"), _alone(report_file or small, ten))
 
 
