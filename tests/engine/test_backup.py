@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import voltrack
 from tests.fixtures import write
 from voltrack.engine import backup, storage
-from voltrack.engine.backup import Checkpoint, read_backup, write_backup
+from voltrack.engine.backup import SavedPartition, read_backup, write_backup
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 
@@ -46,7 +46,7 @@ def test_the_newest_tracker_of_a_symbol_goes_on_with_the_engines_bits(tmp_path):
     (_, older) = dumped(100)
     states = [{"A": older}, {"A": newer}, {"A": older}]
     write_backup(
-        tmp_path / "b", "g", [Checkpoint("in", None, n, 3, 0, s) for n, s in enumerate(states)]
+        tmp_path / "b", "g", [SavedPartition("in", None, n, 3, 0, s) for n, s in enumerate(states)]
     )
     tracker = pickle.loads(pickle.dumps(voltrack.load_backup(tmp_path / "b")["A"]))
     later = engine.learn(write.PRICES[200:])

@@ -16,7 +16,7 @@ from voltrack.batch.history import Samples, samples
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.figures.exposition import escaped, kind_of, spelling
+from voltrack.figures.exposition import escaped, kind_of, number_formatter
 from voltrack.figures.figure import Labels
 from voltrack.figures.series import symbol_series
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
@@ -81,10 +81,12 @@ class _Spool:
 def _lines(name: str, labels: Labels, seconds: Floats, values: Floats) -> bytes:
     pairs = ",".join(f'{key}="{escaped(label)}"' for key, label in sorted(labels.items()))
     start = f"voltrack_{name}{{{pairs}}}"
-    spell = spelling(values)
+    format_number = number_formatter(values)
     known = ~np.isnan(values)
     rows = zip(values[known].tolist(), seconds[known].astype(np.int64).tolist(), strict=True)
-    return "".join([f"{start} {spell(value)} {second}\n" for value, second in rows]).encode()
+    return "".join(
+        [f"{start} {format_number(value)} {second}\n" for value, second in rows]
+    ).encode()
 
 
 def _text(spool: _Spool, history: HistorySettings) -> Iterator[bytes]:

@@ -12,7 +12,7 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.figures import advice, writer
 from voltrack.figures.columns import figures
-from voltrack.figures.skipped import Skipped
+from voltrack.figures.file_warnings import FileWarnings
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints, Records
 
@@ -50,13 +50,13 @@ def outcomes(
     if settings.bar and (ticks.times == NO_TIME).all():
         raise InputError("--bar needs times, and this file has none")
     engine = Engine(settings)
-    skipped = Skipped(warn)
+    file_warnings = FileWarnings(warn)
     shocks = 0
     returns = 0
     for start in range(0, len(ticks), _PIECE):
         piece = ticks[start : start + _PIECE]
         outcome = engine.learn(piece, summarise=True)
-        skipped.add(piece, outcome)
+        file_warnings.add(piece, outcome)
         for position, line in advice.shocks(piece, outcome):
             if (shocks := shocks + 1) <= _MOST_NAMED:
                 warn(f"line {piece.origins[position]}: {line}")
@@ -65,7 +65,7 @@ def outcomes(
         yield piece.codes[outcome.positions], outcome
     if shocks > _MOST_NAMED:
         warn(f"{shocks} returns in all look like a wrong print or a split")
-    skipped.finish(ticks)
+    file_warnings.finish(ticks)
     if not returns:
         raise InputError(f"the data gives no returns: {_why_no_returns(ticks, settings)}")
 

@@ -2,8 +2,9 @@
 
     b"VLTKBKUP" | size of the index: uint32 | index | each symbol's snapshot, in that order
 
-The index is an envelope of `storage`, which gives the file its version. It holds the size and the
-CRC-32 of each snapshot. A snapshot is copied as the service stored it, with its own version.
+The index is the file's table of contents: it holds the size and the CRC-32 of each snapshot. The
+index is an envelope of `storage`, and the envelope's version is the file's version. A snapshot is
+copied as the service stored it, with its own version.
 """
 
 import os
@@ -23,18 +24,18 @@ from voltrack.errors import InputError, StateError
 
 _MAGIC = b"VLTKBKUP"
 _SIZE = struct.Struct("<I")
-_FIRST_VERSION = 2
+_FIRST_VERSION = 2  # format version 1 had no backups
 
 
-class Checkpoint(NamedTuple):
-    """One partition's symbols, and how far they have learned."""
+class SavedPartition(NamedTuple):
+    """What one partition's last checkpoint saved: its symbols, and how far they have learned."""
 
     topic: str
     topic_id: str | None
     partition: int
-    partitions: int  # how many the topic had, or 0 if it was gone
+    partitions: int  # how many partitions the topic had, or 0 if the topic no longer existed
     offset: int | None  # of the next record to learn
-    states: dict[str, bytes]
+    states: dict[str, bytes]  # each symbol's snapshot
 
 
 class _Entry(msgspec.Struct):
@@ -48,19 +49,28 @@ class _Entry(msgspec.Struct):
     symbols: list[tuple[str, int, int]]  # the name, and the size and checksum of the state
 
 
-def _pieces(group: str, checkpoints: Sequence[Checkpoint]) -> Iterator[bytes]:
-    entries = [
-        _Entry(*c[:-1], [(name, len(data), zlib.crc32(data)) for name, data in c.states.items()])
-        for c in checkpoints
-    ]
+def _entry(checkpoint: SavedPartition) -> _Entry:
+    symbols = [(name, len(data), zlib.crc32(data)) for name, data in checkpoint.states.items()]
+    return _Entry(
+        checkpoint.topic,
+        checkpoint.topic_id,
+        checkpoint.partition,
+        checkpoint.partitions,
+        checkpoint.offset,
+        symbols,
+    )
+
+
+def _pieces(group: str, checkpoints: Sequence[SavedPartition]) -> Iterator[bytes]:
+    entries = [_entry(checkpoint) for checkpoint in checkpoints]
     index = storage.pack({"group": group, "time": time.time(), "checkpoints": entries})
     yield _MAGIC + _SIZE.pack(len(index)) + index
     for checkpoint in checkpoints:
         yield from checkpoint.states.values()
 
 
-def write_backup(path: Path, group: str, checkpoints: Sequence[Checkpoint]) -> None:
-    """Replace the file in one step: after any failure it is either as it was, or whole."""
+def write_backup(path: Path, group: str, checkpoints: Sequence[SavedPartition]) -> None:
+    """Replace the file in one step, so a failure never leaves a half-written file."""
     target = path.resolve()
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
@@ -86,7 +96,7 @@ def is_backup(path: Path) -> bool:
         return file.read(len(_MAGIC)) == _MAGIC
 
 
-def _read(file: BinaryIO) -> Iterator[Checkpoint]:
+def _read(file: BinaryIO) -> Iterator[SavedPartition]:
     length = os.fstat(file.fileno()).st_size
 
     def take(size: int) -> bytes:
@@ -109,13 +119,13 @@ def _read(file: BinaryIO) -> Iterator[Checkpoint]:
             states[symbol] = take(size)
             if zlib.crc32(states[symbol]) != checksum:
                 raise StateError(f"it is corrupt: the checksum of {symbol!r} does not match")
-        yield Checkpoint(e.topic, e.topic_id, e.partition, e.partitions, e.offset, states)
+        yield SavedPartition(e.topic, e.topic_id, e.partition, e.partitions, e.offset, states)
     if file.tell() != length:
         raise StateError("it is corrupt: it goes on after its last symbol")
 
 
-def read_backup(path: Path) -> list[Checkpoint]:
-    """Every byte is checked. A fault in the contents raises StateError."""
+def read_backup(path: Path) -> list[SavedPartition]:
+    """Read a backup, and check every byte. Damaged contents raise StateError."""
     with path.open("rb") as file:
         try:
             return list(_read(file))

@@ -24,33 +24,37 @@ from voltrack.kernels.ensemble.tracker import NO_RANGES
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records
 
-# It takes the symbols that are new in a batch, and returns those that may be tracked.
+# A function that takes the symbols that are new in a batch, and returns those that may be tracked.
 Admit = Callable[[list[str]], list[str]]
 
 _REFIT_COUNTS = ("refits", "failures")
 _NO_TICKS = TickBatch.of([], 0, 0, [], False)
-# A symbol is quiet after so many seconds with no tick. Until then it may be reading a backlog,
-# whose times are far behind the wall clock.
-_QUIET = 2.0
+# A symbol is quiet after this long with no tick. Until then its ticks may be coming from a backlog,
+# whose times are far behind the wall clock, so the wall clock must not close its bar.
+_QUIET_SECONDS = 2.0
 _COPIES = 64  # trackers that `as_of` copies at a time
 
 
 class Outcome(NamedTuple):
     """The result of learning one batch.
 
-    `status` has an entry for each tick, and `counts` has one for each status. The other fields have
-    an entry for each return.
+    `status` has an entry for each tick, and `counts` has one for each status code. The other fields
+    have an entry for each return. Not every tick makes a return: a symbol's first price makes none,
+    and all the ticks of a bar make one.
     """
 
     status: Ints  # a code of `kernels.sampling`, which says what became of the tick
-    positions: Ints  # in the batch, of the tick that completed the return. They can repeat
+    # The position in the batch of the tick that completed the return. A tick can complete several.
+    positions: Ints
     times: Ints
     returns: Floats
     variances: Floats  # the forecast that was made before the return
     flags: Ints  # bits, such as `tracker.SHOCK`
     summaries: Records  # the figures after the return. Empty unless `summarise` was set
-    details: Records  # the members after the return. It also needs the setting `curves`
-    counts: Ints  # these include queued ticks of earlier batches that this batch rejected
+    details: Records  # the members after the return. Empty unless `curves` was set as well
+    # How many ticks got each status. This includes ticks that were queued in an earlier batch, and
+    # were rejected during this one.
+    counts: Ints
 
 
 class Readings(NamedTuple):
@@ -65,7 +69,7 @@ class Readings(NamedTuple):
 
 
 class Engine:
-    """A sampler and a tracker for each symbol. One thread may change it while others read."""
+    """A sampler and a tracker for each symbol. One thread may write while others read."""
 
     def __init__(self, settings: ModelSettings) -> None:
         self.settings = settings
@@ -75,6 +79,7 @@ class Engine:
         # By index, the monotonic time at which the symbol's last tick arrived. It is not stored.
         self._arrived = np.zeros(0)
         # Refit counts loaded from snapshots or recovered, minus those of removed symbols.
+        # `refit_counts` subtracts this from the trackers' counts, to get this engine's own.
         self._inherited_counts = np.zeros(len(_REFIT_COUNTS), np.int64)
 
     def __len__(self) -> int:
@@ -98,7 +103,7 @@ class Engine:
             return self._learn(indexes, ticks, self.settings, summarise)
 
     def recover(self, ticks: TickBatch, grace: int, ranges: bool) -> None:
-        """Learn ticks from the tick log, with the `grace` and `ranges` that they first had.
+        """Learn ticks from the tick log, under the settings that they were first learned with.
 
         Their symbols must be loaded already. Their refits are not counted a second time.
         """
@@ -117,7 +122,11 @@ class Engine:
         summarise: bool = False,
         now: int = NO_TIME,
     ) -> Outcome:
-        """With a time for `now`, ignore `ticks`, and close the bars that have ended by then."""
+        """Sample the ticks, and learn their returns. `indexes` has each tick's symbol.
+
+        If `now` is a time, `ticks` is ignored, and `indexes` lists the symbols to move on to that
+        time. Their bars that have ended by then are closed and learned.
+        """
         if not settings.ranges:
             ticks = dataclasses.replace(ticks, ranges=None)
         status, counts, sampled = self._samplers.sample(indexes, ticks, settings.grace, now)
@@ -162,7 +171,7 @@ class Engine:
         return [symbol for symbol in symbols if symbol in self._trackers]
 
     def break_prices(self) -> None:
-        """Make no return from any symbol's last price to its next. Call it if ticks were lost."""
+        """Make no return from any symbol's last price to its next. Call this after lost ticks."""
         with self._lock:
             self._samplers.break_prices()
 
@@ -176,24 +185,28 @@ class Engine:
                     self._trackers.remove(symbol)
 
     def read(self, symbols: Sequence[str], now: int = NO_TIME) -> Readings:
-        """The figures of the known symbols among `symbols`. Only `is_open` depends on `now`."""
+        """Return the figures of these symbols. An unknown symbol is left out.
+
+        `now` only decides whether each symbol usually trades at present, which is `is_open`.
+        """
         with self._lock:
             known = self._known(symbols)
             summaries, details = self._trackers.describe(known, now)
         return Readings(known, readings.complete(summaries, self.settings.ticks_per_year), details)
 
     def as_of(self, symbols: Sequence[str], now: int) -> Iterator[tuple["Engine", list[str]]]:
-        """Yield engines in which each bar that has ended by `now` is learned, with their symbols.
+        """Yield pairs of an engine and the symbols to read from it, as they would be at `now`.
 
         In this engine only a later tick closes a bar, so that the state is a function of the ticks
-        alone. A quiet symbol with an open bar is therefore copied to a temporary engine, which
-        closes the bar. All other symbols are read from this engine.
+        alone. But a reader wants to see a bar as soon as the bar has ended. A quiet symbol with an
+        open bar or queued ticks is therefore copied to a temporary engine, which moves on to `now`.
+        All other symbols are read from this engine.
         """
         with self._lock:
             known = self._known(symbols)
             indexes = self._trackers.indexes_of(known)
-            is_quiet = self._arrived[indexes] < time.monotonic() - _QUIET
-            needs_copy = is_quiet & self._samplers.has_unused(indexes)
+            is_quiet = self._arrived[indexes] < time.monotonic() - _QUIET_SECONDS
+            needs_copy = is_quiet & self._samplers.has_unlearned_ticks(indexes)
         yield self, list(itertools.compress(known, (~needs_copy).tolist()))
         to_copy = list(itertools.compress(known, needs_copy.tolist()))
         for start in range(0, len(to_copy), _COPIES):
@@ -222,7 +235,7 @@ class Engine:
             return totals - self._inherited_counts
 
     def dump(self, symbol: str, notes: dict[str, Any]) -> bytes:
-        """A snapshot: the symbol's whole state as bytes, with the caller's notes in its header."""
+        """Return a snapshot, which is the symbol's whole state. `notes` go into its header."""
         with self._lock:
             sampler, queue = self._samplers.get(self._index_of(symbol))
             header = {"bar": self.settings.bar, **notes}
@@ -242,7 +255,9 @@ class Engine:
         sampler = sampling.new_sampler()
         body = migration.read_record(version, "sampler", body, sampler)
         tracker = migration.read_tracker(version, body)
-        if version == 1 and not header["bar"]:  # version 1 had no queue, so it had used every tick
+        if version == 1 and not header["bar"]:
+            # Version 1 had no queue, so it had learned every tick up to the newest one. Any older
+            # tick must count as late.
             sampler["floor"] = sampler["time"]
         queue = samplers.unpack_queue(version, header.pop("queue", None))
 

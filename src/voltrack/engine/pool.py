@@ -21,7 +21,7 @@ from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 _TICKS_PER_THREAD = 256  # below this, waking a thread costs more than it saves
 _PARTS_PER_THREAD = 4  # so that a slow core, or a busy symbol, holds up less of a batch
-_MOST_GROWTH = 256  # trackers that the array grows by at a time
+_MOST_GROWTH = 256  # the array grows by at most this many trackers at a time
 
 
 @functools.cache
@@ -33,9 +33,9 @@ if hasattr(os, "register_at_fork"):  # a child process inherits the executor but
     os.register_at_fork(after_in_child=_executor.cache_clear)
 
 
-def _learn_batch(*arguments: object) -> float:
-    """Call `tracker.learn_batch` with this thread's workspace."""
-    return call(tracker.learn_batch, tracker.workspace(), *arguments)
+def _learn_batch(*arrays: object) -> float:
+    """Call `tracker.learn_batch` with this thread's workspace, which is its scratch memory."""
+    return call(tracker.learn_batch, tracker.workspace(), *arrays)
 
 
 def _parts_by_symbol(indexes: Ints, parts: int) -> list[Ints]:
@@ -72,7 +72,10 @@ def learn_alone(
 
 
 class SingleTickBatch:
-    """The arrays of a batch of one tick. They are reused, as making them costs half of a refit."""
+    """The arrays for a batch of one tick.
+
+    They are reused, because making new arrays would take half as long as a refit does.
+    """
 
     def __init__(self) -> None:
         self._only_row = np.zeros(1, np.int64)
@@ -82,7 +85,10 @@ class SingleTickBatch:
         self._outputs = np.zeros(1), np.zeros(1, np.int64), NO_SUMMARIES, NO_DETAILS
 
     def learn(self, state: Records, r: float, time: int, bar: tuple[float, float, float]) -> float:
-        """Learn one return in an array of one tracker. Returns the next forecast."""
+        """Learn the return `r`, whose `bar` is its open, high and low. Returns the next forecast.
+
+        `state` is an array of one tracker.
+        """
         ranges = self._ranges
         self._returns[0] = r
         self._times[0] = time
@@ -139,15 +145,16 @@ class TrackerPool:
         return np.fromiter(found, np.int64, len(symbols))
 
     def view(self, symbol: str) -> Records:
-        """An array of the symbol's one tracker. It is valid only until the next `put`."""
+        """The symbol's tracker, as an array of one. The view is valid only until the next `put`."""
         index = self._indexes[symbol]
         return self._states[index : index + 1]
 
     def total(self, field: str) -> int:
-        """The sum of a count over all symbols."""
+        """The sum over all symbols of one integer field of `TRACKER`."""
         return int(self._states[field][list(self._indexes.values())].sum())
 
     def describe(self, symbols: Sequence[str], now: int = NO_TIME) -> tuple[Records, Records]:
+        """Returns a row of `SUMMARY` and a row of `DETAIL` for each symbol."""
         return readings.describe(self._states, [self._indexes[symbol] for symbol in symbols], now)
 
     def learn(
@@ -166,10 +173,12 @@ class TrackerPool:
         most_parts = max(len(indexes) // _TICKS_PER_THREAD, 1)
         threads = min(self._threads, most_parts)
         parts = min(_PARTS_PER_THREAD * threads, most_parts) if threads > 1 else 1
+        # All threads share this iterator, so each thread takes the next part when it is free.
         unclaimed = iter(_parts_by_symbol(indexes, parts))
         inputs = self._states, indexes, returns, times, ranges
         flags = np.zeros(len(indexes), np.int64)
         # Each thread writes its forecasts to a row of its own, so that no cache line is shared.
+        # The other rows stay 0 for that tick, so the sum of the rows has all the forecasts.
         variances = np.zeros((threads, len(indexes)))
 
         def work(thread: int) -> None:

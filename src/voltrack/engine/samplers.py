@@ -1,6 +1,6 @@
 """The sampler pool: a sampler for each symbol, and the symbol's queue of ticks.
 
-With a grace period, a tick is queued until no earlier tick can still arrive.
+With a grace period, a tick is queued for that period, so that an earlier tick can still go first.
 """
 
 import zlib
@@ -27,12 +27,12 @@ class Sampled(NamedTuple):
     """The result of sampling one batch."""
 
     status: Ints  # of each tick
-    counts: Ints  # by status, with the queued ticks of earlier batches that this batch rejected
+    counts: Ints  # as in `engine.Outcome`
     returns: Records  # of `sampling.SAMPLED`
 
 
 def _columns(ticks: TickBatch) -> tuple[Any, ...]:
-    """A batch's columns in the types that the kernel was compiled for. A missing one is empty."""
+    """A batch's columns in the types that the kernel was compiled for. Absent ones are empty."""
     quotes = np.array([] if ticks.quotes is None else ticks.quotes, np.float64, order="C")
     return (
         np.array(ticks.times, np.int64),
@@ -76,7 +76,7 @@ class SamplerPool:
     def break_prices(self) -> None:
         self._samplers["broken"] = True
 
-    def has_unused(self, indexes: Ints) -> Bools:
+    def has_unlearned_ticks(self, indexes: Ints) -> Bools:
         """For each index, whether the symbol has an open bar or a queued tick."""
         has_open_bar = self._samplers["bar"][indexes] != NO_TIME
         return np.asarray(has_open_bar | np.isin(indexes, list(self._queues)))
@@ -84,15 +84,15 @@ class SamplerPool:
     def sample(self, indexes: Ints, ticks: TickBatch, grace: int, now: int = NO_TIME) -> Sampled:
         """Turn ticks into returns. `indexes` has the index of each tick's symbol.
 
-        With a time for `now`, ignore `ticks`, and move each symbol of `indexes` on to that time.
+        If `now` is a time, `ticks` is ignored, and each symbol in `indexes` moves on to that time.
         """
         if grace or self._queues:
             arriving = np.bincount(indexes[indexes >= 0], minlength=len(self._samplers))
-            with_queue = np.flatnonzero(arriving).tolist()
-            bounds, queues = self._join_queues(with_queue, arriving)
-            most_ticks = len(queues) + len(with_queue)
+            in_batch = np.flatnonzero(arriving).tolist()
+            bounds, queues = self._join_queues(in_batch, arriving)
+            most_ticks = len(queues) + len(in_batch)
         else:
-            with_queue = []
+            in_batch = []
             bounds = np.zeros((0, 2), np.int64)
             queues = np.zeros(_SCRATCH, QUEUED)
             most_ticks = len(indexes)
@@ -106,7 +106,7 @@ class SamplerPool:
         found = call(sampling.sample, *inputs, status, earlier_counts, returns)
 
         queues["position"] = -1  # the ticks that stay queued are not in the next batch
-        for index, (head, tail) in zip(with_queue, bounds[with_queue].tolist(), strict=True):
+        for index, (head, tail) in zip(in_batch, bounds[in_batch].tolist(), strict=True):
             self._set_queue(index, queues.view(_BYTES)[head:tail].copy().view(QUEUED))
         counts = earlier_counts + np.bincount(status, minlength=sampling.STATUSES)
         return Sampled(status, counts, returns[:found])

@@ -1,4 +1,7 @@
-"""The stored form of ticks. Between snapshots, a checkpoint appends segments to the tick log.
+"""Segments, which are the stored form of ticks.
+
+Between a symbol's snapshots, each checkpoint stores only the symbol's new ticks. It appends them as
+segments to the partition's tick log.
 
 A segment's header lists its `symbols`, their `counts` of ticks, and each column's name and length.
 Its body has the columns, with each symbol's ticks together. A column whose ticks all have the same
@@ -15,7 +18,8 @@ from voltrack.engine import storage
 from voltrack.engine.ticks import CHANNEL, TickBatch, ranges_of
 from voltrack.errors import StateError
 
-MOST_BYTES = 200_000  # of one segment, which fits the smallest message that a state topic allows
+# The largest segment. It is below the lowest `max.message.bytes` that a state topic may have.
+MOST_BYTES = 200_000
 _TYPES = {
     "time": "<i8",
     "value": "<f8",
@@ -36,16 +40,16 @@ _TYPES = {
 
 
 class Segment(NamedTuple):
-    """Ticks, with the settings that they were learned under and that no snapshot holds."""
+    """Ticks, and the two settings that they were learned under. No snapshot holds these two."""
 
     ticks: TickBatch
     grace: int
-    ranges: bool
+    ranges: bool  # the setting, which says whether the ticks' ranges were used
     seen: float  # the wall-clock time by which the ticks had arrived
 
 
 def _shortened(cells: Any) -> Any:
-    """The first cell alone, if all cells have the same bits."""
+    """Return only the first cell if all cells have the same bits, and otherwise all cells."""
     bits = cells.view(f"u{cells.itemsize}")
     return cells[:1] if (bits == bits[0]).all() else cells
 

@@ -1,4 +1,4 @@
-"""The envelope of all stored state: checkpoints and pickles alike.
+"""The envelope, which is the container of all stored state, in checkpoints and in pickles.
 
     b"VLTK" | version: uint16 | CRC-32 of the rest: uint32 | header size: uint32 | header | body
 
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from voltrack.errors import StateError
 
-VERSION = 2
+VERSION = 2  # the format version that this code writes
 _MAGIC = b"VLTK"
 _FRONT = struct.Struct("<4sHI")
 _SIZE = struct.Struct("<I")
@@ -66,7 +66,7 @@ def unpack(data: bytes) -> Stored:
 
 
 def fill(parts: Sequence[Bytes], body: Bytes) -> None:
-    """Copy a body back into the arrays that it was made from."""
+    """Copy a body into `parts`, which are arrays of the sizes that the body was made from."""
     if sum(len(part) for part in parts) != len(body):
         raise StateError("it is corrupt: its size does not fit its model")
     for part in parts:

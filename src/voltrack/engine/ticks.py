@@ -34,13 +34,13 @@ _ABSENT: dict[str, Any] = {
 class TickBatch:
     """Ticks by column. Every field but `symbols` has an entry for each tick."""
 
-    symbols: Sequence[str]  # each once; some may have no tick in this batch
-    codes: Ints  # indexes into `symbols`
+    symbols: Sequence[str]  # with no repeats. A symbol may have no tick in this batch
+    codes: Ints  # the position of each tick's symbol in `symbols`
     times: Ints  # microseconds since 1970, or NO_TIME
     values: Floats
-    is_price: Bools  # or else the value is a return
+    is_price: Bools  # whether the value is a price. If not, it is a return
     trade_ids: Ints  # or NO_TRADE
-    origins: Ints  # the line of the file, or the record's position in its batch
+    origins: Ints  # the tick's line in a file, or its Kafka record's position among the records
     ranges: Records | None = None  # of `sampling.RANGE`, or None if no tick has one
     # Rows of bid and ask, or None if no tick is a quote. A missing side is 0. Both are NaN for a
     # tick that is not a quote. The price of a quote is its mid, and its `values` entry is ignored.
@@ -108,7 +108,7 @@ class TickBatch:
 
 
 def ranges_of(opens: Any, highs: Any, lows: Any, is_price: Any) -> Records:
-    """The `ranges` of a batch: prices, or else returns from the close before."""
+    """The `ranges` of a batch. The values are prices, or returns from the previous bar's close."""
     ranges = np.zeros(len(highs), RANGE)
     ranges["open"] = opens
     ranges["high"] = highs

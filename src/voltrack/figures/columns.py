@@ -20,7 +20,7 @@ def _columns_of(figure: Figure, fields: Any) -> Iterator[tuple[Variant, Any]]:
 def figures(fields: Fields | Records, curves: bool = False) -> dict[str, Any]:
     """The columns of `track` and of the forecast topic, with NaN or NaT for a missing figure.
 
-    `fields` holds those of `SUMMARY`. With `curves` it must hold those of `DETAIL` too.
+    `fields` must have the fields of `SUMMARY`. With `curves`, it needs those of `DETAIL` too.
     """
     return {
         variant.name: values

@@ -34,13 +34,16 @@ def escaped(label: str) -> str:
     return label.translate(_ESCAPES)
 
 
-def spelling(column: Any) -> Callable[[float], str]:
+def number_formatter(column: Any) -> Callable[[float], str]:
     """The quickest function that writes these numbers as Prometheus reads them."""
     return floatToGoString if np.isinf(column).any() else repr
 
 
 def as_text(symbols: Sequence[str], series: Iterable[Series]) -> str:
-    """NaN stands for no sample. Only the symbols may hold characters that need escaping."""
+    """Return the series in Prometheus's text format. A NaN gets no sample.
+
+    Only the symbols are escaped, so the other labels must have no character that needs escaping.
+    """
     names = list(map(escaped, symbols))
     lines = []
     for name, text, columns in series:
@@ -49,9 +52,9 @@ def as_text(symbols: Sequence[str], series: Iterable[Series]) -> str:
             pairs = sorted((labels | {"symbol": _SYMBOL}).items())
             inside = ",".join(f'{key}="{label}"' for key, label in pairs)
             before, after = f"voltrack_{name}{{{inside}}} ".split(_SYMBOL)
-            spell = spelling(column)
+            format_number = number_formatter(column)
             lines += [
-                f"{before}{symbol}{after}{spell(value)}\n"
+                f"{before}{symbol}{after}{format_number(value)}\n"
                 for symbol, value in zip(names, column.astype(float).tolist(), strict=True)
                 if not math.isnan(value)
             ]

@@ -11,7 +11,8 @@ import numpy as np
 from voltrack.kernels.numeric.jit import Bools, Records
 
 Labels = dict[str, str]
-# Arrays by the name of a field of `SUMMARY` or `DETAIL`, with a row for each symbol or return.
+# The kernels write each symbol's raw figures into the records `SUMMARY` and `DETAIL`. This maps the
+# name of each of their fields to an array, which has a row for each symbol or for each return.
 Fields = Mapping[str, Any]
 
 
@@ -30,7 +31,7 @@ class Unit(enum.Enum):
 class When(NamedTuple):
     """When a figure exists: in the manual's words, and as a test of each row.
 
-    With no test, the figure's own value is NaN or NO_TIME whenever the figure does not exist.
+    `holds` can be None if the figure's value is already NaN or NO_TIME wherever it does not exist.
     """
 
     words: str
@@ -40,9 +41,9 @@ class When(NamedTuple):
 class Variant(NamedTuple):
     """One value of a figure, such as its value at one level."""
 
-    name: str  # as a column, and in the live page's data
-    labels: Labels  # as a series
-    is_column: bool = True  # or else `track` and the forecast topic leave it out
+    name: str  # the name of its column, and its name in the live page's data
+    labels: Labels  # the labels of its Prometheus series, besides `symbol`
+    is_column: bool = True  # if False, `track` and the forecast topic leave it out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,14 +51,16 @@ class Figure:
     """One published figure."""
 
     name: str | tuple[Variant, ...]  # a figure with several values lists its variants
-    metric: str | None  # without "voltrack_". A name that ends in "_total" makes a counter
+    # The name in Prometheus without "voltrack_", or None. A name that ends in "_total" makes
+    # a counter.
+    metric: str | None
     help: str
     unit: Unit
     value: Callable[[Fields], Any]  # an array, with a column for each variant if there are any
     exists: When
-    # Where a released output has another rule than `exists`, these two say so.
+    # `exists` is the rule for the series. These two are set if another output has another rule.
     exists_in_columns: When | None = None  # in `track`, the forecast topic and the page's data
-    exists_in_library: str | None = None  # on a `VolatilityTracker`
+    exists_in_library: str | None = None  # on a `VolatilityTracker`. Only the manual uses it
     is_column: bool = True
     is_curve: bool = False  # it is a column only with `--curves`
     is_headline: bool = True  # `--export-series headline` keeps its series

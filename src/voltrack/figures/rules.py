@@ -1,4 +1,4 @@
-"""The pieces that rows of the table of figures share: rules of existence, variants and values."""
+"""The pieces that rows of the table of figures share: each `When`, variants and values."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,16 +20,17 @@ ALWAYS = When("always")
 
 
 def after_warm_up(further: str = "") -> When:
-    """`further` says in words what else is needed for the figure's value not to be NaN."""
+    """The figure exists after warm-up. `further` is any other condition, in the manual's words."""
     words = f"after warm-up, {further}" if further else "after warm-up"
     return When(words, lambda rows: rows["ready"] > 0)
 
 
 WARM = after_warm_up()
 DAY_FORECAST = When("once a day can be forecast", lambda rows: rows["daily_variance"] > 0.0)
-# The same as a rule for columns, which show a variance of 0 where the series have no sample.
+# The same rule for columns. It has no test, so a variance of 0 shows in a column but in no series.
 DAY_COLUMN = When(DAY_FORECAST.words)
 TIMED = When("if ticks have times")
+# The same rule for a boolean, which needs a test because it cannot be NaN or NO_TIME.
 TIMED_FLAG = When(TIMED.words, lambda rows: rows["time"] != NO_TIME)
 CHANGED = When("after a change alarm", lambda rows: rows["changes"] > 0)
 
@@ -40,7 +41,10 @@ def field(name: str) -> Value:
 
 
 def by_level(stem: str, columns: Sequence[float] = LEVELS) -> tuple[Variant, ...]:
-    """A variant for each level, such as `value_at_risk_2_5pct`. Only `columns` are columns."""
+    """A variant for each level, such as `value_at_risk_2_5pct`.
+
+    Every level has a series, but only the levels in `columns` have a column.
+    """
     return tuple(
         Variant(
             f"{stem}_{100 * level:g}pct".replace(".", "_"), {"level": str(level)}, level in columns
@@ -66,7 +70,7 @@ def qlike_values(prefix: str) -> Value:
 
 
 def positive(name: str) -> Value:
-    """A field in which 0 stands for no figure."""
+    """A field in which 0 means that the figure does not exist. Each 0 becomes NaN."""
     return lambda rows: np.where(rows[name] > 0, rows[name], math.nan)
 
 
@@ -74,7 +78,7 @@ BY_MEMBER = tuple(Variant(f"{name}_weight", {"model": name}) for name in NAMES)
 
 
 class Terms:
-    """The intercepts, or else the other parameters, of the members that have curves."""
+    """Some parameters of the members that have curves: the omegas, or the alphas and betas."""
 
     def __init__(self, intercepts: bool) -> None:
         self._members: list[int] = []
@@ -92,7 +96,7 @@ class Terms:
         return tuple(Variant(name + suffix, labels) for name, labels, _ in self._variants)
 
     def values(self, name: str) -> Value:
-        """`name` is "theta" or "errors"."""
+        """`name` is "theta" for the estimates, or "errors" for their standard errors."""
         return lambda rows: rows[name][:, self._members, self._positions]
 
 

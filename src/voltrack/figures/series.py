@@ -13,7 +13,7 @@ from voltrack.kernels.numeric.jit import Records
 
 
 def symbol_series(summaries: Records, details: Records, headline: bool) -> Iterator[Series]:
-    """Every series, always in the same order. Each row has a value, or NaN for no sample."""
+    """Yield the series, always in the same order. With `headline`, yield only the headline ones."""
     fields = fields_of(summaries, details)
     for figure in FIGURES:
         if figure.metric is None or (headline and not figure.is_headline):

@@ -1,6 +1,7 @@
 """The advice to sample with bars, for a symbol whose returns are mostly zero.
 
-The sampler only raises the suspicion. Whether bars would help depends on the times.
+The sampler flags a symbol that has many zero returns, which makes that symbol a *suspect*. This
+module then checks, from the returns' times, whether bars would help.
 """
 
 from collections.abc import Iterator
@@ -14,11 +15,11 @@ from voltrack.kernels.numeric.jit import Bools, Ints
 from voltrack.kernels.sampling import MOSTLY_ZERO
 
 _BARS = {"1m": 60 * SECOND, "5m": 300 * SECOND, "15m": 900 * SECOND, "1h": 3600 * SECOND}
-_WATCHED = 200  # returns of a stream's symbol, from which it is judged
+_WATCHED = 200  # in a stream, a suspect is judged on this many returns
 
 
 def _advice(symbol: str, times: Ints, moved: Bools) -> Iterator[str]:
-    """If most returns are zero, name the shortest bar with which most would not be."""
+    """If most returns are zero, name the shortest bar whose returns are mostly not zero."""
     times, moved = times[times != NO_TIME], moved[times != NO_TIME]
     if 2 * moved.sum() >= len(moved):
         return
@@ -33,7 +34,7 @@ def suspects(ticks: TickBatch, outcome: Outcome) -> list[str]:
 
 
 def _rows(ticks: TickBatch, codes: Ints, symbols: set[str]) -> Iterator[tuple[str, Ints]]:
-    """Where each of these symbols is in `codes`."""
+    """Yield each of these symbols that occurs in `codes`, with its positions in `codes`."""
     rows = np.flatnonzero(np.array([name in symbols for name in ticks.symbols], bool)[codes])
     rows = rows[np.argsort(codes[rows], kind="stable")]
     for own in np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1) if len(rows) else ():
@@ -41,7 +42,7 @@ def _rows(ticks: TickBatch, codes: Ints, symbols: set[str]) -> Iterator[tuple[st
 
 
 def in_file(ticks: TickBatch, symbols: set[str]) -> Iterator[str]:
-    """Judge these symbols on all their ticks, since a file may only start with stale prices."""
+    """Judge these symbols on all their ticks, as a file's prices may be stale only at first."""
     for symbol, rows in _rows(ticks, ticks.codes, symbols) if symbols else ():
         rows = rows[~np.isnan(ticks.values[rows])]
         values = ticks.values[rows]

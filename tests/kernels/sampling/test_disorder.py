@@ -152,7 +152,7 @@ def test_a_bar_counts_once_its_time_has_passed_and_the_state_is_untouched(grace,
     end = NOW + 200 * MINUTE + grace
 
     assert seen(engine, end) == state(engine)  # its ticks may still be coming
-    monkeypatch.setattr(engine_module, "_QUIET", 0.0)
+    monkeypatch.setattr(engine_module, "_QUIET_SECONDS", 0.0)
     assert seen(engine, end) == seen(engine, end + DAY) == state(next_morning)
     assert seen(engine, end - 1) != state(next_morning)
     assert engine.dump("A", {}) == stored

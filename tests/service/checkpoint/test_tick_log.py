@@ -77,7 +77,7 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
         if random.random() < 0.03:
             state.skip_to(1)
         if random.random() < 0.05:
-            state.fold_log()
+            state.mark_logged_symbols_outdated()
 
     for _ in range(60):
         live()

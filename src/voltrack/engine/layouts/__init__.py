@@ -1,6 +1,7 @@
 """The layout of the stored records in each format version, frozen as data beside this file.
 
-Old state is read by its version's file, and never by the live dtypes, so those are free to change.
+`LIVE` has the dtypes that the kernels use now. Old state is read with its own version's file, and
+never with `LIVE`, so the kernels' dtypes are free to change.
 A released version's file is never edited.
 """
 
@@ -18,11 +19,13 @@ from voltrack.kernels.sampling import QUEUED, SAMPLER
 
 
 class Layout(NamedTuple):
-    """The dtypes of one format version, and what is needed to read a tracker by them."""
+    """The dtypes of one format version, and what else is needed to read its trackers."""
 
     records: dict[str, np.dtype[Any]]
-    rings: tuple[str, ...]  # the tracker's last fields, which are stored only as far as used
-    member_rows: dict[str, list[str]]  # for each field with a row a member, whose rows they are
+    # The tracker's last fields, which are circular buffers. Only their used parts are stored.
+    rings: tuple[str, ...]
+    # Some fields have one row for each member. For each such field, the members' names in order.
+    member_rows: dict[str, list[str]]
 
 
 LIVE = Layout(
@@ -39,7 +42,7 @@ LIVE = Layout(
 
 
 def _dtype(fields: list[Any]) -> np.dtype[Any]:
-    """From `dtype.descr`, as JSON gives it back."""
+    """Make a dtype from its `descr`, in which JSON has turned the tuples into lists."""
     return np.dtype(
         [
             (name, kind if isinstance(kind, str) else _dtype(kind), *map(tuple, shape))
@@ -50,7 +53,7 @@ def _dtype(fields: list[Any]) -> np.dtype[Any]:
 
 @functools.cache
 def of_version(version: int) -> Layout:
-    """It is `LIVE` itself if the two are equal."""
+    """Return a version's layout. If the layout equals `LIVE`, return the object `LIVE` itself."""
     data = json.loads((importlib.resources.files(__name__) / f"v{version}.json").read_bytes())
     records = {name: _dtype(fields) for name, fields in data["records"].items()}
     layout = Layout(records, tuple(data["rings"]), data["member_rows"])

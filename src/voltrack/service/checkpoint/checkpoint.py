@@ -20,7 +20,8 @@ from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.interface import TransactionWriter
 from voltrack.service.kafka.types import CommittedOffset, Message
 
-# A checkpoint with more bytes of snapshots than this is not copied. Learning pauses for it instead.
+# The most bytes of snapshots that are copied for another thread to write. If a checkpoint has more,
+# the loop's thread writes it, and learning pauses.
 MAX_COPIED_BYTES = 2**26
 
 # Reads some symbols' present forecasts at once, and returns their records for the forecast topic.
@@ -28,10 +29,11 @@ LatestForecasts = Callable[[Engine, Collection[str]], Iterator[Message]]
 
 
 class Checkpoint:
-    """The loop's thread calls `start` (steps 1 to 3), and later `finish` (step 7).
+    """One checkpoint, whose seven steps are numbered in the comments below.
 
-    Steps 4 to 6 run in between, usually on another thread, while the loop goes on learning.
-    `beat` is called for each record, to show that a long checkpoint is not stuck.
+    The consumer loop's thread calls `start` (steps 1 to 3), and later `finish` (step 7). Steps 4 to
+    6 run in between, usually on another thread, while the loop goes on learning. `beat` is called
+    for each record, to show that a long checkpoint is not stuck.
     """
 
     def __init__(
@@ -49,7 +51,7 @@ class Checkpoint:
         self._forecasts: dict[PartitionState, Iterator[Message]] = {}
         self._result: Future[None] = Future()
         self.taken_at = math.nan  # the checkpoint holds all that was learned before this time
-        self.seconds = -math.inf  # the transaction's duration, if the transaction began
+        self.seconds = -math.inf  # the transaction's duration, or -inf if it never began
         self.state_bytes = 0  # sent to the state topic
 
     def start(
@@ -107,7 +109,7 @@ class Checkpoint:
 
     def finish(self) -> None:
         """Wait for the transaction to end. Raise its error, if it failed."""
-        # Step 7. Tell each partition the result. After a failure, its changes are dirty again.
+        # Step 7. Tell each partition the result. After a failure, its changes are unsaved again.
         try:
             self._result.result()
         except Unavailable:

@@ -20,10 +20,10 @@ from voltrack.service.settings import ServiceSettings
 log = logging.getLogger(__name__)
 
 _EXPECTED_BYTES_A_SECOND = 1e7  # how fast a checkpoint is usually written
-_MAX_QUEUED_BYTES = 2**25  # of forecasts and dead letters, before a checkpoint must start
+_MAX_QUEUED_BYTES = 2**25  # with more forecasts and dead letters queued, a checkpoint must start
 _MIN_SIZE_LIMIT = 2**16  # bytes of one transaction
 _MAX_SIZE_LIMIT = 2**33  # a limit that has grown to this size is removed
-_MAX_TIME_FACTOR = 8.0
+_MAX_TIME_FACTOR = 8.0  # a checkpoint gets at most this many times its expected time
 
 
 def producer_for(connection: Connection, settings: ServiceSettings) -> TransactionWriter:
@@ -40,9 +40,9 @@ def producer_for(connection: Connection, settings: ServiceSettings) -> Transacti
 class Checkpointer:
     """Starts and finishes each `Checkpoint`, and adapts the size and the timeout of the next one.
 
-    After a checkpoint times out, the next one gets twice as long. If that does not help, or if the
-    brokers allow no longer transaction, the size of a transaction is limited to a quarter of the
-    size that failed. Each quick checkpoint then doubles the limit again.
+    After a checkpoint times out, the next one gets twice as much time. If that does not help, or if
+    the timeout is already at the brokers' maximum, the size of a transaction is limited to a
+    quarter of the size that failed. Each quick checkpoint then doubles the limit again.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Checkpointer:
         return self._running is not None and self._running.is_done()
 
     def is_overdue(self) -> bool:
-        """Whether the running checkpoint has lasted longer than all its timeouts together."""
+        """Whether the running checkpoint has lasted over four times the transaction's timeout."""
         if self._running is None:
             return False
         return time.monotonic() - self._running.taken_at > 4 * self._producer.timeout
@@ -92,7 +92,8 @@ class Checkpointer:
     def too_large(self, states: Collection[PartitionState]) -> list[PartitionState]:
         """Return the partitions whose changes do not fit in one transaction.
 
-        The caller must drop them, and learn their records again in smaller steps.
+        The caller must drop these partitions, restore them, and learn their records again with
+        more frequent checkpoints.
         """
         return [state for state in states if state.dirty_bytes > self._size_limit]
 
@@ -136,7 +137,7 @@ class Checkpointer:
         self._running_bytes = dirty_bytes or full_bytes
 
     def finish(self) -> float:
-        """Wait for the running checkpoint. Return the time up to which everything is saved.
+        """Wait for the running checkpoint. Return the monotonic time up to which all is saved.
 
         If this method raises `Unavailable`, the next checkpoint includes the unsaved changes.
         """

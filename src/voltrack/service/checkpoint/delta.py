@@ -53,7 +53,7 @@ class Delta:
     """
 
     unsaved: Unsaved
-    optional: frozenset[str]  # symbols that are not dirty, and get a snapshot since there is room
+    optional: frozenset[str]  # outdated symbols, which get a snapshot because there is room
     snapshot_of: Callable[[str], bytes | None]  # returns None for a deleted symbol
     base_marker: Marker  # the new marker, except that its `log_end` leaves out the new segments
     dropped_segments: range  # the numbers of the segments that no symbol needs any more
@@ -77,7 +77,7 @@ class Delta:
 
     @functools.cached_property
     def new_segments(self) -> tuple[bytes, ...]:
-        """The logged ticks as stored. The checkpoint's thread encodes them, at their first use."""
+        """The logged ticks as segments. The thread that writes encodes them, at first use."""
         settings = self.settings
         whole = segments.Segment(self.logged_ticks, settings.grace, settings.ranges, self.wall_time)
         return tuple(segments.encode(whole))

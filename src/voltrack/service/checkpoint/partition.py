@@ -19,7 +19,7 @@ from voltrack.service.checkpoint.state_records import LOG_FROM, Marker
 from voltrack.service.checkpoint.tick_log import TickLog
 from voltrack.service.kafka.types import Message, Partition, Position
 
-_MESSAGE_OVERHEAD = 200  # bytes
+_MESSAGE_OVERHEAD = 200  # about how many bytes a queued message takes besides its value
 
 
 class _IdleCheck(NamedTuple):
@@ -35,6 +35,7 @@ class PartitionState:
     Change the engine and the offset only through these methods, which record each change for the
     next checkpoint. A symbol is *dirty* if the next checkpoint must hold its snapshot. A symbol is
     *outdated* if it should get a new snapshot, but can wait for a checkpoint that has room.
+    Any other symbol's new ticks go to the tick log.
     """
 
     def __init__(self, partition: Partition, settings: ModelSettings) -> None:
@@ -46,7 +47,7 @@ class PartitionState:
         self._leader_epoch: int | None = None
         self._last_seen: dict[str, float] = {}  # the wall-clock time of each symbol's last tick
         self._idle_check: _IdleCheck | None = None
-        self._has_changes = True
+        self._has_changes = True  # since the last delta was taken
         self._unsaved = Unsaved()
         self._outdated: set[str] = set()
         self._log = TickLog()
@@ -102,6 +103,7 @@ class PartitionState:
     def recover(self, numbers: range, segments: Mapping[int, bytes]) -> dict[str, str]:
         """Learn the tick log, after all the snapshots are loaded.
 
+        `numbers` are the segments that the marker lists, and `segments` has those that were found.
         A symbol that needs a missing or damaged segment is removed. Return the reason for each.
         """
         recovered = recovery.recover(self.engine, self._log_from, numbers, segments)
@@ -126,7 +128,8 @@ class PartitionState:
 
         seen_counts = zip(seen, counts[counts > 0].tolist(), strict=True)
         self._mark_dirty(self._log.count_ticks(seen_counts))
-        # A dirty symbol's snapshot will include its ticks. Leaving them out bounds the memory used.
+        # A dirty symbol's snapshot will include its ticks, so those ticks are not kept for the log.
+        # That bounds the memory that unsaved ticks use.
         self._keep_for_log(ticks, set(seen) - self._unsaved.dirty)
         return outcome
 
@@ -151,7 +154,7 @@ class PartitionState:
         self._leader_epoch = leader_epoch
 
     def skip_to(self, offset: int) -> None:
-        """Continue after records were lost. No symbol takes a return across the gap."""
+        """Continue after records were lost. No return is computed from prices across the gap."""
         self.engine.break_prices()
         self.move_to(offset)
         self._mark_dirty(self.engine.symbols())
@@ -194,8 +197,8 @@ class PartitionState:
         self._log.forget(self._outdated)
         self._mark_dirty(self._unsaved.ticks.symbols)
 
-    def fold_log(self) -> None:
-        """Ask for a snapshot of each symbol that has logged ticks. The log then becomes empty."""
+    def mark_logged_symbols_outdated(self) -> None:
+        """Ask for a snapshot of each symbol in the tick log. Saving those empties the log."""
         self._outdated.update(self._log.logged_symbols())
 
     def take_delta(self, spare_bytes: float = math.inf, instance_symbols: int = 0) -> Delta:
@@ -210,8 +213,8 @@ class PartitionState:
         log.instance_symbols = instance_symbols
         optional = self._take_outdated(spare_bytes)
 
-        # A failed checkpoint leaves dirty symbols dirty, so their snapshots can be counted on now.
-        # The optional snapshots count only in `mark_saved`.
+        # If this checkpoint fails, the next one still writes the dirty symbols' snapshots. So the
+        # log can note those snapshots now. It notes the optional ones only in `mark_saved`.
         log.note_logged(unsaved.ticks.symbols - unsaved.dirty)
         log.note_snapshots(self._in_engine(unsaved.dirty))
         log_start = log.first_needed(ignoring=optional)

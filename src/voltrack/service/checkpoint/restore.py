@@ -66,7 +66,7 @@ def restore(
         # Step 5. Stop if a symbol's state is unusable, unless --forget names that symbol.
         loader.forget_faulty_symbols()
 
-        # Step 6. Stop if the number of symbols is not the marker's.
+        # Step 6. Stop if the number of symbols differs from the number in the marker.
         loader.check_count(marker)
 
         # Step 7. Take the offset from the marker.
@@ -110,7 +110,7 @@ class _Loader:
             self._segments[name] = record.value
 
     def _add_snapshot(self, symbol: str, data: bytes | None) -> None:
-        """Keep any error for later, because a later record may replace this snapshot."""
+        """Load a snapshot. Only note an error, because a later record may replace the snapshot."""
         self._faults.pop(symbol, None)
         try:
             self.state.load_snapshot(symbol, data, self._settings.rebuild)
@@ -133,6 +133,7 @@ class _Loader:
         self._faults |= self.state.recover(marker.segment_numbers, self._segments)
 
     def forget_faulty_symbols(self) -> None:
+        """Delete each unusable symbol that --forget names. Raise StateError for any other."""
         for symbol, fault in self._faults.items():
             if symbol not in self._settings.forget:
                 raise StateError(

@@ -13,7 +13,7 @@ from voltrack.service.kafka.types import Partition
 
 log = logging.getLogger(__name__)
 
-_RECENT_SECONDS = 3.0
+_RECENT_SECONDS = 3.0  # a record that was read this recently shows that the restore is moving
 
 
 class _Cancelled(Exception):

@@ -18,7 +18,7 @@ import msgspec
 from voltrack.engine import storage
 from voltrack.service.kafka.types import Partition
 
-# The metadata of each offset that a checkpoint commits. It shows that the offset has stored state.
+# The metadata of each offset that a checkpoint commits. It shows that state was saved with it.
 OFFSET_NOTE = "voltrack"
 # A key in a snapshot's header. Its value is the first segment that the snapshot does not include.
 LOG_FROM = "log_from"
@@ -42,7 +42,8 @@ class StateKey(NamedTuple):
     def decode(cls, data: bytes | None) -> "StateKey | None":
         """Return None for a key that is not in our format.
 
-        If such a key is a snapshot's damaged key, the marker's count of symbols reveals the loss.
+        A snapshot whose key is damaged is therefore skipped. A restore still notices the loss,
+        because the marker has the number of symbols.
         """
         try:
             group, topic, number, name = _decode_key(data or b"")
@@ -55,7 +56,7 @@ class Marker(NamedTuple):
     """The description of a partition's last checkpoint."""
 
     symbols: int = 0  # how many symbols have a snapshot
-    offset: int | None = None  # of the next record. With None, reading starts as for a new group
+    offset: int | None = None  # of the next record to learn. If None, start as a new group does
     topic_id: str | None = None  # of the topic that the offset belongs to. Format 1 has none
     leader_epoch: int | None = None  # of the last record. The brokers use it to detect truncation
     log_start: int = 0  # the number of the first segment that is still needed

@@ -14,7 +14,7 @@ from voltrack.service.settings import ServiceSettings
 
 
 class StateStore:
-    """Reads the state topic for a restore, and addresses the records of a checkpoint."""
+    """Reads the state topic for a restore, and makes a checkpoint's messages for that topic."""
 
     def __init__(self, topics: Topics, model: ModelSettings, settings: ServiceSettings) -> None:
         self._topics = topics

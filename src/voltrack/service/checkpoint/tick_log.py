@@ -13,10 +13,12 @@ import numpy as np
 
 from voltrack.engine.ticks import TickBatch
 
-# The most ticks that a symbol logs between snapshots. A snapshot is as large as 3,000 logged ticks.
+# The most ticks that an average symbol logs between snapshots. `_jitter` scales this limit for each
+# symbol. A snapshot is as large as 2,000 to 3,000 logged ticks.
 _MAX_TICKS = 2000
 # About how many logged ticks a restore of all the symbols of an instance has to learn.
 _RESTORE_TICKS = 1_000_000
+# A symbol gets a new snapshot when its oldest logged tick is about this many segments back.
 _MAX_SEGMENTS = 3000
 # This many small batches are joined into one, because a small batch is mostly overhead.
 _BATCHES_TO_JOIN = 64
@@ -124,7 +126,8 @@ class TickLog:
     def lagging_symbols(self) -> list[str]:
         """Return the symbols that keep too much of the log from being deleted.
 
-        A symbol that has gone quiet does that, because it never uses up its budget.
+        A symbol that has gone quiet never uses up its budget, so `count_ticks` never asks for its
+        snapshot. Without this check, its old ticks would keep every later segment in the log.
         """
         max_ticks = 2.0 * self._tick_limit() * max(len(self._budget), 1)
         lagging = []
@@ -132,7 +135,7 @@ class TickLog:
             age_in_segments = (self.end - first.segment) / _MAX_SEGMENTS
             age_in_ticks = (self._ticks_before_end - first.ticks_before) / max_ticks
             age = max(age_in_segments, age_in_ticks)
-            if age > _MIN_JITTER and age > _jitter(symbol):  # the first test saves most hashing
+            if age > _MIN_JITTER and age > _jitter(symbol):  # the first test avoids most hashing
                 lagging.append(symbol)
         return lagging
 

@@ -268,7 +268,7 @@ class ConsumerLoop:
                     is_saved = True
                     # A second checkpoint empties the tick logs, so the next restore is quick.
                     for state in self._owned.values():
-                        state.fold_log()
+                        state.mark_logged_symbols_outdated()
                     self._schedule.save_now(self._owned.keys(), generation)
                     break
                 self._consume(consumer)  # a rebalance ends only while the consumer is polled

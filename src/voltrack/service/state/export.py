@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from voltrack.engine.backup import Checkpoint, write_backup
+from voltrack.engine.backup import SavedPartition, write_backup
 from voltrack.errors import InputError, StateError
 from voltrack.service.state.admin import StateAdmin
 
@@ -29,7 +29,9 @@ def export(admin: StateAdmin, path: Path) -> int:
         marker = stored.marker()
         states = {name: symbol.data for name, symbol in sorted(stored.symbols.items())}
         topic_id = marker.topic_id or ids[topic]
-        checkpoints.append(Checkpoint(topic, topic_id, number, sizes[topic], marker.offset, states))
+        checkpoints.append(
+            SavedPartition(topic, topic_id, number, sizes[topic], marker.offset, states)
+        )
     try:
         write_backup(path, admin.settings.group, checkpoints)
     except OSError as error:

@@ -8,7 +8,7 @@ Otherwise the partition starts as it would for a new group.
 import collections
 from collections.abc import Iterable
 
-from voltrack.engine.backup import Checkpoint
+from voltrack.engine.backup import SavedPartition
 from voltrack.errors import StateError
 from voltrack.kernels.limits import NO_TIME
 from voltrack.service.checkpoint.state_records import OFFSET_NOTE
@@ -53,7 +53,7 @@ class Offsets:
         self._warnings: dict[str, dict[Partition, list[str]]] = collections.defaultdict(dict)
 
     def choose(
-        self, partition: Partition, states: list[NewState], origins: Iterable[Checkpoint]
+        self, partition: Partition, states: list[NewState], origins: Iterable[SavedPartition]
     ) -> int | None:
         """Return the offset for the partition's marker, or None to keep the marker's offset."""
         loaded = {new.symbol for new in states}
@@ -87,7 +87,7 @@ class Offsets:
             for text, found in self._warnings.items()
         ]
 
-    def _has_offset_for(self, origin: Checkpoint, partition: Partition) -> bool:
+    def _has_offset_for(self, origin: SavedPartition, partition: Partition) -> bool:
         return (
             origin.offset is not None
             and origin.partition == partition.number

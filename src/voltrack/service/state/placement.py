@@ -3,7 +3,7 @@
 import collections
 import functools
 
-from voltrack.engine.backup import Checkpoint
+from voltrack.engine.backup import SavedPartition
 from voltrack.errors import InputError
 from voltrack.service.kafka.python.partitioners import (
     DEFAULT_PARTITIONER,
@@ -36,7 +36,7 @@ class Placement:
         self.topic_id = functools.cache(admin.topic_id)
         self._keys = functools.cache(self._find_keys)
 
-    def is_same_topic(self, origin: Checkpoint, topic: str) -> bool:
+    def is_same_topic(self, origin: SavedPartition, topic: str) -> bool:
         """Whether a backup's offsets belong to this topic. The ids must match, not the names."""
         return origin.topic_id is not None and origin.topic_id == self.topic_id(topic)
 
@@ -108,7 +108,7 @@ class Placement:
         return found._replace(partitioner=name)
 
 
-def _partitioner_of(checkpoints: list[Checkpoint], size: int) -> str | None:
+def _partitioner_of(checkpoints: list[SavedPartition], size: int) -> str | None:
     """Return the partitioner of a backup whose topic had another number of partitions.
 
     A backup of a topic of the same size needs none, because each symbol can keep its partition.

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltrack.engine.backup import Checkpoint, read_backup
+from voltrack.engine.backup import SavedPartition, read_backup
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.symbol_info import SymbolInfo
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError, StateError
-from voltrack.figures.skipped import Skipped
+from voltrack.figures.file_warnings import FileWarnings
 from voltrack.kernels.limits import NO_TIME
 from voltrack.service.state.names import resolve
 
@@ -26,14 +26,16 @@ class NewState(NamedTuple):
     symbol: str
     data: bytes
     info: SymbolInfo
-    origin: Checkpoint | None  # None for a history file
+    origin: SavedPartition | None  # None for a history file
 
 
 class Source(NamedTuple):
     """What is to be loaded."""
 
     states: list[NewState]
-    checkpoints: list[Checkpoint]  # all of a backup's, if the whole backup is loaded, or else none
+    checkpoints: list[
+        SavedPartition
+    ]  # all of a backup's, if the whole backup is loaded, or else none
 
 
 def _dump(engine: Engine, symbol: str) -> bytes:
@@ -75,13 +77,13 @@ def from_history(
     wanted = resolve(given, ticks.distinct_symbols(), "the file")
     is_wanted = np.array([not wanted or symbol in wanted for symbol in ticks.symbols])
     engine = Engine(settings)
-    skipped = Skipped(warn)
+    file_warnings = FileWarnings(warn)
     for start in range(0, len(ticks), _PIECE):
         whole = ticks[start : start + _PIECE]
         piece = whole[is_wanted[whole.codes]]
-        skipped.add(piece, engine.learn(piece))
+        file_warnings.add(piece, engine.learn(piece))
         on_ticks(len(whole))
-    skipped.finish(ticks)
+    file_warnings.finish(ticks)
     dumps = {symbol: _dump(engine, symbol) for symbol in engine.symbols()}
     states = [NewState(symbol, data, SymbolInfo.of(data), None) for symbol, data in dumps.items()]
     return Source(states, [])

@@ -1,4 +1,4 @@
-"""An account of a file's ticks that the engine did not learn."""
+"""The warnings about a file's ticks: skipped ticks, noise, and returns that are mostly zero."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,7 @@ _QUOTES = {
 }
 
 
-class Skipped:
+class FileWarnings:
     """Warns of noise, and of the first skipped tick of each kind. `finish` gives the totals."""
 
     def __init__(self, warn: Callable[[str], object]) -> None:
@@ -43,7 +43,7 @@ class Skipped:
         self._counts += outcome.counts
 
     def finish(self, ticks: TickBatch) -> None:
-        """`ticks` are the whole file's."""
+        """Give the warnings that need the whole file. `ticks` has all of the file's ticks."""
         for line in zero_returns.in_file(ticks, self._mostly_zero):
             self._warn(line)
         counts = self._counts.tolist()
