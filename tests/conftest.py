@@ -5,19 +5,23 @@ from deploy.kafka.broker import Broker, Brokers, free_port, free_ports
 from harness import needs
 from harness.cluster import CLIENTS, Cluster
 from harness.process import Processes
+from tests.support.examples import examples
 from voltrack.engine.engine import compile_kernels
 
 pytest_plugins = ["tests.support.skips"]
 
-hypothesis.settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=60,
-    suppress_health_check=list(hypothesis.HealthCheck),
-)
-hypothesis.settings.load_profile("seeded")
+
+@pytest.hookimpl(trylast=True)  # after `--quick` has been read
+def pytest_configure():
+    hypothesis.settings.register_profile(
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        max_examples=examples(60),
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )
+    hypothesis.settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):

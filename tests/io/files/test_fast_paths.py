@@ -10,12 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support.examples import examples
 from voltrack.errors import InputError
 from voltrack.io.files.cells import iso_times, numbers
 from voltrack.io.files.containers import delimited_rows
 from voltrack.io.files.detect import series
 
-seeded = settings(derandomize=True, deadline=None, max_examples=200)
+seeded = settings(derandomize=True, deadline=None, max_examples=examples(200))
 PLAIN = st.text("a1.é\ufeff\x0b", max_size=3)
 ODD = st.text('a1 ,;"\r\n\0\t', max_size=3)
 

@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support.examples import examples
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
@@ -70,7 +71,7 @@ def assert_same(path):
     assert (ticks.times / 1e6).tolist() == [moment.timestamp() for moment in MOMENTS]
 
 
-@settings(max_examples=250)
+@settings(max_examples=examples(250))
 @given(
     time=st.sampled_from(TIMES),
     number=st.sampled_from(NUMBERS),
@@ -131,7 +132,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=examples(300))
 @given(
     st.binary(max_size=60)
     | st.lists(st.sampled_from(PIECES), max_size=30).map(lambda p: "".join(p).encode())

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.encodings import STAMP, US, as_batch, decode
+from tests.support.examples import examples
 from voltrack.io.messages.decoder import REASONS, Decoder
 from voltrack.io.messages.format import MessageFormat
 
@@ -108,7 +109,7 @@ SHAPED = st.fixed_dictionaries({"schema": ANY | st.builds(struct, ANY), "payload
 SHAPED |= st.fixed_dictionaries({"op": ANY, "after": ROW})
 
 
-@settings(max_examples=300)
+@settings(max_examples=examples(300))
 @given(SHAPED, SHAPED | ANY)
 def test_no_envelope_makes_it_raise(message, key):
     decoder = Decoder(MessageFormat())

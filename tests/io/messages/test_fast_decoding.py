@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.encodings import TICK, US, as_batch, avro, decode, record_of
+from tests.support.examples import examples
 from tests.support.registries import StandIn
 from voltrack.cli import schemas
 from voltrack.cli.serve import serve
@@ -17,7 +18,7 @@ from voltrack.io.messages.payloads import Rejected
 from voltrack.io.messages.schemas import avro as reading
 from voltrack.io.messages.typed_json import TypedJson
 
-seeded = settings(derandomize=True, deadline=None, max_examples=200)
+seeded = settings(derandomize=True, deadline=None, max_examples=examples(200))
 ODD = st.sampled_from([None, "", "2", True, 0, -1, 1.5, 2**70, 1e300, [], {}, "x" * 300])
 FIELDS = st.sampled_from(["symbol", "ts", "price", "return", "high", "op"])
 COLUMNS = {

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.records import batch_of
+from tests.support.examples import examples
 from voltrack.io.messages import decoder as messages
 from voltrack.io.messages.decoder import Decoder
 from voltrack.io.messages.format import MessageFormat
@@ -123,7 +124,7 @@ JSON = st.recursive(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=examples(500))
 @given(st.binary() | JSON, st.none() | st.binary(max_size=4), st.sampled_from([None, *PRESETS]))
 def test_no_bytes_make_it_raise_and_each_record_is_accounted_for(value, key, feed):
     decoded = Decoder(MessageFormat(feed)).decode(batch_of([record(value, key)]))
@@ -137,7 +138,7 @@ def test_megabytes_of_nonsense_are_refused(piece):
     assert len(decoded.rejected) == 1
 
 
-@settings(max_examples=200)
+@settings(max_examples=examples(200))
 @given(
     note=st.lists(st.sampled_from(["[", "]", "{", "}", "},{", '"', "\\", "é"]), max_size=4),
     repeats=st.sampled_from([1, 70, 700]),
@@ -171,7 +172,7 @@ ITEM = st.fixed_dictionaries(GOOD) | st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=examples(500))
 @given(
     st.lists(ITEM | st.lists(ITEM, max_size=2), min_size=1, max_size=3),
     st.sampled_from([None, "s", "ns"]),

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.records import batch_of
+from tests.support.examples import examples
 from voltrack.io.messages.decoder import Decoder
 from voltrack.io.messages.fields import FieldReader
 from voltrack.io.messages.format import MessageFormat
@@ -63,7 +64,7 @@ OTHERS = {"price": st.just(2), "data": st.just({"bid": 1}), "bar_high": st.just(
 QUOTE = st.fixed_dictionaries({}, optional={"bid": SIDE, "ask": SIDE})
 
 
-@settings(max_examples=200)
+@settings(max_examples=examples(200))
 @given(st.lists(QUOTE | st.fixed_dictionaries({"bid": SIDE}, optional=OTHERS), max_size=3))
 def test_how_quotes_are_batched_cannot_matter(messages):
     decoder = Decoder(MessageFormat())

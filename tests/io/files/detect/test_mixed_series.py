@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness import needs
+from tests.support.examples import examples
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
@@ -35,7 +36,7 @@ def read(tmp_path_factory):
     return read
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(
     header=st.sampled_from(["Company", "id", "Index", "Currency", "gvkey"]),
     names=st.sampled_from([("Acme", "Bolt", "Cask"), ("7203", "6758", "9984")]),

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tests.support.examples import examples
 from voltrack.errors import InputError
 from voltrack.io.files.options import FileFormat
 from voltrack.io.files.reader import read_file
@@ -102,7 +103,7 @@ class Market:
 @pytest.mark.parametrize("shape", ["wide", "single", "long"])
 def test_a_table_is_read_rightly_or_refused(tmp_path, shape):
     refused = []
-    seeds = range(80)
+    seeds = range(examples(80))
     for seed in seeds:
         market = Market(seed)
         table, expected = getattr(market, shape)()
@@ -118,4 +119,4 @@ def test_a_table_is_read_rightly_or_refused(tmp_path, shape):
             own = ticks.codes == code
             assert ticks.values[own].tolist() == expected[name].tolist(), (seed, table.columns)
             assert (ticks.times[own].astype("datetime64[us]") == market.days).all(), seed
-    assert len(refused) <= 0.05 * len(seeds)
+    assert len(refused) <= 0.05 * 80

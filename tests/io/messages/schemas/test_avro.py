@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.encodings import STAMP, TICK, US, as_batch, avro, decode, record_of
+from tests.support.examples import examples
 from voltrack.io.messages.decoder import REASONS, Decoder
 from voltrack.io.messages.fields import FieldReader
 from voltrack.io.messages.format import MessageFormat
@@ -145,7 +146,7 @@ CASES = [(decoder_of(schema), avro(schema, message)) for schema, message in SAMP
 JUNK = st.binary(max_size=12) | st.sampled_from([b"\xfe" + b"\xff" * n + b"\1" for n in (4, 8, 12)])
 
 
-@settings(max_examples=600)
+@settings(max_examples=examples(600))
 @given(st.sampled_from(CASES), st.integers(0, 30), st.integers(0, 3), JUNK)
 def test_broken_bytes_are_accounted_for_and_spare_their_neighbours(case, at, cut, junk):
     decoder, good = case

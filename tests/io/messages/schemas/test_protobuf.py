@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.encodings import STAMP, US, as_batch, decode, descriptor_set, message_class
+from tests.support.examples import examples
 from tests.support.registries import StandIn
 from voltrack.errors import InputError
 from voltrack.io.messages.decoder import REASONS, Decoder
@@ -130,7 +131,7 @@ def test_a_great_many_empty_messages(decoder):
 GOOD = Tick(symbol="A", ts={"seconds": 5}, exact={"value": b"\1"}, data=[{"price": 2.5}] * 2)
 
 
-@settings(max_examples=400)
+@settings(max_examples=examples(400))
 @given(st.integers(0, 35), st.integers(0, 3), st.binary(max_size=12))
 def test_broken_bytes_are_accounted_for(decoder, at, cut, junk):
     good = GOOD.SerializeToString()
