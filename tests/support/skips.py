@@ -11,7 +11,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--quick",
         action="store_true",
-        help="skip the tests that need a server, a browser or an installation, and try fewer examples",
+        help="skip the tests that need a server, a browser or an install, and try fewer examples",
     )
 
 
