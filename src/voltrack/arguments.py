@@ -102,7 +102,7 @@ def many_returns(values: Any, largest: float = MAX_RETURN) -> Floats:
     return returns
 
 
-def one_time(value: Any) -> int:
+def one_time(value: Any, name: str = "ts") -> int:
     """Microseconds since 1970. A datetime with no zone is in UTC."""
     if value is None:
         return NO_TIME
@@ -116,7 +116,7 @@ def one_time(value: Any) -> int:
             return int(dt.datetime.__sub__(aware, _EPOCH) // _MICROSECOND)
     seconds = value if type(value) is float else _real(value)
     if not MIN_TIME <= seconds * SECOND <= MAX_TIME:
-        raise InputError(f"ts must be {_A_TIME}, not {value!r}")
+        raise InputError(f"{name} must be {_A_TIME}, not {value!r}")
     return round(seconds * SECOND)
 
 

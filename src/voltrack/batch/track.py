@@ -10,14 +10,13 @@ from voltrack.engine.engine import Engine, Outcome
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.figures import advice, writer
+from voltrack.figures import writer
 from voltrack.figures.columns import figures
 from voltrack.figures.file_warnings import FileWarnings
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints, Records
 
 _PIECE = 50_000
-_MOST_NAMED = 10  # shocks
 _CACHED_ROWS = 1024  # summaries that fit in a core's cache
 
 T = TypeVar("T")
@@ -51,20 +50,14 @@ def outcomes(
         raise InputError("--bar needs times, and this file has none")
     engine = Engine(settings)
     file_warnings = FileWarnings(warn)
-    shocks = 0
     returns = 0
     for start in range(0, len(ticks), _PIECE):
         piece = ticks[start : start + _PIECE]
         outcome = engine.learn(piece, summarise=True)
         file_warnings.add(piece, outcome)
-        for position, line in advice.shocks(piece, outcome):
-            if (shocks := shocks + 1) <= _MOST_NAMED:
-                warn(f"line {piece.origins[position]}: {line}")
         on_ticks(len(piece))
         returns += len(outcome.returns)
         yield piece.codes[outcome.positions], outcome
-    if shocks > _MOST_NAMED:
-        warn(f"{shocks} returns in all look like a wrong print or a split")
     file_warnings.finish(ticks)
     if not returns:
         raise InputError(f"the data gives no returns: {_why_no_returns(ticks, settings)}")

@@ -1,10 +1,10 @@
-"""From stored bytes to live records, and back. An older layout is migrated by field name."""
+"""From stored bytes to today's records, and back. An older layout is migrated by field name."""
 
 from typing import Any
 
 import numpy as np
 
-from voltrack.engine import layouts, pool
+from voltrack.engine import layouts, pool, version_3
 from voltrack.engine.layouts import LIVE, Layout
 from voltrack.engine.rebuild import rebuilt
 from voltrack.engine.records import copy_fields
@@ -69,16 +69,30 @@ def read_tracker(version: int, body: Bytes) -> Records:
 
 
 def migrate_tracker(old: Records, layout: Layout) -> Records:
-    """Keep all that was stored. New fields and new members learn from the stored buffer."""
-    new = rebuilt(old, *pool.settings_of(old))
-    copy_fields(old, new, only=set(new.dtype.names or ()) - set(LIVE.member_rows))
-    _copy_members(old, layout, new)
+    """Keep what was stored. New fields and new members learn from the stored buffer.
+
+    Versions 1 and 2 did not follow a change of spacing. If the buffer shows one, the stored members
+    have the wrong scale, so those that were learned from the buffer take their place.
+    """
+    new = rebuilt(old, *pool.settings_of(old), relearn=["daily"])
+    if "spacing" in (old.dtype.names or ()):
+        _copy_stored(old, layout, new, set())
+        return new
+    if not new["spacing"]["changed_tick"][0]:
+        _copy_stored(old, layout, new, {"daily"})
+    version_3.fill_in(old, new)
     return new
+
+
+def _copy_stored(old: Records, layout: Layout, new: Records, but: set[str]) -> None:
+    copy_fields(old, new, only=set(new.dtype.names or ()) - set(LIVE.member_rows) - but)
+    _copy_members(old, layout, new)
 
 
 def _copy_members(old: Records, layout: Layout, new: Records) -> None:
     """Copy each member's rows by the member's name, as the members' order may have changed."""
     for field, names in LIVE.member_rows.items():
+        # The prior weights depend on the number of members, so they are never copied.
         if field == "prior" or field not in layout.member_rows:
             continue
         old_rows = dict(zip(layout.member_rows[field], old[field][0], strict=True))

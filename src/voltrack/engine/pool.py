@@ -58,17 +58,17 @@ def _parts_by_symbol(indexes: Ints, parts: int) -> list[Ints]:
 
 def learn_alone(
     state: Records, returns: Floats, times: Ints, ranges: Floats = NO_RANGES
-) -> tuple[Floats, float]:
+) -> tuple[Floats, Ints, float]:
     """Learn many returns in an array of one tracker.
 
-    Returns the forecast that was made before each return, and the next forecast.
+    Returns the forecast that was made before each return, the flags of each, and the next forecast.
     """
     indexes = np.zeros(len(returns), np.int64)
     variances = np.empty(len(returns))
     flags = np.zeros(len(returns), np.int64)
     inputs = state, indexes, returns, times, ranges
     outputs = variances, flags, NO_SUMMARIES, NO_DETAILS
-    return variances, _learn_batch(*inputs, *outputs, np.arange(len(returns)))
+    return variances, flags, _learn_batch(*inputs, *outputs, np.arange(len(returns)))
 
 
 class SingleTickBatch:
@@ -82,7 +82,8 @@ class SingleTickBatch:
         self._returns = np.zeros(1)
         self._times = np.zeros(1, np.int64)
         self._ranges = np.zeros((1, 3))
-        self._outputs = np.zeros(1), np.zeros(1, np.int64), NO_SUMMARIES, NO_DETAILS
+        self.flags = np.zeros(1, np.int64)  # of the last tick
+        self._outputs = np.zeros(1), self.flags, NO_SUMMARIES, NO_DETAILS
 
     def learn(self, state: Records, r: float, time: int, bar: tuple[float, float, float]) -> float:
         """Learn the return `r`, whose `bar` is its open, high and low. Returns the next forecast.
@@ -92,6 +93,7 @@ class SingleTickBatch:
         ranges = self._ranges
         self._returns[0] = r
         self._times[0] = time
+        self.flags[0] = 0
         ranges[0, 0], ranges[0, 1], ranges[0, 2] = bar
         inputs = state, self._only_row, self._returns, self._times, ranges
         return _learn_batch(*inputs, *self._outputs, self._only_row)

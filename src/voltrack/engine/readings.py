@@ -15,6 +15,9 @@ from voltrack.terms import term_names
 
 _FEWEST_DAYS = 240  # trading days in a year
 _MOST_DAYS = 366
+# Fields of a summary that have a twin for the day, whose name starts with "daily_".
+_RISKS = ("value_at_risk", "expected_shortfall", "short_value_at_risk", "short_expected_shortfall")
+_BACKTEST = ("breaches", "scored", "short_breaches", "short_scored", "loss", "ewma_loss")
 
 
 # Records of `summary.SUMMARY`, or an array for each of their fields.
@@ -22,7 +25,7 @@ Summaries = Records | Mapping[str, Any]
 
 
 class Member(NamedTuple):
-    """One model in the tracker's mix. `adaptive` and the papers' three have `std_errors`."""
+    """One model in the tracker's mix. Only the members with curves have `std_errors`."""
 
     params: dict[str, float]
     std_errors: dict[str, float]
@@ -33,7 +36,8 @@ class Member(NamedTuple):
 class Change(NamedTuple):
     """A shift in the level of volatility: a rise if `direction` is 1, and a fall if it is -1.
 
-    `tick`, which counts from 1, and `ts`, in UTC, are those of its likely first return.
+    `tick` and `ts` point to the return at which the shift most likely began. `tick` counts from 1,
+    and `ts` is in UTC.
     """
 
     direction: int
@@ -74,38 +78,50 @@ def members_of(detail: Any) -> dict[str, Member]:
     return members
 
 
-def last_change(summary: Any) -> Change | None:
-    if not summary["changes"]:
+def last_change(row: Any) -> Change | None:
+    if not row["changes"]:
         return None
-    moment = np.datetime64(int(summary["change_time"]), "us").item()
+    moment = np.datetime64(int(row["change_time"]), "us").item()
     ts = moment.replace(tzinfo=dt.UTC) if isinstance(moment, dt.datetime) else None
-    return Change(int(summary["change_direction"]), int(summary["change_tick"]), ts)
+    return Change(int(row["change_direction"]), int(row["change_tick"]), ts)
 
 
 def complete(summaries: Records, ticks_per_year: float | None) -> Records:
     """Finish the kernel's summaries in place, with the `ticks_per_year` that the user stated.
 
-    Where each tick is a day, the day's figures are set to the tick's. The times say whether a tick
-    is a day. If times are not used, the stated number says it.
+    Where each tick is a day, the day's forecasts are set to the tick's. The times say whether a
+    tick is a day. If times are not used, a stated number from 240 to 366 says it.
     """
     is_day = summaries["tick_is_day"]
-    if ticks_per_year is not None:
+    if ticks_per_year is not None and _FEWEST_DAYS <= ticks_per_year <= _MOST_DAYS:
+        _state_days_per_year(summaries, ticks_per_year)
+        is_stated_day = ~summaries["uses_time"] & ~is_day
+        for field in _BACKTEST:
+            summaries[f"daily_{field}"][is_stated_day] = summaries[field][is_stated_day]
+        is_day |= is_stated_day
+    elif ticks_per_year is not None:
         summaries["days_per_year"] *= ticks_per_year / summaries["ticks_per_year"]
         summaries["ticks_per_year"] = ticks_per_year
-        if _FEWEST_DAYS <= ticks_per_year <= _MOST_DAYS:
-            is_day |= ~summaries["uses_time"]
     if is_day.any():
         rows = slice(None) if is_day.all() else is_day
-        for field in ("variance", "breaches", "scored", "loss", "ewma_loss"):
-            summaries[f"daily_{field}"][rows] = summaries[field][rows]
-        for field in ("value_at_risk", "expected_shortfall"):
-            summaries[f"daily_{field}"][rows] = once_ready(summaries, field)[rows]
+        for field in _RISKS:
+            summaries[f"daily_{field}"][rows] = _after_warm_up(summaries, field)[rows]
+        summaries["daily_variance"][rows] = summaries["variance"][rows]
         summaries["daily_horizon_variance"][rows] = horizon_variance(summaries)[rows]
         summaries["days_per_year"][rows] = summaries["ticks_per_year"][rows]
     return summaries
 
 
-def once_ready(summaries: Records, field: str) -> Floats:
+def _state_days_per_year(summaries: Records, days: float) -> None:
+    """If the times show several ticks a day, the stated number counts days and not ticks."""
+    has_days = summaries["uses_time"] & summaries["is_intraday"]
+    ticks_a_day = summaries["ticks_per_year"] / summaries["days_per_year"]
+    observed = np.where(np.isnan(ticks_a_day), summaries["ticks_per_year"], days * ticks_a_day)
+    summaries["ticks_per_year"] = np.where(has_days, observed, days)
+    summaries["days_per_year"] = days
+
+
+def _after_warm_up(summaries: Records, field: str) -> Floats:
     """A figure by level, with NaN during warm-up."""
     return np.where(summaries["ready"][:, None] > 0, summaries[field], math.nan)
 
@@ -127,6 +143,12 @@ def daily_annualized(summaries: Summaries) -> Floats:
 def mean_loss(summaries: Summaries, field: str) -> Floats:
     scored = summaries["daily_scored" if field.startswith("daily") else "scored"]
     return np.where(scored > 0, summaries[field] / np.maximum(scored, 1), math.nan)
+
+
+def count_of_returns(state: Any) -> int:
+    """The returns that a tracker of any format version has had, with those that halts held back."""
+    held = state["halts"]["held"] if "halts" in state.dtype.names else 0
+    return int(state["ticks"] + held)
 
 
 def buffer_of(state: Any) -> Buffer:

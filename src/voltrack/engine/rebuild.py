@@ -1,5 +1,7 @@
 """Rebuilding a tracker: a new tracker with other settings learns the old tracker's buffer."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from voltrack.engine import pool, readings
@@ -7,6 +9,7 @@ from voltrack.engine.records import copy_fields
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.state import REBUILD, REBUILD_OF_PARTS, RINGS, new_state
+from voltrack.kernels.limits import DAY
 from voltrack.kernels.numeric.jit import Records
 
 
@@ -19,14 +22,33 @@ def _carry_over(old: Records | None, new: Records, rule: Rebuild, ticks_before: 
         copy_fields(old, new, only=rule.kept)
 
 
-def rebuilt(old: Records, refit_every: int, seasonal: bool) -> Records:
+def _shift_pattern(clock: Records, move: int) -> None:
+    """Restate the time-of-day factors for a local time that is later by `move`."""
+    for part, fields in (
+        (clock, ("factor", "mean", "visits")),
+        (clock["fine"], ("mean", "visits")),
+    ):
+        slots = part["mean"].shape[1]
+        steps = move * slots // DAY
+        part["slot"] = (part["slot"] + steps) % slots
+        for field in fields:
+            part[field] = np.roll(part[field], steps, axis=1)
+
+
+def rebuilt(
+    old: Records, refit_every: int, seasonal: bool, relearn: Collection[str] = ()
+) -> Records:
     """A new tracker that has learned the buffer of `old`, with the fields that a rebuild keeps.
 
-    `old` is an array of one tracker, in the layout of any format version.
+    `old` is an array of one tracker, in the layout of any format version. The parts that are named
+    in `relearn` keep nothing.
     """
     new = new_state(refit_every, seasonal)
     buffer = readings.buffer_of(old[0])
+    new["halts"]["is_on"] = False
     pool.learn_alone(new, buffer.returns, buffer.times)
+    new["halts"]["is_on"] = True
+    learned_shift = int(new["clock"]["summer"]["shift"][0])
 
     # The new tracker has counted from the start of the buffer. Make it count as the old one did.
     ticks_before = int(old["ticks"][0] - new["ticks"][0])
@@ -34,6 +56,7 @@ def rebuilt(old: Records, refit_every: int, seasonal: bool) -> Records:
         new[ring][0] = np.roll(new[ring][0], ticks_before % BUFFER)
     _carry_over(old, new, REBUILD, ticks_before)
     for part, rule in REBUILD_OF_PARTS.items():
-        old_part = old[part] if part in (old.dtype.names or ()) else None
-        _carry_over(old_part, new[part], rule, ticks_before)
+        is_kept = part in (old.dtype.names or ()) and part not in relearn
+        _carry_over(old[part] if is_kept else None, new[part], rule, ticks_before)
+    _shift_pattern(new["clock"], int(new["clock"]["summer"]["shift"][0]) - learned_shift)
     return new

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from voltrack.errors import StateError
 
-VERSION = 2  # the format version that this code writes
+VERSION = 3  # the format version that this code writes
 _MAGIC = b"VLTK"
 _FRONT = struct.Struct("<4sHI")
 _SIZE = struct.Struct("<I")

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from voltrack.engine import migration, pool, storage
+from voltrack.engine import migration, pool, readings, storage
 from voltrack.engine.settings import ModelSettings
 from voltrack.kernels import sampling
 
@@ -12,7 +12,7 @@ class SymbolInfo(NamedTuple):
 
     version: int
     ticks: int  # the returns that it has learned
-    time: int  # of its last tick, or NO_TIME
+    time: int  # the event time of its last tick, or NO_TIME
     seen: float  # the wall-clock time at which that tick arrived
     settings: ModelSettings  # only `bar`, `refit_every` and `seasonal` are stored
 
@@ -24,7 +24,7 @@ class SymbolInfo(NamedTuple):
         body = migration.read_record(version, "sampler", body, sampler)
         tracker = migration.read_unmigrated_tracker(version, body)
         settings = ModelSettings(header["bar"], *pool.settings_of(tracker))
-        ticks = int(tracker["ticks"][0])
+        ticks = readings.count_of_returns(tracker[0])
         time = int(sampler["time"][0])
         return cls(version, ticks, time, header["seen"], settings)
 

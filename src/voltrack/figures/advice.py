@@ -8,7 +8,7 @@ from voltrack.engine.engine import Outcome
 from voltrack.engine.ticks import TickBatch
 from voltrack.io import epochs
 from voltrack.kernels import sampling
-from voltrack.kernels.ensemble.tracker import CHANGE, SHOCK
+from voltrack.kernels.ensemble.tracker import CHANGE, HALT, SHOCK
 
 _REVERSING = (
     "the returns of {!r} keep reversing each other, so they are mostly noise, and its "
@@ -19,13 +19,13 @@ _REVERSING = (
 
 
 def noise(ticks: TickBatch, outcome: Outcome) -> Iterator[str]:
-    """A warning, once for each symbol whose returns keep reversing."""
+    """A line to log, once for each symbol whose returns keep reversing."""
     positions = outcome.positions[outcome.flags & sampling.REVERSING > 0]
     return map(_REVERSING.format, ticks.symbols_at(positions))
 
 
 def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
-    """For each shock: the position of the tick that gave it, and a line to log."""
+    """For each shock, the position of its tick in the batch, and a line to log."""
     for i in np.flatnonzero(outcome.flags & SHOCK).tolist():
         position = int(outcome.positions[i])
         (time,) = epochs.to_text(outcome.times[i : i + 1])
@@ -38,6 +38,19 @@ def shocks(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
                 f"{what} is a shock of {size:,.0f} standard deviations, "
                 "and may be a wrong print or a split. Its effect on the forecasts is limited"
             ),
+        )
+
+
+def halts(ticks: TickBatch, outcome: Outcome) -> Iterator[tuple[int, str]]:
+    """For each halt that begins, the position of its tick in the batch, and a line to log."""
+    for i in np.flatnonzero(outcome.flags & HALT).tolist():
+        position = int(outcome.positions[i])
+        (time,) = epochs.to_text(outcome.times[i : i + 1])
+        when = f", at {time}," if time else ""
+        yield (
+            position,
+            f"the price of {ticks.symbol_at(position)!r}{when} has stood still for so long that "
+            "it looks like a halt. Its forecasts are held until the price moves",
         )
 
 

@@ -24,7 +24,7 @@ class Unit(enum.Enum):
     NUMBER = "number"
     COUNT = "count"
     TICKS = "ticks"
-    FLAG = "true or false"  # a boolean in a column, and 1 or 0 in a series
+    BOOLEAN = "true or false"  # a boolean in a column, and 1 or 0 in a series
     TIME = "time"  # given in microseconds. It is a time in a column, and seconds in a series
 
 

@@ -22,15 +22,22 @@ _QUOTES = {
     sampling.ONE_SIDED: "one-sided",
     sampling.WIDE: "far wider than usual",
 }
+_MOST_NAMED = 10  # shocks, and halts
+# For each function that finds those, the warning that gives their total.
+_TOTALS = {
+    advice.shocks: "{} returns in all look like a wrong print or a split",
+    advice.halts: "{} runs of unchanged prices in all look like a halt",
+}
 
 
 class FileWarnings:
-    """Warns of noise, and of the first skipped tick of each kind. `finish` gives the totals."""
+    """Warns of noise, and of the first shocks, halts and skipped ticks. `finish` gives totals."""
 
     def __init__(self, warn: Callable[[str], object]) -> None:
         self._warn = warn
         self._counts = np.zeros(sampling.STATUSES, np.int64)
         self._mostly_zero: set[str] = set()
+        self._found = dict.fromkeys(_TOTALS, 0)
 
     def add(self, ticks: TickBatch, outcome: Outcome) -> None:
         self._mostly_zero.update(zero_returns.suspects(ticks, outcome))
@@ -41,9 +48,17 @@ class FileWarnings:
                 first = ticks.origins[np.argmax(outcome.status == status)]
                 self._warn(f"line {first}: skipped a tick that {why}")
         self._counts += outcome.counts
+        for find in _TOTALS:
+            for position, line in find(ticks, outcome):
+                self._found[find] += 1
+                if self._found[find] <= _MOST_NAMED:
+                    self._warn(f"line {ticks.origins[position]}: {line}")
 
     def finish(self, ticks: TickBatch) -> None:
         """Give the warnings that need the whole file. `ticks` has all of the file's ticks."""
+        for find, total in _TOTALS.items():
+            if self._found[find] > _MOST_NAMED:
+                self._warn(total.format(self._found[find]))
         for line in zero_returns.in_file(ticks, self._mostly_zero):
             self._warn(line)
         counts = self._counts.tolist()

@@ -66,7 +66,7 @@ class TrackerBank:
         tick is learned.
         """
         values = arguments.many_returns(returns)
-        times = arguments.many_times(ts, len(values))
+        times = inputs.times_of(returns, ts, len(values))
         ranges = arguments.many_ranges(len(values), open_returns, high_returns, low_returns)
         names = symbols.tolist() if hasattr(symbols, "tolist") else list(symbols)
         if isinstance(symbols, str) or len(names) != len(values):
@@ -81,7 +81,9 @@ class TrackerBank:
         if len(values) and np.bincount(indexes).max() >= inputs.ENOUGH:  # all may rise on one day
             inputs.warn_of_prices(values)
         inputs.warn_of_disorder(times, indexes)
-        return self._pool.learn(indexes, values, times, ranges)[0]
+        variances, flags = self._pool.learn(indexes, values, times, ranges)
+        inputs.warn_of_flags(flags, names)
+        return variances
 
     def _admit(self, names: list[Any]) -> None:
         for name in names:

@@ -1,27 +1,57 @@
-"""Warnings for arrays that can be learned, but are probably not what the caller meant."""
+"""Warnings for returns that can be learned, but are probably not what the caller meant."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from voltrack import arguments
 from voltrack.errors import DataWarning, InputError
+from voltrack.kernels.ensemble import tracker
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 
-ENOUGH = 20  # the chance that this many real returns are all rises is one in a million
-_CALLER = 3  # the stack level of the code that called `track`
+ENOUGH = tracker.MANY_RISES
+_CALLER = 3  # the stack level of the code that called `track` or `learn_one`
+_PRICES = (
+    "no return is negative, so these look like prices. Pass their log returns, or give the prices "
+    "to voltrack.track"
+)
+_OF_FLAGS = {
+    tracker.HALT: (
+        "the price has stood still for so long that it looks like a halt. The forecasts are held "
+        "until a return is not zero"
+    ),
+    tracker.SCALED_TIMES: (
+        'every "ts" is within seconds of 1970, as if it had been scaled. Do not let a scaler, '
+        "such as river's StandardScaler, change the times or the ranges"
+    ),
+    tracker.NO_FALLS: _PRICES,
+}
 
 
 def warn_of_prices(returns: Floats) -> None:
     if len(returns) >= ENOUGH and returns.min() >= 0.0 and np.count_nonzero(returns) >= ENOUGH:
-        warnings.warn(
-            "no return is negative, so these look like prices. Pass their log returns, or give "
-            "the prices to voltrack.track",
-            DataWarning,
-            stacklevel=_CALLER,
-        )
+        warnings.warn(_PRICES, DataWarning, stacklevel=_CALLER)
+
+
+def warn_of_flags(flags: Ints, symbols: Sequence[str] | None = None) -> None:
+    """Warn once of each doubt that these ticks raised. `symbols` has the symbol of each tick."""
+    if not flags.any():
+        return
+    for flag, text in _OF_FLAGS.items():
+        if flag == tracker.NO_FALLS and len(flags) >= ENOUGH and symbols is None:
+            continue  # `warn_of_prices` has judged the whole array
+        raised = np.flatnonzero(flags & flag)
+        if len(raised):
+            whose = f"for {symbols[raised[0]]!r}, " if symbols else ""
+            warnings.warn(whose + text, DataWarning, stacklevel=_CALLER)
+
+
+def times_of(returns: Any, ts: Any, count: int) -> Ints:
+    """`ts`, which must be valid, or else a pandas index of times, if that is valid."""
+    return times_to_check(returns, ts, count) if ts is None else arguments.many_times(ts, count)
 
 
 def times_to_check(returns: Any, ts: Any, count: int) -> Ints:

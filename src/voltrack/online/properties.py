@@ -92,6 +92,21 @@ class TrackerProperties:
         return self._backtest("days", "daily_")
 
     @property
+    def short_backtest(self) -> dict[str, Any]:
+        """The backtest of a short position: the `ticks` scored, and VaR `breaches` by level."""
+        return self._short_backtest("ticks", "")
+
+    @property
+    def daily_short_backtest(self) -> dict[str, Any]:
+        """The same for whole days' returns, with `days` in place of `ticks`."""
+        return self._short_backtest("days", "daily_")
+
+    @property
+    def is_halted(self) -> bool:
+        """Whether the price stands still as in a halt, so that the forecasts are held."""
+        return bool(self._state["halts"]["length"][0])
+
+    @property
     def changes(self) -> int:
         """The number of change alarms so far. An alarm says that the volatility's level shifted."""
         return int(self._state["changes"]["count"][0])
@@ -100,7 +115,7 @@ class TrackerProperties:
     def drift_detected(self) -> bool:
         """Whether the last return raised a change alarm, as in `river.drift`."""
         state = self._state[0]
-        return bool(0 < state["changes"]["alarm_tick"] == state["ticks"])
+        return bool(0 < state["changes"]["alarm_tick"] == state["ticks"]) and not self.is_halted
 
     @property
     def change_statistic(self) -> float | None:
@@ -132,4 +147,12 @@ class TrackerProperties:
             "qlike": if_known(readings.mean_loss(rows, f"{prefix}loss")[0]),
             "ewma_qlike": if_known(readings.mean_loss(rows, f"{prefix}ewma_loss")[0]),
             "breaches": dict(zip(tail.LEVELS, rows[f"{prefix}breaches"][0].tolist(), strict=True)),
+        }
+
+    def _short_backtest(self, count: str, prefix: str) -> dict[str, Any]:
+        row = self._summary()[0]
+        breaches = row[f"{prefix}short_breaches"].tolist()
+        return {
+            count: int(row[f"{prefix}short_scored"]),
+            "breaches": dict(zip(tail.LEVELS, breaches, strict=True)),
         }

@@ -1,7 +1,7 @@
 """The default estimator."""
 
 import math
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from voltrack import arguments
 from voltrack.engine import migration, pool
 from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import InputError
-from voltrack.kernels.ensemble import daily_risk, summary, tail, tracker
+from voltrack.kernels.ensemble import summary, tracker
 from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.limits import MAX_RETURN, MAX_TIME, MIN_TIME, NO_TIME, SECOND
-from voltrack.kernels.numeric.jit import Floats, Ints, Records, call, entry_point
+from voltrack.kernels.numeric.jit import Floats, Records, entry_point
 from voltrack.online import inputs
 from voltrack.online.base import Estimator
-from voltrack.online.properties import TrackerProperties, if_known
+from voltrack.online.risk import TrackerRisk
 
 _NAN = math.nan
 _LEAST_RETURN = -MAX_RETURN
@@ -23,14 +23,13 @@ _FIRST_SECOND = MIN_TIME / SECOND
 _LAST_SECOND = MAX_TIME / SECOND
 _PLAIN_NUMBERS = frozenset({float, int, np.float64, np.int64})
 _RANGE = ("open_return", "high_return", "low_return")
-_MOST_DAYS = 366
 
 
 def _not_a_dict(x: Any) -> InputError:
     return InputError(f'x must be a dict such as {{"ts": time}}, not {x!r}')
 
 
-class VolatilityTracker(TrackerProperties, Estimator):
+class VolatilityTracker(TrackerRisk, Estimator):
     """Ten variance models on one buffer of returns, mixed by their past loss.
 
     The models are called members. Three members are the recursive, kernel and two-step
@@ -52,7 +51,8 @@ class VolatilityTracker(TrackerProperties, Estimator):
         Whether timestamps may change the forecast.
     ticks_per_year
         The number of returns in a year, for annualising. By default it is observed from the
-        timestamps. Without timestamps, a number from 240 to 366 means that the returns are daily.
+        timestamps. A number from 240 to 366 counts trading days. Without timestamps, such a number
+        means that the returns are daily.
 
     Examples
     --------
@@ -95,7 +95,8 @@ class VolatilityTracker(TrackerProperties, Estimator):
         from the previous close, in the unit of the return. The open is optional. A range that is
         missing, flat or impossible is ignored, and so are keys named just "high" or "low".
 
-        A return that is NaN, infinite or above 1e140 raises `InputError`, and is not learned.
+        A return that is NaN, infinite or above 1e140 raises `InputError`, and is not learned. A
+        `DataWarning` says when a halt begins, or if the first returns or times look wrong.
         """
         # This method avoids helper functions, because each call would add 10% to a tick's cost.
         time = NO_TIME
@@ -126,9 +127,12 @@ class VolatilityTracker(TrackerProperties, Estimator):
         if not (isinstance(y, float) and _LEAST_RETURN <= y <= MAX_RETURN):
             y = arguments.one_return(y)
         forecast = self._learn(self._state, y, time, seconds, opening, high, low)
-        if forecast < 0.0:  # a refit is due
+        if forecast < 0.0:  # a refit is due, or a halt begins
             time = time if math.isnan(seconds) else round(float(seconds) * SECOND)
             forecast = self._refitter.learn(self._state, y, time, (opening, high, low))
+            if self._refitter.flags[0]:
+                self._next = forecast  # a warning may be turned into an error
+                inputs.warn_of_flags(self._refitter.flags)
         self._next = forecast
 
     def track(
@@ -142,19 +146,22 @@ class VolatilityTracker(TrackerProperties, Estimator):
         """Learn many returns. Returns the forecast that was made before each of them.
 
         The results are the same as those of `learn_one`, bit for bit. Opens, highs and lows are
-        measured from the previous close, and NaN marks a missing one.
+        measured from the previous close, and NaN marks a missing one. With no `ts`, the
+        `DatetimeIndex` of a pandas series gives the times.
 
         If any return or time is masked or cannot be used, nothing is learned. If the times run
-        backwards, or the returns look like prices, a `DataWarning` is issued.
+        backwards, the returns look like prices, or a halt begins, a `DataWarning` is issued.
         """
         values = arguments.many_returns(returns)
         ranges = arguments.many_ranges(len(values), open_returns, high_returns, low_returns)
-        times = arguments.many_times(ts, len(values))
+        times = inputs.times_of(returns, ts, len(values))
         inputs.warn_of_prices(values)
-        inputs.warn_of_disorder(
-            inputs.times_to_check(returns, ts, len(values)) if ts is None else times
-        )
-        return self._learn_batch(values, times, ranges)
+        inputs.warn_of_disorder(times)
+        variances, flags, forecast = pool.learn_alone(self._state, values, times, ranges)
+        if len(values):
+            self._next = forecast
+        inputs.warn_of_flags(flags)
+        return variances
 
     def predict_one(self, x: Any = None) -> float:
         """The variance of the next return: at `x["ts"]`, or else after the usual spacing.
@@ -173,73 +180,11 @@ class VolatilityTracker(TrackerProperties, Estimator):
             return self._next
         return self._predict(self._state, arguments.one_time(ts), _NAN)
 
-    def forecast_days(self, horizon: int) -> list[float] | None:
-        """The variances of each of the next `horizon` whole trading days, including their nights.
-
-        The result is None until a whole day has been seen. It is also None if the returns are more
-        than 36 hours apart. On daily returns it equals `forecast(horizon)`.
-        """
-        horizon = arguments.whole("horizon", horizon, 1, 10**6)
-        row = self._summary()[0]
-        if math.isnan(row["daily_variance"]):
-            return None
-        return self._path(summary.path if row["tick_is_day"] else summary.daily_path, horizon)
-
-    @overload
-    def value_at_risk(self, level: float = 0.01, days: None = None) -> float: ...
-    @overload
-    def value_at_risk(self, level: float = 0.01, days: int = ...) -> float | None: ...
-    def value_at_risk(self, level: float = 0.01, days: int | None = None) -> float | None:
-        """The loss, as a positive number, that is exceeded with probability `level`.
-
-        By default this is the loss of the next return. With `days`, it is the total loss over
-        that many trading days, up to 366. With `days`, the result is None until a whole day has
-        been seen. `level` must be below 0.5.
-        """
-        return if_known(self._risk(level, days)[0])
-
-    @overload
-    def expected_shortfall(self, level: float = 0.01, days: None = None) -> float: ...
-    @overload
-    def expected_shortfall(self, level: float = 0.01, days: int = ...) -> float | None: ...
-    def expected_shortfall(self, level: float = 0.01, days: int | None = None) -> float | None:
-        """The mean loss when `value_at_risk(level, days)` is exceeded."""
-        return if_known(self._risk(level, days)[1])
-
-    def _risk(self, level: float, days: int | None) -> tuple[float, float]:
-        level = arguments.between("level (the chance of a breach, such as 0.01)", level, 0.0, 0.5)
-        part = self._state[0]
-        of_unit_variance = tail.risk
-        variance = self._next
-        if days is not None:
-            path = self.forecast_days(arguments.whole("days", days, 1, _MOST_DAYS))
-            variance = sum(path) if path else math.nan
-            if not self._summary()["tick_is_day"][0]:
-                part = part["daily"]["risk"]
-                of_unit_variance = daily_risk.risk
-        count = int(part["tail"]["count"])
-        ordered = part["tail"]["lowest"]
-        if level > max(tail.LEVELS):
-            ordered = np.sort(part["standardised"][:count])
-        loss, shortfall = call(of_unit_variance, ordered, count, level)
-        return loss * math.sqrt(variance), shortfall * math.sqrt(variance)
-
     def _track(self, returns: Floats, ts: Any) -> Floats:
         return self.track(returns, ts)
 
-    def _learn_batch(self, returns: Floats, times: Ints, ranges: Floats) -> Floats:
-        out, forecast = pool.learn_alone(self._state, returns, times, ranges)
-        if len(returns):
-            self._next = forecast
-        return out
-
     def _forecast(self, horizon: int) -> list[float]:
         return self._path(summary.path, horizon)
-
-    def _path(self, kernel: Any, horizon: int) -> list[float]:
-        out = np.empty(horizon)
-        call(kernel, self._state, out)
-        return list(out.tolist())
 
     def _body(self) -> list[Bytes]:
         return migration.tracker_body(self._state)

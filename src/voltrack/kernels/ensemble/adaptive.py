@@ -25,7 +25,7 @@ _MEMORY = 5000.0  # ticks, of the past estimates
 _LARGEST_Z2 = 50.0
 _LARGE = 4.0  # standardised returns
 _HUGE = 10.0
-_SHORTEST_WINDOW = 250  # after a step in alpha
+_SHORTEST_WINDOW = 250  # after a step in alpha, or a change of spacing
 _ALPHA_THRESHOLD = 20.0
 
 ADAPTIVE_STATE = np.dtype(
@@ -82,7 +82,11 @@ def before_refit(state: Record, buffer: Floats, window: Floats) -> tuple[int, fl
     Returns their number, and the precision of the pull towards past estimates.
     """
     part = state.adaptive
-    n = part.window = min(part.window + state.ticks - part.refit_tick, len(buffer))
+    n = min(part.window + state.ticks - part.refit_tick, len(buffer))
+    at_this_spacing = state.ticks - state.spacing.changed_tick
+    if at_this_spacing >= _SHORTEST_WINDOW:
+        n = min(n, at_this_spacing)
+    part.window = n
     copy(buffer[len(buffer) - n :], window, n)
     _drop_wrong_prints(state, window[:n])
     _rescale(state, 1.0 / part.scale)

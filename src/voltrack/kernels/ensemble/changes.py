@@ -24,6 +24,7 @@ _REARM = THRESHOLD / 3.0
 _TEST_EVERY = 50  # ticks at the least, for which the threshold was chosen
 _FEWEST_TICKS = 500
 _FEWEST_DAYS = 2.0  # so that the time of day has been learned
+_DAYS_AFTER_NEW_SPACING = 5.0
 _USUAL_SHARE = 0.2  # of the tests that pass half of the threshold when nothing changes
 _INFLATION_RATE = 0.02  # for each test
 
@@ -53,7 +54,8 @@ def start(parts: Records) -> None:
 
 @inlined
 def is_test_due(state: Record) -> bool:
-    return bool(state.ticks >= max(_FEWEST_TICKS, state.changes.test_tick + _TEST_EVERY))
+    first = state.spacing.changed_tick + _FEWEST_TICKS
+    return bool(state.ticks >= max(first, state.changes.test_tick + _TEST_EVERY))
 
 
 @inlined
@@ -78,7 +80,8 @@ def judge(state: Record, steps: Steps) -> bool:
     if clock.use_slots and is_intraday(clock, clock.time):
         excess = (part.statistic > 0.5 * THRESHOLD) - _USUAL_SHARE
         part.inflation = max(part.inflation * (1.0 + _INFLATION_RATE * excess), 1.0)
-        if state.daily.days < _FEWEST_DAYS:
+        fewest_days = _DAYS_AFTER_NEW_SPACING if state.spacing.changed_tick else _FEWEST_DAYS
+        if state.daily.counted_days < fewest_days:
             part.statistic = math.nan
             return False
     if not (part.is_armed and part.statistic > THRESHOLD):
@@ -88,6 +91,6 @@ def judge(state: Record, steps: Steps) -> bool:
     part.is_armed = False
     part.alarm_tick = state.ticks
     part.direction = steps.direction
-    part.tick = state.ticks - steps.omega_age + 1
+    part.tick = state.ticks + state.halts.held - steps.omega_age + 1
     part.time = _time_of(state, steps.omega_age)
     return True

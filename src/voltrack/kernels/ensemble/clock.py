@@ -1,8 +1,8 @@
 """The clock: what timestamps say about a return's variance: the time of day, and gaps.
 
 The variance is a base forecast times a factor. Each 15-minute slot of the local day has a factor,
-which `fine_slots` refines, and so has each length of gap. All are 1 when ticks are six hours or
-more apart.
+which `fine_slots` refines. Each kind of gap in the usual trading hours has a factor too. All these
+are 1 when ticks are six hours or more apart.
 """
 
 import math
@@ -13,13 +13,15 @@ from voltrack.kernels.ensemble import fine_slots, summer_time
 from voltrack.kernels.ensemble.fine_slots import FINE_SLOTS
 from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.summer_time import SUMMER_TIME
-from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME, SECOND, YEAR
+from voltrack.kernels.ensemble.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
+from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME, YEAR
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 
 SLOTS = 96
 _SLOTS_AN_HOUR = SLOTS // 24  # the factors are worked out again once an hour
-_RECENT = 32  # spacings whose median is the usual one
-_DAILY = 6 * HOUR
+RECENT = 32  # spacings whose median is the usual one
+_LONGEST_WITH_PATTERN = 6 * HOUR
+NO_GAP = -1
 _SLOT_MEMORY = 50.0  # visits
 _GAP_MEMORY = 30.0  # gaps
 
@@ -39,7 +41,7 @@ CLOCK = np.dtype(
         ("noise", "<f8"),  # relative variance between visits to one slot
         ("gap_mean", "<f8", 3),
         ("gap_count", "<f8", 3),
-        ("recent", "<i8", _RECENT),
+        ("recent", "<i8", RECENT),
         ("factor", "<f8", SLOTS),
         ("mean", "<f8", SLOTS),
         ("visits", "<f8", SLOTS),
@@ -47,7 +49,9 @@ CLOCK = np.dtype(
         ("fine", FINE_SLOTS),
     ]
 )
-REBUILD = Rebuild()  # the factors depend on the setting `seasonal`
+# The factors depend on the setting `seasonal`, so they are learned again. The trading hours rest on
+# the summer-time shift, so that is kept with them.
+REBUILD = Rebuild(kept=("summer",))
 
 
 def start(clocks: Records, seasonal: bool) -> None:
@@ -71,36 +75,48 @@ def _time_of_day_factor(clock: Record, local_time: int) -> float:
 
 @inlined
 def is_intraday(clock: Record, time: int) -> bool:
-    return bool(time != NO_TIME and clock.time != NO_TIME and 0 < clock.usual < _DAILY)
+    return bool(
+        time != NO_TIME and clock.time != NO_TIME and 0 < clock.usual < _LONGEST_WITH_PATTERN
+    )
 
 
 @inlined
-def _gap_kind(clock: Record, time: int) -> int:
-    """0 for an outage, 1 for a night, 2 for a weekend, and -1 if `time` follows no gap."""
-    elapsed = time - clock.time
-    if not clock.use_gaps or elapsed <= max(6 * clock.usual, HOUR // 2):
-        return -1
-    return 0 if elapsed < 4 * HOUR else 1 if elapsed < 36 * HOUR else 2
+def is_day(clock: Record) -> bool:
+    """Whether each return is a trading day, and so has the factor of its weekday."""
+    return bool(clock.use_gaps and SHORTEST_DAY <= clock.usual <= LONGEST_DAY)
+
+
+@inlined
+def gap_kind(clock: Record, pause: int) -> int:
+    """0 for a break in a session, 1 for a night, 2 for a weekend, and NO_GAP for a short pause."""
+    if clock.usual >= _LONGEST_WITH_PATTERN or pause <= max(6 * clock.usual, HOUR // 2):
+        return NO_GAP
+    return 0 if pause < SHORTEST_NIGHT else 1 if pause < LONGEST_DAY else 2
 
 
 @inlined
 def is_night(clock: Record, time: int) -> bool:
     """Whether the market was shut until `time`, for a night or longer."""
-    return bool(time - clock.time >= max(4 * HOUR, 3 * clock.usual // 2))
+    return bool(time - clock.time >= max(SHORTEST_NIGHT, 3 * clock.usual // 2))
 
 
 @inlined
-def factor_at(clock: Record, time: int) -> float:
-    """The factor of the next return, if it comes at `time`."""
+def pattern_at(clock: Record, time: int) -> float:
+    """The factor of a return at `time` that follows no gap."""
     if not is_intraday(clock, time):
         return 1.0
-    kind = _gap_kind(clock, time)
-    if kind < 0:
-        return _time_of_day_factor(clock, time + clock.summer.shift)
+    return _time_of_day_factor(clock, time + clock.summer.shift)
+
+
+@inlined
+def own_factor(clock: Record, time: int, gap: int, pause: int) -> float:
+    """The factor of a return at `time`, after a pause of this kind and length."""
+    if gap == NO_GAP:
+        return pattern_at(clock, time)
     # Variance grows more slowly than time while a market is shut. The guess counts as one gap.
-    guess = math.sqrt(min(time - clock.time, 3 * DAY) / clock.usual)
-    count = clock.gap_count[kind]
-    return float(max((count * clock.gap_mean[kind] + guess) / (count + 1.0), 1.0))
+    guess = math.sqrt(min(pause, 3 * DAY) / clock.usual)
+    count = clock.gap_count[gap]
+    return float(max((count * clock.gap_mean[gap] + guess) / (count + 1.0), 1.0))
 
 
 @inlined
@@ -178,15 +194,17 @@ def _test_summer_time(clock: Record, time: int, ratio: float) -> None:
 
 
 @inlined
-def learn_pattern(clock: Record, time: int, y: float, base: float, slow: float) -> None:
-    """Learn from a squared return, its forecast before the factor, and a slower level."""
+def learn_pattern(clock: Record, time: int, kind: int, y: float, base: float, slow: float) -> None:
+    """Learn from a squared return after a gap of this `kind`.
+
+    `base` was its forecast before the factor, and `slow` is a slower level.
+    """
     if not is_intraday(clock, time):
         return
-    kind = _gap_kind(clock, time)
     if kind >= 0:
         clock.gap_count[kind] = min(clock.gap_count[kind] + 1.0, _GAP_MEMORY)
         clock.gap_mean[kind] += (y / base - clock.gap_mean[kind]) / clock.gap_count[kind]
-    elif clock.use_slots:
+    elif kind == NO_GAP and clock.use_slots:
         local_time = time + clock.summer.shift
         slot = _slot_of(local_time)
         fine_slots.learn(clock.fine, fine_slots.slot_of(local_time), clock.factor[slot], y / base)
@@ -201,22 +219,9 @@ def learn_pattern(clock: Record, time: int, y: float, base: float, slow: float) 
             _test_summer_time(clock, time, ratio)
 
 
-@inner
-def _median(clock: Record) -> int:
-    count = min(clock.spacings, _RECENT)
-    best = 0
-    for i in range(count):
-        below = 0
-        for j in range(count):
-            below += clock.recent[j] < clock.recent[i]
-        if 2 * below < count:
-            best = max(best, clock.recent[i])
-    return best
-
-
 @inlined
-def advance(clock: Record, time: int) -> float:
-    """Move to `time`. Returns the seconds that passed, or NaN if either end has no time."""
+def advance(clock: Record, time: int) -> int:
+    """Move to `time`. Returns the time that passed, or NO_TIME if either end has no time."""
     if is_intraday(clock, time):
         if not clock.time <= time < clock.summer.next_change:
             summer_time.follow_calendars(clock.summer, clock.time, time)
@@ -224,17 +229,26 @@ def advance(clock: Record, time: int) -> float:
             summer_time.note_open(clock.summer, time)
     before = clock.time
     clock.time = time
-    if time == NO_TIME or before == NO_TIME:
-        return math.nan
-    elapsed = time - before
-    if elapsed > 0:
-        clock.recent[clock.spacings % _RECENT] = elapsed
-        clock.spacings += 1
-        if clock.spacings < _RECENT or clock.spacings % _RECENT == 0:
-            clock.usual = _median(clock)
-    memory = max(28.0 * DAY, 250.0 * clock.usual)
+    return NO_TIME if time == NO_TIME or before == NO_TIME else int(time - before)
+
+
+@inlined
+def _memory(clock: Record) -> float:
+    return float(max(28.0 * DAY, 250.0 * clock.usual))
+
+
+@inlined
+def count(clock: Record, elapsed: int, ticks: float) -> None:
+    """Count towards the ticks in a year. A daily return counts for each day that it spans."""
+    memory = _memory(clock)
     if 0 <= elapsed < memory:  # anything longer is a break in the data, not its rhythm
         fade = 1.0 - min(elapsed, 7 * DAY + clock.usual) / (2.0 * memory)
-        clock.ticks = clock.ticks * fade + 1.0
+        clock.ticks = clock.ticks * fade + ticks
         clock.span = clock.span * fade + elapsed
-    return float(elapsed / SECOND)
+
+
+@inlined
+def restart_count(clock: Record, trading_share: float) -> None:
+    """Count as if returns had long come at the usual spacing, for this share of the time."""
+    clock.span = _memory(clock)
+    clock.ticks = trading_share * clock.span / clock.usual

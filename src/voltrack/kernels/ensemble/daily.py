@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import daily_risk, trading_days
+from voltrack.kernels.ensemble import trading_days, weekdays
 from voltrack.kernels.ensemble.daily_risk import DAILY_RISK
 from voltrack.kernels.ensemble.rebuild import Rebuild
-from voltrack.kernels.ensemble.trading_days import NEXT_DAY, RESTART, TRADING_DAYS
+from voltrack.kernels.ensemble.trading_days import SHORTEST_NIGHT, TRADING_DAYS
 from voltrack.kernels.fitting import regression
 from voltrack.kernels.fitting.regression import REGRESSION
 from voltrack.kernels.limits import DAY, HOUR, MAX_RETURN, MIN_VARIANCE, MINUTE
@@ -29,11 +29,14 @@ _SHARE_RATE = 0.02
 _PRIOR_WEIGHTS = (0.0, 0.25, 0.5, 0.1, 0.3, 0.0)
 _PRIOR_VARIANCE = 0.05
 _DRIFT = 1e-4
-_MEAN_ABSOLUTE, _MEAN_FALL = 0.75, 0.4  # of a return of variance 1, and of its negative part
+_MEAN_ABSOLUTE = 0.75  # of a return of variance 1
+_MEAN_FALL = 0.4  # of its negative part
+_SEED_DAYS = 10.0  # that a forecast from daily returns counts for
 _LARGEST_RATIO = 10.0
 _PERSISTENCE = 0.95  # of the forecast's distance from its long-run level, from day to day
 
 _TODAY = ("ticks", "intervals", "progress", "sum", "squares", "clipped_squares", "products")
+_TODAY_FIELDS = [(name, "<f8") for name in _TODAY] + [("is_partial", "<i8")]
 DAILY = np.dtype(
     [
         ("calendar", TRADING_DAYS),
@@ -45,7 +48,8 @@ DAILY = np.dtype(
         ("pending", "<f8"),
         ("previous", "<f8"),  # the interval before, clipped
         # The day under way. `progress` is the share of a day's variance that is usual by now.
-        ("today", [(name, "<f8") for name in _TODAY]),
+        # A day `is_partial` if its intervals do not show how a usual day goes.
+        ("today", _TODAY_FIELDS),
         ("largest", "<f8", 2),  # its two largest squared intervals
         ("hour_squares", "<f8", _NIGHT + 1),
         ("hour_intervals", "<f4", _NIGHT + 1),
@@ -57,6 +61,10 @@ DAILY = np.dtype(
         ("averages", "<f8", len(_RATES)),  # of realised volatility
         ("long_run", "<f8"),  # a slow average of realised variance
         ("falls", "<f8"),
+        # The profile: how a usual day goes.
+        ("profiled_days", "<f8"),
+        ("counted_days", "<f8"),  # those of them since the last change of spacing
+        ("length", "<i8"),  # of an interval
         ("autocorrelation", "<f8"),  # of neighbouring intervals
         ("usual_ticks", "<f8"),
         ("usual_intervals", "<f8"),
@@ -78,10 +86,70 @@ def start(models: Records) -> None:
 
 
 @inlined
+def interval_length(usual_spacing: int) -> int:
+    return max(usual_spacing, INTERVAL)
+
+
+@inlined
+def _row_of(local_time: int) -> int:
+    return (local_time - 1) % DAY // HOUR
+
+
+@inlined
+def _share_in(day: Record, row: int) -> float:
+    seen = day.share_days[row]
+    return float((seen * day.shares[row] + 1.0 / day.usual_intervals) / (seen + 1.0))
+
+
+@inlined
 def _share(day: Record) -> float:
     """The usual share of a day's variance in the interval under way."""
-    seen = day.share_days[day.row]
-    return float((seen * day.shares[day.row] + 1.0 / day.usual_intervals) / (seen + 1.0))
+    return _share_in(day, day.row)
+
+
+@inlined
+def share_at(day: Record, local_time: int) -> float:
+    """The usual share of a day's variance in an interval that ends at this time."""
+    return _share_in(day, _row_of(local_time))
+
+
+@inlined
+def night_share(day: Record) -> float:
+    return float(day.shares[_NIGHT])
+
+
+@inlined
+def session(day: Record) -> float:
+    """The trading time in a day. With no profile, a market that has weekends gets 8 hours."""
+    if day.profiled_days:
+        return float(day.usual_intervals * day.length)
+    return float(DAY if weekdays.never_closes(day.calendar.week) else DAY // 3)
+
+
+@inlined
+def _progress(day: Record) -> float:
+    """The share of the day under way that has passed."""
+    return float(min(day.today.progress / day.usual_progress, 1.0))
+
+
+@inlined
+def weekday_factor(day: Record, date: int) -> float:
+    """The factor of the whole day that starts on `date`, at the time of day that it is now."""
+    week = day.calendar.week
+    first = weekdays.factor_on(week, date)
+    second = weekdays.factor_on(week, weekdays.next_date(week, date))
+    if not day.profiled_days:
+        return max(first, second)
+    return first + _progress(day) * (second - first)
+
+
+@inlined
+def _completed(day: Record, squares: float) -> float:
+    """The realised variance of the day under way, with a usual pace for the rest of the day."""
+    fast = day.averages[0]
+    if not day.profiled_days:
+        return float(max(squares, fast * fast))
+    return float(squares + (1.0 - _progress(day)) * fast * fast)
 
 
 @inlined
@@ -109,18 +177,18 @@ def _features(day: Record) -> tuple[float, float, float, float, float]:
     today = day.today
     recent = day.recent
     squares = today.clipped_squares
-    progress = today.progress
+    progress = _progress(day)
     total = today.sum
     if day.is_open:
         r = _clipped(day)
         squares = squares + r * r
         total = total + day.pending
-        recent = max(recent, _recent_after(day, r))
-    progress = min(progress / day.usual_progress, 1.0)
+        if day.profiled_days:
+            recent = max(recent, _recent_after(day, r))
     fast = day.averages[0]
     middle = day.averages[1]
     slow = day.averages[2]
-    change = math.sqrt(squares + (1.0 - progress) * fast * fast) - fast
+    change = math.sqrt(_completed(day, squares)) - fast
     towards = fast + change
     young = 1.0 / (day.days + 1.0)
     fast += max(_RATES[0], young) * change
@@ -144,7 +212,7 @@ def _without_bounce(day: Record) -> float:
     That is 1 + 2 rho, where rho is their autocorrelation, if it is clearly below zero.
     """
     rho = min(day.autocorrelation, 0.0)
-    doubt = 0.05 + 2.0 / math.sqrt(min(day.days, 1.0 / _RATES[2]) * day.usual_intervals)
+    doubt = 0.05 + 2.0 / math.sqrt(min(day.profiled_days, 1.0 / _RATES[2]) * day.usual_intervals)
     return float(max(1.0 + 2.0 * rho * rho**4 / (rho**4 + doubt**4), 0.05))
 
 
@@ -156,7 +224,10 @@ def following(variance: float, long_run: float) -> float:
 
 @inner
 def forecast(day: Record) -> tuple[float, float]:
-    """The variance of the next day, and the level that later days return to. NaN at first."""
+    """The variance of the next day, and the level that later days return to. NaN at first.
+
+    Neither includes the factor of the weekday.
+    """
     if day.days == 0.0:
         return math.nan, math.nan
     baseline, recent, fast, middle, falls = _features(day)
@@ -180,7 +251,7 @@ def _end_interval(day: Record) -> None:
     day.largest[0] = max(day.largest[0], r * r)
     day.hour_squares[day.row] += r * r
     day.hour_intervals[day.row] += 1.0
-    if day.days:
+    if day.profiled_days:
         today.progress += _share(day)
         day.recent = _recent_after(day, r)
     day.previous = r
@@ -190,26 +261,33 @@ def _end_interval(day: Record) -> None:
 
 
 @inner
-def _learn_day(day: Record) -> None:
-    today = day.today
-    volatility = math.sqrt(day.today.clipped_squares)
+def _learn_level(day: Record, variance: float) -> None:
+    """Add a day's realised variance to the averages."""
     if day.days:
-        ratio = min(today.squares / day.expected, _LARGEST_RATIO)
-        regression.update(day.regression, ratio, _PRIOR_VARIANCE, _DRIFT)
-        fall = min(max(-today.sum / math.sqrt(day.expected), 0.0), 4.0)
+        fall = min(max(-day.today.sum / math.sqrt(day.expected), 0.0), 4.0)
         day.falls += _FALLS_RATE * (fall - day.falls)
-        day.usual_progress += max(_RATES[0], 1.0 / day.days) * (today.progress - day.usual_progress)
-    else:
-        day.recent = volatility
-    daily_risk.learn(day.risk, today.sum, today.clipped_squares)
     day.days += 1.0
     young = 1.0 / day.days
     for k in range(len(_RATES)):
-        day.averages[k] += max(_RATES[k], young) * (volatility - day.averages[k])
-    day.long_run += max(_RATES[2], young) * (today.clipped_squares - day.long_run)
+        day.averages[k] += max(_RATES[k], young) * (math.sqrt(variance) - day.averages[k])
+    day.long_run += max(_RATES[2], young) * (variance - day.long_run)
+    if not day.profiled_days:
+        day.recent = day.averages[0]
+
+
+@inner
+def _learn_profile(day: Record, usual_spacing: int) -> None:
+    today = day.today
+    if day.profiled_days:
+        rate = max(_RATES[0], 1.0 / day.profiled_days)
+        day.usual_progress += rate * (today.progress - day.usual_progress)
+    day.length = interval_length(usual_spacing)
+    day.profiled_days += 1.0
+    day.counted_days += 1.0
+    young = 1.0 / day.profiled_days
     rho = min(max(today.products / today.clipped_squares, -1.0), 1.0)
     day.autocorrelation += max(_RATES[2], young) * (rho - day.autocorrelation)
-    day.usual_ticks += max(_USUAL_RATE, young) * (today.ticks - day.usual_ticks)
+    day.usual_ticks += max(_USUAL_RATE, 1.0 / day.counted_days) * (today.ticks - day.usual_ticks)
     day.usual_intervals += max(_USUAL_RATE, young) * (today.intervals - day.usual_intervals)
     for row in range(_NIGHT + 1):
         if day.hour_intervals[row]:
@@ -218,71 +296,132 @@ def _learn_day(day: Record) -> None:
             day.shares[row] += (share - day.shares[row]) / day.share_days[row]
 
 
-@inner
-def _start_day(day: Record) -> None:
-    today = day.today
-    today.ticks = today.intervals = today.progress = today.sum = 0.0
-    today.squares = today.clipped_squares = today.products = day.largest[0] = day.largest[1] = 0.0
-    for row in range(_NIGHT + 1):
-        day.hour_squares[row] = day.hour_intervals[row] = 0.0
-    if day.days:
-        model = day.regression
-        x = model.features
-        day.expected = max(day.expected, MIN_VARIANCE)
-        baseline, x[1], x[2], x[3], x[4] = _features(day)
-        x[0] = 1.0
-        variance = baseline * regression.multiplier(regression.exponent(model))
-        day.expected = following(variance, day.long_run)
-        day.risk.variance = day.expected * _without_bounce(day)
-
-
 @inlined
-def _is_unusable(day: Record) -> bool:
+def _is_unusual(day: Record) -> bool:
     """Whether the day had under half of the usual trading or, if it is the first, a shock.
 
     Nothing could clip the first day's intervals, so a wrong print shows as two that dwarf the rest.
     """
     today = day.today
-    largest = day.largest[0] + day.largest[1]
-    if day.days:
+    if day.profiled_days:
         return bool(today.progress < 0.5 * day.usual_progress)
+    if day.days:
+        return bool(today.intervals * day.length < SHORTEST_NIGHT)
+    largest = day.largest[0] + day.largest[1]
     limit = max(3.0, 200.0 / max(today.intervals, 1.0)) * (today.clipped_squares - largest)
     return bool(today.intervals > 4.0 and largest > limit)
 
 
 @inner
-def _change_day(day: Record, kind: int, time: int, after_night: bool) -> None:
-    """An unusable day is left out, but not two in a row: then that is how the market is."""
-    if kind == RESTART:
-        day.calendar.start = time
-    else:
-        day.was_left_out = _is_unusable(day) and not day.was_left_out
-        if not day.was_left_out and day.today.clipped_squares > MIN_VARIANCE:
-            _learn_day(day)
-        trading_days.start_next(day.calendar, time, after_night)
-    _start_day(day)
+def end_day(day: Record, usual_spacing: int) -> float:
+    """Learn the day under way. Returns its realised variance over its forecast, or NaN.
+
+    An unusual or partial day only moves the averages, and a usual pace stands in for its missing
+    part. So a crash in it is remembered. A second unusual day in a row is learned in full, since
+    that is how the market now is.
+    """
+    today = day.today
+    if day.is_open:
+        _end_interval(day)
+    day.was_left_out = _is_unusual(day) and not day.was_left_out
+    if today.clipped_squares <= MIN_VARIANCE:
+        return math.nan
+    if day.was_left_out or today.is_partial:
+        if day.days:
+            _learn_level(day, _completed(day, today.clipped_squares))
+        return math.nan
+    ratio = math.nan
+    if day.days:
+        ratio = min(today.squares / day.expected, _LARGEST_RATIO)
+        regression.update(day.regression, ratio, _PRIOR_VARIANCE, _DRIFT)
+    _learn_level(day, today.clipped_squares)
+    _learn_profile(day, usual_spacing)
+    return ratio
+
+
+@inner
+def _forecast_today(day: Record) -> None:
+    """Set the features that the regression will learn from, and the day's expected variance."""
+    model = day.regression
+    x = model.features
+    day.expected = max(day.expected, MIN_VARIANCE)
+    baseline, x[1], x[2], x[3], x[4] = _features(day)
+    x[0] = 1.0
+    variance = baseline * regression.multiplier(regression.exponent(model))
+    day.expected = following(variance, day.long_run)
+
+
+@inner
+def start_day(day: Record, is_modelled: bool) -> None:
+    today = day.today
+    today.ticks = today.intervals = today.progress = today.sum = 0.0
+    today.squares = today.clipped_squares = today.products = day.largest[0] = day.largest[1] = 0.0
+    today.is_partial = day.is_open = day.has_shock = False
+    day.pending = 0.0
+    for row in range(_NIGHT + 1):
+        day.hour_squares[row] = day.hour_intervals[row] = 0.0
+    if not is_modelled:
+        day.previous = 0.0
+    elif day.days:
+        _forecast_today(day)
+
+
+@inner
+def seed(day: Record, variance: float, long_run: float) -> None:
+    """Go on from a forecast that was made from daily returns, and from their long-run variance."""
+    variance /= _without_bounce(day)
+    day.long_run = min(long_run, 4.0 * variance)
+    level = (variance - following(0.0, day.long_run)) / _PERSISTENCE
+    day.recent = math.sqrt(level / regression.multiplier(day.regression.weights[0]))
+    for k in range(len(_RATES)):
+        day.averages[k] = day.recent
+    day.falls = _MEAN_FALL
+    day.days = max(day.days, _SEED_DAYS)
+    day.expected = variance
+    day.today.progress = 0.0
+    if not day.profiled_days:
+        day.usual_intervals = session(day) / INTERVAL
+        day.length = INTERVAL
+    _forecast_today(day)
+
+
+@inner
+def change_spacing(day: Record, usual_spacing: int) -> None:
+    """Restate the profile for intraday returns at another spacing."""
+    if day.days == 0.0:
+        return
+    ratio = interval_length(usual_spacing) / day.length
+    day.length = interval_length(usual_spacing)
+    day.usual_intervals /= ratio
+    day.usual_ticks = day.usual_intervals * day.length / usual_spacing
+    day.counted_days = 0.0
+    for row in range(_NIGHT):
+        day.shares[row] *= ratio
 
 
 @inlined
-def learn(
-    day: Record, r: float, time: int, shift: int, after_night: bool, is_long: bool, is_shock: bool
+def add(
+    day: Record,
+    r: float,
+    time: int,
+    shift: int,
+    after_night: bool,
+    is_long: bool,
+    is_shock: bool,
 ) -> None:
-    """Learn a return at `time`, which is `shift` behind local time.
+    """Add a return at `time` to the day under way. `shift` turns that time into local time.
 
-    With `is_long`, ticks are an interval or more apart, and so each ends its own.
+    With `is_long`, ticks are an interval or more apart, and so each ends its own interval.
     """
     interval = (time - 1) // INTERVAL
-    kind = trading_days.boundary(day.calendar, time, after_night)
-    is_new_day = kind == NEXT_DAY or kind == RESTART
-    if day.is_open and (interval != day.interval or is_new_day):
+    if day.is_open and interval != day.interval:
         _end_interval(day)
-    if is_new_day:
-        _change_day(day, kind, time, after_night)
     if not day.is_open:
-        day.row = _NIGHT if after_night else (time + shift - 1) % DAY // HOUR
+        day.row = _NIGHT if after_night else _row_of(time + shift)
         day.interval = interval
         day.is_open = True
     day.today.ticks += 1.0
+    r /= math.sqrt(weekdays.factor_on(day.calendar.week, day.calendar.date))
     day.pending = min(max(day.pending + r, -MAX_RETURN), MAX_RETURN)
     day.has_shock = day.has_shock or is_shock
     if is_long:

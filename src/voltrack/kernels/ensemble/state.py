@@ -12,7 +12,10 @@ from voltrack.kernels.ensemble import (
     clock,
     correction,
     daily,
+    halts,
     shocks,
+    spacing,
+    spans,
     tail,
     trading_hours,
 )
@@ -21,6 +24,7 @@ from voltrack.kernels.ensemble.changes import CHANGES
 from voltrack.kernels.ensemble.clock import CLOCK
 from voltrack.kernels.ensemble.correction import CORRECTION
 from voltrack.kernels.ensemble.daily import DAILY
+from voltrack.kernels.ensemble.halts import HALTS
 from voltrack.kernels.ensemble.members import (
     BUFFER,
     COUNT,
@@ -32,6 +36,8 @@ from voltrack.kernels.ensemble.members import (
 )
 from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.shocks import SHOCKS
+from voltrack.kernels.ensemble.spacing import SPACING
+from voltrack.kernels.ensemble.spans import MISSED_TIME
 from voltrack.kernels.ensemble.tail import LEVELS, TAIL
 from voltrack.kernels.ensemble.trading_hours import TRADING_HOURS
 from voltrack.kernels.fitting.recursive import RECURSION
@@ -47,7 +53,7 @@ RINGS = ("returns", "multipliers", "standardised", "spacings")
 TRACKER = np.dtype(
     [
         ("refit_every", "<i8"),
-        ("ticks", "<i8"),
+        ("ticks", "<i8"),  # returns learned, without those that a halt held back
         ("zeros", "<i8"),  # length of the present run of zero returns
         ("next_refit", "<i8"),
         ("ready", "<i8"),
@@ -60,6 +66,8 @@ TRACKER = np.dtype(
         ("loss", "<f8"),
         ("ewma_loss", "<f8"),
         ("breaches", "<i8", len(LEVELS)),
+        ("short_scored", "<i8"),  # fewer than `scored`, if the state began in an older format
+        ("short_breaches", "<i8", len(LEVELS)),
         ("lyapunov", "<f8"),
         # These three never change. Only a benchmark sets them, to switch a part off.
         ("ceiling", "<f8"),  # on a squared return, in units of its forecast
@@ -75,7 +83,11 @@ TRACKER = np.dtype(
         ("covariance", "<f8", (LAGS + 1, LAGS + 1)),  # of the recursive member
         ("errors", "<f8", (len(WITH_CURVES), LAGS + 1)),  # the recursive member's row is scratch
         ("tail", TAIL),
+        ("short_tail", TAIL),
         ("clock", CLOCK),
+        ("spacing", SPACING),
+        ("missed_time", MISSED_TIME),
+        ("halts", HALTS),
         ("correction", CORRECTION),
         ("shocks", SHOCKS),
         ("daily", DAILY),
@@ -90,14 +102,28 @@ TRACKER = np.dtype(
     ]
 )
 REBUILD = Rebuild(
-    kept=("ticks", "refits", "failures", "scored", "loss", "ewma_loss", "breaches"),
+    kept=(
+        "ticks",
+        "refits",
+        "failures",
+        "scored",
+        "loss",
+        "ewma_loss",
+        "breaches",
+        "short_scored",
+        "short_breaches",
+    ),
     tick_numbers=("next_refit",),
 )
 # The same for each part. The recursive member's state is learned again, like every member's.
 REBUILD_OF_PARTS = {
     "recursion": Rebuild(),
     "tail": tail.REBUILD,
+    "short_tail": tail.REBUILD,
     "clock": clock.REBUILD,
+    "spacing": spacing.REBUILD,
+    "missed_time": spans.REBUILD,
+    "halts": halts.REBUILD,
     "correction": correction.REBUILD,
     "shocks": shocks.REBUILD,
     "daily": daily.REBUILD,
@@ -120,6 +146,8 @@ def new_state(refit_every: int, seasonal: bool) -> Records:
     state["recursion"]["normalize"] = True
     state["theta"][0, RECURSIVE, 0] = 1.0
     clock.start(state["clock"], seasonal)
+    spans.start(state["missed_time"])
+    halts.start(state["halts"])
     correction.start(state["correction"])
     daily.start(state["daily"])
     trading_hours.start(state["hours"])

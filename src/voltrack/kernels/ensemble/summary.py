@@ -4,13 +4,24 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, daily, shocks, tail, trading_days, trading_hours
+from voltrack.kernels.ensemble import (
+    clock,
+    daily,
+    halts,
+    risk,
+    shocks,
+    spacing,
+    spans,
+    trading_days,
+    trading_hours,
+    weekdays,
+)
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.members import COUNT, LAGS, RECURSIVE, TWO_STEP
 from voltrack.kernels.ensemble.mixture import to_variance
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.fitting import recursive
-from voltrack.kernels.limits import DAY, FLOOR, MIN_VARIANCE, NO_TIME
+from voltrack.kernels.limits import FLOOR, MIN_VARIANCE, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, inner, kernel
 
 HORIZON = 10  # in ticks, and in days
@@ -29,6 +40,10 @@ SUMMARY = np.dtype(
         ("expected_shortfall", "f8", len(LEVELS)),
         ("breaches", "i8", len(LEVELS)),
         ("scored", "i8"),
+        ("short_value_at_risk", "f8", len(LEVELS)),
+        ("short_expected_shortfall", "f8", len(LEVELS)),
+        ("short_breaches", "i8", len(LEVELS)),
+        ("short_scored", "i8"),
         ("loss", "f8"),
         ("ewma_loss", "f8"),
         ("omega", "f8"),  # these come from the two-step member
@@ -44,8 +59,10 @@ SUMMARY = np.dtype(
         ("change_direction", "i8"),  # of the last change, or 0
         ("change_tick", "i8"),
         ("change_time", "i8"),
+        ("is_halted", "?"),
         ("uses_time", "?"),
-        ("tick_is_day", "?"),  # then `engine.readings` fills the rest from the figures above
+        ("is_intraday", "?"),
+        ("tick_is_day", "?"),  # then `engine.readings` copies the tick's forecasts to the day's
         ("daily_variance", "f8"),
         ("daily_horizon_variance", "f8"),
         ("days_per_year", "f8"),
@@ -53,6 +70,10 @@ SUMMARY = np.dtype(
         ("daily_expected_shortfall", "f8", len(LEVELS)),
         ("daily_breaches", "i8", len(LEVELS)),
         ("daily_scored", "i8"),
+        ("daily_short_value_at_risk", "f8", len(LEVELS)),
+        ("daily_short_expected_shortfall", "f8", len(LEVELS)),
+        ("daily_short_breaches", "i8", len(LEVELS)),
+        ("daily_short_scored", "i8"),
         ("daily_loss", "f8"),
         ("daily_ewma_loss", "f8"),
     ]
@@ -68,12 +89,6 @@ DETAIL = np.dtype(
         ("is_open", "?"),  # whether the symbol usually trades now
     ]
 )
-
-
-@inlined
-def adjustment(state: Record) -> float:
-    """What the members' mix is multiplied by, besides the clock's factor."""
-    return float(state.correction.value * (1.0 + state.shocks.surge))
 
 
 @inlined
@@ -134,64 +149,93 @@ def _fill_path(state: Record, out: Floats) -> None:
                 _add_arch_path(state, member, floor, out)
             else:
                 _add_garch_path(state, member, floor, out)
-    factor = clock.factor_ahead(state.clock, 1)
+    factor = spans.usual_factor(state)
+    is_day = clock.is_day(state.clock)
     is_level = clock.is_level_ahead(state.clock, len(out))
-    out[0] = out[0] * adjustment(state) * factor
+    week = state.daily.calendar.week
+    date = weekdays.next_date(week, state.daily.calendar.date)
+    out[0] = risk.level_of(state) * factor
     excess = state.correction.value - 1.0
     surge = state.shocks.surge
     for step in range(1, len(out)):
         excess = _CORRECTION_FADE * excess
         surge = shocks.FADE * surge
-        if not is_level:
+        if is_day:
+            date = weekdays.next_date(week, date)
+            factor = weekdays.factor_on(week, date)
+        elif not is_level:
             factor = clock.factor_ahead(state.clock, step + 1)
         out[step] *= (1.0 + excess) * (1.0 + surge) * factor
+
+
+@inner
+def _fill_daily_path(day: Record, out: Floats) -> None:
+    """The variances of the next days, from intraday returns."""
+    variance, level = daily.forecast(day)
+    date = day.calendar.date
+    for step in range(len(out)):
+        out[step] = variance * daily.weekday_factor(day, date)
+        variance = daily.following(variance, level)
+        date = weekdays.next_date(day.calendar.week, date)
 
 
 @inlined
 def _summarise_day(state: Record, out: Record) -> None:
     day = state.daily
-    risk = state.daily.risk
+    part = day.risk
     usual = state.clock.usual
     out.uses_time = state.clock.use_gaps != 0 and usual > 0
-    out.tick_is_day = trading_days.SHORTEST_DAY <= usual <= 3 * DAY // 2
-    variance, level = daily.forecast(day)
-    if usual >= trading_days.SHORTEST_DAY:
-        variance = math.nan
-    out.daily_variance = variance
-    out.daily_horizon_variance = 0.0
-    volatility = math.sqrt(variance)
-    out.days_per_year = math.nan
-    if not math.isnan(variance):
+    out.tick_is_day = risk.tick_is_day(state)
+    out.is_intraday = usual > 0 and not spacing.is_daily(usual)
+    out.daily_variance = out.daily_horizon_variance = out.days_per_year = math.nan
+    if day.days and not spacing.is_daily(usual):
+        path = out.path[:]  # scratch, until `summarise` fills it
+        _fill_daily_path(day, path)
+        out.daily_variance = path[0]
+        out.daily_horizon_variance = 0.0
+        for step in range(HORIZON):
+            out.daily_horizon_variance += path[step]
         out.days_per_year = trading_days.per_year(day.calendar)
         out.ticks_per_year = day.usual_ticks * out.days_per_year
-    for _ in range(HORIZON):
-        out.daily_horizon_variance += variance
-        variance = daily.following(variance, level)
+    volatility = math.sqrt(out.daily_variance)
     for i in range(len(LEVELS)):
-        out.daily_value_at_risk[i] = volatility * risk.value_at_risk[i]
-        out.daily_expected_shortfall[i] = volatility * risk.expected_shortfall[i]
-        out.daily_breaches[i] = risk.breaches[i]
-    out.daily_scored = risk.scored
-    out.daily_loss = risk.loss
-    out.daily_ewma_loss = risk.ewma_loss
+        out.daily_value_at_risk[i] = volatility * part.value_at_risk[i]
+        out.daily_expected_shortfall[i] = volatility * part.expected_shortfall[i]
+        out.daily_breaches[i] = part.breaches[i]
+        out.daily_short_value_at_risk[i] = volatility * part.short_value_at_risk[i]
+        out.daily_short_expected_shortfall[i] = volatility * part.short_expected_shortfall[i]
+        out.daily_short_breaches[i] = part.short_breaches[i]
+    out.daily_scored = part.scored
+    out.daily_short_scored = part.short_scored
+    out.daily_loss = part.loss
+    out.daily_ewma_loss = part.ewma_loss
+
+
+@inlined
+def _summarise_risk(state: Record, out: Record) -> None:
+    volatility = risk.next_volatility(state)
+    for i in range(len(LEVELS)):
+        out.value_at_risk[i] = volatility * risk.unit_value_at_risk(state, i, False)
+        out.expected_shortfall[i] = volatility * risk.unit_expected_shortfall(state, i, False)
+        out.breaches[i] = state.breaches[i]
+        out.short_value_at_risk[i] = volatility * risk.unit_value_at_risk(state, i, True)
+        out.short_expected_shortfall[i] = volatility * risk.unit_expected_shortfall(state, i, True)
+        out.short_breaches[i] = state.short_breaches[i]
+    out.scored = state.scored
+    out.short_scored = state.short_scored
 
 
 @inner
 def summarise(state: Record, out: Record) -> None:
-    out.ticks = state.ticks
-    out.time = state.clock.time
+    out.ticks = state.ticks + state.halts.held
+    out.time = halts.last_time(state)
     out.ready = state.ready
+    out.is_halted = state.halts.length > 0
+    out.ticks_per_year = clock.ticks_per_year(state.clock)
+    _summarise_day(state, out)
     _fill_path(state, out.path[:])
     out.variance = out.path[0]
-    out.ticks_per_year = clock.ticks_per_year(state.clock)
-    lowest = state.tail.lowest
-    count = state.tail.count
-    volatility = math.sqrt(out.variance)
-    for i in range(len(LEVELS)):
-        out.value_at_risk[i] = volatility * tail.loss_quantile(lowest, count, LEVELS[i])
-        out.expected_shortfall[i] = volatility * tail.mean_loss(lowest, count, LEVELS[i])
-        out.breaches[i] = state.breaches[i]
-    out.scored = state.scored
+    _summarise_risk(state, out)
     out.loss = state.loss
     out.ewma_loss = state.ewma_loss
     out.shocks = state.shocks.count
@@ -201,7 +245,6 @@ def summarise(state: Record, out: Record) -> None:
     out.change_direction = changes.direction
     out.change_tick = changes.tick
     out.change_time = changes.time
-    _summarise_day(state, out)
 
     omega = state.theta[TWO_STEP, 0]
     alpha = state.theta[TWO_STEP, 1]
@@ -224,7 +267,7 @@ def _describe_hours(state: Record, now: int, out: Record) -> None:
     timing = state.clock
     out.stale_after = NO_TIME
     if timing.time != NO_TIME:
-        out.stale_after = timing.time + trading_hours.patience(state.hours, timing.usual)
+        out.stale_after = halts.last_time(state) + trading_hours.patience(state.hours, timing.usual)
         local_time = (timing.time if now == NO_TIME else now) + timing.summer.shift
         out.is_open = trading_hours.is_open(state.hours, local_time, timing.usual)
 
@@ -233,7 +276,7 @@ def _describe_hours(state: Record, now: int, out: Record) -> None:
 def describe_members(state: Record, out: Record) -> None:
     """Fill the fields of a `DETAIL` that are about the members."""
     out.adaptive_window = state.adaptive.window
-    factor = adjustment(state) * clock.factor_ahead(state.clock, 1)
+    factor = state.correction.value * (1.0 + state.shocks.surge) * spans.usual_factor(state)
     for member in range(COUNT):
         out.weights[member] = state.weights[member]
         out.forecasts[member] = factor * (state.forecasts[member] if state.ready else state.base)
@@ -265,8 +308,4 @@ def path(states: Records, out: Floats) -> None:
 
 @kernel
 def daily_path(states: Records, out: Floats) -> None:
-    """The variances of the next days, from intraday returns."""
-    variance, level = daily.forecast(states[0].daily)
-    for step in range(len(out)):
-        out[step] = variance
-        variance = daily.following(variance, level)
+    _fill_daily_path(states[0].daily, out)

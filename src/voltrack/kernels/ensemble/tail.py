@@ -1,4 +1,7 @@
-"""Quantiles of the recent standardised returns. Only the lowest few are kept in sorted order."""
+"""Quantiles of the recent standardised returns. Only the lowest few are kept in sorted order.
+
+A short position gains what a long position loses, so its tail holds the returns times -1.
+"""
 
 import math
 
@@ -36,21 +39,25 @@ def _insert(tail: Record, z: float) -> None:
 
 
 @inner
-def rescan(tail: Record, values: Floats, count: int) -> None:
+def _rescan(tail: Record, values: Floats, count: int, sign: float) -> None:
     tail.count = count
     tail.kept = 0
     for t in range(count):
-        if tail.kept < _ROOM or values[t] < tail.lowest[_ROOM - 1]:
-            _insert(tail, values[t])
+        if tail.kept < _ROOM or sign * values[t] < tail.lowest[_ROOM - 1]:
+            _insert(tail, sign * values[t])
+
+
+@inner
+def rescan(tail: Record, short_tail: Record, values: Floats, count: int) -> None:
+    """Fill both tails from the first `count` values."""
+    _rescan(tail, values, count, 1.0)
+    _rescan(short_tail, values, count, -1.0)
 
 
 @inlined
-def replace(tail: Record, ring: Floats, position: int, z: float) -> None:
-    """Write z into the ring, and keep the tail in step with it."""
+def _swap(tail: Record, ring: Floats, old: float, new: float, sign: float) -> None:
+    """Follow the ring, in which `new` has replaced `old`. Both are multiplied by `sign` already."""
     lowest = tail.lowest
-    old = ring[position]
-    ring[position] = z
-    new = ring[position]  # as the ring rounds it
     if tail.count == len(ring):
         tail.count -= 1
         if old <= lowest[tail.kept - 1]:
@@ -62,7 +69,17 @@ def replace(tail: Record, ring: Floats, position: int, z: float) -> None:
         _insert(tail, new)
     tail.count += 1
     if tail.kept < min(_NEEDED, tail.count):
-        rescan(tail, ring, tail.count)
+        _rescan(tail, ring, tail.count, sign)
+
+
+@inner
+def replace(tail: Record, short_tail: Record, ring: Floats, position: int, z: float) -> None:
+    """Write z into the ring, and keep both tails in step with the ring."""
+    old = np.float64(ring[position])
+    ring[position] = z
+    new = np.float64(ring[position])  # as the ring rounds it
+    _swap(tail, ring, old, new, 1.0)
+    _swap(short_tail, ring, -old, -new, -1.0)
 
 
 @inlined

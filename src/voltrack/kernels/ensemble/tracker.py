@@ -4,17 +4,29 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, correction, daily, mixture, shocks, tail, trading_hours
+from voltrack.kernels.ensemble import (
+    clock,
+    correction,
+    daily_risk,
+    days,
+    halts,
+    mixture,
+    rescaling,
+    risk,
+    shocks,
+    spacing,
+    spans,
+    tail,
+    trading_hours,
+)
 from voltrack.kernels.ensemble.members import BUFFER
+from voltrack.kernels.ensemble.spans import Span
 from voltrack.kernels.ensemble.summary import (
     DETAIL,
     SUMMARY,
-    adjustment,
     describe_members,
     summarise,
 )
-from voltrack.kernels.ensemble.tail import LEVELS
-from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
 from voltrack.kernels.fitting.refit import next_due
 from voltrack.kernels.fitting.workspace import Workspace, borrow
 from voltrack.kernels.limits import (
@@ -44,6 +56,14 @@ NO_RANGES = np.zeros((0, 3))
 # The flags that a tick can raise, as bits. `kernels.sampling` has the others.
 SHOCK = 1
 CHANGE = 2
+HALT = 4  # at the first zero that is held back
+# These two are raised only at the end of warm-up.
+NO_FALLS = 8  # the returns look like prices
+SCALED_TIMES = 16  # the times look like the output of a scaler
+
+MANY_RISES = 20  # real returns have so many rises and no fall once in a million
+_SCALED_TIME = 10 * SECOND  # from 1970
+_EARLY_CEILING = 4.0
 
 
 def workspace() -> Workspace:
@@ -52,76 +72,133 @@ def workspace() -> Workspace:
 
 
 @inlined
-def _score(state: Record, r: float, variance: float) -> None:
-    y = square(r)
-    z = r / math.sqrt(variance)
-    ewma = max(state.ewma, MIN_VARIANCE)
-    state.scored += 1
-    state.loss += math.log(variance) + min(y / variance, 1e100)
-    state.ewma_loss += math.log(ewma) + min(y / ewma, 1e100)
-    for i in range(len(LEVELS)):
-        if -z > tail.loss_quantile(state.tail.lowest, state.tail.count, LEVELS[i]):
-            state.breaches[i] += 1
+def _learn_time(state: Record, time: int, span: Span) -> int:
+    """Move the clock on. Returns the new usual spacing if the feed has changed it, or else 0."""
+    timing = state.clock
+    elapsed = clock.advance(timing, time)
+    seconds = math.nan if elapsed == NO_TIME else elapsed / SECOND
+    state.spacings[(state.ticks - 1) % BUFFER] = seconds
+    if time != NO_TIME:
+        trading_hours.learn(state.hours, time + timing.summer.shift)
+    if elapsed == NO_TIME:
+        return 0
+    changed = spacing.learn(state.spacing, timing, elapsed) if elapsed > 0 else 0
+    clock.count(timing, elapsed, spans.factor_of(span) / span.own if clock.is_day(timing) else 1.0)
+    return changed
 
 
 @inlined
-def _learn_time(state: Record, r: float, time: int, is_shock: bool) -> float:
-    """Add r to its day, and move the clock on. Returns the seconds that passed."""
-    timing = state.clock
-    after_night = time != NO_TIME and timing.time != NO_TIME and clock.is_night(timing, time)
-    spacing = clock.advance(timing, time)
-    if time != NO_TIME:
-        trading_hours.learn(state.hours, time + timing.summer.shift)
-    if time != NO_TIME and timing.usual < SHORTEST_DAY:
-        is_long = timing.usual >= daily.INTERVAL
-        daily.learn(state.daily, r, time, timing.summer.shift, after_night, is_long, is_shock)
-    return spacing
-
-
-@inner
-def _step(state: Record, r: float, size: float, time: int) -> float:
-    """Learn r and the size of its range, with no refit. Returns the forecast made for r."""
-    position = state.ticks % BUFFER
+def _teach_members(state: Record, r: float, size: float, factor: float, ceiling: float) -> None:
+    """The members learn r without its factor for time, and with its square cut to `ceiling`."""
     y = square(r)
-    state.ticks += 1
-    state.zeros = state.zeros + 1 if r == 0.0 else 0
-    state.returns[position] = r
-    factor = clock.factor_at(state.clock, time)
-    is_intraday = clock.is_intraday(state.clock, time)
     mixed = state.base
-    corrected = state.base * adjustment(state)
-    variance = corrected * factor
-
-    ceiling = math.inf
-    is_shock = False
-    if state.ready:
-        _score(state, r, variance)
-        tail.replace(state.tail, state.standardised, position, tail.standardise(r, variance))
-        ceiling = state.ceiling * max(mixed, state.slow)
-        shocks.fade(state.shocks)
-        day = state.daily.risk.variance or state.daily.today.squares  # the first has no forecast
-        is_shock = shocks.is_shock(y, ceiling * factor, is_intraday * day)
-        if is_shock and shocks.record(state.shocks, r, state.ticks, is_intraday):
-            ceiling = mixed
-            size = math.nan
-        clock.learn_pattern(state.clock, time, min(y, ceiling * factor), corrected, state.slow)
-    state.spacings[position] = _learn_time(state, r, time, is_shock)
-
+    position = (state.ticks - 1) % BUFFER
     shrink = ceiling / y if y > ceiling * factor else 1.0 / factor
     state.multipliers[position] = math.sqrt(shrink)
     adjusted = r * state.multipliers[position]
     state.slow = slow_mean(state.slow, square(adjusted), state.ticks, state.zeros)
     state.ewma += max(1.0 - RISKMETRICS, 1.0 / state.ticks) * (y - state.ewma)
-    if state.ready:
-        mixture.reweigh(state, square(adjusted))
-        mixture.advance(state, adjusted)
-        mixture.mix(state)
-        always = is_intraday and state.clock.use_slots != 0
-        size = size / math.sqrt(factor)
-        correction.learn(state.correction, adjusted, size, mixed, state.base, always)
-    else:
+    if not state.ready:
         state.base = state.slow
-    return float(variance)
+        return
+    mixture.reweigh(state, square(adjusted))
+    mixture.advance(state, adjusted)
+    mixture.mix(state)
+    has_pattern = state.clock.use_slots != 0 and clock.is_intraday(state.clock, state.clock.time)
+    size /= math.sqrt(factor)
+    correction.learn(state.correction, adjusted, size, mixed, state.base, has_pattern)
+
+
+@inner
+def _hold(state: Record, time: int, variance: float) -> None:
+    """Count a zero return of a halt in the backtests, and learn nothing from it."""
+    risk.score_tick(state, 0.0, variance)
+    if risk.tick_is_day(state) and state.daily.calendar.is_over:
+        risk.note_published_day(state, state.daily.risk.coming)
+        daily_risk.start_day(state.daily.risk)
+        daily_risk.score(state.daily.risk, 0.0)
+    halts.hold(state.halts, time)
+
+
+@inner
+def _step(state: Record, r: float, size: float, time: int) -> float:
+    """Learn r and the size of its range, with no refit. Returns the forecast made for r."""
+    span = spans.until(state, time)
+    factor = spans.factor_of(span)
+    level = risk.level_of(state)
+    variance = level * factor
+    if r == 0.0 and halts.holds_a_zero(state):
+        _hold(state, time, variance)
+        return variance
+
+    # 1. Score what was published, while the state is still as it was then.
+    is_timed = time != NO_TIME
+    is_whole_day = is_timed and spans.is_whole_day(state, time)
+    night = days.night_before(state, time) if is_timed else 0
+    if state.ready:
+        risk.score_tick(state, r, variance)
+    if is_timed:
+        days.begin(state, time, night, span)
+
+    # 2. Keep the return, and learn its tails and its factors for time.
+    position = state.ticks % BUFFER
+    state.ticks += 1
+    state.returns[position] = r
+    halts.count_zeros(state, r)
+    y = square(r)
+    ceiling = math.inf
+    is_shock = False
+    if state.ready:
+        z = tail.standardise(r, variance)
+        tail.replace(state.tail, state.short_tail, state.standardised, position, z)
+        ceiling = state.ceiling * max(state.base, state.slow)
+        shocks.fade(state.shocks)
+        within_day = clock.is_intraday(state.clock, time) or span.gap == spans.EARLY
+        a_day = state.daily.risk.variance or state.daily.today.squares  # the first has no forecast
+        is_shock = shocks.is_shock(y, ceiling * factor, a_day if within_day else 0.0)
+        if is_shock and shocks.record(state.shocks, r, state.ticks, within_day):
+            ceiling = state.base
+            size = math.nan
+        if span.gap == spans.EARLY:  # its factor is a rough guess, which leaves out noise
+            ceiling = min(ceiling, _EARLY_CEILING * state.base)
+        own = min(y, ceiling * factor) * (span.own / factor)
+        clock.learn_pattern(state.clock, time, span.gap, own, level, state.slow)
+        if span.holiday + span.outage > 0.0:
+            spans.learn(state.missed_time, span, y / variance)
+
+    # 3. Move the clock, and add the return to its day.
+    new_spacing = _learn_time(state, time, span)
+    if is_timed:
+        days.add(state, r, night, span, variance, is_shock, is_whole_day)
+
+    # 4. Teach the members.
+    if state.spacing.level and span.gap == clock.NO_GAP and not is_shock:
+        rescaling.settle(state, y / factor)
+    _teach_members(state, r, size, factor, ceiling)
+    if is_whole_day:
+        days.end_whole_day(state)
+    if new_spacing:
+        rescaling.change_spacing(state, new_spacing)
+    return variance
+
+
+@inlined
+def _next_variance(state: Record) -> float:
+    return risk.level_of(state) * spans.usual_factor(state)
+
+
+@inner
+def _doubts(state: Record) -> int:
+    """The flags for first returns that are probably not what the caller meant."""
+    rises = falls = 0
+    for t in range(min(state.ticks, BUFFER)):
+        rises += state.returns[t] > 0.0
+        falls += state.returns[t] < 0.0
+    flags = NO_FALLS if falls == 0 and rises >= MANY_RISES else 0
+    time = state.clock.time
+    if time != NO_TIME and abs(time) < _SCALED_TIME:
+        flags |= SCALED_TIMES
+    return flags
 
 
 @inner
@@ -150,7 +227,7 @@ def _end_warm_up(state: Record) -> None:
         t = (state.ticks - age) % BUFFER
         mixture.advance(state, returns[t] * multipliers[t])
         state.standardised[t] = tail.standardise(returns[t] * multipliers[t], state.slow)
-    tail.rescan(state.tail, state.standardised, n)
+    tail.rescan(state.tail, state.short_tail, state.standardised, n)
     state.ready = True
 
 
@@ -164,20 +241,26 @@ def _microseconds(time: int, seconds: float) -> int:
 def predict(states: Records, time: int, seconds: float) -> float:
     """The forecast for a return at `seconds` since 1970 or, if that is NaN, at `time`."""
     state: Record = states[0]
-    factor = clock.factor_at(state.clock, _microseconds(time, seconds))
-    return float(state.base * adjustment(state) * factor)
+    span = spans.until(state, _microseconds(time, seconds))
+    return risk.level_of(state) * spans.factor_of(span)
 
 
 @kernel_with_gil
 def learn_one(
     states: Records, r: float, time: int, seconds: float, opening: float, high: float, low: float
 ) -> float:
-    """Learn r and return the next forecast. If a refit is due, do nothing and return DUE."""
+    """Learn r and return the next forecast.
+
+    If the tick needs a refit or starts a halt, do nothing and return DUE.
+    Then `learn_batch` must learn it.
+    """
     state: Record = states[0]
     if state.ticks + 1 >= state.next_refit:
         return DUE
+    if r == 0.0 and state.halts.length == 0 and halts.holds_a_zero(state):
+        return DUE
     _step(state, r, correction.range_size(r, opening, high, low), _microseconds(time, seconds))
-    return float(state.base * adjustment(state) * clock.factor_ahead(state.clock, 1))
+    return _next_variance(state)
 
 
 @kernel
@@ -211,9 +294,12 @@ def learn_batch(
         out[t] = _step(state, returns[t], size, times[t])
         if state.shocks.last_tick == state.ticks:
             flags[t] |= SHOCK
+        if state.halts.length == 1:
+            flags[t] |= HALT
         if state.ticks >= state.next_refit and state.slow > 0.0:
             if not state.ready:
                 _end_warm_up(state)
+                flags[t] |= _doubts(state)
             state.next_refit = next_due(state.ticks, state.refit_every)
             mixture.refit_all(work, state)
             if state.changes.alarm_tick == state.ticks:
@@ -225,4 +311,4 @@ def learn_batch(
     if len(rows) == 0:
         return 0.0
     state = states[indexes[rows[-1]]]
-    return float(state.base * adjustment(state) * clock.factor_ahead(state.clock, 1))
+    return _next_variance(state)

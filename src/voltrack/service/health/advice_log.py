@@ -1,4 +1,4 @@
-"""Log lines about what the ticks show: disorder, zero returns, noise, shocks and changes."""
+"""Log lines about what the ticks show: disorder, zero returns, noise, shocks, halts and changes."""
 
 import logging
 
@@ -26,6 +26,8 @@ class AdviceLog:
         for line in advice.noise(ticks, outcome):
             log.warning("%s", line)
         for _, line in advice.shocks(ticks, outcome):
+            log.warning("%s", line)
+        for _, line in advice.halts(ticks, outcome):
             log.warning("%s", line)
         for line in advice.changes(ticks, outcome):
             log.info("%s", line)

@@ -83,7 +83,7 @@ def _relearn(state: Records) -> list[_Point]:
     slot = pool.put("")
     buffer = readings.buffer_of(state[0])
     points = []
-    skipped = int(state["ticks"][0]) - len(buffer.returns)
+    skipped = readings.count_of_returns(state[0]) - len(buffer.returns)
     for start in range(0, len(buffer.returns) - _SPACING, _SPACING):
         part = slice(start, start + _SPACING)
         pool.learn(np.full(_SPACING, slot), buffer.returns[part], buffer.times[part])
@@ -182,7 +182,7 @@ class PageData:
         state, (_, summaries, details), points = recorded
         buffer = readings.buffer_of(state[0])
         last = slice(-_RETURNS, None)
-        ticks = np.arange(1 - len(buffer.returns), 1)[last] + int(state["ticks"][0])
+        ticks = np.arange(1 - len(buffer.returns), 1)[last] + int(summaries["ticks"][0])
         curve_ticks = np.array([point.tick for point in points], np.int64)
         truth_at: Truth = self._truths.get(symbol, lambda symbol, ticks: {})
         truth = truth_at(symbol, curve_ticks)

@@ -1,0 +1,155 @@
+"""The risk figures that a tracker publishes. The summaries and the backtests both use them."""
+
+import math
+
+from voltrack.kernels.ensemble import clock, daily, spans, tail, weekdays
+from voltrack.kernels.ensemble.members import BUFFER
+from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.kernels.ensemble.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
+from voltrack.kernels.limits import DAY, MIN_VARIANCE, square
+from voltrack.kernels.numeric.jit import Record, Records, inlined, inner, kernel_with_gil
+
+
+@inlined
+def level_of(state: Record) -> float:
+    """The forecast variance of a return whose factor for time is 1."""
+    return float(state.base * state.correction.value * (1.0 + state.shocks.surge))
+
+
+@inlined
+def tick_is_day(state: Record) -> bool:
+    return bool(SHORTEST_DAY <= state.clock.usual <= LONGEST_DAY)
+
+
+@inlined
+def uses_day_tails(state: Record) -> bool:
+    """Whether ticks are days, while the ticks' tails still hold returns of another spacing."""
+    changed = state.spacing.changed_tick
+    return bool(changed and tick_is_day(state) and state.ticks < changed + BUFFER)
+
+
+@inlined
+def unit_value_at_risk(state: Record, i: int, short: bool) -> float:
+    """The VaR at LEVELS[i] of a next return of variance 1."""
+    if uses_day_tails(state):
+        part = state.daily.risk
+        return float(part.short_value_at_risk[i] if short else part.value_at_risk[i])
+    side = state.short_tail if short else state.tail
+    return tail.loss_quantile(side.lowest, side.count, LEVELS[i])
+
+
+@inlined
+def unit_expected_shortfall(state: Record, i: int, short: bool) -> float:
+    if uses_day_tails(state):
+        part = state.daily.risk
+        return float(part.short_expected_shortfall[i] if short else part.expected_shortfall[i])
+    side = state.short_tail if short else state.tail
+    return tail.mean_loss(side.lowest, side.count, LEVELS[i])
+
+
+@inner
+def next_volatility(state: Record) -> float:
+    """The volatility behind the next return's VaR: that at the time when the return is expected."""
+    return math.sqrt(level_of(state) * spans.expected_factor(state))
+
+
+@inner
+def score_tick(state: Record, r: float, variance: float) -> None:
+    """Count a return against its forecast `variance`, and against the VaR that was published."""
+    y = square(r)
+    ewma = max(state.ewma, MIN_VARIANCE)
+    state.scored += 1
+    state.short_scored += 1
+    state.loss += math.log(variance) + min(y / variance, 1e100)
+    state.ewma_loss += math.log(ewma) + min(y / ewma, 1e100)
+    is_rise = r > 0.0
+    breaches = state.short_breaches if is_rise else state.breaches
+    volatility = next_volatility(state)
+    for i in range(len(LEVELS) - 1, -1, -1):  # from the smallest VaR up
+        if abs(r) <= volatility * unit_value_at_risk(state, i, is_rise):
+            break
+        breaches[i] += 1
+
+
+@inner
+def note_published_day(state: Record, out: Record) -> None:
+    """Write down the next day's figures as they are published now, for that day's backtest."""
+    part = state.daily.risk
+    out.variance = 0.0
+    if tick_is_day(state) and state.ready:
+        out.variance = level_of(state) * spans.usual_factor(state)
+        volatility = math.sqrt(out.variance)
+        for i in range(len(LEVELS)):
+            out.limits[i] = volatility * unit_value_at_risk(state, i, False)
+            out.short_limits[i] = volatility * unit_value_at_risk(state, i, True)
+    elif state.clock.usual < SHORTEST_DAY and state.daily.days:
+        date = state.daily.calendar.date
+        out.variance = daily.forecast(state.daily)[0] * daily.weekday_factor(state.daily, date)
+        volatility = math.sqrt(out.variance)
+        for i in range(len(LEVELS)):
+            out.limits[i] = volatility * part.value_at_risk[i]
+            out.short_limits[i] = volatility * part.short_value_at_risk[i]
+
+
+@kernel_with_gil
+def next_return(states: Records) -> tuple[float, bool]:
+    """`next_volatility` and `uses_day_tails`, for Python."""
+    state: Record = states[0]
+    return next_volatility(state), uses_day_tails(state)
+
+
+@inner
+def _share_of_day(state: Record, start: int, time: int, end: int) -> float:
+    """How much of the variance of the trading day from `start` to `end` has passed at `time`.
+
+    A night's variance is spread evenly over the night.
+    """
+    evenly = max(1.0 - (end - time) / DAY, 0.0)
+    if not (clock.is_intraday(state.clock, time) and state.daily.profiled_days):
+        return evenly
+    whole, all_closed, longest = spans.walk(state, start, end)
+    so_far, closed, _ = spans.walk(state, start, time)
+    if longest >= SHORTEST_NIGHT:
+        night = daily.night_share(state.daily)
+        whole += night
+        so_far += night * closed / all_closed
+    return so_far / whole if whole > 0.0 else evenly
+
+
+@inner
+def _trading_days_until(state: Record, time: int) -> float:
+    calendar = state.daily.calendar
+    start = state.clock.time
+    date = calendar.date
+    days = 0.0
+    while True:
+        following = weekdays.next_date(calendar.week, date)
+        end = start + (following - date) * DAY
+        if time <= end:
+            return days + _share_of_day(state, start, time, end)
+        days += 1.0
+        start = end
+        date = following
+
+
+@kernel_with_gil
+def horizon(states: Records, time: int) -> tuple[float, float, float]:
+    """How far `time` is from the last return, which must have had a time.
+
+    Returns that distance in trading days, the distance of the next expected return in trading
+    days, and the first distance over the second in clock time.
+    """
+    state: Record = states[0]
+    timing = state.clock
+    calendar = state.daily.calendar
+    expected = timing.time + timing.usual
+    if tick_is_day(state):
+        days = weekdays.next_date(calendar.week, calendar.date) - calendar.date
+        expected = timing.time + days * DAY
+    elif timing.use_gaps and clock.is_intraday(timing, timing.time):
+        expected = spans.expected_time(state)
+    return (
+        _trading_days_until(state, time),
+        _trading_days_until(state, expected),
+        (time - timing.time) / (expected - timing.time),
+    )
