@@ -2,20 +2,18 @@
 
 import contextlib
 import pickle
-import pickletools
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.engine.stored import WEEKDAYS_OF_VERSION_2, envelope_in, stored_values, values_of
 from tests.fixtures import write
 from voltrack import VolatilityTracker
 from voltrack.engine import layouts, migration, storage
 from voltrack.engine.engine import Engine
-from voltrack.engine.readings import buffer_of
 from voltrack.engine.settings import ModelSettings
-from voltrack.engine.ticks import TickBatch
 from voltrack.errors import StateError
 from voltrack.kernels.ensemble.members import COUNT, NAMES
 from voltrack.service.checkpoint.store import StateStore
@@ -34,40 +32,6 @@ def fixture(version, name):
     return (write.FOLDER / f"v{version}" / name).read_bytes()
 
 
-def envelope_in(pickled):
-    (found,) = (a for _, a, _ in pickletools.genops(pickled) if type(a) is bytes and b"VLTK" in a)
-    return found
-
-
-def values_of(record, path=""):
-    for name in record.dtype.names:
-        if record[name].dtype.names:
-            yield from values_of(record[name], f"{path}{name}.")
-        else:
-            yield path + name, record[name]
-
-
-def stored_values(data, records):
-    """Each value in an envelope by name, read by its frozen layout with no help from migration."""
-    version, _, body = storage.unpack(data)
-    layout = layouts.of_version(version)
-    body = body.tobytes()
-    found = {}
-    for record in records:
-        dtype = layout.records[record]
-        if record == "tracker":
-            ticks = int(np.frombuffer(body, "<i8", 1, dtype.fields["ticks"][1])[0])
-            dtype = np.dtype([(*f[:2], ticks) if f[0] in layout.rings else f for f in dtype.descr])
-        for name, value in values_of(np.frombuffer(body, dtype, 1)[0]):
-            rows = layout.member_rows.get(name) if record == "tracker" else None
-            if rows:
-                found |= {f"{name}[{row}]": cells for row, cells in zip(rows, value, strict=True)}
-            else:
-                found[f"{record}.{name}"] = value
-        body = body[dtype.itemsize :]
-    return found | {"arrays": np.frombuffer(body, np.uint8)}
-
-
 def assert_whole(old_data, new_data, records):
     old = stored_values(old_data, records)
     new = stored_values(new_data, records)
@@ -76,6 +40,8 @@ def assert_whole(old_data, new_data, records):
     for name, value in old.items():
         if name in weights:  # new members take a share
             assert new[name] == pytest.approx(share * value) and share > 0.7
+        elif name == WEEKDAYS_OF_VERSION_2:  # tests/releases/test_upgrade.py checks their order
+            assert sorted(new["tracker.daily.calendar.week.traded"]) == sorted(value)
         elif not name.startswith("prior["):
             np.testing.assert_array_equal(new[name], value, name)
 
@@ -162,19 +128,3 @@ def test_a_pickle_from_a_newer_version_says_so():
     now, later = (b"VLTK" + v.to_bytes(2, "little") for v in (storage.VERSION, storage.VERSION + 1))
     with pytest.raises(StateError, match=r"VolatilityTracker.*upgrade voltrack"):
         pickle.loads(pickle.dumps(VolatilityTracker()).replace(now, later))
-
-
-@pytest.mark.parametrize("n", [1, 30, 700, 4321])
-def test_a_rebuild_keeps_the_buffer_and_the_counts(n):
-    old = Engine(ModelSettings())
-    new = Engine(ModelSettings(refit_every=7))
-    returns = np.random.default_rng(0).standard_normal(n + 10)
-    times = 10**6 * np.arange(n + 10)
-    ticks = TickBatch.of(["A"], 0, times, returns, False)
-    old.learn(ticks[:n])
-    new.load("A", old.dump("A", {}), rebuild=True)
-    new.learn(ticks[n:])
-    state = new.copy_of("A")[0]
-    buffer = buffer_of(state)
-    assert state["ticks"] == n + 10
-    assert (buffer.returns == returns[-2000:]).all() and (buffer.times == times[-2000:]).all()

@@ -6,7 +6,7 @@ import numpy as np
 
 from voltrack.engine import layouts, pool, version_3
 from voltrack.engine.layouts import LIVE, Layout
-from voltrack.engine.rebuild import rebuilt
+from voltrack.engine.rebuild import relearned
 from voltrack.engine.records import copy_fields
 from voltrack.engine.storage import Bytes, as_bytes, fill
 from voltrack.kernels.ensemble.members import NAMES
@@ -69,24 +69,14 @@ def read_tracker(version: int, body: Bytes) -> Records:
 
 
 def migrate_tracker(old: Records, layout: Layout) -> Records:
-    """Keep what was stored. New fields and new members learn from the stored buffer.
-
-    Versions 1 and 2 did not follow a change of spacing. If the buffer shows one, the stored members
-    have the wrong scale, so those that were learned from the buffer take their place.
-    """
-    new = rebuilt(old, *pool.settings_of(old), relearn=["daily"])
-    if "spacing" in (old.dtype.names or ()):
-        _copy_stored(old, layout, new, set())
-        return new
-    if not new["spacing"]["changed_tick"][0]:
-        _copy_stored(old, layout, new, {"daily"})
-    version_3.fill_in(old, new)
-    return new
-
-
-def _copy_stored(old: Records, layout: Layout, new: Records, but: set[str]) -> None:
-    copy_fields(old, new, only=set(new.dtype.names or ()) - set(LIVE.member_rows) - but)
+    """Keep what was stored. New fields and new members learn from the stored buffer."""
+    learned = relearned(old, *pool.settings_of(old))
+    new = learned.copy()
+    copy_fields(old, new, only=set(new.dtype.names or ()) - set(LIVE.member_rows))
     _copy_members(old, layout, new)
+    if version_3.is_older(old):
+        return version_3.converted(old, learned, new)
+    return new
 
 
 def _copy_members(old: Records, layout: Layout, new: Records) -> None:

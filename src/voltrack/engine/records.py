@@ -5,6 +5,10 @@ from collections.abc import Collection
 from voltrack.kernels.numeric.jit import Records
 
 
+def has_field(records: Records, name: str) -> bool:
+    return name in (records.dtype.names or ())
+
+
 def copy_fields(old: Records, new: Records, only: Collection[str] | None = None) -> None:
     """Copy each field that has the same name and shape in both records, at any depth.
 
