@@ -55,4 +55,4 @@ def test_the_tracker_finds_the_days_volatility():
     summaries = Engine(ModelSettings()).learn(bars, summarise=True).summaries
     ratios = (readings.daily_annualized(summaries) / truth["daily_annualized_volatility"])[BARS:]
     assert np.median(ratios) == pytest.approx(1.0, abs=0.1)
-    assert summaries["daily_scored"][-1] == 248 and summaries["shocks"][-1] == 0
+    assert summaries["daily_scored"][-1] == 247 and summaries["shocks"][-1] == 0

@@ -50,8 +50,9 @@ def test_in_warm_up_there_is_only_the_mean_square_and_what_follows_from_it():
         "ticks": 49,
         "shocks": 0,
     }
-    for name in ("breaches_1pct", "breaches_2_5pct", "breaches_5pct", "explosive", "ready"):
+    for name in ("breaches_1pct", "breaches_2_5pct", "breaches_5pct", "short_breaches_1pct"):
         expected[name] = 0
+    expected |= {"explosive": 0, "ready": 0}
     assert_row(columns_of(np.resize([2.0, -2.0], 49), ticks_per_year=100), -1, expected)
 
 

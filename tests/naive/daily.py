@@ -1,6 +1,6 @@
 """The daily forecast, a whole day at a time, for regular sessions of 5-minute returns.
 
-No return may be large enough to be clipped.
+No return may be large enough to be clipped, and the days of the week must not differ.
 """
 
 import numpy as np
@@ -13,16 +13,20 @@ LEVELS = (0.01, 0.025, 0.05)
 LOGISTIC = stats.logistic(scale=np.sqrt(3) / np.pi)
 
 
+def _widening(z):
+    return 1 + 0.25 * 5 / (len(z) + 5) * 250 / (len(z) + 250)
+
+
 def value_at_risk(z, level):
     """Of a day of variance 1, after these standardised days."""
     seen = risk.value_at_risk(np.array(z), level) if z else 0
-    return (len(z) * seen + 250 * LOGISTIC.isf(level)) / (len(z) + 250)
+    return _widening(z) * (len(z) * seen + 250 * LOGISTIC.isf(level)) / (len(z) + 250)
 
 
 def expected_shortfall(z, level):
     seen = risk.expected_shortfall(np.array(z), level) if z else 0
     usual = LOGISTIC.expect(lb=LOGISTIC.isf(level), conditional=True)
-    return (len(z) * seen + 250 * usual) / (len(z) + 250)
+    return _widening(z) * (len(z) * seen + 250 * usual) / (len(z) + 250)
 
 
 class Daily:
@@ -43,16 +47,18 @@ class Daily:
         self.usual_progress = 1.0
         self.recent = np.sqrt(self.ewma)
         self.breaches = dict.fromkeys(LEVELS, 0)
+        self.short_breaches = dict.fromkeys(LEVELS, 0)
+        self.published = None  # at the last close: the variance, and the standardised days then
         self._add(first_day, first_rows)
 
     def _add(self, day, rows):
-        previous = self.days[-1][-1] if self.days else 0.0
+        session = day[rows >= 0]
         self.days.append(day)
         realised = day @ day
         rates = np.maximum([0.3, 0.07, 0.012], 1 / len(self.days))
         self.averages += rates * (np.sqrt(realised) - self.averages)
         self.long_run += rates[2] * (realised - self.long_run)
-        self.rho += rates[2] * (day @ np.append(previous, day[:-1]) / realised - self.rho)
+        self.rho += rates[2] * (session[1:] @ session[:-1] / realised - self.rho)
         for row in set(rows):
             mean, count = self.shares.get(row, (0.0, 0))
             count = min(count + 1, 50)
@@ -90,7 +96,7 @@ class Daily:
 
     def _without_bounce(self):
         rho = min(self.rho, 0)
-        doubt = 0.05 + 2 / np.sqrt(min(len(self.days), 1 / 0.012) * len(self.days[0]))
+        doubt = 0.05 + 3 / np.sqrt(min(len(self.days), 1 / 0.012) * len(self.days[0]))
         return 1 + 2 * rho**5 / (rho**4 + doubt**4)
 
     def path(self, returns, rows, horizon):
@@ -99,14 +105,21 @@ class Daily:
         return self._without_bounce() * (self.long_run + distance * 0.95 ** np.arange(horizon))
 
     def learn(self, day, rows):
-        h = self.expected * self._without_bounce()
+        published = self.published
+        self.published = self.path(day, rows, 1)[0], list(self.z)
         r = day.sum()
-        self.losses.append(np.log(h) + r * r / h)
-        self.ewma_losses.append(np.log(self.ewma) + r * r / self.ewma)
-        for level in LEVELS:
-            self.breaches[level] += int(-r / np.sqrt(h) > value_at_risk(self.z, level))
-        self.z.append(r / np.sqrt(h))
-        self.ewma += 0.06 * (r * r - self.ewma)
+        if published:
+            h, z = published
+            self.losses.append(np.log(h) + r * r / h)
+            self.ewma_losses.append(np.log(self.ewma) + r * r / self.ewma)
+            for level in LEVELS:
+                self.breaches[level] += int(-r / np.sqrt(h) > value_at_risk(z, level))
+                rises = [-value for value in z]
+                self.short_breaches[level] += int(r / np.sqrt(h) > value_at_risk(rises, level))
+            self.z.append(r / np.sqrt(h))
+            self.ewma += 0.06 * (r * r - self.ewma)
+        else:
+            self.ewma = day @ day
         self.model.learn(self.x, min(day @ day / self.expected, 10))
         self.falls += 0.2 * (self._fall(day) - self.falls)
         self.recent, progress = self._during(day, rows)

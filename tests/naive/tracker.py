@@ -36,6 +36,7 @@ class Tracker:
         self.losses = []
         self.ewma_losses = []
         self.breaches = dict.fromkeys(LEVELS, 0)
+        self.short_breaches = dict.fromkeys(LEVELS, 0)
         for r in returns:
             self.learn(r)
 
@@ -103,6 +104,7 @@ class Tracker:
         self.ewma_losses.append(math.log(self.ewma) + r * r / self.ewma)
         for level in LEVELS:
             self.breaches[level] += int(-r > math.sqrt(h) * risk.value_at_risk(recent, level))
+            self.short_breaches[level] += int(r > math.sqrt(h) * risk.value_at_risk(-recent, level))
         self.z.append(min(max(r / math.sqrt(h), -10.0), 10.0))
 
     def _reweigh(self, y):
@@ -190,4 +192,10 @@ class Tracker:
             found[f"value_at_risk_{label}"] = self.value_at_risk(level)
             found[f"expected_shortfall_{label}"] = self.expected_shortfall(level)
             found[f"breaches_{label}"] = self.breaches[level]
+        rises = -np.array(self.z[-BUFFER:])
+        found["short_value_at_risk_1pct"] = math.sqrt(h) * risk.value_at_risk(rises, 0.01)
+        found["short_expected_shortfall_2_5pct"] = math.sqrt(h) * risk.expected_shortfall(
+            rises, 0.025
+        )
+        found["short_breaches_1pct"] = self.short_breaches[0.01]
         return found

@@ -169,4 +169,5 @@ def test_a_failed_refit_is_counted_and_keeps_the_last_parameters():
     before = model.params
     model.track(np.zeros(100))
     assert (model.failed_refits, model.params) == (2, before)
-    assert trained(np.append(noise(200), np.zeros(600))).failed_refits > 0
+    thin = noise(200) * (np.arange(200) % 3 == 0)  # so that the zeros after it are no halt
+    assert trained(np.append(thin, np.zeros(600))).failed_refits > 0

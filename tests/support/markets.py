@@ -60,3 +60,13 @@ def bars(variances, seed=0, steps=50):
     moves = np.random.default_rng(seed).standard_normal((len(variances), steps))
     paths = np.cumsum(moves * np.sqrt(variances[:, None] / steps), axis=1)
     return paths[:, -1], [paths[:, 0], paths.max(axis=1), paths.min(axis=1)]
+
+
+def sampled(one, kept):
+    """The times and returns of a feed that has only the market's ticks in the mask `kept`."""
+    return one.ts[kept], np.diff(np.cumsum(one.returns)[kept], prepend=0.0)
+
+
+def at_closes(one):
+    """A mask of each day's last tick."""
+    return np.isin(np.arange(len(one.ts)), one.closes)

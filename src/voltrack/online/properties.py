@@ -104,7 +104,7 @@ class TrackerProperties:
     @property
     def is_halted(self) -> bool:
         """Whether the price stands still as in a halt, so that the forecasts are held."""
-        return bool(self._state["halts"]["length"][0])
+        return bool(self._state["halts"]["is_halted"][0])
 
     @property
     def changes(self) -> int:
@@ -115,7 +115,8 @@ class TrackerProperties:
     def drift_detected(self) -> bool:
         """Whether the last return raised a change alarm, as in `river.drift`."""
         state = self._state[0]
-        return bool(0 < state["changes"]["alarm_tick"] == state["ticks"]) and not self.is_halted
+        was_learned = state["halts"]["length"] == 0
+        return bool(was_learned and 0 < state["changes"]["alarm_tick"] == state["ticks"])
 
     @property
     def change_statistic(self) -> float | None:

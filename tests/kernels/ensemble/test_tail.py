@@ -9,7 +9,7 @@ from voltrack.kernels.ensemble import tail
 
 @numba.njit
 def replace(tails, ring, position, z):
-    tail.replace(tails[0], ring, position, z)
+    tail.replace(tails[0], tails[1], ring, position, z)
 
 
 NOISE = np.random.default_rng(0).standard_normal(3000)
@@ -22,13 +22,15 @@ DRIFT = np.linspace(0, 10, 3000)
     ids=["steady", "ties", "rising", "falling"],
 )
 def test_the_lowest_values_are_kept_as_the_ring_turns(values):
-    tails = np.zeros(1, tail.TAIL)
+    tails = np.zeros(2, tail.TAIL)
     ring = np.zeros(500, np.float32)
-    ring[0] = tails["lowest"][0, 0] = values[0]
+    ring[0] = values[0]
+    tails["lowest"][:, 0] = ring[0], -ring[0]
     tails["count"] = tails["kept"] = 1
     for t in range(1, len(values)):
         replace(tails, ring, t % len(ring), values[t])
         count = min(t + 1, len(ring))
-        kept = tails["kept"][0]
-        assert tails["count"][0] == count and kept >= min(count, 101), t
-        assert (tails["lowest"][0, :kept] == np.sort(ring[:count])[:kept]).all(), t
+        for side, sign in zip(tails, (1, -1), strict=True):
+            kept = side["kept"]
+            assert side["count"] == count and kept >= min(count, 101), t
+            assert (side["lowest"][:kept] == np.sort(sign * ring[:count])[:kept]).all(), t

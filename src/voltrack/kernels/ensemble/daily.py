@@ -212,7 +212,7 @@ def _without_bounce(day: Record) -> float:
     That is 1 + 2 rho, where rho is their autocorrelation, if it is clearly below zero.
     """
     rho = min(day.autocorrelation, 0.0)
-    doubt = 0.05 + 2.0 / math.sqrt(min(day.profiled_days, 1.0 / _RATES[2]) * day.usual_intervals)
+    doubt = 0.05 + 3.0 / math.sqrt(min(day.profiled_days, 1.0 / _RATES[2]) * day.usual_intervals)
     return float(max(1.0 + 2.0 * rho * rho**4 / (rho**4 + doubt**4), 0.05))
 
 
@@ -239,22 +239,24 @@ def forecast(day: Record) -> tuple[float, float]:
 
 
 @inner
-def _end_interval(day: Record) -> None:
+def end_interval(day: Record) -> None:
     today = day.today
     r = _clipped(day)
     today.intervals += 1.0
     today.sum = min(max(today.sum + day.pending, -MAX_RETURN), MAX_RETURN)
     today.squares += r * r if day.has_shock else day.pending * day.pending
     today.clipped_squares += r * r
-    today.products += r * day.previous
+    if day.row != _NIGHT:  # a night is so large that its products would drown the others
+        today.products += r * day.previous
     day.largest[1] = max(day.largest[1], min(day.largest[0], r * r))
     day.largest[0] = max(day.largest[0], r * r)
     day.hour_squares[day.row] += r * r
     day.hour_intervals[day.row] += 1.0
     if day.profiled_days:
         today.progress += _share(day)
-        day.recent = _recent_after(day, r)
-    day.previous = r
+        if r != 0.0 or day.previous != 0.0:  # a run of zeros may be the start of a halt
+            day.recent = _recent_after(day, r)
+    day.previous = r if day.row != _NIGHT else 0.0
     day.pending = 0.0
     day.is_open = False
     day.has_shock = False
@@ -322,7 +324,7 @@ def end_day(day: Record, usual_spacing: int) -> float:
     """
     today = day.today
     if day.is_open:
-        _end_interval(day)
+        end_interval(day)
     day.was_left_out = _is_unusual(day) and not day.was_left_out
     if today.clipped_squares <= MIN_VARIANCE:
         return math.nan
@@ -400,29 +402,21 @@ def change_spacing(day: Record, usual_spacing: int) -> None:
 
 
 @inlined
-def add(
-    day: Record,
-    r: float,
-    time: int,
-    shift: int,
-    after_night: bool,
-    is_long: bool,
-    is_shock: bool,
-) -> None:
-    """Add a return at `time` to the day under way. `shift` turns that time into local time.
-
-    With `is_long`, ticks are an interval or more apart, and so each ends its own interval.
-    """
+def choose_interval(day: Record, time: int, shift: int, after_night: bool) -> None:
+    """Open the interval that holds `time`, unless it is open. `shift` gives the local time."""
     interval = (time - 1) // INTERVAL
     if day.is_open and interval != day.interval:
-        _end_interval(day)
+        end_interval(day)
     if not day.is_open:
         day.row = _NIGHT if after_night else _row_of(time + shift)
         day.interval = interval
         day.is_open = True
-    day.today.ticks += 1.0
+
+
+@inlined
+def add(day: Record, r: float, is_shock: bool) -> None:
+    """Add a return to the open interval, with the factor of the weekday taken out."""
     r /= math.sqrt(weekdays.factor_on(day.calendar.week, day.calendar.date))
+    day.today.ticks += 1.0
     day.pending = min(max(day.pending + r, -MAX_RETURN), MAX_RETURN)
     day.has_shock = day.has_shock or is_shock
-    if is_long:
-        _end_interval(day)

@@ -113,12 +113,17 @@ def add(
     day.risk.extra += variance * (span.holiday + span.halt) / spans.factor_of(span)
     if is_whole_day:
         return
-    r = spans.without_missed_days(span, r)
-    if span.missed > _LONG_OUTAGE:
-        # One squared return measures so long a time badly, so the forecast counts too.
-        expected = variance * (span.own + span.outage) / spans.factor_of(span)
-        r = math.copysign(math.sqrt(0.25 * r * r + 0.75 * expected), r)
-        day.today.is_partial = True
-        day.today.progress += span.missed
-    is_long = timing.usual >= daily.INTERVAL
-    daily.add(day, r, timing.time, timing.summer.shift, night > 0, is_long, is_shock)
+    # One squared return measures a long time badly. So only the part that is usual for the return
+    # is kept, and the model fills in the rest of the day.
+    is_long_outage = span.missed > _LONG_OUTAGE
+    usual_part = span.own if is_long_outage else span.own + span.outage
+    r *= math.sqrt(usual_part / spans.factor_of(span))
+    day.today.is_partial = day.today.is_partial or is_long_outage
+
+    # Early returns share an interval, as the profile is of intervals of the usual length.
+    is_early = span.gap == spans.EARLY
+    if not (is_early and day.is_open):
+        daily.choose_interval(day, timing.time, timing.summer.shift, night > 0)
+    daily.add(day, r, is_shock)
+    if timing.usual >= daily.INTERVAL and not is_early:
+        daily.end_interval(day)

@@ -5,7 +5,6 @@ the weekday. A return after a holiday, a halt or an outage also covers trading t
 return. That missed time adds its share of a day's variance, times a learned rate.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,9 @@ _HOLIDAY_RATE = 0.5
 _OUTAGE_RATE = 1.0
 _PRIOR_COUNT = 5.0  # gaps that a starting rate counts for
 _MEMORY = 50.0  # gaps
+# A pause's variance is learned from few pauses, and a holiday may make the pause longer. So the
+# risk of a return that is expected after a pause has this margin on its variance.
+_PAUSE_MARGIN = 1.25
 _LARGEST_RATIO = 10.0
 _SMALLEST_FACTOR = 1e-9
 
@@ -155,10 +157,13 @@ def _of_late_return(state: Record, time: int, elapsed: int) -> Span:
     unexplained = elapsed - timing.usual
     first, rest, last = _missed_days(day.calendar, (unexplained - 1) // DAY)
     start = timing.time + last * DAY
-    missed, _, closure = walk(state, start, timing.time + unexplained)
+    end = timing.time + unexplained
+    missed, closed, closure = walk(state, start, end)
     pause = closure if timing.usual > SLOT else closure + timing.usual
     gap = clock.gap_kind(timing, pause)
-    a_day = min(day.expected / state.base, 1e12)
+    if gap != NO_GAP and end - start - closed < 2 * SLOT:
+        missed = 0.0  # a session may start and end inside a slot
+    a_day = min(daily.forecast(day)[0] / (state.base * state.correction.value), 1e12)
     return Span(
         gap,
         clock.own_factor(timing, time, gap, pause),
@@ -180,7 +185,7 @@ def until(state: Record, time: int) -> Span:
     if timing.use_gaps and elapsed != timing.usual and not spacing.is_daily(timing.usual):
         if spacing.is_longer(elapsed, timing.usual if is_regular else 4 * timing.usual):
             return _of_late_return(state, time, elapsed)
-        if is_regular and elapsed > 0 and spacing.is_shorter(elapsed, timing.usual):
+        if is_regular and 0 < 3 * elapsed < timing.usual:
             return _early(clock.pattern_at(timing, time) * elapsed / timing.usual)
     if timing.use_gaps and spacing.is_daily(timing.usual):
         return _of_daily_return(state, elapsed)
@@ -219,7 +224,7 @@ def expected_factor(state: Record) -> float:
     if timing.use_gaps and clock.is_intraday(timing, timing.time):
         time = expected_time(state)
         if time != timing.time + timing.usual:
-            return factor_of(_of_late_return(state, time, time - timing.time))
+            return _PAUSE_MARGIN * factor_of(_of_late_return(state, time, time - timing.time))
     return usual_factor(state)
 
 
@@ -247,11 +252,3 @@ def is_whole_day(state: Record, time: int) -> bool:
     if timing.usual == 0:
         return trading_days.is_whole_days(elapsed)
     return spacing.is_daily(timing.usual) and (elapsed <= 0 or trading_days.is_whole_days(elapsed))
-
-
-@inlined
-def without_missed_days(span: Span, r: float) -> float:
-    """The return, scaled down to what is usual for the day on which it came."""
-    if span.holiday + span.halt == 0.0:
-        return r
-    return r * math.sqrt((span.own + span.outage) / factor_of(span))

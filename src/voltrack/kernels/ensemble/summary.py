@@ -230,7 +230,7 @@ def summarise(state: Record, out: Record) -> None:
     out.ticks = state.ticks + state.halts.held
     out.time = halts.last_time(state)
     out.ready = state.ready
-    out.is_halted = state.halts.length > 0
+    out.is_halted = state.halts.is_halted
     out.ticks_per_year = clock.ticks_per_year(state.clock)
     _summarise_day(state, out)
     _fill_path(state, out.path[:])

@@ -56,7 +56,7 @@ NO_RANGES = np.zeros((0, 3))
 # The flags that a tick can raise, as bits. `kernels.sampling` has the others.
 SHOCK = 1
 CHANGE = 2
-HALT = 4  # at the first zero that is held back
+HALT = 4  # at the start of a halt
 # These two are raised only at the end of warm-up.
 NO_FALLS = 8  # the returns look like prices
 SCALED_TIMES = 16  # the times look like the output of a scaler
@@ -117,7 +117,7 @@ def _hold(state: Record, time: int, variance: float) -> None:
         risk.note_published_day(state, state.daily.risk.coming)
         daily_risk.start_day(state.daily.risk)
         daily_risk.score(state.daily.risk, 0.0)
-    halts.hold(state.halts, time)
+    halts.hold(state, time)
 
 
 @inner
@@ -257,7 +257,7 @@ def learn_one(
     state: Record = states[0]
     if state.ticks + 1 >= state.next_refit:
         return DUE
-    if r == 0.0 and state.halts.length == 0 and halts.holds_a_zero(state):
+    if r == 0.0 and halts.begins(state):
         return DUE
     _step(state, r, correction.range_size(r, opening, high, low), _microseconds(time, seconds))
     return _next_variance(state)
@@ -291,10 +291,11 @@ def learn_batch(
         size = math.nan
         if len(ranges):
             size = correction.range_size(returns[t], ranges[t, 0], ranges[t, 1], ranges[t, 2])
+        was_halted = state.halts.is_halted
         out[t] = _step(state, returns[t], size, times[t])
         if state.shocks.last_tick == state.ticks:
             flags[t] |= SHOCK
-        if state.halts.length == 1:
+        if state.halts.is_halted and not was_halted:
             flags[t] |= HALT
         if state.ticks >= state.next_refit and state.slow > 0.0:
             if not state.ready:

@@ -14,11 +14,11 @@ pytestmark = pytest.mark.parametrize("seed", range(3))
 
 
 def weeks_with_gaps(generator, weeks):
-    """Five-minute ticks from 08:00 to 16:00 on weekdays, less two hours at a random time."""
+    """Five-minute ticks from 08:00 to 16:00 on weekdays, less two hours on every fourth day."""
     times = []
     kinds = []
     for day in (day for day in range(7 * weeks) if day % 7 < 5):
-        start = generator.integers(6, 66)
+        start = generator.integers(6, 66) if day % 4 == 0 else 96
         for tick in (tick for tick in range(96) if not start <= tick < start + 24):
             times.append(MONDAY + day * DAY + 8 * HOUR + 300 * tick)
             opening = "night" if day % 7 else "weekend"
@@ -41,7 +41,7 @@ def variance_at(times):
 
 @pytest.mark.parametrize(
     "truth",
-    [{"outage": 3.0, "night": 25.0, "weekend": 80.0}, {"outage": 20.0, "night": 5, "weekend": 50}],
+    [{"outage": 12.0, "night": 25.0, "weekend": 80.0}, {"outage": 35.0, "night": 5, "weekend": 50}],
     ids=["by_length", "not_by_length"],
 )
 def test_an_outage_a_night_and_a_weekend_are_each_learned(truth, seed):

@@ -50,10 +50,13 @@ def test_every_daily_figure_is_that_of_the_slow_reference(half_spread, into_day)
         for figure in (naive.value_at_risk, naive.expected_shortfall):
             found = getattr(model, figure.__name__)(level, days=horizon)
             assert found == pytest.approx(root * figure(slow.z, level), rel=1e-4)
+            found = getattr(model, figure.__name__)(level, days=horizon, short=True)
+            assert found == pytest.approx(root * figure([-z for z in slow.z], level), rel=1e-4)
+    assert model.daily_short_backtest == {"days": 127, "breaches": slow.short_breaches}
     losses = {"qlike": np.mean(slow.losses), "ewma_qlike": np.mean(slow.ewma_losses)}
     backtest = model.daily_backtest
     assert backtest.pop("breaches") == slow.breaches and slow.breaches[0.05] > 0
-    assert backtest == pytest.approx({"days": 128, **losses}, rel=1e-6)
+    assert backtest == pytest.approx({"days": 127, **losses}, rel=1e-6)
     expected = {
         "daily_variance": path[0],
         "daily_value_at_risk_1pct": model.value_at_risk(0.01, days=1),
@@ -61,7 +64,11 @@ def test_every_daily_figure_is_that_of_the_slow_reference(half_spread, into_day)
         "daily_annualized_volatility": math.sqrt(path[0] * WEEKDAYS),
         "variance_10_days": path[:10].sum(),
         "daily_breaches_1pct": slow.breaches[0.01],
-        "scored_days": 128,
+        "scored_days": 127,
+        "daily_short_value_at_risk_1pct": model.value_at_risk(0.01, days=1, short=True),
+        "daily_short_expected_shortfall_2_5pct": model.expected_shortfall(0.025, 1, short=True),
+        "daily_short_breaches_1pct": slow.short_breaches[0.01],
+        "short_scored_days": 127,
         "daily_qlike": losses["qlike"],
         "daily_ewma_qlike": losses["ewma_qlike"],
     }
@@ -184,7 +191,7 @@ def test_holidays_and_a_break_in_the_data_are_counted_rightly():
     assert days == pytest.approx(WEEKDAYS * 25 / 26, rel=0.015)
 
 
-def test_a_short_day_is_left_out_and_a_lasting_change_of_hours_is_learned():
+def test_a_short_day_is_scored_and_a_lasting_change_of_hours_is_learned():
     ts, returns, _, day, _ = market(120, hours=ALWAYS, shape=np.ones_like, spread=0)
     short = (ts - 1) % 86_400 < 4 * 3600
     once = (day != 50) | short
