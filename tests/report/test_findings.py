@@ -9,10 +9,12 @@ from tests.support.commands import voltrack
 from voltrack import offline
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.kernels.limits import DAY
 from voltrack.offline.coverage import christoffersen
 from voltrack.report import analysis, plots, sentences
 from voltrack.report.backtests import risk_tests
 from voltrack.report.days import SCORED
+from voltrack.report.shifts import shifts_of
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -42,7 +44,7 @@ def test_a_daily_pattern_is_taken_out_unless_the_flag_says_no(tmp_path):
         shown = page.inner_text("body")
         assert page.inner_text("h2") == "Did the parameters change?"
         assert "The daily pattern was taken out" in shown and "North America" in shown
-        assert shown.count("Christoffersen's p") == shown.count("McNeil and Frey's p") == 2
+        assert shown.count("Christoffersen's p") == shown.count("McNeil and Frey's p") == 4
         assert f"{found['backtest']['expected_shortfall'][1]['loss_ratio']:.3g}" in shown
         assert "The test is Rohan's" not in shown
         page.click("summary:has-text('two-step')")
@@ -68,6 +70,45 @@ def test_clustered_and_deep_breaches_are_named():
     assert sentences.independence(tests["value_at_risk"][0]).startswith("Clustered: 90.0%")
     assert tests["expected_shortfall"][0]["loss_ratio"] == pytest.approx(2.0)
     assert sentences.shortfall(tests["expected_shortfall"][0]).startswith("Too small")
+
+
+def test_a_short_positions_breaches_are_rises():
+    scored = np.zeros(1000, SCORED)
+    scored["short_value_at_risk"] = 3.0
+    scored["short_expected_shortfall"] = 4.0
+    scored["return"][100:110] = -9.0
+    scored["return"][500::50] = np.linspace(4.0, 8.0, 10)
+    tests = risk_tests(scored, [10] * 3, 1000, short=True)
+    assert tests["short_value_at_risk"][0]["rate_after_breach"] == 0.0
+    assert tests["short_expected_shortfall"][0]["loss_ratio"] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("seed", [1, 6, 9])
+def test_a_drift_is_not_dated_to_the_last_day(seed):
+    drift = offline.simulate(2000, lambda u: 0.05 * np.exp(2 * u * u), 0.08, 0.85, seed=seed)
+    fit = offline.fit_atv_garch(drift.returns, order=[1] * 4)
+    assert fit.params["location_1"] == pytest.approx(1.0)
+    text = sentences.transitions(fit, DAY * np.arange(2000))
+    assert "may have risen, but this shift has no date" in text and "around" not in text
+    assert "at the end of the sample" in text
+    is_small = fit.params["shift_1"] < fit.robust_std_errors["shift_1"]
+    assert ("smaller than its standard error" in text) == is_small
+
+
+def test_a_step_is_dated():
+    step = offline.simulate(2000, lambda u: 0.05 + 0.3 * (u > 0.6), 0.08, 0.85, seed=1)
+    (shift,) = shifts_of(offline.fit_atv_garch(step.returns, transitions=1))
+    assert shift == (1, pytest.approx(0.6, abs=0.03), True, False)
+
+
+def test_an_alarm_after_a_halt_starts_where_the_tracker_says():
+    returns = offline.simulate(2500, lambda u: 0.05 + 0.3 * (u > 0.6), 0.08, 0.87, seed=1).returns
+    returns[700:800] = 0.0
+    times = DAY * np.arange(10_000, 12_500)
+    ticks = TickBatch.of(["A"], 0, times, returns, False)
+    (finding,) = analysis._tracked(ticks, ModelSettings(), print)
+    assert abs(finding.alarms[-1].start - 1500) < 50
+    assert times[finding.alarms[-1].start] == finding.last["change_time"]
 
 
 def test_a_change_alarm_is_listed_and_marked(tmp_path):

@@ -22,7 +22,7 @@ from voltrack.offline.constancy import usual_bandwidth
 from voltrack.offline.pattern import Pattern, daily_pattern
 from voltrack.offline.sample import check
 from voltrack.report.backtests import risk_tests
-from voltrack.report.days import RISKS, SCORED, scored_days
+from voltrack.report.days import RISKS, SCORED, scored_days, scored_returns
 
 FITTED = 20_000  # the newest returns, which the fits and tests use
 MOST_SYMBOLS = 100
@@ -46,18 +46,25 @@ _STUDIES: dict[str, Callable[[Floats, int], Any]] = {
 }
 STEPS = len(_STUDIES)
 
-_CHANGES = ("changes", "change_direction", "change_tick")
+# The fields that a row copies from the summary after its return.
+_COPIED = (
+    [(name, "?") for name in ("ready", "tick_is_day", "uses_time")]
+    + [(name, "i8") for name in ("changes", "change_direction", "change_tick", "daily_scored")]
+    + [("daily_variance", "f8")]
+    + [(prefix + name, "f8", len(LEVELS)) for prefix in ("", "daily_") for name in RISKS]
+)
 _ROW = np.dtype(
-    [(name, "i8") for name in ("symbol", "position", "time", "ready", "days")]
-    + [(name, "i8") for name in _CHANGES]
+    [(name, "i8") for name in ("symbol", "time")]
     + [(name, "f8") for name in ("return", "variance", "gain", "daily_gain")]
-    + [(name, "f8", len(LEVELS)) for name in RISKS]  # for the next return, at a variance of 1
+    + _COPIED
 )
 _NEXT_DAY = (
     "daily_variance",
     "daily_annualized_volatility",
     "daily_value_at_risk_1pct",
     "daily_expected_shortfall_2_5pct",
+    "daily_short_value_at_risk_1pct",
+    "daily_short_expected_shortfall_2_5pct",
 )
 
 
@@ -74,14 +81,14 @@ class Finding:
     """The results for one symbol.
 
     `rows` holds a `_ROW` for each return, and `last` holds the tracker's last summary. `days` has a
-    row of `SCORED` for each day that was made from intraday returns. `pattern` is the daily pattern
+    row of `SCORED` for each day in the backtest. `pattern` is the daily pattern
     that was removed from the fitted returns, or None.
     """
 
     symbol: str
     rows: Any
     last: Any
-    is_from_prices: bool  # so its returns are known to be decimal
+    is_from_prices: bool  # so its returns are known to be decimal log returns
     days: Any = dataclasses.field(default_factory=lambda: np.zeros(0, SCORED))
     studies: dict[str, Any] = dataclasses.field(default_factory=dict)
     refusals: dict[str, str] = dataclasses.field(default_factory=dict)
@@ -95,16 +102,7 @@ class Finding:
     @property
     def returns(self) -> Any:
         """A row of `SCORED` for each return. Its risks are NaN during warm-up."""
-        rows = self.rows
-        out = np.zeros(len(self.rows), SCORED)
-        for name in ("time", "return", "variance", "gain"):
-            out[name] = rows[name]
-        # The risks are scaled by the forecast that was scored, which allows for a gap.
-        volatility = np.where(rows["ready"][:-1], np.sqrt(rows["variance"][1:]), np.nan)
-        for name in RISKS:
-            out[name][0] = np.nan
-            out[name][1:] = rows[name][:-1] * volatility[:, None]
-        return out
+        return scored_returns(self.rows)
 
     @property
     def alarms(self) -> list[Alarm]:
@@ -124,16 +122,17 @@ class Finding:
 
     def daily_backtest(self) -> dict[str, Any] | None:
         days = int(self.last["daily_scored"])
-        rows = self.returns if self.last["tick_is_day"] else self.days
-        return {"days": days, **self._scores("daily_", rows)} if days else None
+        return {"days": days, **self._scores("daily_", self.days)} if days else None
 
     def _scores(self, prefix: str, rows: Any) -> dict[str, Any]:
         n = max(int(self.last[f"{prefix}scored"]), 1)
         breaches = self.last[f"{prefix}breaches"].tolist()
+        short_breaches = self.last[f"{prefix}short_breaches"].tolist()
         return {
             "qlike": self.last[f"{prefix}loss"] / n,
             "ewma_qlike": self.last[f"{prefix}ewma_loss"] / n,
             **risk_tests(rows, breaches, n),
+            **risk_tests(rows, short_breaches, n, short=True),
         }
 
 
@@ -146,24 +145,18 @@ class Findings:
     symbols: list[Finding]
 
 
-def _rows(symbols: Ints, outcome: Outcome, start: int) -> Any:
-    """A `_ROW` for each return of one batch, whose first tick is at position `start`."""
+def _rows(symbols: Ints, outcome: Outcome) -> Any:
+    """A `_ROW` for each return of one batch."""
     after = outcome.summaries
     rows = np.zeros(len(symbols), _ROW)
     rows["symbol"] = symbols
-    rows["position"] = start + outcome.positions
     rows["time"] = outcome.times
-    rows["ready"] = after["ready"]
-    rows["days"] = np.where(after["tick_is_day"], 0, after["daily_scored"])
-    for name in _CHANGES:
+    for name, *_ in _COPIED:
         rows[name] = after[name]
     rows["return"] = outcome.returns
     rows["variance"] = outcome.variances
     rows["gain"] = after["ewma_loss"] - after["loss"]
     rows["daily_gain"] = after["daily_ewma_loss"] - after["daily_loss"]
-    volatility = np.sqrt(np.where(after["ready"], after["variance"], np.nan))
-    for name in RISKS:
-        rows[name] = after[name] / volatility[:, None]
     return rows
 
 
@@ -171,18 +164,16 @@ def _tracked(
     ticks: TickBatch, settings: ModelSettings, warn: Callable[[str], object]
 ) -> list[Finding]:
     pieces = []
-    start = 0
     last: dict[int, Any] = {}
     for symbols, outcome in outcomes(ticks, settings, warn, lambda _: None):
         after = outcome.summaries
-        pieces.append(_rows(symbols, outcome, start))
-        start += len(outcome.status)
+        pieces.append(_rows(symbols, outcome))
         newest = dict(zip(symbols.tolist(), range(len(symbols)), strict=True))
         last |= {code: after[i].copy() for code, i in newest.items()}
     rows = np.concatenate(pieces)
-    is_from_prices = bool(ticks.is_price.all())
+    given_returns = set(np.unique(ticks.codes[~ticks.is_price]).tolist())
     return [
-        Finding(name, rows[rows["symbol"] == code], last.get(code), is_from_prices)
+        Finding(name, rows[rows["symbol"] == code], last.get(code), code not in given_returns)
         for code, name in enumerate(ticks.symbols)
     ]
 
@@ -222,7 +213,7 @@ def analyse(
         findings.warnings.append(line)
         tell(line)
 
-    for code, finding in enumerate(_tracked(ticks, settings, warn)):
+    for finding in _tracked(ticks, settings, warn):
         try:
             check(finding.rows["return"][-FITTED:], _FEWEST_PARAMETERS)
         except InputError as error:
@@ -231,7 +222,7 @@ def analyse(
             warn(f"left out {finding.symbol!r}: {error}")
             on_steps(STEPS)
             continue
-        finding.days = scored_days(ticks, settings, code, finding.rows)
+        finding.days = scored_days(finding.rows, settings)
         returns = _fitted_returns(finding, settings.seasonal)
         for name, study in _STUDIES.items():
             try:

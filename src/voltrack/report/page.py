@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from voltrack.kernels.limits import NO_TIME
 from voltrack.report import plots, sentences
 from voltrack.report.analysis import FITTED, Finding, Findings
 from voltrack.report.markup import folded, note, picture, table, tag
@@ -23,6 +24,7 @@ body {{ max-width: 1040px; margin: 32px auto; padding: 0 20px; color: #1b2430; b
   font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums; }}
 h1 {{ margin: 32px 0 0; overflow-wrap: anywhere; }}
 h2 {{ margin: 36px 0 4px; padding-top: 12px; border-top: 1px solid #dde2e8; font-size: 19px; }}
+h3 {{ margin: 16px 0 0; font-size: 15px; }}
 details {{ margin: 8px 0; }}
 summary {{ cursor: pointer; font-weight: 600; }}
 p {{ margin: 4px 0 8px; }}
@@ -86,29 +88,67 @@ def _summary(finding: Finding) -> Iterator[str]:
         yield sentences.stationarity(studies["stationarity"])
 
 
+def _marks_on_days(finding: Finding) -> plots.Marks:
+    """Each change alarm's direction, and the position of its start among the scored days."""
+    days = finding.days
+    marks = []
+    for direction, start, _ in finding.alarms:
+        time = finding.rows["time"][start]
+        if time == NO_TIME:  # then each return after warm-up is a day
+            day = start - (len(finding.rows) - len(days))
+        else:
+            day = int(np.searchsorted(days["time"], time))
+        if 0 <= day < len(days):
+            marks.append((direction, day))
+    return marks
+
+
 def _backtests(finding: Finding) -> Iterator[str]:
     """The backtest of the next day and, unless each tick is a day, that of the next return."""
     tick_is_day = finding.last["tick_is_day"]
-    days = finding.days
     marks = [(alarm.direction, alarm.start) for alarm in finding.alarms]
     if daily := finding.daily_backtest():
         yield tag("h2", "The next day: forecasts and backtest")
         if not tick_is_day:
             yield note(
-                "A day is a whole trading day with its night, and is forecast at its start. "
-                "The first day, the last, and a day with little trading are not scored."
+                "A day is a trading day with its night. Its forecast is the one that was published "
+                "at the last return before it. A short day is scored too, but the first days, "
+                "which had no forecast, and the day under way are not."
             )
-            on_days = []
-            for direction, start in marks:
-                day = int(np.searchsorted(days["time"], finding.rows["time"][start]))
-                if day < len(days):
-                    on_days.append((direction, day))
-            yield from _backtest(daily, days, "day", on_days)
-        else:
-            yield from _backtest(daily, finding.returns, "day", marks)
+        yield from _backtest(daily, finding.days, "day", _marks_on_days(finding))
     if not tick_is_day:
         yield tag("h2", "The next return: forecasts and backtest")
         yield from _backtest(finding.backtest(), finding.returns, "return", marks)
+
+
+def _risk_tables(backtest: dict[str, Any], noun: str, short: bool) -> Iterator[str]:
+    side = "short_" if short else ""
+    yield tag("h3", "A short position" if short else "A long position")
+    rows = (
+        (
+            f"{100 * r['level']:g}%",
+            r["breaches"],
+            f"{r['rate']:.2%}",
+            pvalue(r["pvalue"]),
+            sentences.breaches(r, backtest[f"{noun}s"]),
+            pvalue(r["independence_pvalue"]),
+            sentences.independence(r),
+        )
+        for r in backtest[f"{side}value_at_risk"]
+    )
+    header = ("VaR", "Breaches", "Rate", "Kupiec's p", "How often", "Christoffersen's p")
+    yield table((*header, "Independence"), rows)
+    shortfalls = (
+        (
+            f"{100 * r['level']:g}%",
+            "none" if np.isnan(r["loss_ratio"]) else f"{r['loss_ratio']:.3g}",
+            pvalue(r["pvalue"]),
+            sentences.shortfall(r),
+        )
+        for r in backtest[f"{side}expected_shortfall"]
+    )
+    header_of_shortfalls = ("Expected shortfall", "Loss over forecast", "McNeil and Frey's p")
+    yield table((*header_of_shortfalls, "Meaning"), shortfalls)
 
 
 def _backtest(
@@ -122,31 +162,8 @@ def _backtest(
     if has_charts:
         text = f"Each {noun}, its forecast band and breaches of the VaR"
         yield picture(plots.returns(scored, dot, marks), text)
-    rows = (
-        (
-            f"{100 * r['level']:g}%",
-            r["breaches"],
-            f"{r['rate']:.2%}",
-            pvalue(r["pvalue"]),
-            sentences.breaches(r, backtest[f"{noun}s"]),
-            pvalue(r["independence_pvalue"]),
-            sentences.independence(r),
-        )
-        for r in backtest["value_at_risk"]
-    )
-    header = ("VaR", "Breaches", "Rate", "Kupiec's p", "How often", "Christoffersen's p")
-    yield table((*header, "Independence"), rows)
-    shortfalls = (
-        (
-            f"{100 * r['level']:g}%",
-            "none" if np.isnan(r["loss_ratio"]) else f"{r['loss_ratio']:.3g}",
-            pvalue(r["pvalue"]),
-            sentences.shortfall(r),
-        )
-        for r in backtest["expected_shortfall"]
-    )
-    header_of_shortfalls = ("Expected shortfall", "Loss over forecast", "McNeil and Frey's p")
-    yield table((*header_of_shortfalls, "Meaning"), shortfalls)
+    yield from _risk_tables(backtest, noun, short=False)
+    yield from _risk_tables(backtest, noun, short=True)
     rival = sentences.RIVALS[noun]
     if has_charts:
         yield picture(plots.gain(scored), f"The tracker's summed gain over {rival}")

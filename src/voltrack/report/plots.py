@@ -77,17 +77,21 @@ def _thinned(count: int, most: int) -> slice:
 def returns(rows: Any, noun: str, marks: Marks) -> str:
     """Chart rows of `days.SCORED` with their forecasts. `noun` is the legend of the dots."""
     risk = rows["value_at_risk"][:, 0]
+    short_risk = rows["short_value_at_risk"][:, 0]
     size = 1.8 if len(rows) > 1000 else 3.0
     figure, (axes,), x = _panels(1, 3.2, rows["time"])
     some = _thinned(len(rows), _MOST_POINTS)
     band = 2.0 * np.sqrt(rows["variance"][some])
-    hit = -rows["return"] > risk
+    hit = (-rows["return"] > risk) | (rows["return"] > short_risk)
     style = {"linewidth": 0, "rasterized": True}
     axes.fill_between(
         x[some], -band, band, color=_BAND, label="±2 forecast standard deviations", **style
     )
     axes.plot(x[some], rows["return"][some], ".", color=_GREY, ms=size, label=noun, **style)
-    axes.plot(x[some], -risk[some], color=_BLUE, lw=0.7, label="1% VaR", rasterized=True)
+    axes.plot(x[some], -risk[some], color=_BLUE, lw=0.7, label="1% VaR, long", rasterized=True)
+    axes.plot(
+        x[some], short_risk[some], color=_ORANGE, lw=0.7, label="1% VaR, short", rasterized=True
+    )
     axes.plot(
         x[hit], rows["return"][hit], "o", color=_RED, ms=size + 1.7, label="VaR breach", **style
     )

@@ -13,6 +13,7 @@ from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.constancy import ConstancyTest
 from voltrack.offline.pattern import FEWEST_DAYS, Pattern
 from voltrack.offline.stationarity import StationarityTest
+from voltrack.report.shifts import Shift, shifts_of
 
 SIGNIFICANCE = 0.05
 RIVALS = {"day": "a daily EWMA", "return": "an EWMA"}
@@ -79,18 +80,34 @@ def beta_is_zero(test: ConstancyTest) -> str:
     return "Once the other parameters may move, there is no clear need for β: tvARCH may do."
 
 
+def _dated_shift(shift: Shift, times: Ints) -> str:
+    position = round(shift.location * (len(times) - 1))
+    text = f"{alarm(shift.direction)} around {when(times, position)}"
+    return f"{text} (by less than its standard error)" if shift.is_within_error else text
+
+
+def _undated_shift(shift: Shift) -> str:
+    verb = "risen" if shift.direction > 0 else "fallen"
+    end = "end" if shift.location > 0.5 else "start"
+    size = " The shift is also smaller than its standard error." if shift.is_within_error else ""
+    return (
+        f"The level of volatility may have {verb}, but this shift has no date: the fit puts it at "
+        f"the {end} of the sample, or within its error of the {end}. A slow drift looks like "
+        f"this.{size}"
+    )
+
+
 def transitions(fit: AtvGarchFit, times: Ints) -> str:
     if not fit.transitions:
         return "No lasting shift in the level of volatility is found."
-    shifts = []
-    for i in range(1, fit.transitions + 1):
-        verb = "rose" if fit.params[f"shift_{i}"] > 0 else "fell"
-        position = round(fit.params[f"location_{i}"] * (len(times) - 1))
-        shifts.append(f"{verb} around {when(times, position)}")
-    text = f"The level of volatility {', and '.join(shifts)}."
+    shifts = shifts_of(fit)
+    parts = []
+    if dated := [_dated_shift(shift, times) for shift in shifts if shift.is_dated]:
+        parts.append(f"The level of volatility {', and '.join(dated)}.")
+    parts += [_undated_shift(shift) for shift in shifts if not shift.is_dated]
     if fit.tests[-1].robust_pvalue < SIGNIFICANCE:
-        text += " There may be more shifts."
-    return text
+        parts.append("There may be more shifts.")
+    return " ".join(parts)
 
 
 def stationarity(test: StationarityTest) -> str:
@@ -119,13 +136,31 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
+def loss(value: float, is_decimal: bool, short: bool) -> str:
+    """As a share of the position's value if the unit is known, and otherwise as a return."""
+    if is_decimal:
+        value = float(np.expm1(value) if short else -np.expm1(-value))
+    return amount(value, is_decimal)
+
+
+def _position(figures: dict[str, float], is_decimal: bool, short: bool) -> str:
+    prefix = "daily_short_" if short else "daily_"
+    risk = loss(figures[f"{prefix}value_at_risk_1pct"], is_decimal, short)
+    mean = loss(figures[f"{prefix}expected_shortfall_2_5pct"], is_decimal, short)
+    unit = "of the position's value" if is_decimal else "in the unit of the returns"
+    return (
+        f"For a {'short' if short else 'long'} position, the 1% VaR is a loss of {risk} {unit}, "
+        f"and the 2.5% expected shortfall is {mean}."
+    )
+
+
 def next_day(figures: dict[str, float], is_decimal: bool) -> list[str]:
-    text = {name: amount(value, is_decimal) for name, value in figures.items()}
+    annual = amount(figures["daily_annualized_volatility"], is_decimal)
+    daily = amount(figures["daily_variance"] ** 0.5, is_decimal)
     return [
-        f"The next day's volatility is {text['daily_annualized_volatility']} annualised, or "
-        f"{amount(figures['daily_variance'] ** 0.5, is_decimal)} in the day.",
-        f"Its 1% VaR is a loss of {text['daily_value_at_risk_1pct']}, and its 2.5% expected "
-        f"shortfall {text['daily_expected_shortfall_2_5pct']}.",
+        f"The next day's volatility is {annual} annualised, or {daily} in the day.",
+        _position(figures, is_decimal, short=False),
+        _position(figures, is_decimal, short=True),
     ]
 
 
@@ -149,11 +184,14 @@ def record(backtest: dict[str, Any], noun: str) -> str:
     """How the tracker did in a backtest. `noun` is "day" or "return"."""
     gain = backtest["ewma_qlike"] - backtest["qlike"]
     risk = backtest["value_at_risk"][0]
+    short_risk = backtest["short_value_at_risk"][0]
     count = backtest[f"{noun}s"]
     return (
         f"Over {counted(count, noun)}, the tracker forecast "
         f"{'better' if gain > 0 else 'worse'} than {RIVALS[noun]}, by {abs(gain):.3g} in mean "
-        f"QLIKE. The 1% VaR was breached on {risk['rate']:.2%} of them. {breaches(risk, count)}"
+        f"QLIKE. The 1% VaR was breached on {risk['rate']:.2%} of them. {breaches(risk, count)} "
+        f"The short VaR was breached on {short_risk['rate']:.2%}. "
+        f"{breaches(short_risk, count)}"
     )
 
 

@@ -8,6 +8,7 @@ import msgspec
 from voltrack.io import epochs
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.report.analysis import Finding, Findings
+from voltrack.report.shifts import shifts_of
 
 VERSION = 1
 
@@ -28,6 +29,7 @@ def _study_as_data(study: Any, times: Ints) -> dict[str, Any]:
     data = {name: getattr(study, name) for name in names if hasattr(study, name)}
     if hasattr(study, "tests"):
         data["tests"] = [test._asdict() for test in study.tests]
+        data["shifts"] = [shift._asdict() for shift in shifts_of(study)]
     return data
 
 
