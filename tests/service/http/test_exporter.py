@@ -124,6 +124,7 @@ def test_in_warm_up_a_symbol_shows_only_its_progress(full):
         "stale_after_timestamp_seconds": {"": 7.5 + 45 * 60},
         "usually_trading": {"": 1},
         "symbol_ticks_total": {"": 3},
+        "halted": {"": 0},
         "last_tick_timestamp_seconds": {"": 7.5},
         "ready": {"": 0},
     }

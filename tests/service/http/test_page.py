@@ -23,6 +23,14 @@ def number(text):
     return pytest.approx(float(re.search(r"([\d.]+)%", text)[1]) / 100, rel=0.006)
 
 
+def fall(loss):
+    return 1.0 - np.exp(-loss)
+
+
+def rise(loss):
+    return np.exp(loss) - 1.0
+
+
 def choose(page, symbol):
     page.locator("#symbols").get_by_text(symbol, exact=True).click()
     expect(page.locator("#name")).to_have_text(symbol)
@@ -100,15 +108,21 @@ def test_the_figures_are_those_of_the_metrics_and_an_absent_day_is_explained(pro
         choose(page, "S0")
         listed = page.locator("#symbols tr").first.locator("td").all_inner_texts()
         for unit, prefix, cells in (("day", "daily_", listed[1:3]), ("tick", "", listed[3:5])):
-            annual, risk, breached, skill, _ = cards(page, unit).values()
+            shown = cards(page, unit)
+            annual = shown["Annualised volatility"]
             assert of(f"{prefix}annualized_volatility") == number(annual[0]) == number(cells[0])
             assert of(f"{prefix}variance") ** 0.5 == number(annual[1])
-            assert of(f"{prefix}value_at_risk", level="0.01") == number(risk[0]) == number(cells[1])
-            assert of(f"{prefix}expected_shortfall", level="0.01") == number(risk[1])
-            count = of(f"{prefix}var_breaches_total", level="0.01")
-            scored = of("daily_scored_total" if prefix else "scored_ticks_total")
-            assert count / scored == number(breached[0])
-            assert breached[1] == f"{count:.0f} of {scored:.0f} {unit}s"
+            assert cells[1] == shown["1% VaR, long"][0]
+            for name, side, share in (("long", prefix, fall), ("short", f"{prefix}short_", rise)):
+                risk, shortfall = shown[f"1% VaR, {name}"]
+                assert share(of(f"{side}value_at_risk", level="0.01")) == number(risk)
+                assert share(of(f"{side}expected_shortfall", level="0.01")) == number(shortfall)
+                count = of(f"{side}var_breaches_total", level="0.01")
+                scored = of(f"{side}scored_total" if prefix else f"{side}scored_ticks_total")
+                rate, counts = shown[f"VaR breached, {name}"]
+                assert count / scored == number(rate)
+                assert counts == f"{count:.0f} of {scored:.0f} {unit}s"
+            skill = shown["Against daily EWMA" if prefix else "Against an EWMA"]
             gain = of(f"{prefix}qlike", model="ewma") - of(f"{prefix}qlike", model="tracker")
             assert skill[0] == ("better" if gain > 0 else "worse")
             assert float(skill[1].split()[1]) == pytest.approx(abs(gain), rel=0.05)
@@ -129,7 +143,43 @@ def test_ticks_with_no_timestamps_have_no_day(processes, tmp_path):
     with chromium(demo.url) as page:
         expect(page.locator("#day-note")).to_contain_text("no timestamps")
         risk = demo.metrics().total("value_at_risk", level="0.01")
-        assert risk == number(cards(page, "tick")["1% VaR, one tick"][0])
+        assert fall(risk) == number(cards(page, "tick")["1% VaR, long"][0])
+        expect(page.locator("#units")).to_be_hidden()
+        expect(page.locator("#halted")).to_be_hidden()
+
+
+def test_given_returns_are_shares_only_once_their_unit_is_chosen(processes, tmp_path):
+    returns = np.random.default_rng(0).normal(0.0, 20.0, 200)  # in per cent
+    np.savetxt(tmp_path / "A.csv", returns, header="return", comments="")
+    demo = processes.voltrack("demo", tmp_path / "A.csv").learned(200)
+    metrics = demo.metrics()
+    long = metrics.total("value_at_risk", level="0.01")
+    short = metrics.total("short_value_at_risk", level="0.01")
+    with chromium(demo.url) as page:
+        expect(page.locator("#unit-note")).to_contain_text("in the unit of the returns")
+        assert float(cards(page, "tick")["1% VaR, long"][0]) == pytest.approx(long, rel=0.006)
+        assert "%" not in page.inner_text("#symbols") + page.text_content("#returns")
+
+        page.select_option("#unit", "0.01")
+        expect(page.locator("#unit-note")).to_contain_text("share of the position's value")
+        shown = cards(page, "tick")
+        assert fall(long / 100) == number(shown["1% VaR, long"][0])
+        assert rise(short / 100) == number(shown["1% VaR, short"][0])
+
+
+def test_a_halted_symbol_says_so(processes, tmp_path):
+    ticks = [t | {"ts": START + 1440 * (t["ts"] - START)} for t in make_ticks(2, 200)]
+    for tick in ticks[360::2]:
+        tick["price"] = ticks[358]["price"]
+    demo = processes.voltrack("demo", write_csv(tmp_path / "in.csv", ticks)).learned(398)
+    with chromium(demo.url) as page:
+        choose(page, "S0")
+        expect(page.locator("#halted")).to_be_visible()
+        expect(page.locator("#symbols tr").first).to_contain_text("halted")
+        last = time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(ticks[-2]["ts"] / 1000))
+        assert f"Last tick {last}." in page.inner_text("#when")
+        choose(page, "S1")
+        expect(page.locator("#halted")).to_be_hidden()
 
 
 def test_the_adaptive_member_comes_first_and_a_change_is_marked_where_it_was(processes, tmp_path):

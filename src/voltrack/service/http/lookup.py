@@ -1,11 +1,14 @@
 """Looking up symbols in all the engines. If two engines have a symbol, the newer copy is used."""
 
+import math
 import time
 from collections.abc import Sequence
 
 import numpy as np
 
-from voltrack.engine.engine import Readings
+from voltrack.engine import migration, storage
+from voltrack.engine.engine import Engine, Readings
+from voltrack.kernels import sampling
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 from voltrack.kernels.limits import SECOND
 from voltrack.kernels.numeric.jit import Records
@@ -34,6 +37,23 @@ def figures_of(engines: Engines, wanted: Sequence[str], now: int) -> Readings:
     here = [symbol for symbol in wanted if symbol in newest]
     rows = [newest[symbol] for symbol in here]
     return Readings(here, summaries[rows], np.concatenate([part.details for part in parts])[rows])
+
+
+def _last_price(engine: Engine, symbol: str) -> float:
+    """The log price that the symbol's next return starts from. NaN if its ticks are returns."""
+    try:
+        version, _, body = storage.unpack(engine.dump(symbol, {}))
+    except KeyError:  # another thread has just removed the symbol
+        return math.nan
+    sampler = sampling.new_sampler()
+    migration.read_record(version, "sampler", body, sampler)
+    return float(np.fmax(sampler["price"][0], sampler["bar_price"][0]))
+
+
+def is_from_prices(engines: Engines, symbol: str) -> bool:
+    """Whether the symbol's ticks are prices, so that its returns are decimal log returns."""
+    prices = [_last_price(engine, symbol) for engine in engines.all() if symbol in engine]
+    return bool(prices) and not np.isnan(prices).any()
 
 
 def tracker_of(engines: Engines, symbol: str, now: int | None = None) -> Records | None:

@@ -42,6 +42,7 @@ _COLUMNS = (
     "value_at_risk_1pct",
     "ticks",
     "ready",
+    "halted",
 )
 
 # A symbol's true "volatility" at these tick numbers, and those that it has of "omega", "alpha_1",
@@ -120,6 +121,7 @@ class PageData:
     """The answers to the page's requests, and the recorded curves of the symbols being watched.
 
     The demo gives `truths` by symbol, and a symbol `with_sessions` for the page to point to.
+    With such a symbol the market is simulated, so all of its returns are decimal.
     """
 
     def __init__(
@@ -133,6 +135,10 @@ class PageData:
         self._with_sessions = with_sessions
         self._lock = threading.Lock()
         self._curves: collections.OrderedDict[str, list[_Point]] = collections.OrderedDict()
+
+    def _is_decimal(self, symbol: str) -> bool:
+        """Whether the returns are known to be decimal. Given returns could be in any unit."""
+        return self._with_sessions is not None or lookup.is_from_prices(self._engines, symbol)
 
     def listing(self, search: str, order: str, descending: bool) -> dict[str, Any]:
         everything = lookup.symbols(self._engines)
@@ -151,7 +157,8 @@ class PageData:
             "found": len(rows),
             "with_sessions": self._with_sessions if self._with_sessions in everything else None,
             "rows": [
-                {"symbol": found.symbols[i]} | {name: columns[name][i].item() for name in _COLUMNS}
+                {"symbol": found.symbols[i], "is_decimal": self._is_decimal(found.symbols[i])}
+                | {name: columns[name][i].item() for name in _COLUMNS}
                 for i in rows[:_LISTED]
             ],
         }
@@ -200,6 +207,7 @@ class PageData:
         columns = all_figures(fields_of(summaries, details))
         return {
             "symbol": symbol,
+            "is_decimal": self._is_decimal(symbol),
             "figures": {name: epochs.to_cells(cells)[0] for name, cells in columns.items()},
             "day": _kind_of_day(state[0], summaries[0]),
             "scored": int(summaries["scored"][0]),

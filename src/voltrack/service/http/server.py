@@ -35,6 +35,7 @@ _PAGE = {
     "/chart.js": ("chart.js", "text/javascript"),
     "/figures.js": ("figures.js", "text/javascript"),
     "/text.js": ("text.js", "text/javascript"),
+    "/units.js": ("units.js", "text/javascript"),
 }
 _HEADERS = {
     "Cache-Control": "no-store",

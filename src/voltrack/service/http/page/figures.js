@@ -1,6 +1,7 @@
 // The cards of figures: the next day's first, and then the next tick's.
 
 import { $, element, percent, short } from "./text.js";
+import { formatsFor } from "./units.js";
 
 const WHY_NO_DAY = {
   untimed: "These ticks have no timestamps, so there are no days to forecast.",
@@ -17,35 +18,59 @@ function card(name, value, note, isWarning = false) {
   return node;
 }
 
-// The four cards that a day and a tick both have. `prefix` starts the names of their figures.
-function forecastCards(figures, prefix, unit, volatility, scored) {
-  const f = (name) => figures[prefix + name];
-  const gain = f("ewma_qlike") - f("qlike");
-  const cards = [
-    card("Annualised volatility", percent(f("annualized_volatility")), `${percent(volatility)} in one ${unit}`),
-    card(`1% VaR, one ${unit}`, percent(f("value_at_risk_1pct")), `expected shortfall ${percent(f("expected_shortfall_1pct"))}`),
+function breachCard(name, breaches, scored, unit) {
+  if (!scored) return card(name, "–", `no ${unit} scored yet`);
+  return card(name, percent(breaches / scored), `${whole(breaches)} of ${counted(scored, unit)}`);
+}
+
+function skillCard(gain, scored, unit) {
+  const name = unit === "day" ? "Against daily EWMA" : "Against an EWMA";
+  if (!scored) return card(name, "–", `no ${unit} scored yet`);
+  return card(name, gain > 0 ? "better" : "worse", `by ${short(Math.abs(gain))} in QLIKE`);
+}
+
+// The cards that a day and a tick both have. `unit` is "day" or "tick".
+// The card `last` ends the first row, so that each backtest stands under its forecast.
+function forecastCards(figures, unit, formats, last) {
+  const isDay = unit === "day";
+  const f = (name) => figures[isDay ? `daily_${name}` : name];
+  const variance = isDay ? figures.daily_variance : figures.next_variance;
+  const volatility = variance && Math.sqrt(variance);
+  // `side` starts the names of the position's figures.
+  const position = (name, side, loss) => [
+    card(`1% VaR, ${name}`, loss(f(`${side}value_at_risk_1pct`)), `expected shortfall ${loss(f(`${side}expected_shortfall_1pct`))}`),
+    breachCard(`VaR breached, ${name}`, f(`${side}breaches_1pct`), figures[`${side}scored_${unit}s`], unit),
   ];
-  const rival = unit === "day" ? "Against daily EWMA" : "Against an EWMA";
-  if (!scored) return [...cards, ...["1% VaR breached", rival].map((name) => card(name, "–", `no ${unit} scored yet`))];
+  const [longRisk, longBreaches] = position("long", "", formats.longLoss);
+  const [shortRisk, shortBreaches] = position("short", "short_", formats.shortLoss);
   return [
-    ...cards,
-    card("1% VaR breached", percent(f("breaches_1pct") / scored), `${whole(f("breaches_1pct"))} of ${counted(scored, unit)}`),
-    card(rival, gain > 0 ? "better" : "worse", `by ${short(Math.abs(gain))} in QLIKE`),
+    card("Annualised volatility", formats.amount(f("annualized_volatility")), `${formats.amount(volatility)} in one ${unit}`),
+    longRisk,
+    shortRisk,
+    last,
+    skillCard(f("ewma_qlike") - f("qlike"), figures[`scored_${unit}s`], unit),
+    longBreaches,
+    shortBreaches,
   ];
 }
 
 // `day` is "tick" where a tick is a day, "forecast" where days come from ticks, or why there is none.
-export function showFigures({ figures: f, scored, day }) {
+export function showFigures({ figures: f, day, is_decimal }) {
+  const formats = formatsFor(is_decimal);
   const fading = f.half_life === null ? "a move does not fade" : `half-life ${short(f.half_life)} ticks`;
   const regime = f.explosive ? "explosive regime" : f.ready ? fading : "";
   const persistence = card("Persistence, α + β", f.persistence?.toFixed(3) ?? "–", regime, f.explosive);
   const shocks = card("Shocks", whole(f.shocks), "possible misprints or splits", f.shocks > 0);
-  const ofDay = forecastCards(f, "daily_", "day", f.daily_variance && Math.sqrt(f.daily_variance), f.scored_days);
-  const ofTick = forecastCards(f, "", "tick", f.volatility, scored);
-  const [first, second] = {
-    tick: [[...ofDay, shocks, persistence], []],
-    forecast: [[...ofDay, shocks], [...ofTick, persistence]],
-  }[day] ?? [[], [...ofTick, shocks, persistence]];
+  const ofDay = (last) => forecastCards(f, "day", formats, last);
+  const ofTick = (last) => forecastCards(f, "tick", formats, last);
+  let [first, second] = [[], []];
+  if (day === "tick") first = [...ofDay(shocks), persistence];
+  else if (day === "forecast") [first, second] = [ofDay(shocks), ofTick(persistence)];
+  else second = [...ofTick(shocks), persistence];
+  $("halted").hidden = !f.halted;
+  $("unit-note").textContent = formats.isKnown
+    ? "Each VaR and expected shortfall is a share of the position's value."
+    : "These figures are in the unit of the returns. To see per cent, choose that unit below the list of symbols.";
   $("day-figures").replaceChildren(...first);
   $("tick-figures").replaceChildren(...second);
   $("next-tick").hidden = !second.length;

@@ -3,7 +3,8 @@
 import { showChanges } from "./changes.js";
 import { draw } from "./chart.js";
 import { showFigures } from "./figures.js";
-import { $, element, percent, short } from "./text.js";
+import { $, element, short } from "./text.js";
+import { formatsFor } from "./units.js";
 
 const headings = document.querySelectorAll("th[data-order]");
 const view = { order: "symbol", descending: false, request: 0 };
@@ -15,7 +16,6 @@ const TERMS = {
 
 const chosen = () => new URLSearchParams(location.hash.slice(1)).get("symbol");
 const linkTo = (symbol) => `#${new URLSearchParams({ symbol })}`;
-const roundPercent = (v) => `${short(100 * v)}%`;
 
 function quantile(values, share) {
   const known = values.filter((v) => v !== null).sort((a, b) => a - b);
@@ -35,10 +35,11 @@ function showList({ rows, found, total, waiting, with_sessions }) {
     const blank = () => element("tr", element("td", element("button")), ...[1, 2, 3, 4, 5].map(() => element("td")));
     const line = body.rows[i] ?? body.appendChild(blank());
     line.cells[0].firstChild.textContent = row.symbol;
-    line.cells[1].textContent = percent(row.daily_annualized_volatility);
-    line.cells[2].textContent = percent(row.daily_value_at_risk_1pct);
-    line.cells[3].textContent = row.ready ? percent(row.annualized_volatility) : "warming up";
-    line.cells[4].textContent = percent(row.value_at_risk_1pct);
+    const { amount, longLoss } = formatsFor(row.is_decimal);
+    line.cells[1].textContent = amount(row.daily_annualized_volatility);
+    line.cells[2].textContent = longLoss(row.daily_value_at_risk_1pct);
+    line.cells[3].textContent = row.halted ? "halted" : row.ready ? amount(row.annualized_volatility) : "warming up";
+    line.cells[4].textContent = longLoss(row.value_at_risk_1pct);
     line.cells[5].textContent = row.ticks.toLocaleString("en");
     line.classList.toggle("chosen", row.symbol === chosen());
     line.onclick = () => (location.hash = linkTo(row.symbol));
@@ -56,7 +57,7 @@ function showList({ rows, found, total, waiting, with_sessions }) {
   }
 }
 
-function showVolatility({ tick, time, annualized }, changes) {
+function showVolatility({ tick, time, annualized }, changes, format) {
   const seen = (values) => values.filter((_, i) => annualized.day[i] !== null);
   const [ofDay, ofTick, truth] = [annualized.day, annualized.tick, annualized.truth ?? []].map(seen);
   // The tick's highest few, at an open or after a jump, may run off the chart.
@@ -66,10 +67,10 @@ function showVolatility({ tick, time, annualized }, changes) {
     { style: "truth", values: truth },
     { style: "line", values: ofDay },
   ];
-  draw($("volatility"), { ticks: seen(tick), times: seen(time), layers, range: [0, high], format: roundPercent, changes });
+  draw($("volatility"), { ticks: seen(tick), times: seen(time), layers, range: [0, high], format, changes });
 }
 
-function showReturns({ tick, time, value, volatility, truth }, changes) {
+function showReturns({ tick, time, value, volatility, truth }, changes, format) {
   const times = (factor, values) => values.map((v) => (v === null ? null : factor * v));
   const outside = value.map((r, i) => volatility[i] !== null && Math.abs(r) > 2 * volatility[i]);
   // The band of a night is many times a minute's, and may run off the chart.
@@ -80,7 +81,7 @@ function showReturns({ tick, time, value, volatility, truth }, changes) {
     { style: "dots", values: value.map((r, i) => (outside[i] ? null : r)) },
     { style: "dots outside", values: value.map((r, i) => (outside[i] ? r : null)) },
   ];
-  draw($("returns"), { ticks: tick, times: time, layers, range: [-reach, reach], format: roundPercent, changes });
+  draw($("returns"), { ticks: tick, times: time, layers, range: [-reach, reach], format, changes });
 }
 
 function showCurves({ tick, time, relearned, models }, changes) {
@@ -112,16 +113,17 @@ function showCurves({ tick, time, relearned, models }, changes) {
 function showDetail(detail) {
   $("detail").hidden = !detail;
   if (!detail) return;
-  const last = detail.returns.time.at(-1);
+  const last = detail.figures.ts;
   const when = last ? `Last tick ${last.slice(0, 19).replace("T", " ")}. Times are UTC.` : "";
   $("detail").classList.toggle("has-truth", Boolean(detail.returns.truth));
   $("name").textContent = detail.symbol;
   $("when").textContent = detail.figures.ready ? when : `Warming up. ${when}`;
   $("buffer").href = `buffer.csv?${new URLSearchParams({ symbol: detail.symbol })}`;
   showFigures(detail);
+  const { axis } = formatsFor(detail.is_decimal);
   $("history").hidden = detail.day !== "forecast";
-  if (detail.day === "forecast") showVolatility(detail.curves, detail.changes);
-  showReturns(detail.returns, detail.changes);
+  if (detail.day === "forecast") showVolatility(detail.curves, detail.changes, axis);
+  showReturns(detail.returns, detail.changes, axis);
   showCurves(detail.curves, detail.changes);
   $("window").hidden = $("model").value !== "adaptive" || !detail.window;
   $("window").textContent = `It has chosen a window of ${detail.window.toLocaleString("en")} returns.`;
@@ -150,6 +152,7 @@ async function refresh() {
   if (request !== view.request) return;
   showList(list);
   showDetail(detail);
+  $("units").hidden = list.rows.every((row) => row.is_decimal) && (!detail || detail.is_decimal);
   if (!detail && chosen() !== null) $("trouble").append(` This instance does not track ${chosen()}.`);
 }
 
@@ -161,7 +164,7 @@ for (const heading of headings) {
     refresh();
   };
 }
-$("search").oninput = $("model").onchange = window.onhashchange = refresh;
+$("search").oninput = $("model").onchange = $("unit").onchange = window.onhashchange = refresh;
 
 for (;;) {
   if (!document.hidden) await refresh();
