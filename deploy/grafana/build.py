@@ -3,6 +3,8 @@
 Every query on a symbol aggregates over `instance`, so a curve stays one line when the symbol moves
 to another instance. If a query finds no live sample, it uses the last sample within the step of the
 backfill.
+
+The series are in the unit of the returns. The variable `scale` turns that unit into decimals.
 """
 
 import json
@@ -23,6 +25,7 @@ from voltrack.kernels.ensemble.changes import THRESHOLD
 
 FOLDER = Path(__file__).with_name("dashboards")
 _LAGS = [f"alpha_{i}" for i in range(1, 6)]
+_SHARE = "It is a share of the position's value, if the unit of the returns is set rightly above."
 _MODELS = {
     "two_step": ("Two-step tvGARCH", ["alpha_1", "beta_1"]),
     "kernel": ("Kernel tvARCH", _LAGS),
@@ -41,6 +44,15 @@ def _one(metric: str, by: str = "symbol", labels: str = "") -> str:
     return _all(metric, f', symbol="$symbol"{labels}', by)
 
 
+def _long_loss(query: str) -> str:
+    """A loss that is a log return, as a share of a long position's value."""
+    return f"(1 - exp(-$scale * {query}))"
+
+
+def _short_loss(query: str) -> str:
+    return f"(exp($scale * {query}) - 1)"
+
+
 def _own(metric: str) -> str:
     """A query for a metric of the service itself, on the selected instances."""
     return f'voltrack_{metric}{{job="$job", instance=~"$instance"}}'
@@ -52,7 +64,8 @@ def _rate(metric: str, by: str = "instance") -> str:
 
 def _leaders(prefix: str, unit: str) -> Iterator[Json]:
     """The rankings for the next day or the next tick, and then the highest volatilities' curves."""
-    annual = _all(f"{prefix}annualized_volatility")
+    annual = "$scale * " + _all(f"{prefix}annualized_volatility")
+    risk = _long_loss(_all(f"{prefix}value_at_risk", ', level="0.01"'))
     # For the next tick this uses the plain volatility, because a symbol with no timestamps has no
     # annualised volatility.
     metric = "daily_annualized_volatility" if prefix else "volatility"
@@ -66,9 +79,9 @@ def _leaders(prefix: str, unit: str) -> Iterator[Json]:
     )
     yield ranking(
         f"Next {unit}: largest value at risk",
-        f"The loss over the next {unit} that is passed 1% of the time.",
+        f"The loss over the next {unit} that is passed 1% of the time. {_SHARE}",
         "percentunit",
-        "sort_desc(topk(10, " + _all(f"{prefix}value_at_risk", ', level="0.01"') + "))",
+        f"sort_desc(topk(10, {risk}))",
     )
     yield ranking(
         f"Next {unit}: largest changes",
@@ -131,17 +144,23 @@ def _forecasts(prefix: str, unit: str, meaning: str) -> Iterator[Json]:
         f"Next {unit}: annualised volatility",
         f"The forecast for the next {unit}, scaled to a year. {meaning}",
         "percentunit",
-        {"forecast": _one(f"{prefix}annualized_volatility")},
+        {"forecast": "$scale * " + _one(f"{prefix}annualized_volatility")},
         6,
     )
+    shortfall = _one(f"{prefix}expected_shortfall", "level", ', level="0.025"')
+    losses = {
+        "VaR {{level}}": _long_loss(_one(f"{prefix}value_at_risk", "level")),
+        "shortfall {{level}}": _long_loss(shortfall),
+    }
+    if prefix:
+        short_risk = _one("daily_short_value_at_risk", "level", ', level="0.01"')
+        losses["short VaR {{level}}"] = _short_loss(short_risk)
     yield panel(
         f"Next {unit}: value at risk",
-        f"The next {unit}'s loss that is passed with this probability, and the mean beyond it.",
+        f"The next {unit}'s loss that is passed with this probability, and the mean beyond it. "
+        + _SHARE,
         "percentunit",
-        {
-            "VaR {{level}}": _one(f"{prefix}value_at_risk", "level"),
-            "shortfall {{level}}": _one(f"{prefix}expected_shortfall", "level", ', level="0.025"'),
-        },
+        losses,
         6,
     )
     breaches = _one(f"{prefix}var_breaches_total", "level", ', level=~"0.01|0.05"')
@@ -305,10 +324,13 @@ def _service() -> Iterator[Json]:
 def dashboards() -> dict[str, Json]:
     symbol = variable("symbol", 'label_values(voltrack_ready{job="$job"}, symbol)')
     instance = variable("instance", 'label_values(voltrack_symbols{job="$job"}, instance)', True)
-    step = choice("step", "Step of the backfill", ["5m", "15m", "1h", "6h", "1d", "7d"], "1h")
+    steps = {step: step for step in ("5m", "15m", "1h", "6h", "1d", "7d")}
+    step = choice("step", "Step of the backfill", steps, "1h")
+    units = {"decimal (from prices)": "1", "per cent": "0.01"}
+    scale = choice("scale", "Unit of the returns", units, "1")
     return {
-        "overview": dashboard("overview", list(_overview()), [step]),
-        "symbol": dashboard("symbol", list(_symbol()), [symbol, step], list(_changes())),
+        "overview": dashboard("overview", list(_overview()), [step, scale]),
+        "symbol": dashboard("symbol", list(_symbol()), [symbol, step, scale], list(_changes())),
         "service": dashboard("service", list(_service()), [instance]),
     }
 

@@ -9,7 +9,7 @@ _COLOURS = ("blue", "orange", "green", "purple", "red")
 _SYMBOL_LINK = {
     "title": "Open this symbol",
     "url": "/d/voltrack-symbol?var-symbol=${__field.labels.symbol:percentencode}"
-    "&${datasource:queryparam}&${job:queryparam}&${__url_time_range}",
+    "&${datasource:queryparam}&${job:queryparam}&${scale:queryparam}&${__url_time_range}",
 }
 
 
@@ -95,16 +95,21 @@ def variable(name: str, query: str, multi: bool = False) -> Json:
     }
 
 
-def choice(name: str, label: str, values: Sequence[str], default: str) -> Json:
-    """A variable with fixed values."""
-    options = [{"text": value, "value": value, "selected": value == default} for value in values]
+def choice(name: str, label: str, values: Mapping[str, str], default: str) -> Json:
+    """A variable with fixed values. `values` maps each text in the menu to its value."""
+    options = [
+        {"text": text, "value": value, "selected": value == default}
+        for text, value in values.items()
+    ]
+    (current,) = (text for text, value in values.items() if value == default)
+    entries = (text if text == value else f"{text} : {value}" for text, value in values.items())
     return {
         "type": "custom",
         "name": name,
         "label": label,
-        "query": ",".join(values),
+        "query": ",".join(entries),
         "options": options,
-        "current": {"text": default, "value": default},
+        "current": {"text": current, "value": default},
     }
 
 

@@ -261,6 +261,28 @@ tests:
               description: The 1% VaR of A is breached far too often.
               runbook: docs/alerts.md#voltracktoomanyvarbreaches
 
+  # A rises too far too often. B only falls too far, which is no loss for a short position.
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_short_var_breaches_total{job="v", symbol="A", level="0.01"}'
+        values: '0+3x60'
+      - series: 'voltrack_short_scored_ticks_total{job="v", symbol="A"}'
+        values: '0+100x60'
+      - series: 'voltrack_var_breaches_total{job="v", symbol="B", level="0.01"}'
+        values: '0+3x60'
+      - series: 'voltrack_short_var_breaches_total{job="v", symbol="B", level="0.01"}'
+        values: '0+1x60'
+      - series: 'voltrack_short_scored_ticks_total{job="v", symbol="B"}'
+        values: '0+100x60'
+    alert_rule_test:
+      - alertname: VoltrackTooManyShortVaRBreaches
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: A }
+            exp_annotations:
+              description: The 1% short VaR of A is breached far too often.
+              runbook: docs/alerts.md#voltracktoomanyshortvarbreaches
+
   # A crash sets the counters back. Read as a reset, that would silence A and fire B.
   - interval: 1m
     input_series:

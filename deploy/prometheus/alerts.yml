@@ -134,3 +134,21 @@ groups:
         annotations:
           description: "The 1% VaR of {{ $labels.symbol }} is breached far too often."
           runbook: docs/alerts.md#voltracktoomanyvarbreaches
+
+      # The same test of a short position, whose tail is learned apart.
+      - alert: VoltrackTooManyShortVaRBreaches
+        expr: >
+          max by (job, symbol) (voltrack_short_var_breaches_total{level="0.01"})
+          - min by (job, symbol) (min_over_time(voltrack_short_var_breaches_total{level="0.01"}[1d]))
+          > 2 + 0.01 * (
+            max by (job, symbol) (voltrack_short_scored_ticks_total)
+            - min by (job, symbol) (min_over_time(voltrack_short_scored_ticks_total[1d]))
+          ) + 0.4 * sqrt(
+            max by (job, symbol) (voltrack_short_scored_ticks_total)
+            - min by (job, symbol) (min_over_time(voltrack_short_scored_ticks_total[1d]))
+          )
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          description: "The 1% short VaR of {{ $labels.symbol }} is breached far too often."
+          runbook: docs/alerts.md#voltracktoomanyshortvarbreaches

@@ -23,6 +23,10 @@ ALERTS = [
 ]
 
 
+def long_shares(losses):
+    return pytest.approx({key: 1.0 - np.exp(-loss) for key, loss in losses.items()})
+
+
 def test_every_query_returns_data_from_a_running_service(cluster, processes):
     half_hourly = [t | {"ts": START + 30 * (t["ts"] - START)} for t in make_ticks(3, 1200)]
     for tick in half_hourly[2700:]:
@@ -54,9 +58,9 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
     metrics = Metrics(text)
     symbol = values["symbol"]
 
-    def shown(board, number):
-        """The first query of a panel, by symbol or by level."""
-        query = filled(DASHBOARDS[board]["panels"][number]["targets"][0]["expr"])
+    def shown(board, number, target=0):
+        """A query of a panel, by symbol or by level."""
+        query = filled(DASHBOARDS[board]["panels"][number]["targets"][target]["expr"])
         found = api("query", query=query)["result"]
         return {next(iter(one["metric"].values())): float(one["value"][1]) for one in found}
 
@@ -65,14 +69,26 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
         risk = f"{prefix}value_at_risk"
         breaches = f"{prefix}var_breaches_total"
         assert shown("overview", overview) == annual
-        assert shown("overview", overview + 1) == metrics.by("symbol", risk, level="0.01")
+        by_symbol = metrics.by("symbol", risk, level="0.01")
+        assert shown("overview", overview + 1) == long_shares(by_symbol)
         assert shown("symbol", first) == {symbol: annual[symbol]}
-        assert shown("symbol", first + 1) == metrics.by("level", risk, symbol=symbol)
+        assert shown("symbol", first + 1) == long_shares(metrics.by("level", risk, symbol=symbol))
+        mean = metrics.by("level", f"{prefix}expected_shortfall", symbol=symbol)["0.025"]
+        assert shown("symbol", first + 1, 1) == long_shares({"0.025": mean})
         count = metrics.total(breaches, symbol=symbol, level="0.05")
         scored = metrics.total(f"{prefix}{total}_total", symbol=symbol)
         assert shown("symbol", first + 2)["0.05"] == pytest.approx(count / scored)
         loss = metrics.by("model", f"{prefix}qlike", symbol=symbol)
         assert shown("symbol", first + 3)[symbol] == pytest.approx(loss["ewma"] - loss["tracker"])
+
+    rise = metrics.total("daily_short_value_at_risk", symbol=symbol, level="0.01")
+    assert shown("symbol", 1, 2) == pytest.approx({"0.01": np.exp(rise) - 1.0})
+    values["scale"] = "0.01"  # the returns are in per cent
+    fall = metrics.total("daily_value_at_risk", symbol=symbol, level="0.01")
+    annual = metrics.total("daily_annualized_volatility", symbol=symbol)
+    assert shown("symbol", 0)[symbol] == pytest.approx(annual / 100)
+    assert shown("symbol", 1)["0.01"] == pytest.approx(1.0 - np.exp(-fall / 100))
+    assert shown("symbol", 1, 2)["0.01"] == pytest.approx(np.exp(rise / 100) - 1.0)
 
     assert promtool("check", "metrics", input=text) == ""
     for name in re.findall(r"voltrack_\w+", " ".join(alert["expr"] for alert in ALERTS)):
