@@ -92,15 +92,22 @@ def _recover(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
     for settings, names in by_settings.items():
         engine = Engine(settings)
         notes = {}
+        versions = {}
         for name in names:
-            notes[name], _ = engine.load(name, stored.symbols.pop(name).data)
+            data = stored.symbols.pop(name).data
+            versions[name] = storage.unpack(data).version
+            notes[name], _ = engine.load(name, data)
         log_from = {name: notes[name][LOG_FROM] for name in names}
         recovered = recovery.recover(engine, log_from, marker.segment_numbers, segments)
         for name in names:
             seen = recovered.last_seen.get(name, notes[name]["seen"])
             data = engine.dump(name, {"seen": seen})
             fault = recovered.faults.get(name)
-            stored.symbols[name] = StoredSymbol(None, fault, b"") if fault else _opened(data)
+            if fault:
+                stored.symbols[name] = StoredSymbol(None, fault, b"")
+            else:  # `data` has today's format, while the state topic still has the stored one
+                info = SymbolInfo.of(data)._replace(version=versions[name])
+                stored.symbols[name] = StoredSymbol(info, None, data)
 
 
 class StateCollector:
