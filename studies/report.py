@@ -7,7 +7,7 @@ from scipy import stats
 
 from studies.papers import Design, Floats, draw
 from voltrack import offline
-from voltrack.kernels.ensemble.summer_time import CHANGES
+from voltrack.kernels.ensemble.time.summer_time import CHANGES
 from voltrack.kernels.limits import DAY, HOUR, MINUTE
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.coverage import christoffersen, mcneil_frey

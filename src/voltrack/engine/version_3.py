@@ -19,8 +19,8 @@ from voltrack.engine.records import copy_fields, has_field
 from voltrack.kernels.ensemble.daily import INTERVAL
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.state import REBUILD
-from voltrack.kernels.ensemble.trading_days import LONGEST_DAY, SHORTEST_DAY
-from voltrack.kernels.ensemble.trading_hours import SLOT
+from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY, SHORTEST_DAY
+from voltrack.kernels.ensemble.time.trading_hours import SLOT
 from voltrack.kernels.limits import DAY, NO_TIME
 from voltrack.kernels.numeric.jit import Records
 

@@ -14,8 +14,8 @@ from voltrack.engine.records import copy_fields
 from voltrack.kernels.ensemble import daily_risk
 from voltrack.kernels.ensemble.daily import INTERVAL
 from voltrack.kernels.ensemble.tail import LEVELS
-from voltrack.kernels.ensemble.trading_days import SHORTEST_NIGHT
-from voltrack.kernels.ensemble.trading_hours import SLOT
+from voltrack.kernels.ensemble.time.trading_days import SHORTEST_NIGHT
+from voltrack.kernels.ensemble.time.trading_hours import SLOT
 from voltrack.kernels.limits import DAY, HOUR, MIN_VARIANCE, NO_TIME
 from voltrack.kernels.numeric.jit import Records, call
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from voltrack.kernels.ensemble.summer_time import CHANGES
+from voltrack.kernels.ensemble.time.summer_time import CHANGES
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 

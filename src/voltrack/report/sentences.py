@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from voltrack.io import epochs
-from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
+from voltrack.kernels.ensemble.time.trading_days import SHORTEST_DAY
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.atv import AtvGarchFit

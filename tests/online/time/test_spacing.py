@@ -162,3 +162,14 @@ def test_the_days_volatility_stays_near_the_truth_through_any_mix(seed):
     assert_within(ratios[is_days_end & (days >= 250)], 1.5)
     # Within a day, a rare large return may lift the forecast for a few ticks, at any spacing.
     assert_within(np.quantile(ratios[days >= 250], [0.001, 0.999]), 1.5)
+
+
+def test_a_monday_with_one_bar_is_no_change_to_daily_returns():
+    one = market(30, spread=0)
+    kept = (one.day != 20) | (one.ts % 86_400 == one.ts[0] % 86_400)
+    columns = columns_of(*sampled(one, kept))
+    assert columns["scored_days"][-1] == 27
+    tuesday = np.flatnonzero(one.day[kept] == 21)[0]
+    assert (
+        columns["value_at_risk_1pct"][tuesday] < 0.4 * columns["daily_value_at_risk_1pct"][tuesday]
+    )

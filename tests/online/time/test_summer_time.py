@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.markets import market
 from voltrack import VolatilityTracker
-from voltrack.kernels.ensemble.summer_time import CHANGES
+from voltrack.kernels.ensemble.time.summer_time import CHANGES
 
 
 def excess_loss(one):

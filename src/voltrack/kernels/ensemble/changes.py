@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble.clock import is_intraday
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.rebuild import Rebuild
+from voltrack.kernels.ensemble.time.clock import is_intraday
 from voltrack.kernels.fitting.score_test import Steps
 from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Record, Records, inlined

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import trading_days, weekdays
 from voltrack.kernels.ensemble.daily_risk import DAILY_RISK
 from voltrack.kernels.ensemble.rebuild import Rebuild
-from voltrack.kernels.ensemble.trading_days import SHORTEST_NIGHT, TRADING_DAYS
+from voltrack.kernels.ensemble.time import trading_days, weekdays
+from voltrack.kernels.ensemble.time.trading_days import SHORTEST_NIGHT, TRADING_DAYS
 from voltrack.kernels.fitting import regression
 from voltrack.kernels.fitting.regression import REGRESSION
 from voltrack.kernels.limits import DAY, HOUR, MAX_RETURN, MIN_VARIANCE, MINUTE

@@ -6,18 +6,10 @@ a day, the members make the day's forecast instead.
 
 import math
 
-from voltrack.kernels.ensemble import (
-    clock,
-    daily,
-    daily_risk,
-    risk,
-    spacing,
-    spans,
-    trading_days,
-    weekdays,
-)
+from voltrack.kernels.ensemble import daily, daily_risk, risk, spans
 from voltrack.kernels.ensemble.spans import Span
-from voltrack.kernels.ensemble.trading_days import NEXT_DAY, SAME_DAY
+from voltrack.kernels.ensemble.time import clock, spacing, trading_days, weekdays
+from voltrack.kernels.ensemble.time.trading_days import NEXT_DAY, SAME_DAY
 from voltrack.kernels.limits import MAX_RETURN, NO_TIME
 from voltrack.kernels.numeric.jit import Record, inlined, inner
 

@@ -7,20 +7,12 @@ no longer return shows, so their scale is then corrected from the first of them.
 
 import math
 
-from voltrack.kernels.ensemble import (
-    clock,
-    daily,
-    daily_risk,
-    days,
-    risk,
-    spacing,
-    trading_hours,
-    weekdays,
-)
+from voltrack.kernels.ensemble import daily, daily_risk, days, risk
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.members import BUFFER, COUNT, LAGS, RECURSIVE
-from voltrack.kernels.ensemble.trading_days import LONGEST_DAY
-from voltrack.kernels.ensemble.trading_hours import SLOT
+from voltrack.kernels.ensemble.time import clock, spacing, trading_hours, weekdays
+from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY
+from voltrack.kernels.ensemble.time.trading_hours import SLOT
 from voltrack.kernels.limits import DAY, MIN_VARIANCE
 from voltrack.kernels.numeric.jit import Record, inlined, inner
 

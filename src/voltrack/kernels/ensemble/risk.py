@@ -2,10 +2,11 @@
 
 import math
 
-from voltrack.kernels.ensemble import clock, daily, spans, tail, weekdays
+from voltrack.kernels.ensemble import daily, spans, tail
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.tail import LEVELS
-from voltrack.kernels.ensemble.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
+from voltrack.kernels.ensemble.time import clock, weekdays
+from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
 from voltrack.kernels.limits import DAY, MIN_VARIANCE, square
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner, kernel_with_gil
 

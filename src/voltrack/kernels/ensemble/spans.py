@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltrack.kernels.ensemble import clock, daily, spacing, trading_days, trading_hours, weekdays
-from voltrack.kernels.ensemble.clock import NO_GAP
+from voltrack.kernels.ensemble import daily
 from voltrack.kernels.ensemble.rebuild import Rebuild
-from voltrack.kernels.ensemble.trading_days import LONGEST_DAY
-from voltrack.kernels.ensemble.trading_hours import SLOT
+from voltrack.kernels.ensemble.time import clock, spacing, trading_days, trading_hours, weekdays
+from voltrack.kernels.ensemble.time.clock import NO_GAP
+from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY
+from voltrack.kernels.ensemble.time.trading_hours import SLOT
 from voltrack.kernels.limits import DAY, MINUTE, NO_TIME
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 

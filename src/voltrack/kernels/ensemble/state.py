@@ -6,25 +6,11 @@ a field, needs a new format version: see `voltrack.engine.layouts`.
 
 import numpy as np
 
-from voltrack.kernels.ensemble import (
-    adaptive,
-    changes,
-    clock,
-    correction,
-    daily,
-    halts,
-    shocks,
-    spacing,
-    spans,
-    tail,
-    trading_hours,
-)
+from voltrack.kernels.ensemble import adaptive, changes, correction, daily, shocks, spans, tail
 from voltrack.kernels.ensemble.adaptive import ADAPTIVE_STATE
 from voltrack.kernels.ensemble.changes import CHANGES
-from voltrack.kernels.ensemble.clock import CLOCK
 from voltrack.kernels.ensemble.correction import CORRECTION
 from voltrack.kernels.ensemble.daily import DAILY
-from voltrack.kernels.ensemble.halts import HALTS
 from voltrack.kernels.ensemble.members import (
     BUFFER,
     COUNT,
@@ -36,10 +22,13 @@ from voltrack.kernels.ensemble.members import (
 )
 from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.shocks import SHOCKS
-from voltrack.kernels.ensemble.spacing import SPACING
 from voltrack.kernels.ensemble.spans import MISSED_TIME
 from voltrack.kernels.ensemble.tail import LEVELS, TAIL
-from voltrack.kernels.ensemble.trading_hours import TRADING_HOURS
+from voltrack.kernels.ensemble.time import clock, halts, spacing, trading_hours
+from voltrack.kernels.ensemble.time.clock import CLOCK
+from voltrack.kernels.ensemble.time.halts import HALTS
+from voltrack.kernels.ensemble.time.spacing import SPACING
+from voltrack.kernels.ensemble.time.trading_hours import TRADING_HOURS
 from voltrack.kernels.fitting.recursive import RECURSION
 from voltrack.kernels.limits import WARM_UP
 from voltrack.kernels.numeric.jit import Records

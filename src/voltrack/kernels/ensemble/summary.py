@@ -4,22 +4,19 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import (
-    clock,
-    daily,
-    halts,
-    risk,
-    shocks,
-    spacing,
-    spans,
-    trading_days,
-    trading_hours,
-    weekdays,
-)
+from voltrack.kernels.ensemble import daily, risk, shocks, spans
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.members import COUNT, LAGS, RECURSIVE, TWO_STEP
 from voltrack.kernels.ensemble.mixture import to_variance
 from voltrack.kernels.ensemble.tail import LEVELS
+from voltrack.kernels.ensemble.time import (
+    clock,
+    halts,
+    spacing,
+    trading_days,
+    trading_hours,
+    weekdays,
+)
 from voltrack.kernels.fitting import recursive
 from voltrack.kernels.limits import FLOOR, MIN_VARIANCE, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, inner, kernel

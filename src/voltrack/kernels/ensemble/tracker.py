@@ -5,19 +5,15 @@ import math
 import numpy as np
 
 from voltrack.kernels.ensemble import (
-    clock,
     correction,
     daily_risk,
     days,
-    halts,
     mixture,
     rescaling,
     risk,
     shocks,
-    spacing,
     spans,
     tail,
-    trading_hours,
 )
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.spans import Span
@@ -27,6 +23,7 @@ from voltrack.kernels.ensemble.summary import (
     describe_members,
     summarise,
 )
+from voltrack.kernels.ensemble.time import clock, halts, spacing, trading_hours
 from voltrack.kernels.fitting.refit import next_due
 from voltrack.kernels.fitting.workspace import Workspace, borrow
 from voltrack.kernels.limits import (

@@ -22,7 +22,7 @@ from voltrack.figures.figure import fields_of
 from voltrack.io import epochs
 from voltrack.kernels.ensemble.changes import THRESHOLD
 from voltrack.kernels.ensemble.members import BUFFER, WITH_CURVES
-from voltrack.kernels.ensemble.trading_days import SHORTEST_DAY
+from voltrack.kernels.ensemble.time.trading_days import SHORTEST_DAY
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records
 from voltrack.service.engines import Engines

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import weekdays
-from voltrack.kernels.ensemble.weekdays import WEEKDAYS
+from voltrack.kernels.ensemble.time import weekdays
+from voltrack.kernels.ensemble.time.weekdays import WEEKDAYS
 from voltrack.kernels.limits import DAY, HOUR, NO_TIME, YEAR
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 

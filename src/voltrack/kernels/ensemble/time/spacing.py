@@ -7,9 +7,14 @@ shorter ones in a regular feed, or longer ones that are all equal.
 
 import numpy as np
 
-from voltrack.kernels.ensemble.clock import RECENT
 from voltrack.kernels.ensemble.rebuild import Rebuild
-from voltrack.kernels.ensemble.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
+from voltrack.kernels.ensemble.time.clock import RECENT
+from voltrack.kernels.ensemble.time.trading_days import (
+    LONGEST_DAY,
+    SHORTEST_DAY,
+    SHORTEST_NIGHT,
+    is_whole_days,
+)
 from voltrack.kernels.limits import DAY
 from voltrack.kernels.numeric.jit import Record, inlined, inner
 
@@ -84,7 +89,7 @@ def _follow_run(part: Record, usual: int, elapsed: int) -> None:
     elif is_longer(elapsed, usual):
         extends = is_running and (
             _is_equal(elapsed, part.run_first)
-            or (not is_daily(usual) and is_daily(elapsed) and is_daily(part.run_first))
+            or (not is_daily(usual) and is_whole_days(elapsed) and is_whole_days(part.run_first))
         )
     else:
         part.run_length = 0

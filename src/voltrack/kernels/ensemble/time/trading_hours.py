@@ -5,8 +5,8 @@ Each 15 minutes of the local week has a bit for each of its last eight visits: 1
 
 import numpy as np
 
-from voltrack.kernels.ensemble import weekdays
 from voltrack.kernels.ensemble.rebuild import Rebuild
+from voltrack.kernels.ensemble.time import weekdays
 from voltrack.kernels.limits import DAY, MINUTE, NO_TIME
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 

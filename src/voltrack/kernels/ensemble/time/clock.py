@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import fine_slots, summer_time
-from voltrack.kernels.ensemble.fine_slots import FINE_SLOTS
 from voltrack.kernels.ensemble.rebuild import Rebuild
-from voltrack.kernels.ensemble.summer_time import SUMMER_TIME
-from voltrack.kernels.ensemble.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
+from voltrack.kernels.ensemble.time import fine_slots, summer_time
+from voltrack.kernels.ensemble.time.fine_slots import FINE_SLOTS
+from voltrack.kernels.ensemble.time.summer_time import SUMMER_TIME
+from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
 from voltrack.kernels.limits import DAY, HOUR, MINUTE, NO_TIME, YEAR
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 
@@ -50,8 +50,8 @@ CLOCK = np.dtype(
     ]
 )
 # The factors depend on the setting `seasonal`, so they are learned again. The trading hours rest on
-# the summer-time shift, so that is kept with them.
-REBUILD = Rebuild(kept=("summer",))
+# the summer-time shift, so that is kept with them. A buffer of trades may hold no gap at all.
+REBUILD = Rebuild(kept=("summer", "gap_mean", "gap_count"))
 
 
 def start(clocks: Records, seasonal: bool) -> None:

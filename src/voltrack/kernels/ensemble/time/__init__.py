@@ -1,0 +1,1 @@
+"""What the times of the returns show: their spacing, the trading hours and days, and halts."""
