@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from voltrack.figures.figure import Figure
+from voltrack.figures.figure import Figure, Unit
 from voltrack.figures.table import FIGURES
 
 FOLDER = Path(__file__).parent
@@ -27,6 +27,8 @@ def _sentence(words: str) -> str:
 
 
 def _labels(figure: Figure) -> str:
+    if figure.unit is Unit.TEXT:
+        return "`kind`"
     return ", ".join(f"`{label}`" for label in figure.variants[0].labels)
 
 

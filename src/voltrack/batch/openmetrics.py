@@ -35,7 +35,7 @@ class HistorySettings(NamedTuple):
 
 def _families(headline: bool) -> list[tuple[str, str, list[Labels]]]:
     """Each name, with its help and the labels of its columns."""
-    series = symbol_series(np.zeros(0, SUMMARY), np.zeros(0, DETAIL), headline)
+    series = symbol_series(np.zeros(0, SUMMARY), np.zeros(0, DETAIL), headline, with_text=False)
     return [(name, text, [own for own, _ in values]) for name, text, values in series]
 
 
@@ -61,7 +61,7 @@ class _Spool:
         self._pieces: list[tuple[str, int, int]] = []  # the symbol, the offset and the rows
         self.last_second = 0
         for symbol, seconds, summaries, details in pieces:
-            series = symbol_series(summaries, details, headline)
+            series = symbol_series(summaries, details, headline, with_text=False)
             columns = [column for *_, values in series for _, column in values]
             self._pieces.append((symbol, file.tell(), len(seconds)))
             file.write(np.array([seconds, *columns], np.float64).tobytes())

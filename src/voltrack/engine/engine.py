@@ -14,15 +14,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from voltrack.engine import migration, pool, readings, samplers, storage
+from voltrack.engine import migration, pool, readings, samplers, schedules, storage
+from voltrack.engine.calendar import Calendar, since
 from voltrack.engine.rebuild import rebuilt
 from voltrack.engine.settings import ModelSettings, SettingsChanged
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
+from voltrack.kernels.ensemble.calendar import outlook
+from voltrack.kernels.ensemble.calendar.events import NO_EVENTS
+from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
-from voltrack.kernels.ensemble.tracker import NO_RANGES
+from voltrack.kernels.ensemble.tracker import NO_RANGES, WENT_BACK
 from voltrack.kernels.limits import NO_TIME
-from voltrack.kernels.numeric.jit import Floats, Ints, Records
+from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 # A function that takes the symbols that are new in a batch, and returns those that may be tracked.
 Admit = Callable[[list[str]], list[str]]
@@ -73,6 +77,7 @@ class Engine:
 
     def __init__(self, settings: ModelSettings) -> None:
         self.settings = settings
+        self.calendar = settings.calendar
         self._lock = threading.RLock()
         self._trackers = pool.TrackerPool(settings.refit_every, settings.seasonal, settings.threads)
         self._samplers = samplers.SamplerPool(settings.bar)
@@ -100,7 +105,49 @@ class Engine:
         with self._lock:
             indexes = self._indexes_for(ticks, admit)
             self._arrived[indexes[indexes >= 0]] = time.monotonic()
-            return self._learn(indexes, ticks, self.settings, summarise)
+            outcome = self._learn(indexes, ticks, self.settings, summarise)
+            for symbol in self.rescheduled(ticks, outcome):
+                self._trackers.set_schedule(symbol, self.calendar.schedule_for(symbol))
+            return outcome
+
+    def rescheduled(self, ticks: TickBatch, outcome: Outcome) -> list[str]:
+        """The symbols whose time went back in this batch, so that past events count again.
+
+        Their last snapshots lack those events, so the tick log cannot restore these symbols.
+        """
+        if not self.calendar:
+            return []
+        return ticks.distinct_symbols(outcome.positions[outcome.flags & WENT_BACK > 0])
+
+    def set_calendar(self, calendar: Calendar) -> list[str]:
+        """Give each symbol its events from this calendar, for the ticks that come from now on.
+
+        Returns the symbols whose coming events have changed. Each of them needs a new snapshot
+        before any later tick of it is saved.
+        """
+        changed = []
+        with self._lock:
+            self.calendar = calendar
+            for symbol in self._trackers:
+                wanted = self._coming(symbol, calendar.schedule_for(symbol))
+                present = self._coming(symbol, self._trackers.schedule_of(symbol))
+                if wanted.tobytes() != present.tobytes():
+                    self._trackers.set_schedule(symbol, wanted)
+                    changed.append(symbol)
+        return changed
+
+    def _coming(self, symbol: str, events: Records) -> Records:
+        """Those of the events that can still act on the symbol."""
+        return since(events, self.time_of(symbol)) if len(events) else events
+
+    def time_of(self, symbol: str) -> int:
+        """The event time of a known symbol's last learned return, or else of its last tick."""
+        with self._lock:
+            time = int(self._trackers.view(symbol)["clock"]["time"][0])
+            if time == NO_TIME:
+                sampler, _ = self._samplers.get(self._index_of(symbol))
+                time = int(sampler["time"][0])
+            return time
 
     def recover(self, ticks: TickBatch, grace: int, ranges: bool) -> None:
         """Learn ticks from the tick log, under the settings that they were first learned with.
@@ -135,11 +182,12 @@ class Engine:
         positions = sampled["position"].copy()
         times = sampled["time"].copy()
         returns = sampled["value"].copy()
+        log_prices = sampled["log_price"].copy()
         ranges = sampled["range"].copy() if settings.ranges else NO_RANGES
         summaries = np.zeros(len(returns) if summarise else 0, SUMMARY)
         details = np.zeros(len(returns) if summarise and settings.curves else 0, DETAIL)
         variances, flags = self._trackers.learn(
-            indexes[positions], returns, times, ranges, summaries, details
+            indexes[positions], returns, times, ranges, summaries, details, log_prices
         )
         flags |= sampled["flags"]
         summaries = readings.complete(summaries, settings.ticks_per_year)
@@ -152,13 +200,22 @@ class Engine:
         indexes = self._trackers.indexes_of(ticks.symbols)[ticks.codes]
         is_new = indexes < 0
         if is_new.any():
+            earliest = int(ticks.times[is_new].min())
             for symbol in admit(ticks.distinct_symbols(is_new)):
-                self._put(symbol, None, sampling.new_sampler(), samplers.EMPTY_QUEUE)
+                events = since(self.calendar.schedule_for(symbol), earliest)
+                self._put(symbol, None, sampling.new_sampler(), samplers.EMPTY_QUEUE, events)
             indexes = self._trackers.indexes_of(ticks.symbols)[ticks.codes]
         return indexes
 
-    def _put(self, symbol: str, tracker: Records | None, sampler: Records, queue: Records) -> None:
-        index = self._trackers.put(symbol, tracker)
+    def _put(
+        self,
+        symbol: str,
+        tracker: Records | None,
+        sampler: Records,
+        queue: Records,
+        events: Records,
+    ) -> None:
+        index = self._trackers.put(symbol, tracker, events)
         self._samplers.put(index, sampler, queue)
         if index >= len(self._arrived):
             self._arrived = np.resize(self._arrived, 2 * index + 1)
@@ -220,7 +277,8 @@ class Engine:
         with self._lock:
             for symbol in self._known(symbols):
                 sampler, queue = self._samplers.get(self._index_of(symbol))
-                copy._put(symbol, self._trackers.view(symbol), sampler, queue)
+                events = self._trackers.schedule_of(symbol)
+                copy._put(symbol, self._trackers.view(symbol), sampler, queue, events)
         return copy
 
     def copy_of(self, symbol: str) -> Records | None:
@@ -241,6 +299,7 @@ class Engine:
             header = {"bar": self.settings.bar, **notes}
             if len(queue):
                 header["queue"] = samplers.pack_queue(queue)
+            header |= schedules.pack(self._coming(symbol, self._trackers.schedule_of(symbol)))
             body = [storage.as_bytes(sampler), *migration.tracker_body(self._trackers.view(symbol))]
             return storage.pack(header, body)
 
@@ -250,6 +309,9 @@ class Engine:
         Returns the snapshot's header, and whether the state was migrated or rebuilt. A snapshot
         that was made with other settings raises `SettingsChanged`, unless `rebuild` is set. A
         rebuild cannot change the length of the bars.
+
+        The symbol gets the events that the snapshot holds, so that `recover` learns each tick as it
+        was first learned. Call `set_calendar` after that.
         """
         version, header, body = storage.unpack(data)
         sampler = sampling.new_sampler()
@@ -260,6 +322,7 @@ class Engine:
             # tick must count as late.
             sampler["floor"] = sampler["time"]
         queue = samplers.unpack_queue(version, header.pop("queue", None))
+        events = schedules.unpack(version, header.pop("events", None))
 
         wanted = self.settings
         refit_every, seasonal = pool.settings_of(tracker)
@@ -274,7 +337,9 @@ class Engine:
 
         with self._lock:
             self.remove([symbol])
-            self._put(symbol, tracker, sampler, queue)
+            self._put(symbol, tracker, sampler, queue, events)
+            if stored != wanted:
+                self._trackers.set_schedule(symbol, events)  # for the rebuilt forecasts
             self._inherited_counts += _refit_counts_of(tracker)
         return header, stored != wanted or version != storage.VERSION
 
@@ -288,3 +353,4 @@ def compile_kernels() -> None:
     engine = Engine(ModelSettings())
     engine.learn(_NO_TICKS)
     engine.read([])
+    call(outlook.refresh, new_state(1, True), NO_EVENTS)

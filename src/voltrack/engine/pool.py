@@ -13,9 +13,12 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.engine import readings
+from voltrack.engine.schedules import Schedules
 from voltrack.kernels.ensemble import tracker
+from voltrack.kernels.ensemble.calendar import outlook
+from voltrack.kernels.ensemble.calendar.events import NO_BOUNDS, NO_EVENTS
 from voltrack.kernels.ensemble.state import TRACKER, new_state
-from voltrack.kernels.ensemble.tracker import NO_DETAILS, NO_RANGES, NO_SUMMARIES
+from voltrack.kernels.ensemble.tracker import NO_DETAILS, NO_PRICES, NO_RANGES, NO_SUMMARIES
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
@@ -57,7 +60,11 @@ def _parts_by_symbol(indexes: Ints, parts: int) -> list[Ints]:
 
 
 def learn_alone(
-    state: Records, returns: Floats, times: Ints, ranges: Floats = NO_RANGES
+    state: Records,
+    returns: Floats,
+    times: Ints,
+    ranges: Floats = NO_RANGES,
+    events: Records = NO_EVENTS,
 ) -> tuple[Floats, Ints, float]:
     """Learn many returns in an array of one tracker.
 
@@ -66,7 +73,10 @@ def learn_alone(
     indexes = np.zeros(len(returns), np.int64)
     variances = np.empty(len(returns))
     flags = np.zeros(len(returns), np.int64)
-    inputs = state, indexes, returns, times, ranges
+    if len(events):  # the kernel adjusts these two for a split
+        returns = returns.copy()
+        ranges = ranges.copy()
+    inputs = state, indexes, returns, times, ranges, NO_PRICES, events, NO_BOUNDS
     outputs = variances, flags, NO_SUMMARIES, NO_DETAILS
     return variances, flags, _learn_batch(*inputs, *outputs, np.arange(len(returns)))
 
@@ -85,17 +95,28 @@ class SingleTickBatch:
         self.flags = np.zeros(1, np.int64)  # of the last tick
         self._outputs = np.zeros(1), self.flags, NO_SUMMARIES, NO_DETAILS
 
-    def learn(self, state: Records, r: float, time: int, bar: tuple[float, float, float]) -> float:
+    def learn(
+        self, state: Records, r: float, time: int, bar: tuple[float, float, float], events: Records
+    ) -> float:
         """Learn the return `r`, whose `bar` is its open, high and low. Returns the next forecast.
 
-        `state` is an array of one tracker.
+        `state` is an array of one tracker, and `events` is its schedule.
         """
         ranges = self._ranges
         self._returns[0] = r
         self._times[0] = time
         self.flags[0] = 0
         ranges[0, 0], ranges[0, 1], ranges[0, 2] = bar
-        inputs = state, self._only_row, self._returns, self._times, ranges
+        inputs = (
+            state,
+            self._only_row,
+            self._returns,
+            self._times,
+            ranges,
+            NO_PRICES,
+            events,
+            NO_BOUNDS,
+        )
         return _learn_batch(*inputs, *self._outputs, self._only_row)
 
 
@@ -108,6 +129,7 @@ class TrackerPool:
         self._threads = arguments.whole("threads", threads, 1, 64)
         self._indexes: dict[str, int] = {}
         self._free: list[int] = []
+        self._schedules = Schedules()
         self._states: Records = np.zeros(0, TRACKER)
 
     def __len__(self) -> int:
@@ -119,15 +141,28 @@ class TrackerPool:
     def __contains__(self, symbol: object) -> bool:
         return symbol in self._indexes
 
-    def put(self, symbol: str, state: Records | None = None) -> int:
-        """Set a symbol's tracker to a copy of `state`, or to a new tracker. Returns its index."""
+    def put(self, symbol: str, state: Records | None = None, events: Records = NO_EVENTS) -> int:
+        """Set a symbol's tracker to a copy of `state`, or to a new tracker. Returns its index.
+
+        `events` must be the schedule that `state` has been learning with.
+        """
         if symbol not in self._indexes:
             if not self._free:
                 self._grow()
             self._indexes[symbol] = self._free.pop()
         source = self._fresh if state is None else state
         self.view(symbol).view(np.uint8)[:] = source.view(np.uint8)
+        self._schedules.put(self._indexes[symbol], events)
         return self._indexes[symbol]
+
+    def schedule_of(self, symbol: str) -> Records:
+        """The symbol's events. The view is valid only until the next change to the pool."""
+        return self._schedules.get(self._indexes[symbol])
+
+    def set_schedule(self, symbol: str, events: Records) -> None:
+        """Replace a symbol's events. Its forecasts follow at once."""
+        self._schedules.put(self._indexes[symbol], events)
+        call(outlook.refresh, self.view(symbol), events)
 
     def _grow(self) -> None:
         old_size = len(self._states)
@@ -139,7 +174,9 @@ class TrackerPool:
         self._free = list(reversed(range(old_size, size)))
 
     def remove(self, symbol: str) -> None:
-        self._free.append(self._indexes.pop(symbol))
+        index = self._indexes.pop(symbol)
+        self._schedules.put(index, NO_EVENTS)
+        self._free.append(index)
 
     def indexes_of(self, symbols: Sequence[str]) -> Ints:
         """Each symbol's index, or -1 for a symbol that is not in the pool."""
@@ -157,7 +194,9 @@ class TrackerPool:
 
     def describe(self, symbols: Sequence[str], now: int = NO_TIME) -> tuple[Records, Records]:
         """Returns a row of `SUMMARY` and a row of `DETAIL` for each symbol."""
-        return readings.describe(self._states, [self._indexes[symbol] for symbol in symbols], now)
+        indexes = [self._indexes[symbol] for symbol in symbols]
+        schedules = self._schedules
+        return readings.describe(self._states, indexes, schedules.events, schedules.bounds, now)
 
     def learn(
         self,
@@ -167,8 +206,9 @@ class TrackerPool:
         ranges: Floats = NO_RANGES,
         summaries: Records = NO_SUMMARIES,
         details: Records = NO_DETAILS,
+        log_prices: Floats = NO_PRICES,
     ) -> tuple[Floats, Ints]:
-        """Learn a batch, as `tracker.learn_batch` describes.
+        """Learn a batch, as `tracker.learn_batch` describes. It may change `returns` and `ranges`.
 
         Returns the forecast that was made before each tick, and the flags that each tick raised.
         """
@@ -177,7 +217,8 @@ class TrackerPool:
         parts = min(_PARTS_PER_THREAD * threads, most_parts) if threads > 1 else 1
         # All threads share this iterator, so each thread takes the next part when it is free.
         unclaimed = iter(_parts_by_symbol(indexes, parts))
-        inputs = self._states, indexes, returns, times, ranges
+        schedules = self._schedules.events, self._schedules.bounds
+        inputs = self._states, indexes, returns, times, ranges, log_prices, *schedules
         flags = np.zeros(len(indexes), np.int64)
         # Each thread writes its forecasts to a row of its own, so that no cache line is shared.
         # The other rows stay 0 for that tick, so the sum of the rows has all the forecasts.

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voltrack.kernels.ensemble import summary
+from voltrack.kernels.ensemble.calendar.events import NO_BOUNDS
 from voltrack.kernels.ensemble.members import BUFFER, MEMBERS
 from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
@@ -53,10 +54,12 @@ class Buffer(NamedTuple):
     standardised: Floats  # each return over its forecast volatility
 
 
-def describe(states: Records, indexes: Any, now: int = NO_TIME) -> tuple[Records, Records]:
+def describe(
+    states: Records, indexes: Any, events: Records, bounds: Ints = NO_BOUNDS, now: int = NO_TIME
+) -> tuple[Records, Records]:
     """Rows of `summary.SUMMARY` and `summary.DETAIL` for the trackers in `indexes`."""
     rows = np.zeros(len(indexes), summary.SUMMARY), np.zeros(len(indexes), summary.DETAIL)
-    call(summary.describe, states, np.array(indexes, np.int64), now, *rows)
+    call(summary.describe, states, np.array(indexes, np.int64), events, bounds, now, *rows)
     return rows
 
 

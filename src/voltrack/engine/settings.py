@@ -1,7 +1,8 @@
 """The model's settings, and the error for state that was learned with other settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from voltrack.engine.calendar import NO_CALENDAR, Calendar
 from voltrack.errors import StateError
 
 
@@ -17,6 +18,8 @@ class ModelSettings:
     ranges: bool = True  # whether each bar's open, high and low are used
     grace: int = 0  # microseconds for which a tick is queued, in case earlier ones arrive
     curves: bool = False  # whether the parameter curves are published with the forecasts
+    # The scheduled events that a new engine starts with.
+    calendar: Calendar = field(default=NO_CALENDAR, repr=False, compare=False)
 
 
 class SettingsChanged(StateError):

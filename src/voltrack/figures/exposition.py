@@ -40,17 +40,14 @@ def number_formatter(column: Any) -> Callable[[float], str]:
 
 
 def as_text(symbols: Sequence[str], series: Iterable[Series]) -> str:
-    """Return the series in Prometheus's text format. A NaN gets no sample.
-
-    Only the symbols are escaped, so the other labels must have no character that needs escaping.
-    """
+    """Return the series in Prometheus's text format. A NaN gets no sample."""
     names = list(map(escaped, symbols))
     lines = []
     for name, text, columns in series:
         lines.append(f"# HELP voltrack_{name} {text}\n# TYPE voltrack_{name} {kind_of(name)}\n")
         for labels, column in columns:
             pairs = sorted((labels | {"symbol": _SYMBOL}).items())
-            inside = ",".join(f'{key}="{label}"' for key, label in pairs)
+            inside = ",".join(f'{key}="{escaped(label)}"' for key, label in pairs)
             before, after = f"voltrack_{name}{{{inside}}} ".split(_SYMBOL)
             format_number = number_formatter(column)
             lines += [

@@ -25,6 +25,7 @@ class Unit(enum.Enum):
     COUNT = "count"
     TICKS = "ticks"
     BOOLEAN = "true or false"  # a boolean in a column, and 1 or 0 in a series
+    TEXT = "text"  # or None. In a series it is a label, and the sample is 1
     TIME = "time"  # given in microseconds. It is a time in a column, and seconds in a series
 
 

@@ -32,6 +32,7 @@ DAY_COLUMN = When(DAY_FORECAST.words)
 TIMED = When("if ticks have times")
 # The same rule for a boolean, which needs a test because it cannot be NaN or NO_TIME.
 TIMED_FLAG = When(TIMED.words, lambda rows: rows["time"] != NO_TIME)
+SCHEDULED = When("while an event is scheduled")
 CHANGED = When("after a change alarm", lambda rows: rows["changes"] > 0)
 
 

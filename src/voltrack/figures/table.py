@@ -7,7 +7,7 @@ keep their positions, so a new column goes after every released one.
 
 import numpy as np
 
-from voltrack.engine import readings
+from voltrack.engine import calendar, readings
 from voltrack.figures.figure import Figure, Unit, When
 from voltrack.figures.rules import (
     ALWAYS,
@@ -17,6 +17,7 @@ from voltrack.figures.rules import (
     DAY_COLUMN,
     DAY_FORECAST,
     INTERCEPTS,
+    SCHEDULED,
     TIMED,
     TIMED_FLAG,
     WARM,
@@ -448,6 +449,39 @@ FIGURES = (
         unit=Unit.BOOLEAN,
         value=field("is_halted"),
         exists=ALWAYS,
+    ),
+    # The calendar.
+    Figure(
+        name="next_event_ts",
+        metric="next_event_timestamp_seconds",
+        help="The time of the next scheduled event. A date is its midnight in UTC.",
+        unit=Unit.TIME,
+        value=field("next_event_time"),
+        exists=SCHEDULED,
+    ),
+    Figure(
+        name="next_event_kind",
+        metric="next_event_info",
+        help="The kind of the next scheduled event.",
+        unit=Unit.TEXT,
+        value=lambda rows: calendar.names_of(rows["next_event_kind"]),
+        exists=SCHEDULED,
+    ),
+    Figure(
+        name="next_event_variance",
+        metric="next_event_variance",
+        help="The variance that the next scheduled event is expected to add.",
+        unit=Unit.VARIANCE,
+        value=field("next_event_variance"),
+        exists=SCHEDULED,
+    ),
+    Figure(
+        name="daily_scheduled_variance",
+        metric="daily_scheduled_variance",
+        help="The part of the next day's variance that scheduled events and holidays add.",
+        unit=Unit.VARIANCE,
+        value=field("daily_scheduled_variance"),
+        exists=DAY_FORECAST,
     ),
     # The members.
     Figure(

@@ -14,6 +14,17 @@ _TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.fZ"
 _PIECE = 12_500  # rows. The memory of a larger piece would not be reused for the next
 
 
+def _column(values: Any) -> Any:
+    if values.dtype != object:
+        return np.ascontiguousarray(values)
+    return pl.Series(values.tolist(), dtype=pl.String)
+
+
+def _as_text(cells: Any) -> Any:
+    """A spreadsheet would run text such as =1+1 as a formula, so an apostrophe goes before it."""
+    return cells.str.replace(r"^('*[=+\-@\t\r])", "'${1}")
+
+
 def to_frame(
     times: Ints, names: Sequence[str] | pl.Series, symbols: Ints | None, columns: Mapping[str, Any]
 ) -> pl.DataFrame:
@@ -26,7 +37,7 @@ def to_frame(
         {
             "ts": pl.Series(times).replace(NO_TIME, None).cast(pl.Datetime("us")),
             "symbol": labels.gather(np.zeros(len(times), int) if symbols is None else symbols),
-            **{name: np.ascontiguousarray(values) for name, values in columns.items()},
+            **{name: _column(values) for name, values in columns.items()},
         },
         nan_to_null=True,
     )
@@ -40,12 +51,9 @@ def csv_pieces(
     columns: Mapping[str, Any],
     header: bool,
 ) -> Iterator[bytes]:
-    """Yield the rows of `to_frame` as CSV. Floats keep all their digits, and NaN is left empty.
-
-    A spreadsheet would run a symbol such as =1+1 as a formula, so an apostrophe goes before it.
-    """
-    labels = pl.Series(names, dtype=pl.String).str.replace(r"^('*[=+\-@\t\r])", "'${1}")
-    frame = to_frame(times, labels, symbols, columns)
+    """Yield the rows of `to_frame` as CSV. Floats keep all their digits, and NaN is left empty."""
+    frame = to_frame(times, _as_text(pl.Series(names, dtype=pl.String)), symbols, columns)
+    frame = frame.with_columns(_as_text(pl.selectors.string() - pl.selectors.by_name("symbol")))
     if header:
         yield frame.clear().write_csv().encode()
     for rows in frame.iter_slices(_PIECE):

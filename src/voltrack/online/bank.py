@@ -7,6 +7,7 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.engine import migration, storage
+from voltrack.engine.calendar import NO_CALENDAR, Calendar, Event
 from voltrack.engine.pool import TrackerPool
 from voltrack.errors import InputError, StateError
 from voltrack.kernels.numeric.jit import Floats
@@ -50,6 +51,25 @@ class TrackerBank:
         self._max_symbols = arguments.whole("max_symbols", max_symbols, 1)
         self._threads = threads
         self._pool = TrackerPool(refit_every, seasonal, threads)
+        self._calendar = NO_CALENDAR
+        self._new_events: list[Event] = []  # they join the calendar together, when it is next used
+
+    def schedule(self, symbol: str, when: Any, kind: str, value: float | None = None) -> None:
+        """Schedule an event, as `VolatilityTracker.schedule` does.
+
+        `symbol` need not be in the bank yet. It may be a pattern, in which * stands for any text
+        and ? for any one character.
+        """
+        self._new_events.append(inputs.event(symbol, when, kind, value))
+
+    def _update_calendar(self) -> None:
+        if self._new_events:
+            added = Calendar(self._new_events)
+            self._calendar = Calendar([*self._calendar.events, *added.events])
+            self._new_events = []
+            for symbol in self._pool:
+                if added.names_for(symbol):
+                    self._pool.set_schedule(symbol, self._calendar.schedule_for(symbol))
 
     def track(
         self,
@@ -71,6 +91,10 @@ class TrackerBank:
         names = symbols.tolist() if hasattr(symbols, "tolist") else list(symbols)
         if isinstance(symbols, str) or len(names) != len(values):
             raise InputError(f"symbols must hold one name for each of the {len(values)} returns")
+        self._update_calendar()
+        if self._calendar:  # a split adjusts these two in place
+            values = values.copy()
+            ranges = ranges.copy()
         try:
             indexes = self._pool.indexes_of(names)
         except TypeError:  # a name that cannot be hashed, which `_admit` refuses
@@ -93,12 +117,13 @@ class TrackerBank:
         if len(self._pool) + len(new) > self._max_symbols:
             raise InputError(f"this batch would pass max_symbols, which is {self._max_symbols}")
         for name in new:
-            self._pool.put(str(name))
+            self._pool.put(str(name), events=self._calendar.schedule_for(name))
 
     def __getitem__(self, symbol: str) -> VolatilityTracker:
         """A copy of the symbol's tracker. What the copy learns does not change the bank."""
+        self._update_calendar()
         model = self._model.clone()
-        model._adopt(self._pool.view(symbol).copy())
+        model._adopt(self._pool.view(symbol).copy(), self._pool.schedule_of(symbol).copy())
         return model
 
     def __delitem__(self, symbol: str) -> None:
@@ -113,7 +138,8 @@ class TrackerBank:
     def __len__(self) -> int:
         return len(self._pool)
 
-    def __getstate__(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, bytes], bytes]:
+        self._update_calendar()
         model = self._model
         settings = {
             "refit_every": model.refit_every,
@@ -126,14 +152,20 @@ class TrackerBank:
             symbol: storage.pack({}, migration.tracker_body(self._pool.view(symbol)))
             for symbol in self._pool
         }
-        return settings, trackers
+        return settings, trackers, storage.pack({"events": self._calendar.events})
 
-    def __setstate__(self, stored: tuple[dict[str, Any], dict[str, bytes]]) -> None:
-        settings, trackers = stored
+    def __setstate__(self, stored: tuple[Any, ...]) -> None:
+        settings, trackers, *calendars = stored  # there is no calendar before format version 3
         TrackerBank.__init__(self, **settings)
+        for data in calendars:
+            try:
+                self._calendar = Calendar(map(Event._make, storage.unpack(data).header["events"]))
+            except StateError as error:
+                raise StateError(f"cannot open this pickled bank: {error}") from None
         for symbol, data in trackers.items():
             try:
                 version, _, body = storage.unpack(data)
-                self._pool.put(symbol, migration.read_tracker(version, body))
+                events = self._calendar.schedule_for(symbol)
+                self._pool.put(symbol, migration.read_tracker(version, body), events)
             except StateError as error:
                 raise StateError(f"cannot open {symbol!r} in this pickled bank: {error}") from None

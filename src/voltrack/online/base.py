@@ -80,9 +80,13 @@ class Estimator(base.Regressor):
 
     _VOLATILE: tuple[str, ...] = ()  # attributes that `_set_up` makes, and that are not pickled
 
+    def _header(self) -> dict[str, Any]:
+        """What is stored besides the body."""
+        return {}
+
     def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
         attributes = {k: v for k, v in vars(self).items() if k not in (*self._VOLATILE, "_next")}
-        return storage.pack({"next": self._next}, self._body()), attributes
+        return storage.pack({"next": self._next} | self._header(), self._body()), attributes
 
     def __setstate__(self, stored: tuple[bytes, dict[str, Any]]) -> None:
         packed, attributes = stored

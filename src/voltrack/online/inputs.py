@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from voltrack import arguments
+from voltrack.engine.calendar import Event, is_small_split
 from voltrack.errors import DataWarning, InputError
 from voltrack.kernels.ensemble import tracker
 from voltrack.kernels.limits import NO_TIME
@@ -47,6 +48,17 @@ def warn_of_flags(flags: Ints, symbols: Sequence[str] | None = None) -> None:
         if len(raised):
             whose = f"for {symbols[raised[0]]!r}, " if symbols else ""
             warnings.warn(whose + text, DataWarning, stacklevel=_CALLER)
+
+
+def event(symbol: str, when: Any, kind: str, value: float | None) -> Event:
+    """An event for a tracker that learns returns, and never sees a price."""
+    found = Event.at(symbol, when, kind, value)
+    if found.kind == "dividend" or (found.kind == "split" and is_small_split(found.value)):
+        raise InputError(
+            "a dividend or a small split can only adjust a price, and a tracker learns returns: "
+            "adjust the return yourself, or give the prices and the events to voltrack.track"
+        )
+    return found
 
 
 def times_of(returns: Any, ts: Any, count: int) -> Ints:

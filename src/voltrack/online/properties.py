@@ -19,11 +19,12 @@ class TrackerProperties:
 
     ticks_per_year: float | None
     _state: Records
+    _events: Records
 
     @property
     def members(self) -> dict[str, Member]:
         """Each model's parameters, standard errors, forecast and weight, by name."""
-        return readings.members_of(readings.describe(self._state, [0])[1][0])
+        return readings.members_of(readings.describe(self._state, [0], self._events)[1][0])
 
     @property
     def params(self) -> dict[str, float]:
@@ -139,7 +140,9 @@ class TrackerProperties:
         return int(self._state["failures"][0])
 
     def _summary(self) -> Records:
-        return readings.complete(readings.describe(self._state, [0])[0], self.ticks_per_year)
+        return readings.complete(
+            readings.describe(self._state, [0], self._events)[0], self.ticks_per_year
+        )
 
     def _backtest(self, count: str, prefix: str) -> dict[str, Any]:
         rows = self._summary()

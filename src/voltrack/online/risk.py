@@ -8,8 +8,10 @@ import numpy as np
 from voltrack import arguments
 from voltrack.errors import InputError
 from voltrack.kernels.ensemble import daily_risk, risk, summary, tail
+from voltrack.kernels.ensemble.calendar import outlook
+from voltrack.kernels.ensemble.calendar.events import NEWS
 from voltrack.kernels.limits import DAY, NO_TIME
-from voltrack.kernels.numeric.jit import Floats, call
+from voltrack.kernels.numeric.jit import Floats, Records, call
 from voltrack.online.properties import TrackerProperties, if_known
 
 _MOST_DAYS = 366
@@ -24,11 +26,15 @@ class TrackerRisk(TrackerProperties):
         The result is None until a whole day has been seen. It is also None if the returns are more
         than 36 hours apart. On daily returns it equals `forecast(horizon)`.
         """
-        horizon = arguments.whole("horizon", horizon, 1, 10**6)
+        return self._days(arguments.whole("horizon", horizon, 1, 10**6), self._events)
+
+    def _days(self, horizon: int, events: Records) -> list[float] | None:
         row = self._summary()[0]
         if math.isnan(row["daily_variance"]):
             return None
-        return self._path(summary.path if row["tick_is_day"] else summary.daily_path, horizon)
+        return self._path(
+            summary.path if row["tick_is_day"] else summary.daily_path, horizon, events
+        )
 
     @overload
     def value_at_risk(
@@ -124,19 +130,26 @@ class TrackerRisk(TrackerProperties):
             raise InputError(
                 f"until must be from the last return's time to {_MOST_DAYS} days later"
             )
-        days, first_days, returns = call(risk.horizon, self._state, time)
-        first = self._next_risk(level, short)
-        path = self.forecast_days(math.floor(days) + 1)
-        if returns <= 1.0 or path is None:
-            return first * math.sqrt(returns)
+        found = call(outlook.horizon, self._state, self._events, time)
+        days, first_days, news, first_news, returns = found
 
+        # News falls at its own time, so it is taken out of the known figures, and added last.
+        volatility, uses_day_tails = call(risk.next_return, self._state)
+        of_return = self._unit_risk(level, short, uses_day_tails) ** 2
+        first = max(volatility**2 - first_news, 0.0)
+        path = self._days(math.floor(days) + 1, self._events[self._events["type"] != NEWS])
+        if returns <= 1.0 or path is None:
+            return np.sqrt(of_return * (first * returns + news))
+
+        of_day = self._days_unit_risk(level, short) ** 2
         counts = np.arange(1.0, len(path) + 1.0)
         is_later = counts > first_days
-        squares = np.outer(self._days_unit_risk(level, short) ** 2, np.cumsum(path)[is_later])
-        squares = np.maximum.accumulate(np.column_stack([first**2, squares]), axis=1)
-        return np.sqrt([np.interp(days, [first_days, *counts[is_later]], row) for row in squares])
+        squares = np.column_stack([of_return * first, np.outer(of_day, np.cumsum(path)[is_later])])
+        squares = np.maximum.accumulate(squares, axis=1)
+        usual = [np.interp(days, [first_days, *counts[is_later]], row) for row in squares]
+        return np.sqrt(np.maximum(usual + of_day * news, of_return * volatility**2))
 
-    def _path(self, kernel: Any, horizon: int) -> list[float]:
+    def _path(self, kernel: Any, horizon: int, events: Records) -> list[float]:
         out = np.empty(horizon)
-        call(kernel, self._state, out)
+        call(kernel, self._state, events, out)
         return list(out.tolist())

@@ -1,18 +1,22 @@
 """The default estimator."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from voltrack import arguments
-from voltrack.engine import migration, pool
+from voltrack.engine import calendar, migration, pool, schedules
 from voltrack.engine.storage import Bytes, Stored
 from voltrack.errors import InputError
 from voltrack.kernels.ensemble import summary, tracker
+from voltrack.kernels.ensemble.calendar import outlook
+from voltrack.kernels.ensemble.calendar.events import NO_EVENTS
 from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.limits import MAX_RETURN, MAX_TIME, MIN_TIME, NO_TIME, SECOND
-from voltrack.kernels.numeric.jit import Floats, Records, entry_point
+from voltrack.kernels.numeric.jit import Floats, Records, call, entry_point
 from voltrack.online import inputs
 from voltrack.online.base import Estimator
 from voltrack.online.risk import TrackerRisk
@@ -27,6 +31,15 @@ _RANGE = ("open_return", "high_return", "low_return")
 
 def _not_a_dict(x: Any) -> InputError:
     return InputError(f'x must be a dict such as {{"ts": time}}, not {x!r}')
+
+
+def _leave_to_the_general_kernel(*_: Any) -> float:
+    return tracker.DUE
+
+
+def _predict_with(events: Records, state: Records, time: int, seconds: float) -> float:
+    time = time if math.isnan(seconds) else round(float(seconds) * SECOND)
+    return call(tracker.predict_with_events, state, events, time)
 
 
 class VolatilityTracker(TrackerRisk, Estimator):
@@ -65,7 +78,7 @@ class VolatilityTracker(TrackerRisk, Estimator):
     volatility 1.4%, VaR 3.3%
     """
 
-    _VOLATILE = ("_state", "_learn", "_predict", "_refitter")
+    _VOLATILE = ("_state", "_learn", "_predict", "_refitter", "_events")
 
     def __init__(
         self, refit_every: int = 50, seasonal: bool = True, ticks_per_year: float | None = None
@@ -81,9 +94,12 @@ class VolatilityTracker(TrackerRisk, Estimator):
         every = arguments.whole("refit_every", self.refit_every, 1)
         self._state = new_state(every, arguments.flag("seasonal", self.seasonal))
         self._next = 0.0
-        self._learn = entry_point(tracker.learn_one, self._state, 0.0, 0, _NAN, _NAN, _NAN, _NAN)
+        self._events = NO_EVENTS
+        self._learn: Callable[..., float] = entry_point(
+            tracker.learn_one, self._state, 0.0, 0, _NAN, _NAN, _NAN, _NAN
+        )
         self._refitter = pool.SingleTickBatch()
-        self._predict = entry_point(tracker.predict, self._state, 0, _NAN)
+        self._predict: Callable[..., float] = entry_point(tracker.predict, self._state, 0, _NAN)
 
     def learn_one(self, x: Any = None, y: Any = None) -> None:
         """Learn one return: `learn_one(r)`, `learn_one(y=r)` or `learn_one(x, r)`.
@@ -127,9 +143,11 @@ class VolatilityTracker(TrackerRisk, Estimator):
         if not (isinstance(y, float) and _LEAST_RETURN <= y <= MAX_RETURN):
             y = arguments.one_return(y)
         forecast = self._learn(self._state, y, time, seconds, opening, high, low)
-        if forecast < 0.0:  # a refit is due, or a halt begins
+        if forecast < 0.0:  # the quick kernel has left this tick to the general one
             time = time if math.isnan(seconds) else round(float(seconds) * SECOND)
-            forecast = self._refitter.learn(self._state, y, time, (opening, high, low))
+            forecast = self._refitter.learn(
+                self._state, y, time, (opening, high, low), self._events
+            )
             if self._refitter.flags[0]:
                 self._next = forecast  # a warning may be turned into an error
                 inputs.warn_of_flags(self._refitter.flags)
@@ -157,7 +175,9 @@ class VolatilityTracker(TrackerRisk, Estimator):
         times = inputs.times_of(returns, ts, len(values))
         inputs.warn_of_prices(values)
         inputs.warn_of_disorder(times)
-        variances, flags, forecast = pool.learn_alone(self._state, values, times, ranges)
+        variances, flags, forecast = pool.learn_alone(
+            self._state, values, times, ranges, self._events
+        )
         if len(values):
             self._next = forecast
         inputs.warn_of_flags(flags)
@@ -180,18 +200,61 @@ class VolatilityTracker(TrackerRisk, Estimator):
             return self._next
         return self._predict(self._state, arguments.one_time(ts), _NAN)
 
+    def schedule(self, when: Any, kind: str, value: float | None = None) -> None:
+        """Tell the tracker of an event, before the return that it acts on. The returns need times.
+
+        Parameters
+        ----------
+        when
+            A `datetime`, epoch seconds, a `date`, or ISO 8601 text. A `datetime` at midnight stands
+            for its date. For a date, the tracker learns whether the move comes on that day or on
+            the next.
+        kind
+            Any words, such as "earnings". The tracker learns what each kind adds to the variance.
+            "closed" says that the market is shut. "split" adjusts the log return at that date.
+        value
+            For "split", the new shares for each old one. For "closed" at a time, the hours for
+            which the market stays shut, which are 12 by default.
+
+        Examples
+        --------
+        >>> model = VolatilityTracker()
+        >>> days = np.arange("2025-01-01", "2025-03-01", dtype="datetime64[D]")
+        >>> forecasts = model.track(np.resize([0.01, -0.01], len(days)), days)
+        >>> usual = model.predict_one()
+        >>> model.schedule("2025-03-01", "earnings")
+        >>> model.predict_one() > 4 * usual
+        True
+        """
+        event = inputs.event("*", when, kind, value)
+        self._use_events(calendar.merged(self._events, calendar.schedule_of([event])))
+        call(outlook.refresh, self._state, self._events)
+        self._next = self._forecast(1)[0]
+
+    def _use_events(self, events: Records) -> None:
+        """The quick kernels take no schedule, so that a tracker with none pays nothing for it."""
+        self._events = events
+        if len(events):
+            self._learn = _leave_to_the_general_kernel
+            self._predict = functools.partial(_predict_with, events)
+
     def _track(self, returns: Floats, ts: Any) -> Floats:
         return self.track(returns, ts)
 
     def _forecast(self, horizon: int) -> list[float]:
-        return self._path(summary.path, horizon)
+        return self._path(summary.path, horizon, self._events)
 
     def _body(self) -> list[Bytes]:
         return migration.tracker_body(self._state)
 
-    def _restore(self, stored: Stored) -> None:
-        self._adopt(migration.read_tracker(stored.version, stored.body))
+    def _header(self) -> dict[str, Any]:
+        return schedules.pack(self._events)
 
-    def _adopt(self, state: Records) -> None:
+    def _restore(self, stored: Stored) -> None:
+        events = schedules.unpack(stored.version, stored.header.get("events"))
+        self._adopt(migration.read_tracker(stored.version, stored.body), events)
+
+    def _adopt(self, state: Records, events: Records) -> None:
         self._state = state
+        self._use_events(events)
         self._next = self._forecast(1)[0]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from voltrack.kernels.ensemble.calendar.events import EVENT
 from voltrack.kernels.ensemble.state import MEMBER_ROWS, RINGS, TRACKER
 from voltrack.kernels.fitting.recursive import RECURSION
 from voltrack.kernels.fitting.rolling import ROLLING
@@ -33,6 +34,7 @@ LIVE = Layout(
         "sampler": SAMPLER,
         "queued": QUEUED,
         "tracker": TRACKER,
+        "event": EVENT,
         "recursion": RECURSION,
         "rolling": ROLLING,
     },

@@ -115,6 +115,6 @@ def end_day(part: Record) -> None:
     r = part.total
     score(part, r)
     part.ewma += (1.0 - RISKMETRICS) * (r * r - part.ewma)
-    z = tail.standardise(r, part.variance + part.extra)
+    z = tail.standardise(r, part.variance + max(part.extra, 0.0))
     tail.replace(part.tail, part.short_tail, part.standardised, part.learned % DAYS, z)
     part.learned += 1

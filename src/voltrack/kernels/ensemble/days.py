@@ -25,7 +25,7 @@ def _has_intraday_returns(state: Record) -> bool:
 
 
 @inner
-def _end_day(state: Record) -> None:
+def _end_day(state: Record, has_news: bool) -> None:
     day = state.daily
     part = day.risk
     calendar = day.calendar
@@ -39,7 +39,7 @@ def _end_day(state: Record) -> None:
     else:
         if part.variance == 0.0:
             part.ewma = state.ewma
-        is_plain = part.variance > 0.0 and part.extra == 0.0
+        is_plain = part.variance > 0.0 and part.extra == 0.0 and not has_news
         ratio = part.total * part.total / part.variance if is_plain else math.nan
         noise = _NOISE_OF_A_SQUARE
     if state.clock.use_gaps and not math.isnan(ratio):
@@ -49,9 +49,9 @@ def _end_day(state: Record) -> None:
 
 
 @inlined
-def end_whole_day(state: Record) -> None:
+def end_whole_day(state: Record, has_news: bool) -> None:
     """End the day under way at once, as its one return was a daily return."""
-    _end_day(state)
+    _end_day(state, has_news)
     state.daily.calendar.is_over = True
 
 
@@ -62,12 +62,13 @@ def _change_day(state: Record, kind: int, time: int, night: int, span: Span) -> 
     risk.note_published_day(state, day.risk.coming)  # before the day under way is learned
     if kind == NEXT_DAY:
         if not calendar.is_over:
-            _end_day(state)
+            _end_day(state, False)
         is_whole = spans.is_whole_day(state, time)
         trading_days.start_next(calendar, time, night, is_whole, span.missed > 0.5)
     else:
         trading_days.restart(calendar, time)
     daily_risk.start_day(day.risk)
+    day.risk.extra = -state.scheduled.of_holidays  # the published variance has those already
     daily.start_day(day, _has_intraday_returns(state))
 
 

@@ -106,7 +106,7 @@ def change_spacing(state: Record, usual: int) -> None:
     trading_share = weekdays.days_a_week(week, True) / 7.0 if risk.tick_is_day(state) else 1.0
     clock.restart_count(timing, trading_share)
     if spacing.is_daily(usual) and not day.calendar.is_over:
-        days.end_whole_day(state)
+        days.end_whole_day(state, False)
     daily_risk.refresh(day.risk)
 
 

@@ -5,7 +5,7 @@ import math
 from voltrack.kernels.ensemble import daily, spans, tail
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.tail import LEVELS
-from voltrack.kernels.ensemble.time import clock, weekdays
+from voltrack.kernels.ensemble.time import clock
 from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
 from voltrack.kernels.limits import DAY, MIN_VARIANCE, square
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner, kernel_with_gil
@@ -48,10 +48,16 @@ def unit_expected_shortfall(state: Record, i: int, short: bool) -> float:
     return tail.mean_loss(side.lowest, side.count, LEVELS[i])
 
 
+@inlined
+def next_variance(state: Record) -> float:
+    """The forecast variance of a return after the usual spacing."""
+    return float(level_of(state) * spans.usual_factor(state) + state.scheduled.to_next)
+
+
 @inner
 def next_volatility(state: Record) -> float:
     """The volatility behind the next return's VaR: that at the time when the return is expected."""
-    return math.sqrt(level_of(state) * spans.expected_factor(state))
+    return math.sqrt(level_of(state) * spans.expected_factor(state) + state.scheduled.to_risk)
 
 
 @inner
@@ -78,7 +84,7 @@ def note_published_day(state: Record, out: Record) -> None:
     part = state.daily.risk
     out.variance = 0.0
     if tick_is_day(state) and state.ready:
-        out.variance = level_of(state) * spans.usual_factor(state)
+        out.variance = next_variance(state)
         volatility = math.sqrt(out.variance)
         for i in range(len(LEVELS)):
             out.limits[i] = volatility * unit_value_at_risk(state, i, False)
@@ -86,6 +92,7 @@ def note_published_day(state: Record, out: Record) -> None:
     elif state.clock.usual < SHORTEST_DAY and state.daily.days:
         date = state.daily.calendar.date
         out.variance = daily.forecast(state.daily)[0] * daily.weekday_factor(state.daily, date)
+        out.variance += state.scheduled.to_day
         volatility = math.sqrt(out.variance)
         for i in range(len(LEVELS)):
             out.limits[i] = volatility * part.value_at_risk[i]
@@ -100,7 +107,7 @@ def next_return(states: Records) -> tuple[float, bool]:
 
 
 @inner
-def _share_of_day(state: Record, start: int, time: int, end: int) -> float:
+def share_of_day(state: Record, start: int, time: int, end: int) -> float:
     """How much of the variance of the trading day from `start` to `end` has passed at `time`.
 
     A night's variance is spread evenly over the night.
@@ -115,42 +122,3 @@ def _share_of_day(state: Record, start: int, time: int, end: int) -> float:
         whole += night
         so_far += night * closed / all_closed
     return so_far / whole if whole > 0.0 else evenly
-
-
-@inner
-def _trading_days_until(state: Record, time: int) -> float:
-    calendar = state.daily.calendar
-    start = state.clock.time
-    date = calendar.date
-    days = 0.0
-    while True:
-        following = weekdays.next_date(calendar.week, date)
-        end = start + (following - date) * DAY
-        if time <= end:
-            return days + _share_of_day(state, start, time, end)
-        days += 1.0
-        start = end
-        date = following
-
-
-@kernel_with_gil
-def horizon(states: Records, time: int) -> tuple[float, float, float]:
-    """How far `time` is from the last return, which must have had a time.
-
-    Returns that distance in trading days, the distance of the next expected return in trading
-    days, and the first distance over the second in clock time.
-    """
-    state: Record = states[0]
-    timing = state.clock
-    calendar = state.daily.calendar
-    expected = timing.time + timing.usual
-    if tick_is_day(state):
-        days = weekdays.next_date(calendar.week, calendar.date) - calendar.date
-        expected = timing.time + days * DAY
-    elif timing.use_gaps and clock.is_intraday(timing, timing.time):
-        expected = spans.expected_time(state)
-    return (
-        _trading_days_until(state, time),
-        _trading_days_until(state, expected),
-        (time - timing.time) / (expected - timing.time),
-    )

@@ -52,6 +52,7 @@ class Span(NamedTuple):
     outage: float  # for the missed part of a day
     holiday: float  # for the first few missed whole days
     halt: float  # for further missed days
+    news: float  # for scheduled events
     missed: float  # that missed part of a day, as a share of the day's variance
 
 
@@ -63,17 +64,22 @@ def start(parts: Records) -> None:
 
 @inlined
 def _plain(factor: float) -> Span:
-    return Span(NO_GAP, factor, 0.0, 0.0, 0.0, 0.0)
+    return Span(NO_GAP, factor, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
 def _early(factor: float) -> Span:
-    return Span(EARLY, max(factor, _SMALLEST_FACTOR), 0.0, 0.0, 0.0, 0.0)
+    return Span(EARLY, max(factor, _SMALLEST_FACTOR), 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
 def factor_of(span: Span) -> float:
-    return span.own + span.outage + span.holiday + span.halt
+    return span.own + span.outage + span.holiday + span.halt + span.news
+
+
+@inlined
+def with_news(span: Span, news: float) -> Span:
+    return Span(span.gap, span.own, span.outage, span.holiday, span.halt, news, span.missed)
 
 
 @inner
@@ -127,7 +133,7 @@ def _missed_days(calendar: Record, days: int) -> tuple[float, float, int]:
 
 
 @inlined
-def _holiday_rate(state: Record) -> float:
+def holiday_rate(state: Record) -> float:
     """A market that trades on all seven days has no holidays, so its missed days are outages."""
     never_closes = weekdays.never_closes(state.daily.calendar.week)
     return 1.0 if never_closes else float(state.missed_time.holiday_rate)
@@ -144,7 +150,7 @@ def _of_daily_return(state: Record, elapsed: int) -> Span:
     days = trading_days.whole_days(elapsed)
     first, rest, _ = _missed_days(calendar, days - 1)
     own = weekdays.factor_on(calendar.week, calendar.date + days)
-    return Span(NO_GAP, own, 0.0, _holiday_rate(state) * first, rest, 0.0)
+    return Span(NO_GAP, own, 0.0, holiday_rate(state) * first, rest, 0.0, 0.0)
 
 
 @inner
@@ -154,7 +160,7 @@ def _of_late_return(state: Record, time: int, elapsed: int) -> Span:
     day = state.daily
     if day.days == 0.0 or not state.base > 0.0 or not trading_hours.are_known(state.hours):
         gap = clock.gap_kind(timing, elapsed)
-        return Span(gap, clock.own_factor(timing, time, gap, elapsed), 0.0, 0.0, 0.0, 0.0)
+        return Span(gap, clock.own_factor(timing, time, gap, elapsed), 0.0, 0.0, 0.0, 0.0, 0.0)
     unexplained = elapsed - timing.usual
     first, rest, last = _missed_days(day.calendar, (unexplained - 1) // DAY)
     start = timing.time + last * DAY
@@ -169,8 +175,9 @@ def _of_late_return(state: Record, time: int, elapsed: int) -> Span:
         gap,
         clock.own_factor(timing, time, gap, pause),
         a_day * state.missed_time.outage_rate * missed,
-        a_day * _holiday_rate(state) * first,
+        a_day * holiday_rate(state) * first,
         a_day * rest,
+        0.0,
         missed,
     )
 
@@ -218,6 +225,12 @@ def expected_time(state: Record) -> int:
     return int(max(first_return, timing.time + timing.usual))
 
 
+@inner
+def factor_after_pause(state: Record, time: int) -> float:
+    """The factor behind the risk of an intraday return that is expected at `time`, after a gap."""
+    return _PAUSE_MARGIN * factor_of(_of_late_return(state, time, time - state.clock.time))
+
+
 @inlined
 def expected_factor(state: Record) -> float:
     """The factor of the next return, if it comes when the trading hours say that it will."""
@@ -225,7 +238,7 @@ def expected_factor(state: Record) -> float:
     if timing.use_gaps and clock.is_intraday(timing, timing.time):
         time = expected_time(state)
         if time != timing.time + timing.usual:
-            return _PAUSE_MARGIN * factor_of(_of_late_return(state, time, time - timing.time))
+            return factor_after_pause(state, time)
     return usual_factor(state)
 
 

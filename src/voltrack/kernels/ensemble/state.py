@@ -8,6 +8,8 @@ import numpy as np
 
 from voltrack.kernels.ensemble import adaptive, changes, correction, daily, shocks, spans, tail
 from voltrack.kernels.ensemble.adaptive import ADAPTIVE_STATE
+from voltrack.kernels.ensemble.calendar import sizes
+from voltrack.kernels.ensemble.calendar.sizes import SCHEDULED
 from voltrack.kernels.ensemble.changes import CHANGES
 from voltrack.kernels.ensemble.correction import CORRECTION
 from voltrack.kernels.ensemble.daily import DAILY
@@ -77,6 +79,7 @@ TRACKER = np.dtype(
         ("spacing", SPACING),
         ("missed_time", MISSED_TIME),
         ("halts", HALTS),
+        ("scheduled", SCHEDULED),
         ("correction", CORRECTION),
         ("shocks", SHOCKS),
         ("daily", DAILY),
@@ -113,6 +116,7 @@ REBUILD_OF_PARTS = {
     "spacing": spacing.REBUILD,
     "missed_time": spans.REBUILD,
     "halts": halts.REBUILD,
+    "scheduled": sizes.REBUILD,
     "correction": correction.REBUILD,
     "shocks": shocks.REBUILD,
     "daily": daily.REBUILD,

@@ -6,6 +6,8 @@ import numpy as np
 
 from voltrack.kernels.ensemble import daily, risk, shocks, spans
 from voltrack.kernels.ensemble import members as table
+from voltrack.kernels.ensemble.calendar import closures, news, outlook
+from voltrack.kernels.ensemble.calendar.events import NAME_WORDS, bounds_of
 from voltrack.kernels.ensemble.members import COUNT, LAGS, RECURSIVE, TWO_STEP
 from voltrack.kernels.ensemble.mixture import to_variance
 from voltrack.kernels.ensemble.tail import LEVELS
@@ -56,6 +58,10 @@ SUMMARY = np.dtype(
         ("change_direction", "i8"),  # of the last change, or 0
         ("change_tick", "i8"),
         ("change_time", "i8"),
+        ("daily_scheduled_variance", "f8"),
+        ("next_event_time", "i8"),
+        ("next_event_variance", "f8"),
+        ("next_event_kind", "i8", NAME_WORDS),  # as in an `EVENT`
         ("is_halted", "?"),
         ("uses_time", "?"),
         ("is_intraday", "?"),
@@ -135,7 +141,7 @@ def _add_garch_path(state: Record, member: int, floor: float, out: Floats) -> No
 
 
 @inner
-def _fill_path(state: Record, out: Floats) -> None:
+def _fill_path(state: Record, events: Records, out: Floats) -> None:
     """The variances of the next returns: the members' paths, none growing geometrically."""
     for step in range(len(out)):
         out[step] = 0.0 if state.ready and step else state.base
@@ -163,21 +169,24 @@ def _fill_path(state: Record, out: Floats) -> None:
         elif not is_level:
             factor = clock.factor_ahead(state.clock, step + 1)
         out[step] *= (1.0 + excess) * (1.0 + surge) * factor
+    outlook.add_to_returns(state, events, out)
 
 
 @inner
-def _fill_daily_path(day: Record, out: Floats) -> None:
+def _fill_daily_path(state: Record, events: Records, out: Floats) -> None:
     """The variances of the next days, from intraday returns."""
+    day = state.daily
     variance, level = daily.forecast(day)
     date = day.calendar.date
     for step in range(len(out)):
         out[step] = variance * daily.weekday_factor(day, date)
         variance = daily.following(variance, level)
         date = weekdays.next_date(day.calendar.week, date)
+    outlook.add_to_days(state, events, out)
 
 
 @inlined
-def _summarise_day(state: Record, out: Record) -> None:
+def _summarise_day(state: Record, events: Records, out: Record) -> None:
     day = state.daily
     part = day.risk
     usual = state.clock.usual
@@ -187,7 +196,7 @@ def _summarise_day(state: Record, out: Record) -> None:
     out.daily_variance = out.daily_horizon_variance = out.days_per_year = math.nan
     if day.days and not spacing.is_daily(usual):
         path = out.path[:]  # scratch, until `summarise` fills it
-        _fill_daily_path(day, path)
+        _fill_daily_path(state, events, path)
         out.daily_variance = path[0]
         out.daily_horizon_variance = 0.0
         for step in range(HORIZON):
@@ -223,16 +232,21 @@ def _summarise_risk(state: Record, out: Record) -> None:
 
 
 @inner
-def summarise(state: Record, out: Record) -> None:
+def summarise(state: Record, events: Records, out: Record) -> None:
     out.ticks = state.ticks + state.halts.held
     out.time = halts.last_time(state)
     out.ready = state.ready
     out.is_halted = state.halts.is_halted
     out.ticks_per_year = clock.ticks_per_year(state.clock)
-    _summarise_day(state, out)
-    _fill_path(state, out.path[:])
+    _summarise_day(state, events, out)
+    _fill_path(state, events, out.path[:])
     out.variance = out.path[0]
     _summarise_risk(state, out)
+    out.daily_scheduled_variance = state.scheduled.to_day
+    out.next_event_time = NO_TIME
+    out.next_event_variance = math.nan
+    if len(events) and news.has_clock(state):
+        news.describe_next(state, events, out)
     out.loss = state.loss
     out.ewma_loss = state.ewma_loss
     out.shocks = state.shocks.count
@@ -260,13 +274,14 @@ def summarise(state: Record, out: Record) -> None:
 
 
 @inlined
-def _describe_hours(state: Record, now: int, out: Record) -> None:
+def _describe_hours(state: Record, events: Records, now: int, out: Record) -> None:
     timing = state.clock
     out.stale_after = NO_TIME
     if timing.time != NO_TIME:
-        out.stale_after = halts.last_time(state) + trading_hours.patience(state.hours, timing.usual)
-        local_time = (timing.time if now == NO_TIME else now) + timing.summer.shift
-        out.is_open = trading_hours.is_open(state.hours, local_time, timing.usual)
+        out.stale_after = closures.stale_after(state, events)
+        time = timing.time if now == NO_TIME else now
+        out.is_open = trading_hours.is_open(state.hours, time + timing.summer.shift, timing.usual)
+        out.is_open = out.is_open and not closures.is_closed(state, events, time)
 
 
 @inner
@@ -288,21 +303,29 @@ def describe_members(state: Record, out: Record) -> None:
 
 @kernel
 def describe(
-    states: Records, indexes: Ints, now: int, summaries: Records, details: Records
+    states: Records,
+    indexes: Ints,
+    schedules: Records,
+    bounds: Ints,
+    now: int,
+    summaries: Records,
+    details: Records,
 ) -> None:
     """Fill a row for each index. Only `is_open` uses `now`, where NO_TIME is the last tick's."""
     for row in range(len(indexes)):
         state: Record = states[indexes[row]]
-        summarise(state, summaries[row])
+        low, high = bounds_of(schedules, bounds, indexes[row])
+        events = schedules[low:high]
+        summarise(state, events, summaries[row])
         describe_members(state, details[row])
-        _describe_hours(state, now, details[row])
+        _describe_hours(state, events, now, details[row])
 
 
 @kernel
-def path(states: Records, out: Floats) -> None:
-    _fill_path(states[0], out)
+def path(states: Records, events: Records, out: Floats) -> None:
+    _fill_path(states[0], events, out)
 
 
 @kernel
-def daily_path(states: Records, out: Floats) -> None:
-    _fill_daily_path(states[0].daily, out)
+def daily_path(states: Records, events: Records, out: Floats) -> None:
+    _fill_daily_path(states[0], events, out)

@@ -15,6 +15,8 @@ from voltrack.kernels.ensemble import (
     spans,
     tail,
 )
+from voltrack.kernels.ensemble.calendar import actions, news, outlook
+from voltrack.kernels.ensemble.calendar.events import bounds_of
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.spans import Span
 from voltrack.kernels.ensemble.summary import (
@@ -49,18 +51,21 @@ from voltrack.kernels.numeric.jit import (
 DUE = -1.0
 NO_SUMMARIES = np.zeros(0, SUMMARY)
 NO_DETAILS = np.zeros(0, DETAIL)
+NO_PRICES = np.zeros(0)
 NO_RANGES = np.zeros((0, 3))
 # The flags that a tick can raise, as bits. `kernels.sampling` has the others.
 SHOCK = 1
 CHANGE = 2
 HALT = 4  # at the start of a halt
+WENT_BACK = 32  # the return is older than the one before
 # These two are raised only at the end of warm-up.
 NO_FALLS = 8  # the returns look like prices
 SCALED_TIMES = 16  # the times look like the output of a scaler
 
 MANY_RISES = 20  # real returns have so many rises and no fall once in a million
 _SCALED_TIME = 10 * SECOND  # from 1970
-_EARLY_CEILING = 4.0
+_LOW_CEILING = 4.0  # on a squared return whose factor is unsure, in units of its forecast
+_LARGEST_NEWS = 1e12
 
 
 def workspace() -> Workspace:
@@ -80,7 +85,8 @@ def _learn_time(state: Record, time: int, span: Span) -> int:
     if elapsed == NO_TIME:
         return 0
     changed = spacing.learn(state.spacing, timing, elapsed) if elapsed > 0 else 0
-    clock.count(timing, elapsed, spans.factor_of(span) / span.own if clock.is_day(timing) else 1.0)
+    missed_days = (span.holiday + span.halt) / span.own if clock.is_day(timing) else 0.0
+    clock.count(timing, elapsed, 1.0 + missed_days)
     return changed
 
 
@@ -118,9 +124,12 @@ def _hold(state: Record, time: int, variance: float) -> None:
 
 
 @inner
-def _step(state: Record, r: float, size: float, time: int) -> float:
-    """Learn r and the size of its range, with no refit. Returns the forecast made for r."""
-    span = spans.until(state, time)
+def _step(state: Record, r: float, size: float, time: int, added: float) -> float:
+    """Learn r and the size of its range, with no refit. Returns the forecast made for r.
+
+    `added` is what scheduled news adds to the factor of r.
+    """
+    span = spans.with_news(spans.until(state, time), added)
     factor = spans.factor_of(span)
     level = risk.level_of(state)
     variance = level * factor
@@ -153,11 +162,15 @@ def _step(state: Record, r: float, size: float, time: int) -> float:
         within_day = clock.is_intraday(state.clock, time) or span.gap == spans.EARLY
         a_day = state.daily.risk.variance or state.daily.today.squares  # the first has no forecast
         is_shock = shocks.is_shock(y, ceiling * factor, a_day if within_day else 0.0)
+        if span.news and (is_shock or span.news > span.own):
+            # The return says little about other days, and it was announced.
+            ceiling = _LOW_CEILING * state.base
+            is_shock = False
         if is_shock and shocks.record(state.shocks, r, state.ticks, within_day):
             ceiling = state.base
             size = math.nan
         if span.gap == spans.EARLY:  # its factor is a rough guess, which leaves out noise
-            ceiling = min(ceiling, _EARLY_CEILING * state.base)
+            ceiling = min(ceiling, _LOW_CEILING * state.base)
         own = min(y, ceiling * factor) * (span.own / factor)
         clock.learn_pattern(state.clock, time, span.gap, own, level, state.slow)
         if span.holiday + span.outage > 0.0:
@@ -173,15 +186,10 @@ def _step(state: Record, r: float, size: float, time: int) -> float:
         rescaling.settle(state, y / factor)
     _teach_members(state, r, size, factor, ceiling)
     if is_whole_day:
-        days.end_whole_day(state)
+        days.end_whole_day(state, span.news > 0.0)
     if new_spacing:
         rescaling.change_spacing(state, new_spacing)
     return variance
-
-
-@inlined
-def _next_variance(state: Record) -> float:
-    return risk.level_of(state) * spans.usual_factor(state)
 
 
 @inner
@@ -242,11 +250,37 @@ def predict(states: Records, time: int, seconds: float) -> float:
     return risk.level_of(state) * spans.factor_of(span)
 
 
+@inlined
+def _news_until(state: Record, events: Records, time: int) -> float:
+    """What news adds to the next return if it comes at `time`, as a multiple of the level."""
+    level = risk.level_of(state)
+    if time == NO_TIME or not (len(events) and news.has_clock(state) and level > 0.0):
+        return 0.0
+    added = news.variance(state, events, state.clock.time, time)
+    return min(max(added / level, MIN_VARIANCE), _LARGEST_NEWS) if added else 0.0
+
+
+@kernel_with_gil
+def predict_with_events(states: Records, events: Records, time: int) -> float:
+    """`predict` for a tracker that has a schedule."""
+    state: Record = states[0]
+    span = spans.with_news(spans.until(state, time), _news_until(state, events, time))
+    return risk.level_of(state) * spans.factor_of(span)
+
+
+@inner
+def _learn_news(state: Record, events: Records, r: float, time: int, added: float) -> None:
+    if state.ready and not (r == 0.0 and halts.holds_a_zero(state)):
+        level = risk.level_of(state)
+        usual = level * spans.factor_of(spans.until(state, time))
+        news.learn(state, events, time, square(r), usual, level * added)
+
+
 @kernel_with_gil
 def learn_one(
     states: Records, r: float, time: int, seconds: float, opening: float, high: float, low: float
 ) -> float:
-    """Learn r and return the next forecast.
+    """Learn r and return the next forecast, in a tracker that has no schedule.
 
     If the tick needs a refit or starts a halt, do nothing and return DUE.
     Then `learn_batch` must learn it.
@@ -256,8 +290,8 @@ def learn_one(
         return DUE
     if r == 0.0 and halts.begins(state):
         return DUE
-    _step(state, r, correction.range_size(r, opening, high, low), _microseconds(time, seconds))
-    return _next_variance(state)
+    _step(state, r, correction.range_size(r, opening, high, low), _microseconds(time, seconds), 0.0)
+    return risk.next_variance(state)
 
 
 @kernel
@@ -268,6 +302,9 @@ def learn_batch(
     returns: Floats,
     times: Ints,
     ranges: Floats,
+    log_prices: Floats,
+    schedules: Records,
+    bounds: Ints,
     out: Floats,
     flags: Ints,
     summaries: Records,
@@ -277,7 +314,11 @@ def learn_batch(
     """Learn returns[t] in states[indexes[t]], for each t in `rows` in that order.
 
     Threads share a batch by taking different rows. ranges[t] holds the open, high and low, each
-    measured from the close before. `ranges`, `summaries` and `details` may be empty.
+    measured from the close before. log_prices[t] is the price after the return, or NaN. A tracker's
+    events lie in `schedules`, between the two positions in its row of `bounds`. `ranges`,
+    `log_prices`, `bounds`, `summaries` and `details` may be empty.
+
+    returns[t] and ranges[t] are adjusted in place for a split or a dividend.
 
     out[t] gets the forecast that was made before tick t, and flags[t] gets the flags that the tick
     raised. summaries[t] and details[t] get the tracker's figures after the tick. Returns the next
@@ -285,11 +326,26 @@ def learn_batch(
     """
     for t in rows:
         state: Record = states[indexes[t]]
+        low, high = bounds_of(schedules, bounds, indexes[t])
+        events = schedules[low:high]
+        if state.clock.time > times[t] != NO_TIME:
+            flags[t] |= WENT_BACK
+        added = 0.0
+        if len(events) and times[t] != NO_TIME and state.clock.time != NO_TIME:
+            log_price = log_prices[t] if len(log_prices) else math.nan
+            change = actions.adjustment(state, events, returns[t], times[t], log_price)
+            if change:
+                returns[t] += change
+                for i in range(3 if len(ranges) else 0):
+                    ranges[t, i] += change
+            added = _news_until(state, events, times[t])
+            if added:
+                _learn_news(state, events, returns[t], times[t], added)
         size = math.nan
         if len(ranges):
             size = correction.range_size(returns[t], ranges[t, 0], ranges[t, 1], ranges[t, 2])
         was_halted = state.halts.is_halted
-        out[t] = _step(state, returns[t], size, times[t])
+        out[t] = _step(state, returns[t], size, times[t], added)
         if state.shocks.last_tick == state.ticks:
             flags[t] |= SHOCK
         if state.halts.is_halted and not was_halted:
@@ -302,11 +358,13 @@ def learn_batch(
             mixture.refit_all(work, state)
             if state.changes.alarm_tick == state.ticks:
                 flags[t] |= CHANGE
+        if len(events):
+            outlook.look_ahead(state, events)
         if len(summaries):
-            summarise(state, summaries[t])
+            summarise(state, events, summaries[t])
         if len(details):
             describe_members(state, details[t])
     if len(rows) == 0:
         return 0.0
     state = states[indexes[rows[-1]]]
-    return _next_variance(state)
+    return risk.next_variance(state)

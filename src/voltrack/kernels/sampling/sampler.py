@@ -15,6 +15,7 @@ SAMPLED = np.dtype(
         ("position", "i8"),  # in the batch, of the tick whose arrival produced the return
         ("time", "i8"),
         ("value", "f8"),
+        ("log_price", "f8"),  # after the return, or NaN if the ticks are returns
         ("flags", "i8"),
         ("range", "f8", 3),  # the open, high and low, as returns from the previous close
     ]
@@ -209,6 +210,7 @@ def sample(
                 break
             if not math.isnan(found.value):
                 found.position = t
+                found.log_price = sampler.price
                 found.flags = noise.watch(sampler, found.value, length > 0)
                 if status[t] == codes.KEPT:
                     status[t] = codes.RETURN

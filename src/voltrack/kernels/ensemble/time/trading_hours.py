@@ -149,13 +149,19 @@ def may_close(hours: Record, local_time: int, lead: int) -> bool:
 
 
 @inner
-def next_open(hours: Record, local_time: int, lead: int, has_weekends: bool) -> int:
-    """The local start of the next slot that reliably has a return, or NO_TIME."""
-    first = hours.slot + 1 + (_PAUSE if _is_at_close(hours, local_time, lead) else 0)
-    for slot in range(first, hours.slot + _LONGEST_WEEKEND):
+def first_open(hours: Record, first: int, has_weekends: bool) -> int:
+    """The local start of the first slot from `first` on that reliably has a return, or NO_TIME."""
+    for slot in range(first, first + _LONGEST_WEEKEND):
         if _is_reliable(hours, slot) and is_trading(hours, slot, has_weekends):
             return int(slot * SLOT)
     return NO_TIME
+
+
+@inlined
+def next_open(hours: Record, local_time: int, lead: int, has_weekends: bool) -> int:
+    """`first_open` after the last return, and after any pause that has begun at this time."""
+    first = hours.slot + 1 + (_PAUSE if _is_at_close(hours, local_time, lead) else 0)
+    return first_open(hours, first, has_weekends)
 
 
 @inlined
@@ -165,14 +171,14 @@ def _expects(hours: Record, slot: int) -> bool:
 
 
 @inner
-def patience(hours: Record, usual_spacing: int) -> int:
-    """How long after the last return the next is overdue: 45 minutes of trading, or two bars."""
+def patience(hours: Record, last: int, usual_spacing: int) -> int:
+    """How long after the slot `last` a return is overdue: 45 minutes of trading, or two bars."""
     missed = 0
-    slot = hours.slot
-    while missed < (3 if usual_spacing <= SLOT else 2) and slot < hours.slot + _LONGEST_CLOSURE:
+    slot = last
+    while missed < (3 if usual_spacing <= SLOT else 2) and slot < last + _LONGEST_CLOSURE:
         slot += 1
         missed += _expects(hours, slot)
-    return int(max((slot - hours.slot) * SLOT, 2 * usual_spacing))
+    return int(max((slot - last) * SLOT, 2 * usual_spacing))
 
 
 @inner
