@@ -18,7 +18,8 @@ log = logging.getLogger("voltrack")
 @click.command()
 @click.argument("file", required=False)
 @live.rate
-@options.together(options.showing, options.model, options.capacity, options.reading)
+@options.together(options.showing, options.model, options.calendar)
+@options.together(options.capacity, options.reading)
 def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
     from voltrack.demo import market, pacing, sessions

@@ -48,7 +48,8 @@ def _refuse_if_given(*names: str) -> None:
 @click.command()
 @click.argument("file")
 @options.curves
-@options.together(options.reading, options.model, options.capacity, options.history)
+@options.together(options.reading, options.model, options.calendar)
+@options.together(options.capacity, options.history)
 def track(file: str, **flags: Any) -> None:
     """Write a CSV row of forecasts for each return in FILE.
 
@@ -88,7 +89,7 @@ def track(file: str, **flags: Any) -> None:
 )
 @flag("--json as_json", "Write the figures as JSON, in place of the page.", is_flag=True)
 @flag("--seed", "The random seed of the bootstraps.", type=click.IntRange(0), default=0)
-@options.together(options.reading, options.model)
+@options.together(options.reading, options.model, options.calendar)
 def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any) -> None:
     """Write curves, tests and a backtest of FILE as one HTML page."""
     from voltrack.kernels.numeric.numba_internals import on_first_compilation

@@ -138,6 +138,20 @@ model = together(
     ),
 )
 
+calendar = together(
+    flag(
+        "--events",
+        "A file of scheduled events, with the columns symbol, date or ts, kind and value.",
+        type=EXISTING_FILE,
+    ),
+    flag(
+        "--calendar",
+        "Take holidays and early closes from this exchange, such as XNYS. Repeat for more.",
+        multiple=True,
+        metavar="[PATTERN=]CODE",
+    ),
+)
+
 capacity = together(
     flag(
         "--threads", "Threads that share a batch's symbols.", type=click.IntRange(1, 64), default=2

@@ -77,9 +77,8 @@ log = logging.getLogger("voltrack")
     type=click.IntRange(2**18, 2**30),
     default=5 * 2**20,
 )
-@options.together(
-    options.cluster, options.showing, options.decoding, options.model, options.capacity
-)
+@options.together(options.cluster, options.showing, options.decoding)
+@options.together(options.model, options.calendar, options.capacity)
 def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **flags: Any) -> None:
     """Consume ticks from Kafka, and serve forecasts and parameter curves."""
     stop = live.stop_on_signals()

@@ -78,7 +78,7 @@ def _refuse_history_flags() -> None:
     Environment variables are allowed, because another command may need them.
     """
     context = click.get_current_context()
-    add_history_flags = options.together(options.reading, options.model)
+    add_history_flags = options.together(options.reading, options.model, options.calendar)
     for option in add_history_flags(click.Command("")).params:
         source = context.get_parameter_source(option.name or "")
         if source == ParameterSource.COMMANDLINE and option.name != "symbol":
@@ -116,7 +116,8 @@ def _source(file: str, symbols: tuple[str, ...], flags: wiring.Flags) -> "Source
     "The number of replicas, if the state topic is created. [default: the input's]",
     type=click.IntRange(1, 32_767),
 )
-@options.together(options.partitioner, _group, options.reading, options.model, options.capacity)
+@options.together(options.partitioner, _group, options.reading, options.model)
+@options.together(options.calendar, options.capacity)
 def load(file: str, symbols: tuple[str, ...], **flags: Any) -> None:
     """Replace the stored state of the symbols in FILE, a backup or a history file.
 

@@ -13,6 +13,7 @@ from voltrack.io.files.options import FileFormat
 
 if TYPE_CHECKING:
     from voltrack.engine.settings import ModelSettings
+    from voltrack.io.events.source import CalendarSource
     from voltrack.io.files.reader import FileContents
     from voltrack.service.kafka.python.connection import Connection
 
@@ -58,12 +59,20 @@ def read(path: str, flags: Flags, tell: Callable[[str], object] = say) -> "FileC
     return contents
 
 
-def model(flags: Flags) -> "ModelSettings":
+def calendar_source(flags: Flags) -> "CalendarSource":
+    from voltrack.io.events.source import CalendarSource
+
+    return filled(CalendarSource, flags | {"exchanges": flags.get("calendar", ())})
+
+
+def model(flags: Flags, warn: Callable[[str], object] = say) -> "ModelSettings":
+    """The settings, with the calendar as it is now. `warn` gets the remarks on its file."""
     from voltrack.engine.settings import ModelSettings
     from voltrack.kernels.limits import SECOND
 
     lengths = {name: round((flags[name] or 0) * SECOND) for name in ("bar", "grace")}
-    return filled(ModelSettings, flags | lengths)
+    calendar = calendar_source(flags).read(warn)
+    return filled(ModelSettings, flags | lengths | {"calendar": calendar})
 
 
 def model_for_file(flags: Flags) -> "ModelSettings":

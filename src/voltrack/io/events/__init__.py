@@ -1,0 +1,1 @@
+"""Reading a calendar: a file of scheduled events, and the holidays of exchanges."""
