@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from studies.accuracy import closes, contributions, data, intraday, ranges
+from studies.accuracy.moments import table as moments
 
 
 def _arch() -> None:
@@ -23,8 +24,9 @@ WITH_DATA: dict[str, Callable[[Path], None]] = {
     "closes": lambda folder: closes.show("Closes alone", data.folder_of(folder / "series")),
     "intraday": lambda folder: intraday.show(data.markets(folder)),
     "ranges": lambda folder: ranges.show("Daily ranges", data.folder_of(folder / "ohlc")),
+    "moments": lambda folder: moments.show(data.markets(folder), data.folder_of(folder / "ohlc")),
     "contributions": lambda folder: contributions.show(
-        data.folder_of(folder / "series"), data.markets(folder)
+        data.folder_of(folder / "series"), data.markets(folder), data.folder_of(folder / "ohlc")
     ),
 }
 

@@ -57,11 +57,13 @@ def _days(market: Market, switch: Switch | None) -> Floats:
     return intraday.day_forecasts(market, after["daily_variance"])
 
 
-def show(series: list[Series], markets: list[Market]) -> None:
+def show(series: list[Series], markets: list[Market], dailies: list[Series]) -> None:
     closes = {one.name: one.closes_only() for one in series}
+    days = {one.name: one.closes_only() for one in dailies}
     bars = {market.bars.name: market for market in markets}
     for title, rows in {
         "The mix": _rows(switches.MIXTURE, closes, tracking.forecasts, _compare_returns),
+        "Daily closes": _rows(switches.CALENDAR, days, tracking.forecasts, _compare_returns),
         "The next bar": _rows(switches.BAR, bars, _bars, intraday.compare_bars),
         "The next day": _rows(switches.DAY, bars, _days, intraday.compare_days),
     }.items():

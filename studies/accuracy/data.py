@@ -43,6 +43,14 @@ class Market(NamedTuple):
         """The position of each day's last return."""
         return np.cumsum(np.bincount(self.days)) - 1
 
+    def last_days(self, count: int) -> Self:
+        """The last `count` days, or all days if there are fewer. They are numbered from 0."""
+        first_day = max(int(self.days[-1]) + 1 - count, 0)
+        kept = slice(self.days.searchsorted(first_day), None)
+        bars = self.bars
+        part = Series(bars.name, bars.returns[kept], bars.times[kept], bars.ranges[kept])
+        return self._replace(bars=part, days=self.days[kept] - first_day)
+
 
 def from_prices(name: str, times: Ints, closes: Floats, *open_high_low: Floats) -> Series:
     series = Series(name, np.diff(np.log(closes)), times[1:])

@@ -44,6 +44,9 @@ def _without_day_features(*features: int) -> Switch:
     return switch
 
 
+# While the weekdays' means are unknown, their factors stay at 1.
+_WITHOUT_WEEKDAYS = _holding("daily", "calendar", "week", mean=np.nan)
+
 MIXTURE = {f"`{name}`": _without_members(name) for name in NAMES} | {
     "both `absolute` members": _without_members("absolute_long", "absolute_short"),
     "all but the papers' three": _without_members(*set(NAMES) - _PAPERS),
@@ -51,6 +54,11 @@ MIXTURE = {f"`{name}`": _without_members(name) for name in NAMES} | {
     "all handling of shocks": _holding(ceiling=1e100),
     # A shock is then never the first in a while, so it is only clipped.
     "setting a lone shock aside": _holding("shocks", count=1, last_tick=MAX_TIME),
+}
+CALENDAR = {
+    "the days of the week": _WITHOUT_WEEKDAYS,
+    # No state turns off missed time alone: its rates have a floor, and long halts use no rate.
+    "the days of the week, and missed time": _holding("clock", use_gaps=0),
 }
 BAR = {
     "time of day, and the correction": _holding("clock", use_slots=0),
@@ -61,7 +69,7 @@ BAR = {
     "summer time": _holding(
         "clock", "summer", next_change=MAX_TIME, test_end=NO_TIME, regularity=0
     ),
-    "gaps": _holding("clock", use_gaps=0),
+    "gaps, and missed time": _holding("clock", use_gaps=0),
 }
 DAY = {
     "the last few hours": _without_day_features(1),
@@ -69,4 +77,5 @@ DAY = {
     "recent falls": _without_day_features(4),
     "learning their weights": _holding("daily", "regression", covariance=0.0),
     "removing the bid-ask bounce": _holding("daily", autocorrelation=0.0),
+    "the days of the week": _WITHOUT_WEEKDAYS,
 }

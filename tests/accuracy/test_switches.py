@@ -61,3 +61,29 @@ def test_a_lone_shock_that_is_not_set_aside_lasts():
     series = data.Series("x", returns, np.full(530, NO_TIME))
     clipped = tracking.forecasts(series, switches.MIXTURE["setting a lone shock aside"])
     assert clipped[520] > 1.5 * tracking.forecasts(series)[520]
+
+
+def test_without_the_days_of_the_week_a_quiet_weekend_gets_no_factor():
+    dates = np.arange("2024-01-01", "2025-01-01", dtype="datetime64[D]")
+    returns = np.random.default_rng(0).standard_normal(len(dates))
+    returns[~np.is_busday(dates)] /= 2
+    series = data.Series("x", returns, dates.astype("datetime64[us]").astype(np.int64))
+
+    def factors(state):
+        return state["daily"]["calendar"]["week"]["factor"].copy()
+
+    assert seen(series, lambda _: None, factors)[-1].min() < 0.6
+    assert (seen(series, switches.CALENDAR["the days of the week"], factors) == 1).all()
+
+
+def test_without_missed_time_a_holiday_adds_no_variance():
+    returns = np.random.default_rng(0).standard_normal(300)
+    dates = np.busday_offset("2024-01-01", np.arange(303))
+
+    def last_forecast(last_date, switch):
+        times = np.append(dates[:299], last_date).astype("datetime64[us]").astype(np.int64)
+        return tracking.forecasts(data.Series("x", returns, times), switch)[-1]
+
+    switch = switches.CALENDAR["the days of the week, and missed time"]
+    assert last_forecast(dates[302], None) > 2 * last_forecast(dates[299], None)
+    assert last_forecast(dates[302], switch) == last_forecast(dates[299], switch)
