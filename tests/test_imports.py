@@ -28,8 +28,8 @@ LEVELS = {
     "voltrack.service": [
         {"consumer", "state", "replay", "standalone"},
         {"checkpoint", "http"},
-        {"health", "provisioning"},
-        {"engines", "logs", "settings"},
+        {"health", "live_calendar", "provisioning"},
+        {"engines", "file_watcher", "logs", "settings"},
         {"kafka"},
         {"__init__"},
     ],

@@ -27,13 +27,16 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     from voltrack.service.engines import Engines
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
+    from voltrack.service.live_calendar import LiveCalendar
 
     logs.set_up(flags["log_format"] == "json")
     ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None
     stop = live.stop_on_signals()
-    model = wiring.model(flags)
+    model = live.model(flags)
     engines = Engines(model, flags["max_symbols"])
     status = Status()
+    watcher = live.calendar_watcher(flags, status)
+    calendar = LiveCalendar(watcher, engines)
     rounds: Iterator[Sequence[TickBatch]]
     if ticks:
         settings = [model]
@@ -53,7 +56,7 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
         truths = dict.fromkeys(market.SYMBOLS, daily.truth)
         truths |= dict.fromkeys(sessions.SYMBOLS, intraday.truth)
         page_data = PageData(engines, None if model.bar else truths, sessions.SYMBOLS[0])
-    with live.shown(engines, status, page_data, flags) as url:
+    with watcher.running(), live.shown(engines, status, page_data, flags) as url:
         click.echo(
             f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
         )
@@ -62,4 +65,4 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
                 f"For a market with sessions, where the day's volatility is not the tick's, open "
                 f"{url}/#symbol={sessions.SYMBOLS[0]}"
             )
-        standalone.run(settings, rounds, engines, status, page_data, stop)
+        standalone.run(settings, rounds, engines, status, page_data, stop, calendar)

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import signal
 import threading
 from collections.abc import Iterator
@@ -12,12 +13,16 @@ from voltrack.cli.options import flag
 from voltrack.cli.values import Positive
 
 if TYPE_CHECKING:
+    from voltrack.engine.calendar import Calendar
+    from voltrack.engine.settings import ModelSettings
     from voltrack.service.engines import Engines
+    from voltrack.service.file_watcher import FileWatcher
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
 
 log = logging.getLogger("voltrack")
 
+_EXCHANGE_SECONDS = 86_400.0  # between reads of the exchanges' calendars, which would run out
 SIMULATED_RATE = 20.0
 rate = flag(
     "--rate",
@@ -38,6 +43,21 @@ def stop_on_signals() -> threading.Event:
     signal.signal(signal.SIGINT, handle)
     signal.signal(signal.SIGTERM, handle)
     return stop
+
+
+def model(flags: wiring.Flags) -> "ModelSettings":
+    """The settings without the calendar, which a loop takes from its `calendar_watcher`."""
+    return wiring.model(flags | {"events": None, "calendar": ()})
+
+
+def calendar_watcher(flags: wiring.Flags, status: "Status") -> "FileWatcher[Calendar]":
+    """Read the calendar. Raises InputError if it cannot be used."""
+    from voltrack.service.file_watcher import FileWatcher
+
+    paths = [str(flags["events"])] if flags["events"] else []
+    period = _EXCHANGE_SECONDS if flags["calendar"] else math.inf
+    read = wiring.calendar_source(flags).read
+    return FileWatcher("calendar", paths, read, status.count_calendar_failure, period)
 
 
 @contextlib.contextmanager

@@ -89,27 +89,30 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
     from voltrack.service.kafka.errors import Unavailable, patiently
+    from voltrack.service.live_calendar import LiveCalendar
     from voltrack.service.settings import ServiceSettings
 
     secrets = [*wiring.passwords(flags).values(), *schemas.secrets(flags)]
     logs.set_up(flags["log_format"] == "json", filter(None, secrets))
     topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
     settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
-    engines = Engines(wiring.model(flags), flags["max_symbols"])
+    engines = Engines(live.model(flags), flags["max_symbols"])
     status = Status(stall_timeout)
+    watcher = live.calendar_watcher(flags, status)
+    calendar = LiveCalendar(watcher, engines)
     decoder = schemas.decoder(flags)
     connection = wiring.connection(flags)
 
     def connect() -> ConsumerLoop:
         try:
-            return ConsumerLoop(connection, settings, decoder, engines, status)
+            return ConsumerLoop(connection, settings, decoder, engines, status, calendar)
         except Unavailable as error:
             status.set_not_ready(f"waiting: {error}")
             raise
 
     try:
         loop = None if wait else patiently(connect, None, stop)
-        with live.shown(engines, status, PageData(engines), flags) as url:
+        with watcher.running(), live.shown(engines, status, PageData(engines), flags) as url:
             log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
             if loop is None:
                 loop = patiently(connect, wait, stop)

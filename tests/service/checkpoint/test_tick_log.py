@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from harness.cluster import body
+from voltrack.engine import storage
+from voltrack.engine.calendar import Calendar, Event
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.service.checkpoint import tick_log
@@ -19,7 +21,9 @@ def new_state(**settings):
 
 
 def bodies(state):
-    return {symbol: body(state.engine.dump(symbol, {})) for symbol in state.engine.symbols()}
+    """Each symbol's state, and its coming events."""
+    dumps = {symbol: state.engine.dump(symbol, {}) for symbol in state.engine.symbols()}
+    return {s: (body(data), storage.unpack(data).header.get("events")) for s, data in dumps.items()}
 
 
 def restored(topic, **settings):
@@ -54,6 +58,15 @@ class Market:
         prices = np.exp(random.normal(0, 0.01, size)) * random.choice([1, 1, 1, 1, 1, -1], size)
         return TickBatch.of(names, random.integers(0, len(names), size), times, prices, True)
 
+    def edited(self, calendar):
+        """Without some events, and with a new one that is about to act, or has just been missed."""
+        random = self.random
+        kept = [event for event in calendar.events if random.random() < 0.8]
+        kind, value = [("news", None), ("dividend", 0.01), ("split", 1.1)][random.integers(3)]
+        time = self.now + int(random.integers(-5, 60)) * 10**6
+        symbol = str(random.choice(list("ABCDEF*")))
+        return Calendar([*kept, Event.of(symbol, time, False, kind, value)])
+
 
 @pytest.mark.parametrize("seed", range(12))
 def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch):
@@ -67,9 +80,15 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
     settings = {"bar": seed % 2 * 3 * 10**6}
     state = new_state(**settings)
     recoveries = 0
+    calendar = Calendar()
+    edit_chance = 0.1 if seed % 3 else 0.0
 
     def live():
+        nonlocal calendar
         for _ in range(random.integers(0, 5)):
+            if random.random() < edit_chance:
+                calendar = market.edited(calendar)
+                state.set_calendar(calendar)
             names = list(random.permutation(list("ABCDEF")))[: random.integers(1, 4)]
             state.learn(market.ticks([*map(str, names)], random.integers(1, 12)), False, list)
         if random.random() < 0.1:
@@ -96,12 +115,54 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
             later = settings | {
                 "grace": int(random.choice([0, 2 * 10**6])),
                 "ranges": random.random() < 0.5,
+                "calendar": market.edited(calendar),  # which the recovery must not use
             }
             successor = restored(topic, **later)
             assert bodies(successor) == saved
             recoveries += any(isinstance(name, int) for name in topic)
-            state = successor if random.random() < 0.15 else state
+            if random.random() < 0.15:
+                state = successor
+                state.set_calendar(calendar)
     assert recoveries > 30
+
+
+def test_an_edit_saves_and_publishes_only_the_symbols_that_it_changes():
+    market = Market(0)
+    state = new_state()
+    state.learn(market.ticks(["A", "B"], 40), False, list)
+    state.learn(TickBatch.of(["one price"], 0, market.now, [1.0], True), False, list)
+    state.mark_saved(state.take_delta())
+
+    names = ("A", "one price", "unknown")
+    state.set_calendar(Calendar(Event.of(name, market.now + 10**9, False, "x") for name in names))
+    delta = state.take_delta()
+    assert delta.snapshot_symbols == ["A", "one price"]
+    assert delta.unsaved.learned == {"A"}
+
+
+def test_a_symbol_whose_time_goes_back_gets_a_snapshot_with_its_earlier_events():
+    start = 1_700_000_000 * 10**6
+    times = start + 60 * 10**6 * np.arange(30)
+    prices = np.exp(np.random.default_rng(0).normal(0, 0.01, 30))
+    wrong_time = start + 20 * 86_400 * 10**6
+    topic = {}
+    state = new_state()
+    state.set_calendar(Calendar([Event.of("A", int(times[25]) + 1, False, "dividend", 0.1)]))
+    for when, values in (
+        (times[:10], prices[:10]),
+        (wrong_time, [1.0]),
+        (times[10:20], prices[10:20]),
+        (times[20:], prices[20:]),
+    ):
+        state.learn(TickBatch.of(["A"], 0, when, values, True), False, list)
+        if state.engine.time_of("A") == wrong_time:
+            state.skip_to(1)  # for a snapshot, which lacks the dividend
+            assert bodies(state)["A"][1] is None
+        commit(topic, (delta := state.take_delta()).records())
+        state.mark_saved(delta)
+    assert state.engine.time_of("A") == times[-1]
+    assert bodies(state)["A"][1] is not None
+    assert bodies(restored(topic)) == bodies(state)
 
 
 def test_snapshots_are_seldom_and_spread_out_and_the_log_is_bounded():

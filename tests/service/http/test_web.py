@@ -10,6 +10,7 @@ from harness import needs
 from harness.process import Metrics, fetch, wait_for
 from tests.support import markets
 from voltrack import VolatilityTracker, offline
+from voltrack.engine.calendar import Calendar, Event
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
@@ -82,6 +83,7 @@ def test_the_manual_counts_a_symbols_series():
     engines = engines_of(A=2500)
     later = TIMES[-1] + TIMES - TIMES[0] + 60_000_000
     engines.all()[0].learn(TickBatch.of(["A"], 0, later, 3 * RETURNS, False))
+    engines.all()[0].set_calendar(Calendar([Event.of("A", int(later[-1]) + 10**9, False, "news")]))
     headline, full = (
         sum("symbol" in sample.labels for sample in scrape(engines, headline=only).samples)
         for only in (True, False)

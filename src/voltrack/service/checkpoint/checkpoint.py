@@ -70,7 +70,7 @@ class Checkpoint:
         for state in states:
             self._deltas[state] = state.take_delta(spare_bytes, instance_symbols)
 
-        # Step 2. Read the latest forecast of each symbol that has learned a return.
+        # Step 2. Read the latest forecast of each symbol whose forecast may have changed.
         for state, delta in self._deltas.items():
             self._forecasts[state] = self._latest_forecasts(state.engine, delta.unsaved.learned)
         self.taken_at = time.monotonic()

@@ -22,7 +22,7 @@ class Unsaved:
     ticks: UnsavedTicks = dataclasses.field(default_factory=UnsavedTicks)
     # The symbols that need a snapshot. A symbol that is here and not in the engine was deleted.
     dirty: set[str] = dataclasses.field(default_factory=set)
-    # The symbols that have learned a return, and so have a new forecast.
+    # The symbols that have a new forecast, because they learned a return or got other events.
     learned: set[str] = dataclasses.field(default_factory=set)
     # Forecasts and dead letters that are queued for the next checkpoint.
     outbox: list[Message] = dataclasses.field(default_factory=list)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voltrack.engine.calendar import Calendar
 from voltrack.engine.engine import Admit, Engine, Outcome
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
@@ -128,6 +129,7 @@ class PartitionState:
 
         seen_counts = zip(seen, counts[counts > 0].tolist(), strict=True)
         self._mark_dirty(self._log.count_ticks(seen_counts))
+        self._mark_dirty(self.engine.rescheduled(ticks, outcome))
         # A dirty symbol's snapshot will include its ticks, so those ticks are not kept for the log.
         # That bounds the memory that unsaved ticks use.
         self._keep_for_log(ticks, set(seen) - self._unsaved.dirty)
@@ -140,6 +142,19 @@ class PartitionState:
             is_kept = np.array([symbol in symbols for symbol in ticks.symbols])
             ticks = ticks[is_kept[ticks.codes]]
         self._unsaved.ticks.add(ticks, symbols)
+
+    def set_calendar(self, calendar: Calendar) -> None:
+        """Learn later ticks under this calendar. In a restore, call this after `recover`.
+
+        A recovery uses the events in a symbol's snapshot. So a symbol whose events change becomes
+        dirty, and none of its later ticks is logged behind its old snapshot.
+        """
+        changed = self.engine.set_calendar(calendar)
+        if not changed:
+            return
+        self._mark_dirty(changed)
+        has_forecast = self.engine.read(changed).summaries["ticks"] > 0
+        self._unsaved.learned.update(itertools.compress(changed, has_forecast.tolist()))
 
     def queue(self, messages: list[Message]) -> None:
         """Queue forecasts or dead letters, which the next checkpoint publishes."""

@@ -40,7 +40,11 @@ def restore(
     model: ModelSettings,
     settings: ServiceSettings,
 ) -> list[Restored]:
-    """Restore these input partitions. A partition with no stored state gets no offset."""
+    """Restore these input partitions. A partition with no stored state gets no offset.
+
+    Each symbol has the events that its snapshot holds. The calendar may change while a restore
+    runs, so the loop's thread sets the calendar later, when it takes the partition over.
+    """
     loaders = {p: _Loader(PartitionState(p, model), settings) for p in partitions}
     usual = {p: usual_state_partition(p, state_topic_size) for p in partitions}
 

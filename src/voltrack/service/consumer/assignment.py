@@ -14,6 +14,7 @@ from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.interface import GroupMember, TransactionWriter
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
+from voltrack.service.live_calendar import LiveCalendar
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +33,14 @@ class Assignment:
         positions: Positions,
         engines: Engines,
         status: Status,
+        calendar: LiveCalendar,
     ) -> None:
         self._topics = topics
         self._store = store
         self._positions = positions
         self._engines = engines
         self._status = status
+        self._calendar = calendar
         # The monitor's thread reads this dictionary, so it is replaced and never edited.
         self.owned: dict[Partition, PartitionState] = {}
         self._restore: RestoreThread | None = None
@@ -79,6 +82,7 @@ class Assignment:
                 raise Unavailable(f"topic {partition.topic!r} does not exist")
             committed = consumer.committed(partition)
             self._positions.find_start(state, topics[partition.topic], committed)
+            state.set_calendar(self._calendar.in_force)
             self._engines.add(partition, state.engine)
             self.owned = self.owned | {partition: state}
             restore.give_up([partition])  # so that a second try does not take it again

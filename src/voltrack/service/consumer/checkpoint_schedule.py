@@ -39,6 +39,7 @@ class CheckpointSchedule:
         self._status = status
         self._interval = interval
         self._next_due = 0.0
+        self._is_urgent = False
         self._was_full = False  # whether the last checkpoint was forced by its size
 
     def _is_full(self) -> bool:
@@ -57,17 +58,22 @@ class CheckpointSchedule:
         elif checkpointer.is_overdue():
             self._progress.note_checkpoint("its checkpoint has not ended", is_overdue=True)
 
+    def start_soon(self) -> None:
+        """Have the next checkpoint start as soon as it can, and not after the usual interval."""
+        self._is_urgent = True
+
     def start_if_due(self, consumer: GroupMember) -> None:
         owned = self._assignment.owned
         generation = consumer.generation()
         if self._checkpointer.is_busy or generation is None:
             return
         self._was_full = self._is_full()
-        is_time = time.monotonic() >= self._next_due
+        is_time = self._is_urgent or time.monotonic() >= self._next_due
         if not (self._was_full or is_time or self._is_near_copy_limit(consumer)):
             return
         if not owned and consumer.assignment():  # all the partitions are still being restored
             return
+        self._is_urgent = False
         with self._handling_failure():
             self._start(owned.keys(), generation)
             if not self._checkpointer.is_busy:  # there was nothing to save

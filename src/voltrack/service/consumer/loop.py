@@ -31,6 +31,7 @@ from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
+from voltrack.service.live_calendar import LiveCalendar
 from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -52,18 +53,20 @@ class ConsumerLoop:
         decoder: Decoder,
         engines: Engines,
         status: Status,
+        calendar: LiveCalendar,
     ) -> None:
         """Check the cluster and its topics. Nothing is consumed until `run`."""
         self._connection = connection
         self._settings = settings
         self._status = status
+        self._calendar = calendar
         topics = Topics(connection)
         producer = producer_for(connection, settings)
         self._topics = topics
         self._producer = producer
         store = StateStore(topics, engines.settings, settings)
         self._positions = Positions(topics, settings, status)
-        self._assignment = Assignment(topics, store, self._positions, engines, status)
+        self._assignment = Assignment(topics, store, self._positions, engines, status, calendar)
         try:
             provisioning.provision(topics, settings, provisioning.find_inputs(topics, settings))
             outputs = Outputs(topics, settings, producer.max_record)
@@ -121,6 +124,7 @@ class ConsumerLoop:
         if time.monotonic() >= self._next_garbage_collection:
             memory.collect()
             self._next_garbage_collection = time.monotonic() + _GARBAGE_SECONDS
+        self._follow_calendar()
         consumer = self._consumer or self._join_group()
         self._consumer = consumer
         self._consume(consumer)
@@ -133,6 +137,14 @@ class ConsumerLoop:
                 self._assignment.take_over(consumer, self._producer)
         finally:
             self._schedule.start_if_due(consumer)
+
+    def _follow_calendar(self) -> None:
+        if not self._calendar.update():
+            return
+        for state in self._owned.values():
+            state.set_calendar(self._calendar.in_force)
+        # After a crash, unsaved ticks would be read again and learned under the new calendar.
+        self._schedule.start_soon()
 
     def _join_group(self) -> GroupMember:
         settings = self._settings

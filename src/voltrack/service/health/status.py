@@ -21,8 +21,9 @@ _REASONS = (*decoder.REASONS, *sampling.REASONS.values())
 class Status:
     """The service's counters and health. Anybody may read a field, but only these methods set one.
 
-    The loop's thread calls the methods, and a checkpoint's thread also calls `beat`. Other threads
-    read without a lock. That is safe because no dictionary here gains or loses a key in place.
+    The loop's thread calls the methods, and a checkpoint's thread also calls `beat`. Only the
+    calendar's watcher calls `count_calendar_failure`. Other threads read without a lock. That is
+    safe because no dictionary here gains or loses a key in place.
     """
 
     def __init__(self, stall_timeout: float = 60.0) -> None:
@@ -42,6 +43,7 @@ class Status:
         self.rebalances = {"assigned": 0, "revoked": 0, "lost": 0}
         self.gaps = 0
         self.expired = 0
+        self.calendar_failures = 0
 
         self.checkpoints = 0
         self.checkpoint_failures = 0
@@ -107,6 +109,9 @@ class Status:
 
     def count_expired(self, symbols: int) -> None:
         self.expired += symbols
+
+    def count_calendar_failure(self) -> None:
+        self.calendar_failures += 1
 
     # Checkpoints
 

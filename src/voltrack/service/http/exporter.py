@@ -84,6 +84,7 @@ class Exporter(Collector):
             ("ignored_total", "Control messages, and ticks that say nothing new.", status.ignored),
             ("refits_total", "Refits of a member.", refits),
             ("refit_failures_total", "Refits that kept the last parameters.", failures),
+            ("calendar_failures_total", "Failed reads of the calendar.", status.calendar_failures),
             ("tick_age_seconds", "Age of the last return.", time.time() - status.newest_tick),
         ):
             yield _family(name, text, [({}, value)])
