@@ -7,16 +7,18 @@ import logging
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from voltrack import arguments, durations
+from voltrack.batch.mismatches import mismatches
 from voltrack.batch.track import columns, outcomes
 from voltrack.engine.settings import ModelSettings
 from voltrack.errors import DataWarning, InputError
 from voltrack.figures import writer
+from voltrack.io.events.source import read_calendar
 from voltrack.io.files import reader
 from voltrack.io.files.containers import frames
 from voltrack.io.files.options import FileFormat
@@ -47,6 +49,21 @@ def _microseconds(name: str, value: Duration | None, may_be_zero: bool = False) 
         return 0 if value is None else round(durations.seconds(value, may_be_zero) * SECOND)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _exchanges(calendar: Any) -> list[str]:
+    """The argument `calendar`, as the values of the flag --calendar."""
+    if calendar is None:
+        return []
+    if isinstance(calendar, Mapping):
+        return [f"{pattern}={code}" for pattern, code in calendar.items()]
+    codes = list(calendar) if isinstance(calendar, list | tuple) else [calendar]
+    if not all(isinstance(code, str) for code in codes):
+        raise InputError(
+            "calendar must be a code such as 'XNYS', a list of codes, or a dict of patterns and "
+            f"codes, not {calendar!r}"
+        )
+    return codes
 
 
 def _read(data: Any, options: FileFormat) -> reader.FileContents:
@@ -99,6 +116,8 @@ def track(
     threads: int = 1,
     max_symbols: int = 100_000,
     curves: bool = False,
+    events: Any = None,
+    calendar: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> Any:
     """A row of forecasts for each return, as the command `voltrack track` writes them.
 
@@ -114,6 +133,10 @@ def track(
 
     `curves=True` adds the parameters of the members `adaptive`, `recursive`, `kernel` and
     `two_step` with their standard errors, such as `adaptive_omega` and `adaptive_omega_std_error`.
+
+    `events` is a path or a table of scheduled events, with the columns `symbol`, `date` or `ts`,
+    `kind` and `value`. `calendar` adds an exchange's holidays. It is a code such as "XNYS", a list
+    of codes, or a dict such as `{"*.L": "XLON"}`, which maps patterns of symbols to codes.
 
     Examples
     --------
@@ -159,12 +182,18 @@ def track(
         curves=arguments.flag("curves", curves),
         grace=wait if length else 0,  # with no bars it would only hold back the last rows
     )
-    ticks, description, said = _read(data, options)
-    log.info("read %s", description)
+    contents = _read(data, options)
+    ticks = contents.ticks
+    log.info("read %s", contents.description)
     if len(ticks.symbols) > arguments.whole("max_symbols", max_symbols, 1):
         raise InputError(f"data holds {len(ticks.symbols)} symbols, more than max_symbols")
-    said = list(said)
+    said = list(contents.warnings)
     try:
+        scheduled = read_calendar(
+            events, _exchanges(calendar), options.timezone, options.date_order, said.append
+        )
+        said += mismatches(scheduled, contents)
+        settings = dataclasses.replace(settings, calendar=scheduled)
         result = pl.concat(
             writer.to_frame(outcome.times, ticks.symbols, codes, columns(outcome, settings.curves))
             for codes, outcome in outcomes(ticks, settings, said.append, lambda _: None)

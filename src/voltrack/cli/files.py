@@ -67,8 +67,9 @@ def track(file: str, **flags: Any) -> None:
         history = HistorySettings(flags["step"], parse_labels(flags["label"]), headline)
     else:
         _refuse_if_given("step", "label", "export_series")
-    ticks = wiring.read(file, flags).ticks
-    settings = wiring.model_for_file(flags)
+    contents = wiring.read(file, flags)
+    ticks = contents.ticks
+    settings = wiring.model_for_file(flags, contents)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
         wiring.progress("tracking", "ticks", len(ticks)) as on_ticks,
@@ -104,11 +105,12 @@ def report(file: str, output: str | None, as_json: bool, seed: int, **flags: Any
     if output and file != "-" and Path(output).resolve() == Path(file).resolve():
         raise InputError(f"the report would overwrite its input, {file}")
     contents = wiring.read(file, flags)
+    settings = wiring.model_for_file(flags, contents)
     with (
         on_first_compilation(lambda: wiring.say(wiring.COMPILING)),
         wiring.progress("analysing", "steps", STEPS * len(contents.ticks.symbols)) as on_steps,
     ):
-        findings = analyse(contents, wiring.model_for_file(flags), seed, wiring.say, on_steps)
+        findings = analyse(contents, settings, seed, wiring.say, on_steps)
     content = to_json(findings) if as_json else render(findings).encode()
     if output is None:
         write_out([content])

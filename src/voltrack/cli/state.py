@@ -102,9 +102,11 @@ def _source(file: str, symbols: tuple[str, ...], flags: wiring.Flags) -> "Source
                 return sources.from_backup(Path(file), chosen)
         except OSError as error:
             raise InputError(f"cannot read {file}: {error.strerror}") from None
-        ticks = wiring.read(file, flags).ticks
+        contents = wiring.read(file, flags)
+        ticks = contents.ticks
+        settings = wiring.model_for_history(flags, contents)
         with wiring.progress("tracking", "ticks", len(ticks)) as on_ticks:
-            return sources.from_history(ticks, symbols, wiring.model(flags), wiring.say, on_ticks)
+            return sources.from_history(ticks, symbols, settings, wiring.say, on_ticks)
 
 
 @state.command()

@@ -75,12 +75,22 @@ def model(flags: Flags, warn: Callable[[str], object] = say) -> "ModelSettings":
     return filled(ModelSettings, flags | lengths | {"calendar": calendar})
 
 
-def model_for_file(flags: Flags) -> "ModelSettings":
+def model_for_history(flags: Flags, contents: "FileContents") -> "ModelSettings":
+    """The settings for a file's ticks. Warns of the events that do not fit those ticks."""
+    from voltrack.batch.mismatches import mismatches
+
+    settings = model(flags)
+    for line in mismatches(settings.calendar, contents):
+        say(line)
+    return settings
+
+
+def model_for_file(flags: Flags, contents: "FileContents") -> "ModelSettings":
     """The settings for a file, which has a grace period only if it has bars.
 
     A file is read in order, so without bars a grace period would only hold back its last ticks.
     """
-    return model(flags if flags["bar"] else flags | {"grace": None})
+    return model_for_history(flags if flags["bar"] else flags | {"grace": None}, contents)
 
 
 def secret(flags: Flags, name: str) -> str | None:

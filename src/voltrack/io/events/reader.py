@@ -1,28 +1,87 @@
-"""A file of events as a list of events."""
+"""A file or a frame of events as a list of events. One bad row refuses them all."""
 
-import csv
-from collections.abc import Callable
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
 
 from voltrack.engine.calendar import Event
 from voltrack.errors import InputError
+from voltrack.io.events import cells, columns
+from voltrack.io.events.columns import Rows, Warn
+from voltrack.io.files.cells.numbers import tidy
+
+_WITH_VALUE = ("split", "dividend", "closed")
 
 
-def read_file(
-    path: str, timezone: str | None, date_order: str | None, warn: Callable[[str], object]
-) -> list[Event]:
+def _words(column: pl.Series) -> list[str]:
+    """Tidy the cells, but keep those that look like a missing value: NA is a ticker."""
+    return tidy(column).fill_null(column).fill_null("").to_list()
+
+
+def _events(rows: Rows, zone: str | None, date_order: str | None, warn: Warn) -> list[Event]:
+    table = rows.cells
+    if table.is_empty():
+        return []
+    kinds = np.array([kind.casefold() for kind in _words(table["kind"])], object)
+    written = tidy(table["value"])
+    has_value = written.is_not_null().to_numpy()
+    lasts_hours = has_value & (kinds == "closed")
+    times, are_dates = cells.times(table, lasts_hours, zone, date_order, warn)
+    is_unused = has_value & (~np.isin(kinds, _WITH_VALUE) | (lasts_hours & are_dates))
+    if is_unused.any():
+        row = int(is_unused.argmax())
+        warn(
+            f"ignored values such as that of {kinds[row]!r} on line {table['line'][row]}: only "
+            "'split', 'dividend', and 'closed' at a time have a value"
+        )
+    used = written.set(pl.Series(is_unused), None)
+    values = cells.values(table, used, kinds == "split", rows.separator)
+    parts = (_words(table["symbol"]), times.tolist(), are_dates.tolist(), kinds, values.tolist())
     events = []
-    try:
-        with open(path, encoding="utf-8-sig", newline="") as text:
-            rows = csv.DictReader(text)
-            if not {"symbol", "kind"} <= set(rows.fieldnames or ()):
-                raise InputError("it needs the columns symbol, date or ts, and kind")
-            for row in rows:
-                when = row.get("ts") or row.get("date")
-                try:
-                    value = float(row["value"]) if row.get("value") else None
-                    events.append(Event.at(row["symbol"], when, row["kind"], value))
-                except (InputError, ValueError) as error:
-                    raise InputError(f"line {rows.line_num}: {error}") from None
-    except (InputError, OSError, UnicodeError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+    for line, symbol, time, is_date, kind, value in zip(table["line"], *parts, strict=True):
+        try:
+            events.append(
+                Event.of(symbol, time, is_date, kind, None if math.isnan(value) else value)
+            )
+        except InputError as error:
+            raise InputError(f"line {line}: {error}") from None
     return events
+
+
+def _refuse_if_cut(content: bytes, events: list[Event]) -> None:
+    """Refuse a file that ends, with no line break, in the middle of a kind of its other rows."""
+    last = events[-1].kind
+    earlier = {event.kind for event in events[:-1]}
+    if last in earlier or last in _WITH_VALUE or not content.lower().endswith(last.encode()):
+        return
+    for kind in sorted(earlier.union(_WITH_VALUE)):
+        if kind.startswith(last) and kind[len(last)].isalpha():
+            raise InputError(
+                f"it seems cut short, as it ends in {last!r} and not in {kind!r}. If it is whole, "
+                "end its last line with a line break"
+            )
+
+
+def read(source: Any, zone: str | None, date_order: str | None, warn: Warn) -> list[Event]:
+    """Read a path, or a pandas or polars table. Errors and warnings start with its name."""
+    is_path = isinstance(source, str | os.PathLike)
+    name = os.fsdecode(source) if is_path else "events"
+
+    def tell(line: str) -> None:
+        warn(f"{name}: {line}")
+
+    try:
+        if not is_path:
+            return _events(columns.of_frame(source, tell), zone, date_order, tell)
+        content = Path(name).read_bytes()
+        if events := _events(columns.of_file(content, tell), zone, date_order, tell):
+            _refuse_if_cut(content, events)
+        return events
+    except OSError as error:
+        raise InputError(f"{name}: it cannot be read: {error.strerror or error}") from None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,10 +1,15 @@
 """Where a calendar comes from."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from voltrack.engine.calendar import Calendar
+from voltrack.errors import InputError
 from voltrack.io.events import exchanges, reader
+
+MOST_EVENTS = 10_000  # for one symbol or pattern, since a symbol's snapshot holds its events
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,24 @@ class CalendarSource:
 
     def read(self, warn: Callable[[str], object]) -> Calendar:
         """Read the file as it is now. Raises InputError, which names the cause."""
-        events = exchanges.closures(self.exchanges)
-        if self.events is not None:
-            events += reader.read_file(str(self.events), self.timezone, self.date_order, warn)
-        return Calendar(events)
+        return read_calendar(self.events, self.exchanges, self.timezone, self.date_order, warn)
+
+
+def read_calendar(
+    table: Any,
+    codes: Sequence[str],
+    timezone: str | None,
+    date_order: str | None,
+    warn: Callable[[str], object],
+) -> Calendar:
+    """Join the exchanges' closures and the events in `table`, which is a path, a frame or None."""
+    events = exchanges.closures(codes, warn)
+    if table is not None:
+        events += reader.read(table, timezone, date_order, warn)
+    for name, count in Counter(event.symbol for event in set(events)).most_common(1):
+        if count > MOST_EVENTS:
+            raise InputError(
+                f"the calendar has {count:,} events for {name!r}, and the limit for one symbol or "
+                f"pattern is {MOST_EVENTS:,}"
+            )
+    return Calendar(events)
