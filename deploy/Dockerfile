@@ -16,7 +16,7 @@ ENV NUMBA_CPU_FEATURES="" \
 WORKDIR /opt/voltrack
 COPY pyproject.toml requirements.lock README.md LICENSE ./
 COPY src src
-RUN pip install --no-cache-dir --constraint requirements.lock ".[avro,confluent,excel,protobuf]" \
+RUN pip install --no-cache-dir --constraint requirements.lock ".[avro,calendars,confluent,excel,protobuf]" \
     && python -c "from voltrack.engine.engine import compile_kernels; compile_kernels()" \
     && chmod -R a+rX /opt/kernels
 

@@ -18,7 +18,7 @@ from harness.installations import PRESENT
 pytestmark = pytest.mark.xdist_group("lowest")  # so that its kernels are compiled once
 
 PROJECT = tomllib.loads((needs.ROOT / "pyproject.toml").read_text())["project"]
-EXTRAS = ("avro", "confluent", "excel", "protobuf")
+EXTRAS = ("avro", "calendars", "confluent", "excel", "protobuf")
 REQUIRED = PROJECT["dependencies"] + [
     r for e in EXTRAS for r in PROJECT["optional-dependencies"][e]
 ]

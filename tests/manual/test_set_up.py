@@ -74,6 +74,7 @@ def assert_each_missing_extra_is_named(home, folder):
         "confluent": (*serve, "--client", "confluent"),
         "msk": (*serve, "--security-protocol", "SASL_SSL", "--sasl-mechanism", "AWS_MSK_IAM"),
         "excel": ("track", "a.xlsx"),
+        "calendars": (*serve, "--calendar", "XNYS"),
     }.items():
         command = [home / "bin" / "voltrack", *arguments]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)

@@ -103,7 +103,7 @@ def values(rows: pl.DataFrame, cells: pl.Series, is_split: Mask, separator: str 
         parsed = {mark: parse_numbers(new, mark) / parse_numbers(old, mark) for mark in ".,"}
     mark = decimal_evidence(pl.concat([new, old]))
     if mark is None:
-        is_doubtful = np.abs(parsed["."] - parsed[","]) > 0.0
+        is_doubtful = np.isfinite(parsed["."] * parsed[","]) & (parsed["."] != parsed[","])
         if separator != ";":  # files with semicolons often have a point between thousands
             is_doubtful &= _has(cells, ",")
         cause = "may have a decimal mark or a thousands separator: add a decimal, as in 1.2340"

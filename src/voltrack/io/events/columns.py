@@ -134,6 +134,8 @@ def of_file(content: bytes, warn: Warn) -> Rows:
     """The rows in a file's bytes. A copy is read, as the file may change between two passes."""
     if content.strip() == b"[]":
         return _NO_ROWS
+    if b"\0" not in content:  # plain text, whose last empty lines could outnumber its rows
+        content = content.rstrip(b"\r\n") + b"\n"
     with tempfile.NamedTemporaryFile() as copy:
         copy.write(content)
         copy.flush()
