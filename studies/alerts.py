@@ -15,6 +15,7 @@ import numpy as np
 import yaml
 
 from voltrack.batch.history import samples
+from voltrack.engine.calendar import NO_CALENDAR, Calendar
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
@@ -84,9 +85,11 @@ def _overdue(engine: Engine, minutes: Ints) -> Bools:
     return np.asarray(condition)
 
 
-def _stopping(ticks: TickBatch, stops: Ints) -> Iterator[tuple[int, Engine]]:
+def _stopping(
+    ticks: TickBatch, stops: Ints, calendar: Calendar = NO_CALENDAR
+) -> Iterator[tuple[int, Engine]]:
     """Yields each stop, with an engine that has learned the ticks up to and including it."""
-    engine = Engine(ModelSettings())
+    engine = Engine(ModelSettings(calendar=calendar))
     learned = 0
     for stop in stops.tolist():
         engine.learn(ticks[learned : stop + 1])
@@ -94,9 +97,9 @@ def _stopping(ticks: TickBatch, stops: Ints) -> Iterator[tuple[int, Engine]]:
         yield stop, engine
 
 
-def evaluate(ticks: TickBatch) -> Firing:
+def evaluate(ticks: TickBatch, calendar: Calendar = NO_CALENDAR) -> Firing:
     """The rules at every minute, on one symbol's ticks that each arrive at their event time."""
-    engine = Engine(ModelSettings())
+    engine = Engine(ModelSettings(calendar=calendar))
     times = []
     variances = [[np.nan]]
     changes = [[0]]
@@ -110,7 +113,7 @@ def evaluate(ticks: TickBatch) -> Firing:
     latest = np.searchsorted(learned, minutes, "right")
     overdue = np.zeros(len(minutes), bool)
     silences = (np.diff(ticks.times) > 2 * _SLOT) & (ticks.times[:-1] >= learned[0])
-    for stop, engine in _stopping(ticks, np.flatnonzero(silences)):
+    for stop, engine in _stopping(ticks, np.flatnonzero(silences), calendar):
         silent = slice(*np.searchsorted(minutes, ticks.times[stop : stop + 2]))
         overdue[silent] = _overdue(engine, minutes[silent])
     rules = {

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Flags = dict[str, Any]
 T = TypeVar("T")
 
-COMPILING = "compiling the kernels, which takes under a minute, and only on the first run"
+COMPILING = "compiling the kernels, which takes about a minute, and only on the first run"
 _OAUTH_FLAGS = ("oauth_token_url", "oauth_scope", "oauth_extension")
 
 

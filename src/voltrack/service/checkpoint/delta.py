@@ -11,7 +11,7 @@ from voltrack.service.checkpoint.state_records import Marker, RecordName
 from voltrack.service.checkpoint.tick_log import UnsavedTicks
 from voltrack.service.kafka.types import Message
 
-SNAPSHOT_BYTES = 50_000  # about the stored size of a symbol whose buffer is full
+SNAPSHOT_BYTES = 58_000  # about the stored size of a symbol whose buffer is full
 _TICK_BYTES = 24  # about the size of a tick in the log
 
 

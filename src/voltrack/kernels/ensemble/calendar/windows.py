@@ -16,11 +16,11 @@ from voltrack.kernels.limits import DAY, HOUR, MINUTE
 from voltrack.kernels.numeric.jit import Record, inlined, inner
 
 AT_TIME, ON_DATE, ON_NEXT_DATE = range(3)  # an event's effects
-_FAST = 3 * MINUTE  # in which about half of the effect has passed
+_FAST = MINUTE  # in which about half of the effect has passed
 _SLOW = 30 * MINUTE
 _LENGTH = 3 * HOUR  # of either
 _BEFORE_OPEN = 2 * HOUR  # a time in the night, even if summer time has moved the open
-_MOSTLY = 0.9
+_MOSTLY = 0.95
 _FRIDAY = 1  # as `date % 7`
 _SUNDAY = 3
 
