@@ -280,7 +280,9 @@ def _describe_hours(state: Record, events: Records, now: int, out: Record) -> No
     if timing.time != NO_TIME:
         out.stale_after = closures.stale_after(state, events)
         time = timing.time if now == NO_TIME else now
-        out.is_open = trading_hours.is_open(state.hours, time + timing.summer.shift, timing.usual)
+        local_time = time + timing.summer.shift
+        has_weekends = state.daily.calendar.has_nights != 0
+        out.is_open = trading_hours.is_open(state.hours, local_time, timing.usual, has_weekends)
         out.is_open = out.is_open and not closures.is_closed(state, events, time)
 
 

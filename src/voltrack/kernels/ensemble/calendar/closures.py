@@ -80,12 +80,13 @@ def expected_time(state: Record, events: Records) -> int:
 def stale_after(state: Record, events: Records) -> int:
     """When the next return is overdue. The wait starts again at the end of each closure."""
     timing = state.clock
+    has_weekends = state.daily.calendar.has_nights != 0
     start = halts.last_time(state)
-    due = start + trading_hours.patience(state.hours, state.hours.slot, timing.usual)
+    due = start + trading_hours.patience(state.hours, state.hours.slot, timing.usual, has_weekends)
     for _ in range(_MOST_IN_A_ROW):
         start = _end_of_closure(state, events, start, due)
         if start == NO_TIME:
             break
         slot = (start + timing.summer.shift - 1) // SLOT
-        due = start + trading_hours.patience(state.hours, slot, timing.usual)
+        due = start + trading_hours.patience(state.hours, slot, timing.usual, has_weekends)
     return int(due)

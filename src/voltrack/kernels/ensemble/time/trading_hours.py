@@ -25,6 +25,8 @@ TRADING_HOURS = np.dtype(
         ("weeks", "u1", _WEEK),
         # The same by time of day, for the visits at which a return was usual or came.
         ("days", "u1", _DAY),
+        # By time of day, a bit for each of the last 16 trading days: 1 if no return came.
+        ("silences", "<u2", _DAY),
         ("minute", "<i8"),  # of the last return within its slot, from 1 to 15
         # By time of day: a bit for each visit, 1 if a pause followed it; and about the earliest
         # minute at which such a pause began.
@@ -49,6 +51,7 @@ def forget(hours: Record) -> None:
     for slot in range(_DAY):
         hours.days[slot] = _UNVISITED
         hours.pauses[slot] = 0
+        hours.silences[slot] = 0
 
 
 @inlined
@@ -91,6 +94,8 @@ def _move(hours: Record, slot: int) -> None:
     for step in range(1, slot - first + 1):
         at = at + 1 if at + 1 < _WEEK else 0
         traded = first + step == slot
+        if traded or not is_holiday:
+            hours.silences[at % _DAY] = (2 * hours.silences[at % _DAY] + (not traded)) & 65535
         if traded or hours.weeks[at] or passed < _WEEK:  # any other slot stays empty and unusual
             hours.slot = first + step - 1
             hours.passed = passed + step - 1
@@ -165,32 +170,37 @@ def next_open(hours: Record, local_time: int, lead: int, has_weekends: bool) -> 
 
 
 @inlined
-def _expects(hours: Record, slot: int) -> bool:
-    """Whether this time of the week is usual, and had a return on seven of the last eight days."""
+def _expects(hours: Record, slot: int, has_weekends: bool) -> bool:
+    """Whether a slot has a return so surely that a missing one is a sign of a fault."""
+    older, newer = divmod(np.int64(hours.silences[slot % _DAY]), 256)
+    if newer and _BITS[older] + _BITS[newer] > 1:  # as in the thin hours before the open
+        return False
+    if _visits(hours, slot) == 0 and has_weekends and weekdays.is_weekend(slot // _DAY):
+        return False
     return _is_reliable(hours, slot) and _is_usual(hours, slot)
 
 
 @inner
-def patience(hours: Record, last: int, usual_spacing: int) -> int:
+def patience(hours: Record, last: int, usual_spacing: int, has_weekends: bool) -> int:
     """How long after the slot `last` a return is overdue: 45 minutes of trading, or two bars."""
     missed = 0
     slot = last
     while missed < (3 if usual_spacing <= SLOT else 2) and slot < last + _LONGEST_CLOSURE:
         slot += 1
-        missed += _expects(hours, slot)
+        missed += _expects(hours, slot, has_weekends)
     return int(max((slot - last) * SLOT, 2 * usual_spacing))
 
 
 @inner
-def is_open(hours: Record, local_time: int, usual_spacing: int) -> bool:
+def is_open(hours: Record, local_time: int, usual_spacing: int, has_weekends: bool) -> bool:
     """Whether a return is expected at this time, or was within the usual spacing before it.
 
     A session's first half hour does not count, as its first return may be that late.
     """
     last = (local_time - 1) // SLOT
     if usual_spacing <= SLOT:
-        return _expects(hours, last) and _expects(hours, last - 2)
+        return _expects(hours, last, has_weekends) and _expects(hours, last - 2, has_weekends)
     for slot in range(last - min(usual_spacing // SLOT, _WEEK), last + 1):
-        if _expects(hours, slot):
+        if _expects(hours, slot, has_weekends):
             return True
     return False
