@@ -59,7 +59,8 @@ def _held(rule: str, condition: Bools) -> Bools:
 
 def _spike(variances: Floats) -> Bools:
     """Returns whether the spike rule fires at each minute. The first minute is a whole hour."""
-    factor, days = _numbers(r"> (\d+) \* avg_over_time\(.*\[(\d+)d:1h\]", RULES[SPIKE]["expr"])
+    pattern = r"(?s)> (\d+) \* avg_over_time\(.*\[(\d+)d:1h\]"
+    factor, days = _numbers(pattern, RULES[SPIKE]["expr"])
     hourly = variances[::60]
     at = np.arange(len(variances))
     first = np.maximum(-((1440 * days - at) // 60), 0)
@@ -106,7 +107,8 @@ def evaluate(ticks: TickBatch, calendar: Calendar = NO_CALENDAR) -> Firing:
     for start in range(0, len(ticks), 50_000):
         outcome = engine.learn(ticks[start : start + 50_000], summarise=True)
         times.append(outcome.times)
-        variances.append(outcome.summaries["daily_variance"].tolist())
+        scheduled = outcome.summaries["daily_scheduled_variance"]
+        variances.append((outcome.summaries["daily_variance"] - scheduled).tolist())
         changes.append(outcome.summaries["changes"].tolist())
     learned = np.concatenate(times)
     minutes = np.arange(learned[0] // HOUR * HOUR, learned[-1] + 1, MINUTE)

@@ -181,6 +181,45 @@ tests:
               description: A is twice as volatile as over the last week.
               runbook: docs/alerts.md#voltrackvolatilityspike
 
+  - interval: 5m
+    input_series:
+      # All of this rise was scheduled.
+      - series: 'voltrack_daily_variance{job="v", symbol="results"}'
+        values: '1x600 10x10'
+      - series: 'voltrack_daily_scheduled_variance{job="v", symbol="results"}'
+        values: '0x600 9x10'
+      # A real spike comes with a scheduled event.
+      - series: 'voltrack_daily_variance{job="v", symbol="both"}'
+        values: '1x600 14x10'
+      - series: 'voltrack_daily_scheduled_variance{job="v", symbol="both"}'
+        values: '0x600 9x10'
+      # An event earlier in the week does not hide a real spike.
+      - series: 'voltrack_daily_variance{job="v", symbol="after"}'
+        values: '10x288 1x311 5x10'
+      - series: 'voltrack_daily_scheduled_variance{job="v", symbol="after"}'
+        values: '9x288 0x322'
+      # The history from before an upgrade has no scheduled part, and still counts.
+      - series: 'voltrack_daily_variance{job="v", symbol="upgraded"}'
+        values: '1x600 5x10'
+      - series: 'voltrack_daily_scheduled_variance{job="v", symbol="upgraded"}'
+        values: '_x599 0x12'
+    alert_rule_test:
+      - alertname: VoltrackVolatilitySpike
+        eval_time: 3030m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, symbol: both }
+            exp_annotations:
+              description: both is twice as volatile as over the last week.
+              runbook: docs/alerts.md#voltrackvolatilityspike
+          - exp_labels: { severity: warning, job: v, symbol: after }
+            exp_annotations:
+              description: after is twice as volatile as over the last week.
+              runbook: docs/alerts.md#voltrackvolatilityspike
+          - exp_labels: { severity: warning, job: v, symbol: upgraded }
+            exp_annotations:
+              description: upgraded is twice as volatile as over the last week.
+              runbook: docs/alerts.md#voltrackvolatilityspike
+
   - interval: 1m
     input_series:
       - series: 'voltrack_changes_total{job="v", symbol="up"}'

@@ -84,10 +84,15 @@ groups:
           runbook: docs/alerts.md#voltracksymbolstale
 
       # The mean is of hourly values, so it is the same whichever instances held the symbol.
+      # Both sides leave out what was scheduled. Each `or` is for samples that lack that series.
       - alert: VoltrackVolatilitySpike
         expr: >
-          max by (job, symbol) (voltrack_daily_variance)
-          > 4 * avg_over_time(max by (job, symbol) (voltrack_daily_variance)[7d:1h])
+          max by (job, symbol) (
+            voltrack_daily_variance - voltrack_daily_scheduled_variance or voltrack_daily_variance
+          )
+          > 4 * avg_over_time(max by (job, symbol) (
+            voltrack_daily_variance - voltrack_daily_scheduled_variance or voltrack_daily_variance
+          )[7d:1h])
         for: 10m
         labels: { severity: warning }
         annotations:
