@@ -1,6 +1,7 @@
 """Everything that the report says about a file, as data."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -65,6 +66,7 @@ _NEXT_DAY = (
     "daily_expected_shortfall_2_5pct",
     "daily_short_value_at_risk_1pct",
     "daily_short_expected_shortfall_2_5pct",
+    "daily_scheduled_variance",
 )
 
 
@@ -74,6 +76,16 @@ class Alarm(NamedTuple):
     direction: int  # 1 for a rise, and -1 for a fall
     start: int  # the likely first return after the change
     raised: int  # the return at which the alarm was raised
+
+
+class NextEvent(NamedTuple):
+    """The next scheduled news after a symbol's last return."""
+
+    kind: str
+    time: int  # for a date, its midnight in UTC
+    variance: float  # that it is still expected to add
+    usual_days: float  # that variance over a day's with no event. NaN if no day is forecast
+    has_begun: bool
 
 
 @dataclass
@@ -116,6 +128,17 @@ class Finding:
         """The next day's figures, named as `track`'s columns are. A missing figure is NaN."""
         columns = figures(np.array([self.last]))
         return {name: columns[name].item() for name in _NEXT_DAY}
+
+    def next_event(self) -> NextEvent | None:
+        last = self.last
+        time = int(last["next_event_time"])
+        if time == NO_TIME:
+            return None
+        kind = figures(np.array([last]))["next_event_kind"].item()
+        variance = float(last["next_event_variance"])
+        usual_day = float(last["daily_variance"] - last["daily_scheduled_variance"])
+        usual_days = variance / usual_day if usual_day > 0.0 else math.nan
+        return NextEvent(kind, time, variance, usual_days, has_begun=time <= int(last["time"]))
 
     def backtest(self) -> dict[str, Any]:
         return {"returns": int(self.last["scored"]), **self._scores("", self.returns)}

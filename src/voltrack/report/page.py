@@ -63,6 +63,8 @@ def _summary(finding: Finding) -> Iterator[str]:
         yield from sentences.next_day(finding.next_day(), is_decimal)
     else:
         yield sentences.why_no_day(finding.rows["time"])
+    if event := finding.next_event():
+        yield sentences.next_event(event, is_decimal)
     if daily := finding.daily_backtest():
         yield sentences.record(daily, "day")
     if not last["tick_is_day"]:

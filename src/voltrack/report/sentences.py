@@ -13,10 +13,12 @@ from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.constancy import ConstancyTest
 from voltrack.offline.pattern import FEWEST_DAYS, Pattern
 from voltrack.offline.stationarity import StationarityTest
+from voltrack.report.analysis import NextEvent
 from voltrack.report.shifts import Shift, shifts_of
 
 SIGNIFICANCE = 0.05
 RIVALS = {"day": "a daily EWMA", "return": "an EWMA"}
+_SHARE_WORTH_TELLING = 0.01
 _MEANINGS = {
     "omega": "the base level of the variance",
     "alpha_1": "the reaction to a large return",
@@ -157,11 +159,28 @@ def _position(figures: dict[str, float], is_decimal: bool, short: bool) -> str:
 def next_day(figures: dict[str, float], is_decimal: bool) -> list[str]:
     annual = amount(figures["daily_annualized_volatility"], is_decimal)
     daily = amount(figures["daily_variance"] ** 0.5, is_decimal)
+    volatility = f"The next day's volatility is {annual} annualised, or {daily} in the day."
+    share = figures["daily_scheduled_variance"] / figures["daily_variance"]
+    if share >= _SHARE_WORTH_TELLING:
+        volatility += f" Scheduled events and holidays make up {share:.0%} of that day's variance."
     return [
-        f"The next day's volatility is {annual} annualised, or {daily} in the day.",
+        volatility,
         _position(figures, is_decimal, short=False),
         _position(figures, is_decimal, short=True),
     ]
+
+
+def next_event(event: NextEvent, is_decimal: bool) -> str:
+    date = when(np.array([event.time]), 0)
+    move = amount(event.variance**0.5, is_decimal)
+    if event.has_begun:
+        text = f"The event “{event.kind}” of {date} may not be over. It is still expected to add"
+    else:
+        text = f"The next scheduled event is “{event.kind}”, on {date}. It is expected to add"
+    text += f" a typical move of {move}, up or down."
+    if not math.isnan(event.usual_days):
+        text += f" That is as much variance as {event.usual_days:.1f} usual days."
+    return text
 
 
 def why_no_day(times: Ints) -> str:

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from voltrack.io import epochs
 from voltrack.kernels.numeric.jit import Ints
@@ -48,6 +49,18 @@ def _adjustment(finding: Finding) -> dict[str, Any] | None:
     return {name: getattr(pattern, name) for name in ("time_of_day", "summer_time", "gaps")}
 
 
+def _next_event(finding: Finding) -> dict[str, Any] | None:
+    if (event := finding.next_event()) is None:
+        return None
+    (ts,) = epochs.to_text(np.array([event.time]))
+    return {
+        "kind": event.kind,
+        "ts": ts,
+        "variance": event.variance,
+        "usual_days": event.usual_days,
+    }
+
+
 def to_json(findings: Findings) -> bytes:
     symbols = {}
     for finding in findings.symbols:
@@ -68,6 +81,7 @@ def to_json(findings: Findings) -> bytes:
             "adjustment": _adjustment(finding),
             **studies,
             "refusals": finding.refusals,
+            "next_event": _next_event(finding),
         }
     report = {"version": VERSION, "read": findings.description, "warnings": findings.warnings}
     text = msgspec.json.encode(report | {"symbols": symbols}, enc_hook=lambda array: array.tolist())

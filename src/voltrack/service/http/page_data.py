@@ -20,6 +20,7 @@ from voltrack.engine.pool import TrackerPool, settings_of
 from voltrack.figures.columns import all_figures, figures
 from voltrack.figures.figure import fields_of
 from voltrack.io import epochs
+from voltrack.kernels.ensemble.calendar.events import NO_EVENTS
 from voltrack.kernels.ensemble.changes import THRESHOLD
 from voltrack.kernels.ensemble.members import BUFFER, WITH_CURVES
 from voltrack.kernels.ensemble.time.trading_days import SHORTEST_DAY
@@ -79,9 +80,10 @@ def _live_point(now: Readings) -> _Point:
     )
 
 
-def _relearn(state: Records) -> list[_Point]:
+def _relearn(state: Records, events: Records) -> list[_Point]:
+    """The curves over the buffer. With `events`, a scheduled move does not bend them."""
     pool = TrackerPool(*settings_of(state), threads=1)
-    slot = pool.put("")
+    slot = pool.put("", events=events)
     buffer = readings.buffer_of(state[0])
     points = []
     skipped = readings.count_of_returns(state[0]) - len(buffer.returns)
@@ -140,6 +142,11 @@ class PageData:
         """Whether the returns are known to be decimal. Given returns could be in any unit."""
         return self._with_sessions is not None or lookup.is_from_prices(self._engines, symbol)
 
+    def _events_of(self, symbol: str) -> Records:
+        """The symbol's events in the calendar. Its tracker's own schedule may lack past ones."""
+        holders = [engine for engine in self._engines.all() if symbol in engine]
+        return holders[0].calendar.schedule_for(symbol) if holders else NO_EVENTS
+
     def listing(self, search: str, order: str, descending: bool) -> dict[str, Any]:
         everything = lookup.symbols(self._engines)
         matching = [symbol for symbol in everything if search.casefold() in symbol.casefold()]
@@ -173,7 +180,7 @@ class PageData:
             points = self._curves.pop(symbol, [])
             now = _live_point(found)
             if not points or not 0 <= now.tick - points[-1].tick <= BUFFER // 2:
-                points = _relearn(state)
+                points = _relearn(state, self._events_of(symbol))
             if not state["ready"][0]:
                 return state, found, []
             curves = points if points and points[-1].tick == now.tick else [*points, now]

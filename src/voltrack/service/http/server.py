@@ -33,6 +33,7 @@ _PAGE = {
     "/page.js": ("page.js", "text/javascript"),
     "/changes.js": ("changes.js", "text/javascript"),
     "/chart.js": ("chart.js", "text/javascript"),
+    "/event.js": ("event.js", "text/javascript"),
     "/figures.js": ("figures.js", "text/javascript"),
     "/text.js": ("text.js", "text/javascript"),
     "/units.js": ("units.js", "text/javascript"),

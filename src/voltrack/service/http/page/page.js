@@ -2,6 +2,7 @@
 
 import { showChanges } from "./changes.js";
 import { draw } from "./chart.js";
+import { showEvent } from "./event.js";
 import { showFigures } from "./figures.js";
 import { $, element, short } from "./text.js";
 import { formatsFor } from "./units.js";
@@ -120,6 +121,7 @@ function showDetail(detail) {
   $("when").textContent = detail.figures.ready ? when : `Warming up. ${when}`;
   $("buffer").href = `buffer.csv?${new URLSearchParams({ symbol: detail.symbol })}`;
   showFigures(detail);
+  showEvent(detail);
   const { axis } = formatsFor(detail.is_decimal);
   $("history").hidden = detail.day !== "forecast";
   if (detail.day === "forecast") showVolatility(detail.curves, detail.changes, axis);
