@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from voltrack.demo.sessions import BARS, SYMBOLS, SessionMarket
+from voltrack.demo.sessions import BARS, RESULTS_SIZE, SYMBOLS, SessionMarket, scheduled_results
 from voltrack.engine import readings
+from voltrack.engine.calendar import Calendar
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
-from voltrack.kernels.limits import HOUR, MINUTE
+from voltrack.kernels.limits import DAY, HOUR, MINUTE
 
 NEVER = 2**62
 
@@ -56,3 +57,50 @@ def test_the_tracker_finds_the_days_volatility():
     ratios = (readings.daily_annualized(summaries) / truth["daily_annualized_volatility"])[BARS:]
     assert np.median(ratios) == pytest.approx(1.0, abs=0.1)
     assert summaries["daily_scored"][-1] == 247 and summaries["shocks"][-1] == 0
+
+
+@pytest.mark.parametrize(("column", "days_later"), [(0, 0), (1, 1)])
+def test_results_move_the_price_at_the_scheduled_open_and_the_truth_holds_them(column, days_later):
+    days = 2000
+    market = SessionMarket(has_results=True)
+    ticks = market.advance(days * BARS, NEVER)
+    bars = ticks[ticks.codes == column]
+    truth = market.truth(SYMBOLS[column], np.arange(days * BARS) + 1)
+    dates = [event.time // DAY for event in scheduled_results() if event.symbol == SYMBOLS[column]]
+    has_results = np.isin(bars.times[::BARS] // DAY - days_later, dates)
+    assert has_results.sum() == days / 20
+
+    opens = bars.values[::BARS]
+    assert opens[has_results].std() > 4 * opens[~has_results].std()
+    of_opens = opens / truth["volatility"][::BARS]
+    annual = bars.values.reshape(-1, BARS).sum(axis=1) * np.sqrt(261)
+    of_days = annual / truth["daily_annualized_volatility"][::BARS]
+    for standardised in (of_opens, of_days):
+        assert standardised[has_results].std() == pytest.approx(1.0, abs=0.2)
+        assert standardised[~has_results].std() == pytest.approx(1.0, abs=0.05)
+
+
+def test_the_demos_history_teaches_the_size_of_results_and_they_are_no_shocks():
+    settings = ModelSettings(calendar=Calendar(scheduled_results()))
+    sizes = []
+    for seed in range(3):
+        engine = Engine(settings)
+        engine.learn(SessionMarket(seed, has_results=True).advance(265 * BARS, NEVER))
+        last = engine.read(SYMBOLS).summaries
+        assert last["shocks"].tolist() == [0, 0]
+        usual_day = last["daily_variance"] - last["daily_scheduled_variance"]
+        sizes += (last["next_event_variance"] / usual_day).tolist()
+    # Each size is learned from 13 normal draws, so its own standard error is about 40%.
+    assert RESULTS_SIZE / 3 < min(sizes) and max(sizes) < RESULTS_SIZE * 3
+    assert np.mean(sizes) == pytest.approx(RESULTS_SIZE, rel=0.3)
+
+
+@pytest.mark.parametrize("column", [0, 1])
+def test_results_are_forecast_in_their_own_night_and_swell_no_other(column):
+    market = SessionMarket(has_results=True)
+    ticks = market.advance(265 * BARS, NEVER)
+    engine = Engine(ModelSettings(calendar=Calendar(scheduled_results())))
+    outcome = engine.learn(ticks[ticks.codes == column])
+    truth = market.truth(SYMBOLS[column], np.arange(265) * BARS + 1)["volatility"]
+    ratios = (np.sqrt(outcome.variances[::BARS]) / truth)[100:]
+    assert 1 / 3 < ratios.min() and ratios.max() < 3

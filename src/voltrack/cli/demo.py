@@ -23,6 +23,7 @@ log = logging.getLogger("voltrack")
 def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
     from voltrack.demo import market, pacing, sessions
+    from voltrack.engine.calendar import Calendar
     from voltrack.service import logs, standalone
     from voltrack.service.engines import Engines
     from voltrack.service.health.status import Status
@@ -44,12 +45,13 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
         rounds = ([batch] for batch in pacing.from_file(ticks, rate, stop))
     else:
         daily = market.Market()
-        intraday = sessions.SessionMarket()
+        intraday = sessions.SessionMarket(has_results=True)
         per_year = model.ticks_per_year or market.TICKS_PER_YEAR
         settings = [dataclasses.replace(model, seasonal=False, ticks_per_year=per_year)]
         batches = pacing.from_market(daily, rate or live.SIMULATED_RATE, stop)
         if flags["max_symbols"] >= len(market.SYMBOLS + sessions.SYMBOLS):
-            settings.append(dataclasses.replace(model, ticks_per_year=None))
+            results = Calendar(sessions.scheduled_results())
+            settings.append(dataclasses.replace(model, ticks_per_year=None, calendar=results))
             rounds = pacing.with_sessions(batches, intraday)
         else:
             rounds = ([batch] for batch in batches)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from voltrack.engine.calendar import Event
 from voltrack.engine.ticks import TickBatch, ranges_of
 from voltrack.kernels.limits import DAY, MINUTE, YEAR
 from voltrack.kernels.numeric.jit import Floats, Ints
@@ -17,6 +18,16 @@ _PERSISTENCE = 0.97
 _SURPRISE = 0.07
 _NIGHT = 0.2  # the night's share of a day's variance
 _FADING = 0.07 * 0.97 ** np.arange(100)  # how news moves the log volatility of the next bars
+RESULTS_SIZE = 9.0  # the variance that a stock's results add, in usual days
+# Trading days between two results. Real firms report less often, but then the demo's history would
+# hold too few results to learn from.
+_RESULTS_EVERY = 20
+_SCHEDULED_DAYS = round(60 * _DAYS_PER_YEAR)  # the market never passes the wall clock
+_FIRST_RESULTS = np.array([8, 17])  # trading days, numbered from 0
+# The first stock reports before the open, so its price moves that day. The second stock reports
+# after the close, so its price moves at the next day's open.
+_MINUTES_AFTER_OPEN = np.array([-210, BARS + 30])
+_DAYS_UNTIL_MOVE = np.array([0, 1])
 
 
 def _pattern() -> Floats:
@@ -27,7 +38,6 @@ def _pattern() -> Floats:
 
 
 _IN_SESSION = _pattern()
-_BEFORE_OPEN = np.where(np.arange(BARS) == 0, _NIGHT, 0.0)
 
 
 def _ends(bars: Ints) -> Ints:
@@ -37,11 +47,26 @@ def _ends(bars: Ints) -> Ints:
     return np.asarray(_FIRST_OPEN + calendar_days * DAY + (minutes + 1) * MINUTE)
 
 
-class SessionMarket:
-    """The symbols with sessions, which advance together. Each day has a volatility of its own."""
+def scheduled_results() -> list[Event]:
+    """The stocks' past and coming results."""
+    events = []
+    for symbol, first, minutes in zip(SYMBOLS, _FIRST_RESULTS, _MINUTES_AFTER_OPEN, strict=True):
+        days = np.arange(first, _SCHEDULED_DAYS, _RESULTS_EVERY)
+        opens = _ends(days * BARS) - MINUTE
+        times = opens + minutes * MINUTE
+        events += [Event.of(symbol, time, False, "earnings") for time in times.tolist()]
+    return events
 
-    def __init__(self, seed: int = 0) -> None:
+
+class SessionMarket:
+    """The symbols with sessions, which advance together. Each day has a volatility of its own.
+
+    With `has_results`, the prices jump at the open that follows each of the `scheduled_results`.
+    """
+
+    def __init__(self, seed: int = 0, has_results: bool = False) -> None:
         self.bars = 0
+        self._results_size = RESULTS_SIZE if has_results else 0.0
         self._seed = seed
         self._generator = np.random.default_rng(seed)
         # A row for each day, with the log of its volatility divided by the usual volatility.
@@ -57,10 +82,9 @@ class SessionMarket:
             self._levels = np.vstack([self._levels, _PERSISTENCE * self._levels[-1] + surprise])
 
         daily = self._daily_volatility(bars)
-        minutes = bars[:, None] % BARS
         variance = daily**2 * self._shares(bars)
         night, move = self._generator.standard_normal((2, *daily.shape))
-        opens = night * daily * np.sqrt(_BEFORE_OPEN[minutes])
+        opens = night * daily * np.sqrt(self._night_shares(bars))
         move = move * np.sqrt(variance)
         # The extremes of a Brownian bridge from the open to the close.
         draws = self._generator.standard_exponential((2, *daily.shape))
@@ -75,6 +99,16 @@ class SessionMarket:
 
     def _daily_volatility(self, bars: Ints) -> Floats:
         return np.asarray(_VOLATILITY * np.exp(self._levels[bars // BARS]))
+
+    def _results(self, bars: Ints) -> Floats:
+        """What results add to the variance of each bar's day, in usual days."""
+        days = bars[:, None] // BARS - _FIRST_RESULTS - _DAYS_UNTIL_MOVE
+        return np.where(days % _RESULTS_EVERY == 0, self._results_size, 0.0)
+
+    def _night_shares(self, bars: Ints) -> Floats:
+        """The variance before each bar opens, in usual days. Only a day's first bar has any."""
+        is_first = bars[:, None] % BARS == 0
+        return np.where(is_first, _NIGHT + self._results(bars), 0.0)
 
     def _shares(self, bars: Ints) -> Floats:
         """Each bar's share of its day's variance: the pattern, times bursts whose mean is 1."""
@@ -93,8 +127,9 @@ class SessionMarket:
         bars = ticks - 1
         column = SYMBOLS.index(symbol)
         daily = self._daily_volatility(bars)[:, column]
-        shares = self._shares(bars)[:, column]
+        shares = (self._shares(bars) + self._night_shares(bars))[:, column]
+        usual_days = 1.0 + self._results(bars)[:, column]
         return {
-            "volatility": daily * np.sqrt(shares + _BEFORE_OPEN[bars % BARS]),
-            "daily_annualized_volatility": daily * np.sqrt(_DAYS_PER_YEAR),
+            "volatility": daily * np.sqrt(shares),
+            "daily_annualized_volatility": daily * np.sqrt(usual_days * _DAYS_PER_YEAR),
         }

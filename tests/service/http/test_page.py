@@ -167,6 +167,49 @@ def test_given_returns_are_shares_only_once_their_unit_is_chosen(processes, tmp_
         assert rise(short / 100) == number(shown["1% VaR, short"][0])
 
 
+def test_the_next_event_is_that_of_the_metrics_and_its_kind_stays_text(processes, tmp_path):
+    events = tmp_path / "events.csv"
+    events.write_text("symbol,ts,kind\nA,2021-11-04T18:00Z,<b>fed\n")
+    dates = np.busday_offset("2021-01-04", np.arange(200))
+    prices = 100.0 * np.exp(np.cumsum(0.01 * np.random.default_rng(0).standard_normal(200)))
+    rows = [f"{s},{date},{p}\n" for date, p in zip(dates, prices, strict=True) for s in "AB"]
+    (tmp_path / "in.csv").write_text("symbol,date,price\n" + "".join(rows))
+    demo = processes.voltrack("demo", tmp_path / "in.csv", "--events", events).learned(398)
+    metrics = demo.metrics()
+    variance = metrics.by("symbol", "next_event_variance")["A"]
+    days = variance / metrics.by("symbol", "daily_variance")["A"]
+    with chromium(demo.url) as page:
+        choose(page, "A")
+        text = page.inner_text("#event")
+        assert text.startswith("<b>fed, on 2021-11-04 18:00 UTC. ")
+        assert variance**0.5 == number(text) and f"{days:.1f} usual days" in text
+        assert page.locator("#event b").count() == 0
+        choose(page, "B")
+        expect(page.locator("#next-event")).to_be_hidden()
+
+
+def test_the_demos_stocks_report_results_beside_the_users_events(processes, tmp_path):
+    events = tmp_path / "events.csv"
+    events.write_text("symbol,date,kind\nSIM-FX,2090-01-03,fomc\n")
+    demo = processes.voltrack("demo", "--events", events).ready()
+    demo.wait_for(lambda: demo.ticks().get("SIM-FX", 0) > 6000, "the history")
+    with chromium(demo.url) as page:
+
+        def check(kind):
+            choose(page, "SIM-FX")
+            expect(page.locator("#event")).to_contain_text(f"{kind}, on 2090-01-03. ")
+            for symbol in ("SIM-STOCK-A", "SIM-STOCK-B"):
+                choose(page, symbol)
+                expect(page.locator("#next-event")).to_contain_text("earnings, on 201")
+                expect(page.locator("#next-event")).to_be_visible()
+                assert cards(page, "day")["Shocks"][0] == "0"
+
+        check("fomc")
+        events.write_text("symbol,date,kind\nSIM-FX,2090-01-03,ecb\n")
+        check("ecb")
+    demo.stop()
+
+
 def test_a_halted_symbol_says_so(processes, tmp_path):
     ticks = [t | {"ts": START + 1440 * (t["ts"] - START)} for t in make_ticks(2, 200)]
     for tick in ticks[360::2]:
