@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from scipy.stats import iqr
 
 from harness.cluster import START, make_ticks, write_csv
 from tests.support.browser import chromium
@@ -86,8 +87,9 @@ def test_the_demo_leads_to_sessions_where_the_tick_swings_and_the_day_does_not(p
         day, tick, truth = (
             np.array(re.findall(r",([\d.]+)", line.get_attribute("d")), float) for line in lines
         )
-        assert len(day) > 200 and tick.std() > 2 * day.std()
-        assert abs(day - truth).mean() < 0.5 * abs(tick - truth).mean()
+        # Quartiles and medians, because the day's figure does rise before results.
+        assert len(day) > 200 and iqr(tick) > 2 * iqr(day)
+        assert np.median(abs(day - truth)) < 0.5 * np.median(abs(tick - truth))
     demo.stop()
 
 
