@@ -1,5 +1,6 @@
 """`track` with a calendar, as a command and as a function."""
 
+import cProfile
 import io
 
 import numpy as np
@@ -8,6 +9,9 @@ import pytest
 
 import voltrack
 from tests.support import commands
+from voltrack.batch.track import as_csv, outcomes
+from voltrack.engine.settings import ModelSettings
+from voltrack.engine.ticks import TickBatch
 from voltrack.errors import DataWarning, InputError
 
 DAYS = np.busday_offset("2022-01-03", np.arange(400)).tolist()
@@ -63,6 +67,22 @@ def test_a_split_and_a_dividend_are_taken_out_of_raw_prices():
 def test_a_kind_stays_text_in_a_spreadsheet(run):
     rows = pl.read_csv(io.StringIO(run(events("=1+1", RESULTS)).stdout), infer_schema=False)
     assert set(rows["next_event_kind"].drop_nulls()) == {"'=1+1"}
+
+
+def test_writing_makes_no_call_in_python_for_each_row():
+    def calls(count):
+        times = np.arange(count) * 60_000_000
+        ticks = TickBatch.of(
+            ["A"], np.zeros(count, np.int64), times, np.resize(RETURNS, count), False
+        )
+        pieces = list(outcomes(ticks, ModelSettings(), lambda _: None, lambda _: None))
+        with cProfile.Profile() as profile:
+            header, *_ = as_csv(["A"], iter(pieces), curves=False)
+        assert b"next_event_kind" in header
+        return sum(entry.callcount for entry in profile.getstats())
+
+    calls(1000)  # the first run also imports modules
+    assert calls(10_000) - calls(1000) < 9000 / 2
 
 
 def test_each_spelling_of_an_exchange_raises_the_risk_before_a_holiday():

@@ -62,7 +62,8 @@ def _column(table: Table, column: int) -> pl.DataFrame:
         for chunk in table.chunks([column])
     ]
     whole = pl.concat([_NO_ROWS.cells.select("line", cell="symbol"), *parts])
-    return whole.with_columns(pl.col("cell").str.strip_chars().replace("", None))
+    bare = pl.col("cell").str.strip_chars_end("\0").str.strip_chars()
+    return whole.with_columns(bare.replace("", None))
 
 
 def _rows(table: Table, warn: Warn) -> Rows:

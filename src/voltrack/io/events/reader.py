@@ -44,6 +44,10 @@ def _events(rows: Rows, zone: str | None, date_order: str | None, warn: Warn) ->
     events = []
     for line, symbol, time, is_date, kind, value in zip(table["line"], *parts, strict=True):
         try:
+            if kind in ("split", "dividend") and math.isnan(value):
+                raise InputError(f"the value of a {kind} is missing")
+            if "\n" in symbol:  # a stray pair of quotes may have joined several rows
+                raise InputError(f"the symbol {symbol[:40]!r} has a line break in it")
             events.append(
                 Event.of(symbol, time, is_date, kind, None if math.isnan(value) else value)
             )
