@@ -96,3 +96,11 @@ def test_an_unchanged_file_is_read_once_in_each_period(path, monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: later)
     after_looks(watcher, 3)
     assert len(reads) == 2
+
+
+def test_a_periodic_read_logs_only_its_new_warnings(caplog):
+    lines = ["old"]
+    watcher = FileWatcher("number", [], lambda warn: [*map(warn, lines)], None, period=0.0)
+    lines.append("new")
+    after_looks(watcher, 3)
+    assert caplog.messages == ["old", "new"]

@@ -65,7 +65,10 @@ class FileWatcher(Generic[T]):
                 break
         self._tried = self._seen  # at the last read
         self._next_read = time.monotonic() + period
-        self.value = read(lambda line: log.warning("%s", line))
+        self._warnings: list[str] = []  # of the last good read
+        self.value = read(self._warnings.append)
+        for line in self._warnings:
+            log.warning("%s", line)
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -99,9 +102,10 @@ class FileWatcher(Generic[T]):
             return
         if not self._is_settled():  # a file changed while it was read
             return
-        if is_edited or self._failure:
-            for line in warnings:
+        for line in warnings:
+            if is_edited or line not in self._warnings:
                 log.warning("%s", line)
+        self._warnings = warnings
         if self._failure:
             log.info("the %s can be read again", self._what)
         self._failure = None
