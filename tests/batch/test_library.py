@@ -48,8 +48,10 @@ def test_the_same_bits_as_the_command(tmp_path, flags, options):
     frame = voltrack.track(FRAME, **options)
     assert list(frame) == expected.columns and str(frame["ts"].dt.tz) == "UTC"
     assert frame["ts"].tolist() == expected["ts"].to_list()
-    for name in expected.drop("ts", "change_ts").columns:
-        np.testing.assert_array_equal(frame[name].to_numpy(), expected[name].to_numpy())
+    for column in expected.drop("next_event_kind"):
+        kind = "datetime64[us]" if column.dtype == pl.Datetime else None
+        np.testing.assert_array_equal(frame[column.name].to_numpy(kind), column.to_numpy())
+    assert frame["next_event_kind"].isna().all()
 
 
 def test_each_flag_of_the_table_is_a_keyword():
