@@ -1,7 +1,12 @@
 """Copying between numpy records whose dtypes differ."""
 
+import zlib
 from collections.abc import Collection
 
+import numpy as np
+
+from voltrack.engine import layouts
+from voltrack.errors import StateError
 from voltrack.kernels.numeric.jit import Records
 
 
@@ -20,3 +25,14 @@ def copy_fields(old: Records, new: Records, only: Collection[str] | None = None)
             copy_fields(old[name], new[name])
         elif old[name].shape == new[name].shape:
             new[name] = old[name]
+
+
+def unpack_array(version: int, name: str, data: bytes, what: str) -> Records:
+    """Read a compressed array of the layout's record `name`. `what` names it in an error."""
+    try:
+        stored = np.frombuffer(zlib.decompress(data), layouts.of_version(version).records[name])
+    except (zlib.error, KeyError, TypeError, ValueError):
+        raise StateError(f"the stored state is corrupt: its {what} cannot be read") from None
+    array = np.zeros(len(stored), layouts.LIVE.records[name])
+    copy_fields(stored, array)
+    return array

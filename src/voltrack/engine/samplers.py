@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from voltrack.engine import layouts
-from voltrack.engine.records import copy_fields
+from voltrack.engine.records import unpack_array
 from voltrack.engine.ticks import TickBatch
-from voltrack.errors import StateError
 from voltrack.kernels import sampling
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Bools, Ints, Records, call
@@ -134,12 +132,4 @@ def pack_queue(queue: Records) -> bytes:
 
 
 def unpack_queue(version: int, data: bytes | None) -> Records:
-    if data is None:
-        return EMPTY_QUEUE
-    try:
-        stored = np.frombuffer(zlib.decompress(data), layouts.of_version(version).records["queued"])
-    except (zlib.error, KeyError, TypeError, ValueError):
-        raise StateError("the stored state is corrupt: its queued ticks cannot be read") from None
-    queue = np.zeros(len(stored), QUEUED)
-    copy_fields(stored, queue)
-    return queue
+    return EMPTY_QUEUE if data is None else unpack_array(version, "queued", data, "queued ticks")

@@ -4,9 +4,7 @@ import zlib
 
 import numpy as np
 
-from voltrack.engine import layouts
-from voltrack.engine.records import copy_fields
-from voltrack.errors import StateError
+from voltrack.engine.records import unpack_array
 from voltrack.kernels.ensemble.calendar.events import EVENT, NO_EVENTS
 from voltrack.kernels.numeric.jit import Records
 
@@ -57,12 +55,4 @@ def pack(schedule: Records) -> dict[str, bytes]:
 
 
 def unpack(version: int, data: bytes | None) -> Records:
-    if data is None:
-        return NO_EVENTS
-    try:
-        stored = np.frombuffer(zlib.decompress(data), layouts.of_version(version).records["event"])
-    except (zlib.error, KeyError, TypeError, ValueError):
-        raise StateError("the stored state is corrupt: its events cannot be read") from None
-    schedule = np.zeros(len(stored), EVENT)
-    copy_fields(stored, schedule)
-    return schedule
+    return NO_EVENTS if data is None else unpack_array(version, "event", data, "events")

@@ -16,7 +16,7 @@ import numpy as np
 
 from voltrack.engine import readings, version_3_days
 from voltrack.engine.records import copy_fields, has_field
-from voltrack.kernels.ensemble.daily import INTERVAL
+from voltrack.kernels.ensemble.day_profile import INTERVAL
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.state import REBUILD
 from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY, SHORTEST_DAY

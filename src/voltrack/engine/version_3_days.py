@@ -12,7 +12,7 @@ import numpy as np
 from voltrack.engine import readings
 from voltrack.engine.records import copy_fields
 from voltrack.kernels.ensemble import daily_risk
-from voltrack.kernels.ensemble.daily import INTERVAL
+from voltrack.kernels.ensemble.day_profile import INTERVAL
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.ensemble.time.trading_days import SHORTEST_NIGHT
 from voltrack.kernels.ensemble.time.trading_hours import SLOT

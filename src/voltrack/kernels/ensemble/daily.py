@@ -10,22 +10,20 @@ import math
 
 import numpy as np
 
+from voltrack.kernels.ensemble import day_profile
 from voltrack.kernels.ensemble.daily_risk import DAILY_RISK
+from voltrack.kernels.ensemble.day_profile import INTERVAL, NIGHT
 from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.time import trading_days, weekdays
 from voltrack.kernels.ensemble.time.trading_days import SHORTEST_NIGHT, TRADING_DAYS
 from voltrack.kernels.fitting import regression
 from voltrack.kernels.fitting.regression import REGRESSION
-from voltrack.kernels.limits import DAY, HOUR, MAX_RETURN, MIN_VARIANCE, MINUTE
+from voltrack.kernels.limits import MAX_RETURN, MIN_VARIANCE
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner
 
-INTERVAL = 5 * MINUTE
-_NIGHT = 24  # the row after the hours'
 _RATES = (0.3, 0.07, 0.012)  # a day. The last gives the regression's baseline
 _RECENT_RATE = 4.0
 _FALLS_RATE = 0.2
-_USUAL_RATE = 0.05
-_SHARE_RATE = 0.02
 _PRIOR_WEIGHTS = (0.0, 0.25, 0.5, 0.1, 0.3, 0.0)
 _PRIOR_VARIANCE = 0.05
 _DRIFT = 1e-4
@@ -51,8 +49,8 @@ DAILY = np.dtype(
         # A day `is_partial` if its intervals do not show how a usual day goes.
         ("today", _TODAY_FIELDS),
         ("largest", "<f8", 2),  # its two largest squared intervals
-        ("hour_squares", "<f8", _NIGHT + 1),
-        ("hour_intervals", "<f4", _NIGHT + 1),
+        ("hour_squares", "<f8", NIGHT + 1),
+        ("hour_intervals", "<f4", NIGHT + 1),
         ("expected", "<f8"),  # its realised variance, as forecast at its start
         ("recent", "<f8"),  # a day's standard deviation, at the pace of the last few hours
         # Whole days.
@@ -69,8 +67,8 @@ DAILY = np.dtype(
         ("usual_ticks", "<f8"),
         ("usual_intervals", "<f8"),
         ("usual_progress", "<f8"),
-        ("shares", "<f4", _NIGHT + 1),  # of a day's variance, for one interval in each local hour
-        ("share_days", "<f4", _NIGHT + 1),
+        ("shares", "<f4", NIGHT + 1),  # of a day's variance, for one interval in each local hour
+        ("share_days", "<f4", NIGHT + 1),
         ("regression", REGRESSION),
         ("risk", DAILY_RISK),
     ]
@@ -86,70 +84,12 @@ def start(models: Records) -> None:
 
 
 @inlined
-def interval_length(usual_spacing: int) -> int:
-    return max(usual_spacing, INTERVAL)
-
-
-@inlined
-def _row_of(local_time: int) -> int:
-    return (local_time - 1) % DAY // HOUR
-
-
-@inlined
-def _share_in(day: Record, row: int) -> float:
-    seen = day.share_days[row]
-    return float((seen * day.shares[row] + 1.0 / day.usual_intervals) / (seen + 1.0))
-
-
-@inlined
-def _share(day: Record) -> float:
-    """The usual share of a day's variance in the interval under way."""
-    return _share_in(day, day.row)
-
-
-@inlined
-def share_at(day: Record, local_time: int) -> float:
-    """The usual share of a day's variance in an interval that ends at this time."""
-    return _share_in(day, _row_of(local_time))
-
-
-@inlined
-def night_share(day: Record) -> float:
-    return float(day.shares[_NIGHT])
-
-
-@inlined
-def session(day: Record) -> float:
-    """The trading time in a day. With no profile, a market that has weekends gets 8 hours."""
-    if day.profiled_days:
-        return float(day.usual_intervals * day.length)
-    return float(DAY if weekdays.never_closes(day.calendar.week) else DAY // 3)
-
-
-@inlined
-def _progress(day: Record) -> float:
-    """The share of the day under way that has passed."""
-    return float(min(day.today.progress / day.usual_progress, 1.0))
-
-
-@inlined
-def weekday_factor(day: Record, date: int) -> float:
-    """The factor of the whole day that starts on `date`, at the time of day that it is now."""
-    week = day.calendar.week
-    first = weekdays.factor_on(week, date)
-    second = weekdays.factor_on(week, weekdays.next_date(week, date))
-    if not day.profiled_days:
-        return max(first, second)
-    return first + _progress(day) * (second - first)
-
-
-@inlined
 def _completed(day: Record, squares: float) -> float:
     """The realised variance of the day under way, with a usual pace for the rest of the day."""
     fast = day.averages[0]
     if not day.profiled_days:
         return float(max(squares, fast * fast))
-    return float(squares + (1.0 - _progress(day)) * fast * fast)
+    return float(squares + (1.0 - day_profile.progress(day)) * fast * fast)
 
 
 @inlined
@@ -160,13 +100,15 @@ def _clipped(day: Record) -> float:
     """
     if day.days == 0.0:
         return float(day.pending)
-    limit = math.sqrt(day.expected * max(4.0, 25.0 * _share(day))) / (1.0 + day.has_shock)
+    limit = math.sqrt(day.expected * max(4.0, 25.0 * day_profile.open_share(day))) / (
+        1.0 + day.has_shock
+    )
     return float(min(max(day.pending, -limit), limit))
 
 
 @inlined
 def _recent_after(day: Record, r: float) -> float:
-    root = math.sqrt(_share(day))
+    root = math.sqrt(day_profile.open_share(day))
     rate = min(_RECENT_RATE * root / math.sqrt(day.usual_intervals), 0.2)
     return float(day.recent + rate * (abs(r) / (root * _MEAN_ABSOLUTE) - day.recent))
 
@@ -177,7 +119,7 @@ def _features(day: Record) -> tuple[float, float, float, float, float]:
     today = day.today
     recent = day.recent
     squares = today.clipped_squares
-    progress = _progress(day)
+    progress = day_profile.progress(day)
     total = today.sum
     if day.is_open:
         r = _clipped(day)
@@ -212,7 +154,9 @@ def _without_bounce(day: Record) -> float:
     That is 1 + 2 rho, where rho is their autocorrelation, if it is clearly below zero.
     """
     rho = min(day.autocorrelation, 0.0)
-    doubt = 0.05 + 3.0 / math.sqrt(min(day.profiled_days, 1.0 / _RATES[2]) * day.usual_intervals)
+    doubt = 0.05 + 3.0 / math.sqrt(
+        min(day.profiled_days, 1.0 / day_profile.AUTOCORRELATION_RATE) * day.usual_intervals
+    )
     return float(max(1.0 + 2.0 * rho * rho**4 / (rho**4 + doubt**4), 0.05))
 
 
@@ -246,17 +190,17 @@ def end_interval(day: Record) -> None:
     today.sum = min(max(today.sum + day.pending, -MAX_RETURN), MAX_RETURN)
     today.squares += r * r if day.has_shock else day.pending * day.pending
     today.clipped_squares += r * r
-    if day.row != _NIGHT:  # a night is so large that its products would drown the others
+    if day.row != NIGHT:  # a night is so large that its products would drown the others
         today.products += r * day.previous
     day.largest[1] = max(day.largest[1], min(day.largest[0], r * r))
     day.largest[0] = max(day.largest[0], r * r)
     day.hour_squares[day.row] += r * r
     day.hour_intervals[day.row] += 1.0
     if day.profiled_days:
-        today.progress += _share(day)
+        today.progress += day_profile.open_share(day)
         if r != 0.0 or day.previous != 0.0:  # a run of zeros may be the start of a halt
             day.recent = _recent_after(day, r)
-    day.previous = r if day.row != _NIGHT else 0.0
+    day.previous = r if day.row != NIGHT else 0.0
     day.pending = 0.0
     day.is_open = False
     day.has_shock = False
@@ -275,27 +219,6 @@ def _learn_level(day: Record, variance: float) -> None:
     day.long_run += max(_RATES[2], young) * (variance - day.long_run)
     if not day.profiled_days:
         day.recent = day.averages[0]
-
-
-@inner
-def _learn_profile(day: Record, usual_spacing: int) -> None:
-    today = day.today
-    if day.profiled_days:
-        rate = max(_RATES[0], 1.0 / day.profiled_days)
-        day.usual_progress += rate * (today.progress - day.usual_progress)
-    day.length = interval_length(usual_spacing)
-    day.profiled_days += 1.0
-    day.counted_days += 1.0
-    young = 1.0 / day.profiled_days
-    rho = min(max(today.products / today.clipped_squares, -1.0), 1.0)
-    day.autocorrelation += max(_RATES[2], young) * (rho - day.autocorrelation)
-    day.usual_ticks += max(_USUAL_RATE, 1.0 / day.counted_days) * (today.ticks - day.usual_ticks)
-    day.usual_intervals += max(_USUAL_RATE, young) * (today.intervals - day.usual_intervals)
-    for row in range(_NIGHT + 1):
-        if day.hour_intervals[row]:
-            share = day.hour_squares[row] / today.clipped_squares / day.hour_intervals[row]
-            day.share_days[row] = min(day.share_days[row] + 1.0, 1.0 / _SHARE_RATE)
-            day.shares[row] += (share - day.shares[row]) / day.share_days[row]
 
 
 @inlined
@@ -337,7 +260,7 @@ def end_day(day: Record, usual_spacing: int) -> float:
         ratio = min(today.squares / day.expected, _LARGEST_RATIO)
         regression.update(day.regression, ratio, _PRIOR_VARIANCE, _DRIFT)
     _learn_level(day, today.clipped_squares)
-    _learn_profile(day, usual_spacing)
+    day_profile.learn(day, usual_spacing)
     return ratio
 
 
@@ -360,7 +283,7 @@ def start_day(day: Record, is_modelled: bool) -> None:
     today.squares = today.clipped_squares = today.products = day.largest[0] = day.largest[1] = 0.0
     today.is_partial = day.is_open = day.has_shock = False
     day.pending = 0.0
-    for row in range(_NIGHT + 1):
+    for row in range(NIGHT + 1):
         day.hour_squares[row] = day.hour_intervals[row] = 0.0
     if not is_modelled:
         day.previous = 0.0
@@ -382,23 +305,9 @@ def seed(day: Record, variance: float, long_run: float) -> None:
     day.expected = variance
     day.today.progress = 0.0
     if not day.profiled_days:
-        day.usual_intervals = session(day) / INTERVAL
+        day.usual_intervals = day_profile.session(day) / INTERVAL
         day.length = INTERVAL
     _forecast_today(day)
-
-
-@inner
-def change_spacing(day: Record, usual_spacing: int) -> None:
-    """Restate the profile for intraday returns at another spacing."""
-    if day.days == 0.0:
-        return
-    ratio = interval_length(usual_spacing) / day.length
-    day.length = interval_length(usual_spacing)
-    day.usual_intervals /= ratio
-    day.usual_ticks = day.usual_intervals * day.length / usual_spacing
-    day.counted_days = 0.0
-    for row in range(_NIGHT):
-        day.shares[row] *= ratio
 
 
 @inlined
@@ -408,7 +317,7 @@ def choose_interval(day: Record, time: int, shift: int, after_night: bool) -> No
     if day.is_open and interval != day.interval:
         end_interval(day)
     if not day.is_open:
-        day.row = _NIGHT if after_night else _row_of(time + shift)
+        day.row = NIGHT if after_night else day_profile.row_of(time + shift)
         day.interval = interval
         day.is_open = True
 

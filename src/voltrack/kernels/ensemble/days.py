@@ -6,7 +6,7 @@ a day, the members make the day's forecast instead.
 
 import math
 
-from voltrack.kernels.ensemble import daily, daily_risk, risk, spans
+from voltrack.kernels.ensemble import daily, daily_risk, day_profile, risk, spans
 from voltrack.kernels.ensemble.spans import Span
 from voltrack.kernels.ensemble.time import clock, spacing, trading_days, weekdays
 from voltrack.kernels.ensemble.time.trading_days import NEXT_DAY, SAME_DAY
@@ -118,5 +118,5 @@ def add(
     if not (is_early and day.is_open):
         daily.choose_interval(day, timing.time, timing.summer.shift, night > 0)
     daily.add(day, r, is_shock)
-    if timing.usual >= daily.INTERVAL and not is_early:
+    if timing.usual >= day_profile.INTERVAL and not is_early:
         daily.end_interval(day)

@@ -7,7 +7,7 @@ no longer return shows, so their scale is then corrected from the first of them.
 
 import math
 
-from voltrack.kernels.ensemble import daily, daily_risk, days, risk
+from voltrack.kernels.ensemble import daily, daily_risk, day_profile, days, risk
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.members import BUFFER, COUNT, LAGS, RECURSIVE
 from voltrack.kernels.ensemble.time import clock, spacing, trading_hours, weekdays
@@ -62,7 +62,7 @@ def _days_in_a_tick(state: Record, usual: int) -> float:
         return usual / DAY * weekdays.days_a_week(day.calendar.week, True) / 7.0
     if spacing.is_daily(usual):
         return 1.0
-    return min(usual / daily.session(day), 1.0) * max(1.0 - daily.night_share(day), 0.1)
+    return min(usual / day_profile.session(day), 1.0) * max(1.0 - day_profile.night_share(day), 0.1)
 
 
 @inlined
@@ -97,7 +97,7 @@ def change_spacing(state: Record, usual: int) -> None:
         for i in range(7):
             week.visits[i] = 0.0
     if not spacing.is_daily(usual):
-        daily.change_spacing(day, usual)
+        day_profile.change_spacing(day, usual)
     if max(old, usual) > SLOT:
         trading_hours.forget(state.hours)
     if timing.use_gaps and state.base > 0.0:

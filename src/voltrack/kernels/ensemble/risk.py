@@ -2,7 +2,7 @@
 
 import math
 
-from voltrack.kernels.ensemble import daily, spans, tail
+from voltrack.kernels.ensemble import daily, day_profile, spans, tail
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.tail import LEVELS
 from voltrack.kernels.ensemble.time import clock
@@ -91,7 +91,9 @@ def note_published_day(state: Record, out: Record) -> None:
             out.short_limits[i] = volatility * unit_value_at_risk(state, i, True)
     elif state.clock.usual < SHORTEST_DAY and state.daily.days:
         date = state.daily.calendar.date
-        out.variance = daily.forecast(state.daily)[0] * daily.weekday_factor(state.daily, date)
+        out.variance = daily.forecast(state.daily)[0] * day_profile.weekday_factor(
+            state.daily, date
+        )
         out.variance += state.scheduled.to_day
         volatility = math.sqrt(out.variance)
         for i in range(len(LEVELS)):
@@ -118,7 +120,7 @@ def share_of_day(state: Record, start: int, time: int, end: int) -> float:
     whole, all_closed, longest = spans.walk(state, start, end)
     so_far, closed, _ = spans.walk(state, start, time)
     if longest >= SHORTEST_NIGHT:
-        night = daily.night_share(state.daily)
+        night = day_profile.night_share(state.daily)
         whole += night
         so_far += night * closed / all_closed
     return so_far / whole if whole > 0.0 else evenly

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltrack.kernels.ensemble import daily
+from voltrack.kernels.ensemble import daily, day_profile
 from voltrack.kernels.ensemble.rebuild import Rebuild
 from voltrack.kernels.ensemble.time import clock, spacing, trading_days, trading_hours, weekdays
 from voltrack.kernels.ensemble.time.clock import NO_GAP
@@ -91,7 +91,7 @@ def walk(state: Record, start: int, end: int) -> tuple[float, int, int]:
     """
     shift = state.clock.summer.shift
     has_weekends = state.daily.calendar.has_nights != 0
-    interval = min(daily.interval_length(state.clock.usual), SLOT)
+    interval = min(day_profile.interval_length(state.clock.usual), SLOT)
     is_coarse = state.clock.usual > SLOT  # then a slot is usual only if a bar ends in it
     share = 0.0
     closed = closure = longest = 0
@@ -101,7 +101,7 @@ def walk(state: Record, start: int, end: int) -> tuple[float, int, int]:
         step = min(slot_end, end + shift) - time
         if trading_hours.is_trading(state.hours, time // SLOT, has_weekends):
             if step == SLOT or not is_coarse:
-                share += daily.share_at(state.daily, slot_end) * step / interval
+                share += day_profile.share_at(state.daily, slot_end) * step / interval
             closure = 0
         else:
             closed += step
@@ -143,7 +143,7 @@ def holiday_rate(state: Record) -> float:
 def _of_daily_return(state: Record, elapsed: int) -> Span:
     calendar = state.daily.calendar
     if 2 * elapsed < DAY and elapsed > 0:  # the feed may be changing to bars
-        return _early(min(elapsed / daily.session(state.daily), 1.0))
+        return _early(min(elapsed / day_profile.session(state.daily), 1.0))
     if state.clock.usual > LONGEST_DAY:
         is_usual = elapsed <= 0 or not spacing.is_longer(elapsed, state.clock.usual)
         return _plain(1.0 if is_usual else elapsed / state.clock.usual)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from voltrack.kernels.ensemble import daily, risk, shocks, spans
+from voltrack.kernels.ensemble import daily, day_profile, risk, shocks, spans
 from voltrack.kernels.ensemble import members as table
 from voltrack.kernels.ensemble.calendar import closures, news, outlook
 from voltrack.kernels.ensemble.calendar.events import NAME_WORDS, bounds_of
@@ -179,7 +179,7 @@ def _fill_daily_path(state: Record, events: Records, out: Floats) -> None:
     variance, level = daily.forecast(day)
     date = day.calendar.date
     for step in range(len(out)):
-        out[step] = variance * daily.weekday_factor(day, date)
+        out[step] = variance * day_profile.weekday_factor(day, date)
         variance = daily.following(variance, level)
         date = weekdays.next_date(day.calendar.week, date)
     outlook.add_to_days(state, events, out)

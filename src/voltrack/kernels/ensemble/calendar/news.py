@@ -2,7 +2,7 @@
 
 import math
 
-from voltrack.kernels.ensemble import daily, risk
+from voltrack.kernels.ensemble import daily, day_profile, risk
 from voltrack.kernels.ensemble.calendar import sizes, windows
 from voltrack.kernels.ensemble.calendar.events import LOOKBACK, NEWS, near
 from voltrack.kernels.ensemble.time import spacing
@@ -26,7 +26,7 @@ def usual_day(state: Record) -> float:
         return level * DAY / usual if usual > LONGEST_DAY else level
     if state.daily.days:
         return daily.forecast(state.daily)[0]
-    return float(level * daily.session(state.daily) / usual)
+    return float(level * day_profile.session(state.daily) / usual)
 
 
 @inner

@@ -9,7 +9,7 @@
 The two choices in a cell are the effect's two shapes.
 """
 
-from voltrack.kernels.ensemble import daily
+from voltrack.kernels.ensemble import day_profile
 from voltrack.kernels.ensemble.time import spacing, trading_days, weekdays
 from voltrack.kernels.ensemble.time.trading_days import SHORTEST_DAY
 from voltrack.kernels.limits import DAY, HOUR, MINUTE
@@ -30,7 +30,7 @@ def _has_nights(state: Record) -> bool:
     day = state.daily
     if not day.profiled_days:
         return not weekdays.never_closes(day.calendar.week)
-    return daily.session(day) < SHORTEST_DAY
+    return day_profile.session(day) < SHORTEST_DAY
 
 
 @inlined
@@ -112,7 +112,7 @@ def _passed(state: Record, event: Record, effect: int, time: int) -> tuple[float
     if not _has_nights(state):
         return _evenly(elapsed, DAY / 2), _evenly(elapsed - DAY / 2, DAY / 2)
     night = _step(elapsed)
-    session = _evenly(elapsed - _BEFORE_OPEN, daily.session(state.daily))
+    session = _evenly(elapsed - _BEFORE_OPEN, day_profile.session(state.daily))
     return _MOSTLY * night + (1.0 - _MOSTLY) * session, (1.0 - _MOSTLY) * night + _MOSTLY * session
 
 
