@@ -57,9 +57,12 @@ def test_only_a_change_to_coming_events_needs_a_snapshot_and_it_shows_at_once():
 
 
 def test_a_clock_that_goes_back_gets_its_events_again():
-    engine = engine_with([(int(TIMES[-1] + 9 * DAY), "news")])
-    engine.learn(batch([*TIMES, TIMES[-1] + 900 * DAY], [*RETURNS, 0.1]))
-    engine.load("A", engine.dump("A", {}))  # which has dropped the event
-    ticks = batch([TIMES[-1] + DAY], [0.1])
-    assert engine.rescheduled(ticks, engine.learn(ticks)) == ["A"]
-    assert engine.read(["A"]).summaries["next_event_variance"][0] > 0
+    live, restored = (engine_with([(int(TIMES[-1] + 2.5 * DAY), "news")]) for _ in range(2))
+    live.learn(batch([*TIMES, TIMES[-1] + 900 * DAY], [*RETURNS, 0.1]))
+    restored.load("A", live.dump("A", {}))  # the snapshot has dropped the event
+    ticks = batch(TIMES[-1] + DAY * np.arange(1, 5), RETURNS[:4])
+    for engine in (live, restored):
+        outcome = engine.learn(ticks)
+        assert engine.rescheduled(ticks, outcome) == ["A"]
+        assert outcome.variances[2] > 3 * outcome.variances[3]
+    assert live.dump("A", {}) == restored.dump("A", {})

@@ -25,7 +25,7 @@ from voltrack.kernels.ensemble.calendar.events import NO_EVENTS
 from voltrack.kernels.ensemble.state import new_state
 from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
 from voltrack.kernels.ensemble.tracker import NO_RANGES, WENT_BACK
-from voltrack.kernels.limits import NO_TIME
+from voltrack.kernels.limits import DAY, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 
 # A function that takes the symbols that are new in a batch, and returns those that may be tracked.
@@ -105,17 +105,26 @@ class Engine:
         with self._lock:
             indexes = self._indexes_for(ticks, admit)
             self._arrived[indexes[indexes >= 0]] = time.monotonic()
-            outcome = self._learn(indexes, ticks, self.settings, summarise)
-            for symbol in self.rescheduled(ticks, outcome):
-                self._trackers.set_schedule(symbol, self.calendar.schedule_for(symbol))
-            return outcome
+            if self._has_events():
+                self._restore_past_events(indexes, ticks)
+            return self._learn(indexes, ticks, self.settings, summarise)
+
+    def _has_events(self) -> bool:
+        return bool(self.calendar) or self._trackers.has_had_events
+
+    def _restore_past_events(self, indexes: Ints, ticks: TickBatch) -> None:
+        """A schedule drops past events. They count again if the symbol's time goes back by days."""
+        rows = np.flatnonzero((indexes >= 0) & (ticks.times != NO_TIME))
+        is_older = ticks.times[rows] + DAY < self._trackers.last_times(indexes[rows])
+        for symbol in ticks.distinct_symbols(rows[is_older]):
+            self._trackers.set_schedule(symbol, self.calendar.schedule_for(symbol))
 
     def rescheduled(self, ticks: TickBatch, outcome: Outcome) -> list[str]:
         """The symbols whose time went back in this batch, so that past events count again.
 
         Their last snapshots lack those events, so the tick log cannot restore these symbols.
         """
-        if not self.calendar:
+        if not self._has_events():
             return []
         return ticks.distinct_symbols(outcome.positions[outcome.flags & WENT_BACK > 0])
 

@@ -155,6 +155,14 @@ class TrackerPool:
         self._schedules.put(self._indexes[symbol], events)
         return self._indexes[symbol]
 
+    @property
+    def has_had_events(self) -> bool:
+        return len(self._schedules.events) > 0
+
+    def last_times(self, indexes: Ints) -> Ints:
+        """The event time of each tracker's last learned return, or NO_TIME."""
+        return np.asarray(self._states["clock"]["time"][indexes])
+
     def schedule_of(self, symbol: str) -> Records:
         """The symbol's events. The view is valid only until the next change to the pool."""
         return self._schedules.get(self._indexes[symbol])

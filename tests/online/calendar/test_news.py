@@ -243,3 +243,16 @@ def test_a_bank_gives_each_symbol_the_events_that_match_it():
 def test_a_bad_event_is_refused_with_its_cause(arguments, cause):
     with pytest.raises(InputError, match=cause):
         VolatilityTracker().schedule(*arguments)
+
+
+@pytest.mark.parametrize("step", [5, 60])
+@pytest.mark.parametrize("has_time", [False, True], ids=["date", "time"])
+def test_news_that_does_not_come_leaves_the_level_and_the_nights_as_they_were(step, has_time):
+    one = market(45, step, spread=0)
+    starts = one.closes[[19, 26, 33]] + 1
+    when = (lambda time: time + 3600) if has_time else date_of
+    events = [(when(one.ts[start]), "nothing") for start in starts]
+    found = columns_with(events, one.ts, one.returns)["variance"]
+    ratios = found[1:] / columns_with([], one.ts, one.returns)["variance"][1:]
+    assert ratios.min() > 0.25
+    assert ratios[one.closes[40:-1]] == pytest.approx(1, abs=0.3)  # the last week's nights

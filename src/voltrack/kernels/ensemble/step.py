@@ -85,15 +85,17 @@ def _hold(state: Record, time: int, variance: float) -> None:
 
 
 @inner
-def learn(state: Record, r: float, size: float, time: int, added: float) -> float:
+def learn(state: Record, r: float, size: float, time: int, added: float, as_factor: float) -> float:
     """Learn r and the size of its range, with no refit. Returns the forecast made for r.
 
-    `added` is what scheduled news adds to the factor of r.
+    Scheduled news has `added` to that forecast, and adds `as_factor` to the factor that is taken
+    out of r.
     """
-    span = spans.with_news(spans.until(state, time), added)
-    factor = spans.factor_of(span)
+    span = spans.until(state, time)
     level = risk.level_of(state)
-    variance = level * factor
+    variance = level * spans.factor_of(span) + added
+    span = spans.with_news(span, as_factor)
+    factor = spans.factor_of(span)
     if r == 0.0 and halts.holds_a_zero(state):
         _hold(state, time, variance)
         return variance
@@ -133,7 +135,8 @@ def learn(state: Record, r: float, size: float, time: int, added: float) -> floa
         if span.gap == spans.EARLY:  # its factor is a rough guess, which leaves out noise
             ceiling = min(ceiling, _LOW_CEILING * state.base)
         own = min(y, ceiling * factor) * (span.own / factor)
-        clock.learn_pattern(state.clock, time, span.gap, own, level, state.slow)
+        if span.news < span.own:
+            clock.learn_pattern(state.clock, time, span.gap, own, level, state.slow)
         if span.holiday + span.outage > 0.0:
             spans.learn(state.missed_time, span, y / variance)
 

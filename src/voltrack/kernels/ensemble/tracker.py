@@ -94,28 +94,28 @@ def predict(states: Records, time: int, seconds: float) -> float:
 
 @inlined
 def _news_until(state: Record, events: Records, time: int) -> float:
-    """What news adds to the next return if it comes at `time`, as a multiple of the level."""
-    level = risk.level_of(state)
-    if time == NO_TIME or not (len(events) and news.has_clock(state) and level > 0.0):
+    """The variance that news adds to the next return, if that return comes at `time`."""
+    if time == NO_TIME or not (len(events) and news.has_clock(state) and state.base > 0.0):
         return 0.0
-    added = news.variance(state, events, state.clock.time, time)
-    return min(max(added / level, MIN_VARIANCE), _LARGEST_NEWS) if added else 0.0
+    return news.variance(state, events, state.clock.time, time)
 
 
 @kernel_with_gil
 def predict_with_events(states: Records, events: Records, time: int) -> float:
     """`predict` for a tracker that has a schedule."""
     state: Record = states[0]
-    span = spans.with_news(spans.until(state, time), _news_until(state, events, time))
-    return risk.level_of(state) * spans.factor_of(span)
+    usual = risk.level_of(state) * spans.factor_of(spans.until(state, time))
+    return usual + _news_until(state, events, time)
 
 
 @inner
-def _learn_news(state: Record, events: Records, r: float, time: int, added: float) -> None:
+def _learn_news(state: Record, events: Records, r: float, time: int, added: float) -> float:
+    """Learn the sizes of the news in r. Returns the variance `added` as a factor."""
+    level = news.steady_level(state)
     if state.ready and not (r == 0.0 and halts.holds_a_zero(state)):
-        level = risk.level_of(state)
         usual = level * spans.factor_of(spans.until(state, time))
-        news.learn(state, events, time, square(r), usual, level * added)
+        news.learn(state, events, time, square(r), usual, added)
+    return min(max(added / level, MIN_VARIANCE), _LARGEST_NEWS)
 
 
 @kernel_with_gil
@@ -133,7 +133,12 @@ def learn_one(
     if r == 0.0 and halts.begins(state):
         return DUE
     step.learn(
-        state, r, correction.range_size(r, opening, high, low), _microseconds(time, seconds), 0.0
+        state,
+        r,
+        correction.range_size(r, opening, high, low),
+        _microseconds(time, seconds),
+        0.0,
+        0.0,
     )
     return risk.next_variance(state)
 
@@ -174,7 +179,7 @@ def learn_batch(
         events = schedules[low:high]
         if state.clock.time > times[t] != NO_TIME:
             flags[t] |= WENT_BACK
-        added = 0.0
+        added = as_factor = 0.0
         if len(events) and times[t] != NO_TIME and state.clock.time != NO_TIME:
             log_price = log_prices[t] if len(log_prices) else math.nan
             change = actions.adjustment(state, events, returns[t], times[t], log_price)
@@ -184,12 +189,12 @@ def learn_batch(
                     ranges[t, i] += change
             added = _news_until(state, events, times[t])
             if added:
-                _learn_news(state, events, returns[t], times[t], added)
+                as_factor = _learn_news(state, events, returns[t], times[t], added)
         size = math.nan
         if len(ranges):
             size = correction.range_size(returns[t], ranges[t, 0], ranges[t, 1], ranges[t, 2])
         was_halted = state.halts.is_halted
-        out[t] = step.learn(state, returns[t], size, times[t], added)
+        out[t] = step.learn(state, returns[t], size, times[t], added, as_factor)
         if state.shocks.last_tick == state.ticks:
             flags[t] |= SHOCK
         if state.halts.is_halted and not was_halted:

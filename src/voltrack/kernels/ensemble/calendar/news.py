@@ -30,6 +30,21 @@ def usual_day(state: Record) -> float:
 
 
 @inner
+def steady_level(state: Record) -> float:
+    """The variance of a return with no factor, which news is measured against.
+
+    On intraday data it is at least that return's share of a usual day. The members' own level would
+    not do: news that is overstated lowers that level, which would overstate the news further.
+    """
+    level = risk.level_of(state)
+    usual = state.clock.usual
+    if spacing.is_daily(usual):
+        return level
+    in_session = usual_day(state) * (1.0 - day_profile.night_share(state.daily))
+    return max(level, in_session * min(usual / day_profile.session(state.daily), 1.0))
+
+
+@inner
 def days_of_event(state: Record, event: Record, start: int, end: int) -> float:
     """The variance that one event adds after `start` and up to `end`, in usual days.
 
