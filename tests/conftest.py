@@ -24,6 +24,11 @@ def pytest_configure():
     hypothesis.settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The soak takes minutes. If it started last, the other workers would be idle meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_soak.py")
+
+
 def pytest_sessionstart(session):
     """Fill the kernels' cache once, and not in each worker and each child process."""
     if not hasattr(session.config, "workerinput"):

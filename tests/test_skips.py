@@ -31,7 +31,7 @@ def run(folder, *options, programs=(), **variables):
         (folder / name).touch(0o755)  # the tests only look for it
     env = os.environ | {"CI": "", "WITHOUT_MARKET_DATA": "", "MARKET_DATA": str(folder)}
     env |= {"PATH": str(folder), "PYTHONPATH": str(needs.ROOT)}
-    env |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **variables}
+    env |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_ADDOPTS": "", **variables}
     command = [sys.executable, "-m", "pytest", "-q", "-p", "tests.support.skips", *options]
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     return done.stdout.splitlines()

@@ -12,8 +12,8 @@ WEEKDAYS_OF_VERSION_2 = "tracker.daily.calendar.traded"
 
 
 def envelope_in(pickled):
-    (found,) = (a for _, a, _ in pickletools.genops(pickled) if type(a) is bytes and b"VLTK" in a)
-    return found
+    """The first envelope. A bank of one symbol has its calendar in a second one."""
+    return next(a for _, a, _ in pickletools.genops(pickled) if type(a) is bytes and b"VLTK" in a)
 
 
 def values_of(record, path=""):

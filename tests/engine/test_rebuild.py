@@ -6,9 +6,10 @@ import pytest
 from tests.support.markets import market
 from voltrack import VolatilityTracker
 from voltrack.engine.engine import Engine
-from voltrack.engine.readings import buffer_of, describe
+from voltrack.engine.readings import buffer_of
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.kernels.ensemble.calendar.events import NO_EVENTS
 from voltrack.kernels.ensemble.state import REBUILD, REBUILD_OF_PARTS, TRACKER
 from voltrack.kernels.limits import HOUR, SECOND
 
@@ -34,12 +35,12 @@ def rebuilt_and_steady(ticks):
 
 def model_of(engine):
     model = VolatilityTracker(NEW.refit_every)
-    model._adopt(engine.copy_of("A"))
+    model._adopt(engine.copy_of("A"), NO_EVENTS)
     return model
 
 
 def stale_after(engine):
-    return describe(engine.copy_of("A"), [0])[1]["stale_after"][0]
+    return engine.read(["A"]).details["stale_after"][0]
 
 
 def test_each_part_of_the_tracker_says_what_a_rebuild_does_with_it():

@@ -43,7 +43,8 @@ def test_the_manual_has_the_present_tables():
 def test_each_output_has_its_stated_rule_during_warm_up():
     _, summaries, details = readings_after(20)
     columns = figures(summaries)
-    series = {one.name: one.columns[0][1][0] for one in symbol_series(summaries, details, False)}
+    found = symbol_series(summaries, details, False, with_text=False)
+    series = {one.name: one.columns[0][1][0] for one in found}
     model = voltrack.VolatilityTracker()
     model.track(RETURNS[:20], 86_400 * np.arange(20))
 

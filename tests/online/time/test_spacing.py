@@ -170,6 +170,4 @@ def test_a_monday_with_one_bar_is_no_change_to_daily_returns():
     columns = columns_of(*sampled(one, kept))
     assert columns["scored_days"][-1] == 27
     tuesday = np.flatnonzero(one.day[kept] == 21)[0]
-    assert (
-        columns["value_at_risk_1pct"][tuesday] < 0.4 * columns["daily_value_at_risk_1pct"][tuesday]
-    )
+    assert columns["next_variance"][tuesday] < 0.1 * columns["daily_variance"][tuesday]

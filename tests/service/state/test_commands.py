@@ -102,7 +102,10 @@ def test_lost_records_are_not_covered_up_and_a_load_mends_them(cluster, tmp_path
         with pytest.raises(VoltrackError, match="should hold 2 symbols"):
             state(cluster, *command)
     state(cluster, "load", tmp_path / "backup", "B")
-    assert [(row["symbol"], row["version"]) for row in listed(cluster)] == [("A", "1"), ("B", "2")]
+    assert [(row["symbol"], row["version"]) for row in listed(cluster)] == [
+        ("A", "1"),
+        ("B", str(storage.VERSION)),
+    ]
     assert markers(cluster)[0][:2] == (2, 0)
 
 
