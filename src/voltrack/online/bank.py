@@ -26,7 +26,7 @@ class TrackerBank:
         As for `VolatilityTracker`.
     max_symbols
         The most symbols in the bank. If a batch would exceed it, the whole batch is refused. Each
-        symbol takes 58 KB.
+        symbol takes 59 KB.
     threads
         How many threads share a batch's symbols. The results do not depend on it.
 
