@@ -1,12 +1,11 @@
 """Imports point one way, and each outside package's private parts stay in one place."""
 
-import ast
-import importlib.util
 import re
 
 import pytest
 
 from harness import needs
+from tests.support.imports import imported_names
 
 SOURCE = needs.ROOT / "src"
 
@@ -72,23 +71,6 @@ def is_within(name, package):
     return f"{name}.".startswith(f"{package}.")
 
 
-def imported(module, text):
-    """The full name of all that a module imports, inside functions too."""
-    package = module.rpartition(".")[0]
-    for node in ast.walk(ast.parse(text)):
-        match node:
-            case ast.Import(names):
-                yield from (alias.name for alias in names)
-            case ast.ImportFrom(source, names, level):
-                source = importlib.util.resolve_name("." * level + (source or ""), package)
-                yield from (f"{source}.{alias.name}" for alias in names)
-            case ast.Call(function, [ast.Constant(str(name)), *_]):
-                if ast.unparse(function).endswith(("import_module", "__import__")):
-                    yield importlib.util.resolve_name(name, package)
-            case ast.Attribute(ast.Name("numba"), name):  # `import numba` brings these along
-                yield f"numba.{name}"
-
-
 def place(name, package):
     """The part of `package` that holds `name`, and its level. Other names are its `__init__`'s."""
     levels = {part: i for i, parts in enumerate(LEVELS[package]) for part in parts}
@@ -107,7 +89,8 @@ def is_allowed(module, name):
 
 
 def faults(module, text):
-    found = [name for name in imported(module, text) if not is_allowed(module, name)]
+    names = imported_names(module.rpartition(".")[0], text)
+    found = [name for name in names if not is_allowed(module, name)]
     if any(is_within(module, package) for package in WITHOUT_FLAGS):
         found += FLAG.findall(text)
     return found

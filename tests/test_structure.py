@@ -3,10 +3,11 @@
 import ast
 import collections
 import graphlib
-import importlib.util
 from pathlib import Path
 
 import pytest
+
+from tests.support.imports import imported_names
 
 ROOT = Path(__file__).parents[1]
 MAX_MODULES = 20  # in one folder
@@ -25,21 +26,6 @@ def module_name(path):
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
-def imported_names(path, text):
-    """The full names that a file imports, also in functions and under TYPE_CHECKING."""
-    package = path.rpartition("/")[0].replace("/", ".")
-    for node in ast.walk(ast.parse(text)):
-        match node:
-            case ast.Import(aliases):
-                yield from (alias.name for alias in aliases)
-            case ast.ImportFrom(source, aliases, level):
-                source = importlib.util.resolve_name("." * level + (source or ""), package)
-                yield from (f"{source}.{alias.name}" for alias in aliases)
-            case ast.Call(function, [ast.Constant(str(name)), *_]):
-                if ast.unparse(function).endswith("import_module"):
-                    yield importlib.util.resolve_name(name, package)
-
-
 def defining_module(name, modules):
     """The longest start of a dotted name that is one of `modules`, or "" if none is."""
     while name and name not in modules:
@@ -52,7 +38,10 @@ def find_circle(sources):
     modules = {module_name(path) for path in sources}
     imports = {}
     for path, text in sources.items():
-        imported = {defining_module(name, modules) for name in imported_names(path, text)}
+        imported = {
+            defining_module(name, modules)
+            for name in imported_names(path.rpartition("/")[0].replace("/", "."), text)
+        }
         imports[module_name(path)] = imported - {""}
     try:
         graphlib.TopologicalSorter(imports).prepare()

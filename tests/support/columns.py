@@ -1,5 +1,6 @@
 import numpy as np
 
+from voltrack import VolatilityTracker
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
@@ -11,3 +12,10 @@ def columns_of(seconds, returns, **settings):
     ticks = TickBatch.of(["A"], 0, np.rint(1e6 * seconds).astype(np.int64), returns, False)
     outcome = Engine(ModelSettings(**settings)).learn(ticks, summarise=True)
     return figures(outcome.summaries) | {"variance": outcome.variances}
+
+
+def trained(seconds, returns, **settings):
+    """Returns a tracker that has learned these returns."""
+    model = VolatilityTracker(**settings)
+    model.track(returns, seconds)
+    return model

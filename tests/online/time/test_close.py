@@ -7,19 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.columns import columns_of
+from tests.support.columns import columns_of, trained
 from tests.support.markets import at_closes, market, sampled
-from voltrack import InputError, VolatilityTracker
+from voltrack import InputError
 
 QUANTILE = 2.326  # of the Gaussian returns of these markets, at 1%
 HOUR = 3600
 DAY = 86_400
-
-
-def trained(ts, returns):
-    model = VolatilityTracker()
-    model.track(returns, ts)
-    return model
 
 
 @pytest.mark.parametrize("step", [60, 300, 1800])

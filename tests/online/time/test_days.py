@@ -10,18 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.naive import daily as naive
-from tests.support.columns import columns_of
+from tests.support.columns import columns_of, trained
 from tests.support.markets import market
 from voltrack import VolatilityTracker, offline
 
 ALWAYS = (0, 24)
 WEEKDAYS = 365.25 * 5 / 7
-
-
-def trained(ts, returns, **settings):
-    model = VolatilityTracker(**settings)
-    model.track(returns, ts)
-    return model
 
 
 def bounced(returns, half_spread, seed=0):

@@ -6,18 +6,12 @@ import pytest
 
 import voltrack
 from harness import needs
-from tests.support.columns import columns_of
+from tests.support.columns import columns_of, trained
 from tests.support.markets import at_closes, market, sampled
 from voltrack import DataWarning, TrackerBank, VolatilityTracker
 
 DAY = 86_400
 SESSION_BARS = 78
-
-
-def trained(ts, returns):
-    model = VolatilityTracker()
-    model.track(returns, ts)
-    return model
 
 
 def daily(days, seed=0, **options):
