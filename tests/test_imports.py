@@ -19,6 +19,7 @@ LEVELS = {
         {"batch"},
         {"figures"},
         {"io", "online", "offline", "metrics"},
+        {"portfolio"},
         {"engine"},
         {"arguments", "durations", "extras"},
         {"kernels"},
@@ -41,8 +42,9 @@ LEVELS = {
         {"__init__"},
     ],
     "voltrack.kernels": [
+        {"portfolio"},
         {"ensemble", "sampling"},
-        {"fitting"},
+        {"fitting", "history"},
         {"limits"},
         {"numeric"},
         {"__init__"},

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from voltrack.online.recursive import RecursiveTVARCH
     from voltrack.online.tracker import VolatilityTracker
     from voltrack.online.two_step import TwoStepTVGARCH
+    from voltrack.portfolio.risk import PortfolioRisk
 
 __all__ = [
     "Change",
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "KernelTVARCH",
     "Member",
+    "PortfolioRisk",
     "RecursiveTVARCH",
     "StateError",
     "TrackerBank",
@@ -38,6 +40,7 @@ _HOMES = {
     **dict.fromkeys(("Change", "Member"), "engine.readings"),
     **dict.fromkeys(("DataWarning", "InputError", "StateError", "VoltrackError"), "errors"),
     "KernelTVARCH": "online.kernel",
+    "PortfolioRisk": "portfolio.risk",
     "RecursiveTVARCH": "online.recursive",
     "TrackerBank": "online.bank",
     "TwoStepTVGARCH": "online.two_step",

@@ -260,6 +260,14 @@ class Engine:
             summaries, details = self._trackers.describe(known, now)
         return Readings(known, readings.complete(summaries, self.settings.ticks_per_year), details)
 
+    def marginals(self, symbols: Sequence[str]) -> tuple[list[str], Records]:
+        """Return the known ones among these symbols, and a row of `MARGINAL` for each."""
+        with self._lock:
+            known = self._known(symbols)
+            rows = self._trackers.marginals(known)
+            rows["log_price"] = self._samplers.log_prices(self._trackers.indexes_of(known))
+        return known, rows
+
     def as_of(self, symbols: Sequence[str], now: int) -> Iterator[tuple["Engine", list[str]]]:
         """Yield pairs of an engine and the symbols to read from it, as they would be at `now`.
 

@@ -21,6 +21,7 @@ from voltrack.kernels.ensemble.state import TRACKER, new_state
 from voltrack.kernels.ensemble.tracker import NO_DETAILS, NO_PRICES, NO_RANGES, NO_SUMMARIES
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
+from voltrack.kernels.portfolio import marginals
 
 _TICKS_PER_THREAD = 256  # below this, waking a thread costs more than it saves
 _PARTS_PER_THREAD = 4  # so that a slow core, or a busy symbol, holds up less of a batch
@@ -163,6 +164,11 @@ class TrackerPool:
         """The event time of each tracker's last learned return, or NO_TIME."""
         return np.asarray(self._states["clock"]["time"][indexes])
 
+    def newest_time(self) -> int:
+        """The event time of the newest return that any tracker has learned, or NO_TIME."""
+        indexes = np.fromiter(self._indexes.values(), np.int64, len(self._indexes))
+        return int(self.last_times(indexes).max(initial=NO_TIME))
+
     def schedule_of(self, symbol: str) -> Records:
         """The symbol's events. The view is valid only until the next change to the pool."""
         return self._schedules.get(self._indexes[symbol])
@@ -205,6 +211,16 @@ class TrackerPool:
         indexes = [self._indexes[symbol] for symbol in symbols]
         schedules = self._schedules
         return readings.describe(self._states, indexes, schedules.events, schedules.bounds, now)
+
+    def marginals(self, symbols: Sequence[str]) -> Records:
+        """Returns a row of `MARGINAL` for each symbol, with no price."""
+        indexes = np.array([self._indexes[symbol] for symbol in symbols], np.int64)
+        rows = np.zeros(len(indexes), marginals.MARGINAL)
+        schedules = self._schedules
+        call(marginals.fill, self._states, indexes, schedules.events, schedules.bounds, rows)
+        as_bytes = np.dtype((np.void, rows["history"].itemsize))  # which numpy copies at once
+        rows["history"].view(as_bytes)[:] = self._states["history"].view(as_bytes)[indexes]
+        return rows
 
     def learn(
         self,

@@ -12,7 +12,7 @@ from voltrack.engine.records import unpack_array
 from voltrack.engine.ticks import TickBatch
 from voltrack.kernels import sampling
 from voltrack.kernels.limits import NO_TIME
-from voltrack.kernels.numeric.jit import Bools, Ints, Records, call
+from voltrack.kernels.numeric.jit import Bools, Floats, Ints, Records, call
 from voltrack.kernels.sampling import QUEUED
 
 EMPTY_QUEUE = np.zeros(0, QUEUED)
@@ -73,6 +73,10 @@ class SamplerPool:
 
     def break_prices(self) -> None:
         self._samplers["broken"] = True
+
+    def log_prices(self, indexes: Ints) -> Floats:
+        """The log price that each symbol's next return starts from, or NaN."""
+        return np.asarray(self._samplers["price"][indexes])
 
     def has_unlearned_ticks(self, indexes: Ints) -> Bools:
         """For each index, whether the symbol has an open bar or a queued tick."""

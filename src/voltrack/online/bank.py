@@ -1,6 +1,7 @@
 """A tracker for each of many symbols."""
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from voltrack.engine import migration, storage
 from voltrack.engine.calendar import NO_CALENDAR, Calendar, Event
 from voltrack.engine.pool import TrackerPool
 from voltrack.errors import InputError, StateError
-from voltrack.kernels.numeric.jit import Floats
+from voltrack.kernels.numeric.jit import Floats, Records
 from voltrack.online import inputs
 from voltrack.online.tracker import VolatilityTracker
+from voltrack.portfolio import risk
+from voltrack.portfolio.risk import PortfolioRisk
 
 
 class TrackerBank:
@@ -26,7 +29,7 @@ class TrackerBank:
         As for `VolatilityTracker`.
     max_symbols
         The most symbols in the bank. If a batch would exceed it, the whole batch is refused. Each
-        symbol takes 59 KB.
+        symbol takes 68 KB.
     threads
         How many threads share a batch's symbols. The results do not depend on it.
 
@@ -118,6 +121,43 @@ class TrackerBank:
             raise InputError(f"this batch would pass max_symbols, which is {self._max_symbols}")
         for name in new:
             self._pool.put(str(name), events=self._calendar.schedule_for(name))
+
+    def portfolio(self, positions: Mapping[str, float]) -> PortfolioRisk:
+        """The risk of these positions, which map each symbol to a signed value in one currency.
+
+        Asking changes nothing. Each symbol needs two returns with times, or else `InputError` is
+        raised. A `DataWarning` names the symbols that are young or stale. A symbol is stale if its
+        next return is overdue at the newest time in the bank.
+        """
+        symbols, values = inputs.positions(positions)
+        found = PortfolioRisk(symbols, self._marginals(symbols), values, self._pool.newest_time())
+        inputs.warn_of_positions(found.young, found.stale)
+        return found
+
+    def covariance(self, symbols: Iterable[str]) -> Floats:
+        """The covariance matrix of these symbols' returns over the next day, in the order given.
+
+        It is positive definite, and its diagonal has each symbol's own forecast for the day.
+        """
+        return risk.covariance(self._marginals(inputs.distinct(symbols)))
+
+    def correlation(self, symbols: Iterable[str]) -> Floats:
+        """The correlation matrix that belongs to `covariance`."""
+        return risk.correlation(self._marginals(inputs.distinct(symbols)))
+
+    def _marginals(self, symbols: list[str]) -> Records:
+        unknown = [symbol for symbol in symbols if symbol not in self._pool]
+        if unknown:
+            raise InputError(f"the bank has had no return of {inputs.listed(unknown)}")
+        self._update_calendar()
+        marginals = self._pool.marginals(symbols)
+        lacking = list(itertools.compress(symbols, ~risk.has_forecast(marginals)))
+        if lacking:
+            raise InputError(
+                f"there is no forecast of a day for {inputs.listed(lacking)}. A symbol needs two "
+                "returns at different times, not both zero. Pass the times to track as ts"
+            )
+        return marginals
 
     def __getitem__(self, symbol: str) -> VolatilityTracker:
         """A copy of the symbol's tracker. What the copy learns does not change the bank."""

@@ -1,7 +1,11 @@
-"""Warnings for returns that can be learned, but are probably not what the caller meant."""
+"""Checks of the library's inputs, and warnings for those that are probably not what was meant."""
 
+import collections
+import decimal
+import math
+import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +18,7 @@ from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 
 ENOUGH = tracker.MANY_RISES
+_MOST_LISTED = 10  # symbols in one message
 _CALLER = 3  # the stack level of the code that called `track` or `learn_one`
 _PRICES = (
     "no return is negative, so these look like prices. Pass their log returns, or give the prices "
@@ -97,3 +102,48 @@ def warn_of_disorder(times: Ints, symbols: Ints | None = None) -> None:
             DataWarning,
             stacklevel=_CALLER,
         )
+
+
+def listed(symbols: Sequence[str]) -> str:
+    more = len(symbols) - _MOST_LISTED
+    return ", ".join(map(repr, symbols[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
+
+
+def distinct(symbols: Iterable[str]) -> list[str]:
+    """The symbols as a list. Each must be a string, and come once."""
+    if isinstance(symbols, str) or not isinstance(symbols, Iterable):
+        raise InputError(f"symbols must be a list of names, not {symbols!r}")
+    names = list(symbols)
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"a symbol must be a string, not {name!r}")
+    repeated = [name for name, count in collections.Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"each symbol must come once, which is not so for {listed(repeated)}")
+    return [str(name) for name in names]
+
+
+def positions(held: Any) -> tuple[list[str], Floats]:
+    """The symbols and the values of a dict, or of a pandas series."""
+    if not hasattr(held, "items"):
+        raise InputError(
+            f"positions must map each symbol to a value, such as {{'A': 1e6}}, not {held!r:.60}"
+        )
+    pairs = list(held.items())
+    for symbol, value in pairs:
+        is_number = isinstance(value, float | numbers.Real | decimal.Decimal)
+        if isinstance(value, bool) or not (is_number and math.isfinite(value)):
+            raise InputError(f"the position in {symbol!r} must be a finite number, not {value!r}")
+    symbols = distinct([symbol for symbol, _ in pairs])
+    return symbols, np.array([value for _, value in pairs], np.float64)
+
+
+def warn_of_positions(young: Sequence[str], stale: Sequence[str]) -> None:
+    if young:
+        text = (
+            f"too few returns to trust the correlations of {listed(young)}, so the risk is cautious"
+        )
+        warnings.warn(text, DataWarning, stacklevel=_CALLER)
+    if stale:
+        text = f"no recent return of {listed(stale)}, so the risk rests on the last forecast"
+        warnings.warn(text, DataWarning, stacklevel=_CALLER)

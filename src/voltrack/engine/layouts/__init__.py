@@ -16,6 +16,7 @@ from voltrack.kernels.ensemble.calendar.events import EVENT
 from voltrack.kernels.ensemble.state import MEMBER_ROWS, RINGS, TRACKER
 from voltrack.kernels.fitting.recursive import RECURSION
 from voltrack.kernels.fitting.rolling import ROLLING
+from voltrack.kernels.portfolio.marginals import MARGINAL
 from voltrack.kernels.sampling import QUEUED, SAMPLER
 
 
@@ -35,6 +36,7 @@ LIVE = Layout(
         "queued": QUEUED,
         "tracker": TRACKER,
         "event": EVENT,
+        "marginal": MARGINAL,
         "recursion": RECURSION,
         "rolling": ROLLING,
     },

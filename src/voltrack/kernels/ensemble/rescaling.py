@@ -13,7 +13,7 @@ from voltrack.kernels.ensemble.members import BUFFER, COUNT, LAGS, RECURSIVE
 from voltrack.kernels.ensemble.time import clock, spacing, trading_hours, weekdays
 from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY
 from voltrack.kernels.ensemble.time.trading_hours import SLOT
-from voltrack.kernels.limits import DAY, MIN_VARIANCE
+from voltrack.kernels.limits import MIN_VARIANCE
 from voltrack.kernels.numeric.jit import Record, inlined, inner
 
 _SETTLING_TICKS = 100  # that correct the scale
@@ -55,22 +55,11 @@ def _rescale(state: Record, factor: float, newest: int) -> None:
 
 
 @inlined
-def _days_in_a_tick(state: Record, usual: int) -> float:
-    """The variance of a return at this spacing, over that of a trading day."""
-    day = state.daily
-    if usual > LONGEST_DAY:
-        return usual / DAY * weekdays.days_a_week(day.calendar.week, True) / 7.0
-    if spacing.is_daily(usual):
-        return 1.0
-    return min(usual / day_profile.session(day), 1.0) * max(1.0 - day_profile.night_share(day), 0.1)
-
-
-@inlined
 def _rescale_members(state: Record, old: int, usual: int, a_day: float) -> None:
     """`a_day` is the forecast variance of a trading day, or NaN."""
     factor = usual / old
     if a_day > 0.0 and (usual > old or spacing.is_daily(old)):
-        factor = a_day * _days_in_a_tick(state, usual) / state.base
+        factor = a_day * risk.days_in_a_tick(state, usual) / state.base
         state.correction.value = 1.0
         state.shocks.surge = 0.0
     _rescale(state, min(max(factor, 1.0 / _LARGEST_CHANGE), _LARGEST_CHANGE), 0)
@@ -86,7 +75,7 @@ def change_spacing(state: Record, usual: int) -> None:
     week = day.calendar.week
     old = timing.usual
     if spacing.is_daily(old):
-        ticks_a_day = 1.0 / _days_in_a_tick(state, old)
+        ticks_a_day = 1.0 / risk.days_in_a_tick(state, old)
         a_day = risk.level_of(state) * ticks_a_day
         if a_day > 0.0 and not spacing.is_daily(usual):
             daily.seed(day, a_day, state.slow * ticks_a_day)

@@ -5,7 +5,7 @@ import math
 from voltrack.kernels.ensemble import daily, day_profile, spans, tail
 from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.tail import LEVELS
-from voltrack.kernels.ensemble.time import clock
+from voltrack.kernels.ensemble.time import clock, spacing, weekdays
 from voltrack.kernels.ensemble.time.trading_days import LONGEST_DAY, SHORTEST_DAY, SHORTEST_NIGHT
 from voltrack.kernels.limits import DAY, MIN_VARIANCE, square
 from voltrack.kernels.numeric.jit import Record, Records, inlined, inner, kernel_with_gil
@@ -20,6 +20,32 @@ def level_of(state: Record) -> float:
 @inlined
 def tick_is_day(state: Record) -> bool:
     return bool(SHORTEST_DAY <= state.clock.usual <= LONGEST_DAY)
+
+
+@inlined
+def has_model_of_days(state: Record) -> bool:
+    """Whether the day's forecast comes from intraday returns."""
+    return bool(state.daily.days and not spacing.is_daily(state.clock.usual))
+
+
+@inlined
+def days_in_a_tick(state: Record, usual: int) -> float:
+    """The variance of a return at this spacing, over that of a trading day."""
+    day = state.daily
+    if usual > LONGEST_DAY:
+        return usual / DAY * weekdays.days_a_week(day.calendar.week, True) / 7.0
+    if spacing.is_daily(usual):
+        return 1.0
+    return min(usual / day_profile.session(day), 1.0) * max(1.0 - day_profile.night_share(day), 0.1)
+
+
+@inner
+def rough_daily_variance(state: Record) -> float:
+    """The variance of a usual day, at any spacing and even before a whole day has been seen."""
+    if has_model_of_days(state):
+        return daily.forecast(state.daily)[0]
+    usual = state.clock.usual
+    return min(level_of(state) / days_in_a_tick(state, usual if usual else DAY), 1e290)
 
 
 @inlined

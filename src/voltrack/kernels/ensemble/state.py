@@ -6,6 +6,7 @@ a field, needs a new format version: see `voltrack.engine.layouts`.
 
 import numpy as np
 
+from voltrack.kernels import history
 from voltrack.kernels.ensemble import adaptive, changes, correction, daily, shocks, spans, tail
 from voltrack.kernels.ensemble.adaptive import ADAPTIVE_STATE
 from voltrack.kernels.ensemble.calendar import sizes
@@ -32,6 +33,7 @@ from voltrack.kernels.ensemble.time.halts import HALTS
 from voltrack.kernels.ensemble.time.spacing import SPACING
 from voltrack.kernels.ensemble.time.trading_hours import TRADING_HOURS
 from voltrack.kernels.fitting.recursive import RECURSION
+from voltrack.kernels.history import HISTORY
 from voltrack.kernels.limits import WARM_UP
 from voltrack.kernels.numeric.jit import Records
 
@@ -86,6 +88,7 @@ TRACKER = np.dtype(
         ("hours", TRADING_HOURS),
         ("adaptive", ADAPTIVE_STATE),
         ("changes", CHANGES),
+        ("history", HISTORY),
         # Return number t is at t % BUFFER in each ring.
         ("returns", "<f8", BUFFER),
         ("multipliers", "<f4", BUFFER),  # the members learn from return * multiplier
@@ -123,6 +126,7 @@ REBUILD_OF_PARTS = {
     "hours": trading_hours.REBUILD,
     "adaptive": adaptive.REBUILD,
     "changes": changes.REBUILD,
+    "history": Rebuild(kept=HISTORY.names or ()),  # it reaches further back than the buffer
 }
 
 
@@ -146,4 +150,5 @@ def new_state(refit_every: int, seasonal: bool) -> Records:
     trading_hours.start(state["hours"])
     adaptive.start(state["adaptive"])
     changes.start(state["changes"])
+    history.start(state["history"])
     return state

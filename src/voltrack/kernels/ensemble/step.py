@@ -2,6 +2,7 @@
 
 import math
 
+from voltrack.kernels import history
 from voltrack.kernels.ensemble import (
     correction,
     daily_risk,
@@ -74,6 +75,14 @@ def _teach_members(state: Record, r: float, size: float, factor: float, ceiling:
 
 
 @inner
+def _start_date(state: Record, r: float, time: int) -> None:
+    variance = risk.rough_daily_variance(state) + state.scheduled.to_day
+    if not state.ready:  # the first forecasts can be far too low
+        variance = max(variance, square(r))
+    history.start_date(state.history, time, math.sqrt(variance))
+
+
+@inner
 def _hold(state: Record, time: int, variance: float) -> None:
     """Count a zero return of a halt in the backtests, and learn nothing from it."""
     risk.score_tick(state, 0.0, variance)
@@ -107,6 +116,8 @@ def learn(state: Record, r: float, size: float, time: int, added: float, as_fact
     if state.ready:
         risk.score_tick(state, r, variance)
     if is_timed:
+        if history.needs_scale(state.history, time):
+            _start_date(state, r, time)
         days.begin(state, time, night, span)
 
     # 2. Keep the return, and learn its tails and its factors for time.
@@ -140,10 +151,11 @@ def learn(state: Record, r: float, size: float, time: int, added: float, as_fact
         if span.holiday + span.outage > 0.0:
             spans.learn(state.missed_time, span, y / variance)
 
-    # 3. Move the clock, and add the return to its day.
+    # 3. Move the clock, and add the return to its day and to the history.
     new_spacing = _learn_time(state, time, span)
     if is_timed:
         days.add(state, r, night, span, variance, is_shock, is_whole_day)
+        history.add(state.history, r, time, not is_whole_day)
 
     # 4. Teach the members.
     if state.spacing.level and span.gap == clock.NO_GAP and not is_shock:

@@ -141,7 +141,7 @@ def _add_garch_path(state: Record, member: int, floor: float, out: Floats) -> No
 
 
 @inner
-def _fill_path(state: Record, events: Records, out: Floats) -> None:
+def fill_path(state: Record, events: Records, out: Floats) -> None:
     """The variances of the next returns: the members' paths, none growing geometrically."""
     for step in range(len(out)):
         out[step] = 0.0 if state.ready and step else state.base
@@ -173,7 +173,7 @@ def _fill_path(state: Record, events: Records, out: Floats) -> None:
 
 
 @inner
-def _fill_daily_path(state: Record, events: Records, out: Floats) -> None:
+def fill_daily_path(state: Record, events: Records, out: Floats) -> None:
     """The variances of the next days, from intraday returns."""
     day = state.daily
     variance, level = daily.forecast(day)
@@ -194,9 +194,9 @@ def _summarise_day(state: Record, events: Records, out: Record) -> None:
     out.tick_is_day = risk.tick_is_day(state)
     out.is_intraday = usual > 0 and not spacing.is_daily(usual)
     out.daily_variance = out.daily_horizon_variance = out.days_per_year = math.nan
-    if day.days and not spacing.is_daily(usual):
+    if risk.has_model_of_days(state):
         path = out.path[:]  # scratch, until `summarise` fills it
-        _fill_daily_path(state, events, path)
+        fill_daily_path(state, events, path)
         out.daily_variance = path[0]
         out.daily_horizon_variance = 0.0
         for step in range(HORIZON):
@@ -239,7 +239,7 @@ def summarise(state: Record, events: Records, out: Record) -> None:
     out.is_halted = state.halts.is_halted
     out.ticks_per_year = clock.ticks_per_year(state.clock)
     _summarise_day(state, events, out)
-    _fill_path(state, events, out.path[:])
+    fill_path(state, events, out.path[:])
     out.variance = out.path[0]
     _summarise_risk(state, out)
     out.daily_scheduled_variance = state.scheduled.to_day
@@ -325,9 +325,9 @@ def describe(
 
 @kernel
 def path(states: Records, events: Records, out: Floats) -> None:
-    _fill_path(states[0], events, out)
+    fill_path(states[0], events, out)
 
 
 @kernel
 def daily_path(states: Records, events: Records, out: Floats) -> None:
-    _fill_daily_path(states[0], events, out)
+    fill_daily_path(states[0], events, out)

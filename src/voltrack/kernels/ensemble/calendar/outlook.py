@@ -28,6 +28,19 @@ def add_to_days(state: Record, events: Records, out: Floats) -> None:
 
 
 @inner
+def news_of_days(state: Record, events: Records, out: Floats) -> None:
+    """Write the part of each of the next trading days' variances that comes from news."""
+    if not (len(events) and news.has_clock(state)):
+        return
+    start = state.clock.time
+    date = state.daily.calendar.date
+    for step in range(len(out)):
+        end, date, _ = _next_day(state, events, start, date)
+        out[step] = news.variance(state, events, start, end)
+        start = end
+
+
+@inner
 def add_to_returns(state: Record, events: Records, out: Floats) -> None:
     """Add to the variances of the next returns, at the usual spacing."""
     if not (len(events) and news.has_clock(state)):

@@ -1,0 +1,1 @@
+"""The kernels for the risk of portfolios. They only read trackers."""

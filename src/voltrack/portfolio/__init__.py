@@ -1,0 +1,1 @@
+"""The risk of whole portfolios, from the histories that their symbols keep."""
