@@ -21,6 +21,7 @@ class Unit(enum.Enum):
 
     RETURN = "return"
     VARIANCE = "return²"
+    MONEY = "money"  # in the currency of a book's positions
     NUMBER = "number"
     COUNT = "count"
     TICKS = "ticks"

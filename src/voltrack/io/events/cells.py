@@ -7,9 +7,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from voltrack.errors import InputError
-from voltrack.io.events.columns import Warn
 from voltrack.io.files.cells import dates
-from voltrack.io.files.cells.numbers import decimal_evidence, parse_numbers, tidy
+from voltrack.io.files.cells.numbers import tidy
+from voltrack.io.named_columns import Warn, amounts, has, refuse
 from voltrack.kernels.limits import DAY, NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 
@@ -21,35 +21,24 @@ _ONLY_A_MONTH = r"^\d{4}[-/ m]\d\d$"
 _RATIO = r"(?i)^([\d.,]+)(?:\s*[:/]\s*|[\s-]*(?:for|to)[\s-]*)([\d.,]+)$"
 
 
-def _has(cells: pl.Series, pattern: str) -> Mask:
-    return cells.str.contains(pattern).fill_null(False).to_numpy()
-
-
-def _refuse(rows: pl.DataFrame, is_bad: Mask, cells: pl.Series, cause: str) -> None:
-    """Raise InputError for the first bad cell, if there is one."""
-    if is_bad.any():
-        row = int(is_bad.argmax())
-        raise InputError(f"line {rows['line'][row]}: {(cells[row] or '')[:40]!r} {cause}")
-
-
 def _parse_times(rows: pl.DataFrame, cells: pl.Series, date_order: str | None) -> dates.Times:
     """Parse the filled cells in the one date order that fits them all."""
     is_filled = cells.is_not_null().to_numpy()
-    _refuse(rows, _has(cells, _ONLY_A_MONTH), cells, "has no day")
+    refuse(rows, has(cells, _ONLY_A_MONTH), cells, "has no day")
     parsed = dict(zip(dates.ORDERS, dates.parse_times(cells, dates.ORDERS), strict=True))
     failed = {order: is_filled & (found["time"] == NO_TIME) for order, found in parsed.items()}
     fewest = min(failed.values(), key=np.count_nonzero)
-    _refuse(rows, fewest, cells, "is not a date or a time, such as 2025-01-30 or 2025-01-30T21:00Z")
+    refuse(rows, fewest, cells, "is not a date or a time, such as 2025-01-30 or 2025-01-30T21:00Z")
     fitting = [order for order in dates.ORDERS if not failed[order].any()]
     if date_order in fitting:
         fitting = [date_order]
     found = parsed[fitting[0]]
     for order in fitting[1:]:
         cause = f"may be in the order {fitting[0]} or {order}: write dates as 2025-01-30"
-        _refuse(rows, parsed[order]["time"] != found["time"], cells, cause)
+        refuse(rows, parsed[order]["time"] != found["time"], cells, cause)
     # The reader of ticks puts a year of two digits in the past, but an event may be to come.
-    is_doubtful = is_filled & (found["time"] < 0) & ~_has(cells, r"\d{4}")
-    _refuse(rows, is_doubtful, cells, "may be in either century: write its year in full")
+    is_doubtful = is_filled & (found["time"] < 0) & ~has(cells, r"\d{4}")
+    refuse(rows, is_doubtful, cells, "may be in either century: write its year in full")
     return found
 
 
@@ -65,11 +54,11 @@ def times(
         raise InputError(f"--timezone {zone!r} is not a name like Europe/Berlin")
     date = tidy(rows["date"])
     ts = tidy(rows["ts"])
-    _refuse(rows, (date.is_null() & ts.is_null()).to_numpy(), rows["symbol"], "has no date or time")
-    is_clock = pl.Series(_has(ts, _TIME_OF_DAY)) & date.is_not_null()
+    refuse(rows, (date.is_null() & ts.is_null()).to_numpy(), rows["symbol"], "has no date or time")
+    is_clock = pl.Series(has(ts, _TIME_OF_DAY)) & date.is_not_null()
     day = date.str.replace(_MIDNIGHT, "")
     written = dates.joined([day, ts]).zip_with(is_clock, ts.fill_null(date))
-    is_exact = lasts_hours & _has(written, r"\d:\d")
+    is_exact = lasts_hours & has(written, r"\d:\d")
     cells = written.zip_with(pl.Series(is_exact), written.str.replace(_MIDNIGHT, ""))
     found = _parse_times(rows, cells, date_order)
     time = found["time"].copy()
@@ -78,15 +67,15 @@ def times(
     if has_both.any():
         days = _parse_times(rows, day, date_order)["time"]
         is_apart = has_both & (np.abs(time // DAY - days // DAY) > 1)
-        _refuse(rows, is_apart, ts, "is not on the date that the same row has")
+        refuse(rows, is_apart, ts, "is not on the date that the same row has")
 
     # JSON from pandas has epochs in its column of dates.
     is_date = (time % DAY == 0) & ~is_exact
-    is_date &= found["naive"] | (ts.is_null().to_numpy() & _has(cells, r"^-?\d+$"))
+    is_date &= found["naive"] | (ts.is_null().to_numpy() & has(cells, r"^-?\d+$"))
     is_local = found["naive"] & ~is_date
     if is_local.any() and zone:
         time[is_local] = dates.in_zone(time[is_local], np.flatnonzero(is_local), zone)
-        _refuse(rows, time == NO_TIME, cells, f"is a time that the clocks skip in {zone}")
+        refuse(rows, time == NO_TIME, cells, f"is a time that the clocks skip in {zone}")
     elif is_local.any():
         line = rows["line"][int(is_local.argmax())]
         warn(f"took times with no zone as UTC, as on line {line}")
@@ -95,20 +84,7 @@ def times(
 
 def values(rows: pl.DataFrame, cells: pl.Series, is_split: Mask, separator: str | None) -> Floats:
     """Parse tidied cells. An empty one is NaN, and a split may be written as 4:1 or 4-for-1."""
-    is_ratio = pl.Series(is_split & _has(cells, _RATIO))
+    is_ratio = pl.Series(is_split & has(cells, _RATIO))
     new = cells.str.extract(_RATIO, 1).zip_with(is_ratio, cells)
     old = cells.str.extract(_RATIO, 2).zip_with(is_ratio, pl.Series(["1"] * len(cells)))
-    _refuse(rows, _has(cells, "%"), cells, "is a percentage, and the value must be an amount")
-    with np.errstate(all="ignore"):
-        parsed = {mark: parse_numbers(new, mark) / parse_numbers(old, mark) for mark in ".,"}
-    mark = decimal_evidence(pl.concat([new, old]))
-    if mark is None:
-        is_doubtful = np.isfinite(parsed["."] * parsed[","]) & (parsed["."] != parsed[","])
-        if separator != ";":  # files with semicolons often have a point between thousands
-            is_doubtful &= _has(cells, ",")
-        cause = "may have a decimal mark or a thousands separator: add a decimal, as in 1.2340"
-        _refuse(rows, is_doubtful, cells, cause)
-    found = parsed[mark or "."]
-    is_bad = cells.is_not_null().to_numpy() & np.isnan(found)
-    _refuse(rows, is_bad, cells, f"is not a number with the decimal mark {mark or '.'!r}")
-    return found
+    return amounts(rows, cells, separator, (new, old))

@@ -10,23 +10,28 @@ import polars as pl
 
 from voltrack.engine.calendar import Event
 from voltrack.errors import InputError
-from voltrack.io.events import cells, columns
-from voltrack.io.events.columns import Rows, Warn
+from voltrack.io.events import cells
+from voltrack.io.files import names
 from voltrack.io.files.cells.numbers import tidy
+from voltrack.io.named_columns import Header, Rows, Warn, of_file, of_frame, words
 
+# Each role's column names, with the best first.
+_NAMES = {
+    "symbol": ["symbol", "pattern", "ticker", "symbols", *sorted(names.SYMBOL)],
+    "date": ["date", "exdate", "eventdate", *sorted(names.DATE - {"month", "period", "periode"})],
+    "ts": ["ts", "timestamp", "datetime", "time", "eventtime", "when", *sorted(names.TIME)],
+    "kind": ["kind", "eventkind", "eventtype", "type", "event", "action", "category", "typ", "art"],
+    "value": ["value", "amount", "ratio", "hours", "wert", "valeur", "valor"],
+}
+_HEADER = Header("events", _NAMES, needed=[["symbol"], ["date", "ts"], ["kind"]])
 _WITH_VALUE = ("split", "dividend", "closed")
-
-
-def _words(column: pl.Series) -> list[str]:
-    """Tidy the cells, but keep those that look like a missing value: NA is a ticker."""
-    return tidy(column).fill_null(column).fill_null("").to_list()
 
 
 def _events(rows: Rows, zone: str | None, date_order: str | None, warn: Warn) -> list[Event]:
     table = rows.cells
     if table.is_empty():
         return []
-    kinds = np.array([kind.casefold() for kind in _words(table["kind"])], object)
+    kinds = np.array([kind.casefold() for kind in words(table["kind"])], object)
     written = tidy(table["value"])
     has_value = written.is_not_null().to_numpy()
     lasts_hours = has_value & (kinds == "closed")
@@ -40,7 +45,7 @@ def _events(rows: Rows, zone: str | None, date_order: str | None, warn: Warn) ->
         )
     used = written.set(pl.Series(is_unused), None)
     values = cells.values(table, used, kinds == "split", rows.separator)
-    parts = (_words(table["symbol"]), times.tolist(), are_dates.tolist(), kinds, values.tolist())
+    parts = (words(table["symbol"]), times.tolist(), are_dates.tolist(), kinds, values.tolist())
     events = []
     for line, symbol, time, is_date, kind, value in zip(table["line"], *parts, strict=True):
         try:
@@ -80,9 +85,9 @@ def read(source: Any, zone: str | None, date_order: str | None, warn: Warn) -> l
 
     try:
         if not is_path:
-            return _events(columns.of_frame(source, tell), zone, date_order, tell)
+            return _events(of_frame(source, _HEADER, tell), zone, date_order, tell)
         content = Path(name).read_bytes()
-        if events := _events(columns.of_file(content, tell), zone, date_order, tell):
+        if events := _events(of_file(content, _HEADER, tell), zone, date_order, tell):
             _refuse_if_cut(content, events)
         return events
     except OSError as error:
