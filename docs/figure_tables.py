@@ -1,4 +1,4 @@
-"""Write the manual's tables of columns and of series, from the table of figures.
+"""Write the manual's tables of columns and of series, from the tables of figures.
 
 Run it as `python -m docs.figure_tables`. A test fails if the manual is out of date.
 """
@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from voltrack.figures.books import BOOK_FIGURES, CONTRIBUTION_HELP, CONTRIBUTION_METRIC
 from voltrack.figures.figure import Figure, Unit
 from voltrack.figures.table import FIGURES
 
@@ -54,6 +55,25 @@ def _series() -> Iterator[list[str]]:
             yield [name, _labels(figure), figure.help, figure.unit.value, exists]
 
 
+def _book_columns() -> Iterator[list[str]]:
+    yield ["Columns", "Meaning", "Unit"]
+    for figure in BOOK_FIGURES:
+        yield [
+            _names([variant.name for variant in figure.variants]),
+            figure.help,
+            figure.unit.value,
+        ]
+
+
+def _book_series() -> Iterator[list[str]]:
+    yield ["Series", "Labels", "Meaning", "Unit"]
+    for figure in BOOK_FIGURES:
+        if figure.metric:
+            labels = _names(list(figure.variants[0].labels))
+            yield [f"`voltrack_{figure.metric}`", labels, figure.help, figure.unit.value]
+    yield [f"`voltrack_{CONTRIBUTION_METRIC}`", "`symbol`", CONTRIBUTION_HELP, Unit.MONEY.value]
+
+
 def _table(rows: Iterator[list[str]]) -> str:
     header = next(rows)
     lines = [header, ["---"] * len(header), *rows]
@@ -61,11 +81,16 @@ def _table(rows: Iterator[list[str]]) -> str:
 
 
 def pages() -> Iterator[tuple[Path, str]]:
-    """Each page that has such a table, and the text that the page should have."""
-    for name, rows in {"commands.md": _columns(), "metrics.md": _series()}.items():
-        before, rest = (FOLDER / name).read_text("utf-8").split(_START)
-        after = re.sub(r"\A(\|.*\n)*", "", rest)
-        yield FOLDER / name, before + _START + _table(rows) + after
+    """Each page that has such tables, and the text that the page should have."""
+    tables = {
+        "commands.md": [_columns(), _book_columns()],
+        "metrics.md": [_series(), _book_series()],
+    }
+    for name, in_order in tables.items():
+        text, *parts = (FOLDER / name).read_text("utf-8").split(_START)
+        for rows, part in zip(in_order, parts, strict=True):
+            text += _START + _table(rows) + re.sub(r"\A(\|.*\n)*", "", part)
+        yield FOLDER / name, text
 
 
 if __name__ == "__main__":

@@ -37,7 +37,8 @@ def _sample_times(first: int, last: int, step: int) -> Iterator[Ints]:
     yield np.array([last])
 
 
-def _by_symbol(codes: Ints, count: int) -> list[Ints]:
+def by_symbol(codes: Ints, count: int) -> list[Ints]:
+    """For each of `count` symbols, the positions that have its code."""
     ends = np.cumsum(np.bincount(codes, minlength=count))
     return np.split(np.argsort(codes, kind="stable"), ends[:-1])
 
@@ -58,7 +59,7 @@ def samples(
     if (times < 0).any():
         warn("returns before 1970 are learned, but have no samples")
     count = len(ticks.symbols)
-    groups = _by_symbol(ticks.codes, count), _by_symbol(ticks.codes[positions], count)
+    groups = by_symbol(ticks.codes, count), by_symbol(ticks.codes[positions], count)
     for symbol, rows, returns in zip(ticks.symbols, *groups, strict=True):
         if not len(returns) or times[returns[-1]] < 0:
             continue

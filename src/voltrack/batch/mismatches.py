@@ -12,7 +12,8 @@ _MOST_NAMED = 5
 _PRICE_COLUMN = re.compile(r" from (?:\d+ columns from )?'([^']*)'")
 
 
-def _some(symbols: list[str]) -> str:
+def some(symbols: list[str]) -> str:
+    """The first few symbols in quotes, and a count of the others."""
     text = ", ".join(map(repr, symbols[:_MOST_NAMED]))
     if len(symbols) > _MOST_NAMED:
         text += f" and {len(symbols) - _MOST_NAMED} more"
@@ -47,10 +48,10 @@ def mismatches(calendar: Calendar, contents: FileContents) -> list[str]:
     matched = {name for symbol in ticks.symbols for name in calendar.names_for(symbol)}
     if unmatched := sorted({event.symbol for event in calendar.events} - matched):
         warnings.append(
-            f"the events of {_some(unmatched)} match no symbol of the data, which has "
-            + _some(list(ticks.symbols))
+            f"the events of {some(unmatched)} match no symbol of the data, which has "
+            + some(list(ticks.symbols))
         )
     adjusted = {event.symbol for event in calendar.events if _needs_raw_prices(event)} & matched
     if adjusted and (fault := _adjustment_fault(contents)):
-        warnings.append(f"the dividends and small splits of {_some(sorted(adjusted))} {fault}")
+        warnings.append(f"the dividends and small splits of {some(sorted(adjusted))} {fault}")
     return warnings

@@ -6,7 +6,7 @@ import sys
 import click
 
 from voltrack.cli.demo import demo
-from voltrack.cli.files import report, track
+from voltrack.cli.files import portfolio, report, track
 from voltrack.cli.replay import replay
 from voltrack.cli.serve import serve
 from voltrack.cli.state import state
@@ -14,7 +14,7 @@ from voltrack.errors import VoltrackError
 
 
 @click.group(
-    commands=[demo, serve, replay, state, track, report],
+    commands=[demo, serve, replay, state, track, portfolio, report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="voltrack")

@@ -54,6 +54,15 @@ def csv_pieces(
     """Yield the rows of `to_frame` as CSV. Floats keep all their digits, and NaN is left empty."""
     frame = to_frame(times, _as_text(pl.Series(names, dtype=pl.String)), symbols, columns)
     frame = frame.with_columns(_as_text(pl.selectors.string() - pl.selectors.by_name("symbol")))
+    return _pieces(frame, header)
+
+
+def frame_as_csv(frame: pl.DataFrame) -> Iterator[bytes]:
+    """Yield any frame as CSV with a header, in the same style as `csv_pieces`."""
+    return _pieces(frame.with_columns(_as_text(pl.selectors.string())), header=True)
+
+
+def _pieces(frame: pl.DataFrame, header: bool) -> Iterator[bytes]:
     if header:
         yield frame.clear().write_csv().encode()
     for rows in frame.iter_slices(_PIECE):

@@ -4,8 +4,13 @@ import html
 from collections.abc import Iterable, Sequence
 
 
+class Html(str):
+    """Markup that the report made itself, and that `tag` therefore does not escape."""
+
+
 def tag(name: str, text: object) -> str:
-    return f"<{name}>{html.escape(str(text))}</{name}>"
+    body = text if isinstance(text, Html) else html.escape(str(text))
+    return f"<{name}>{body}</{name}>"
 
 
 def note(text: str) -> str:

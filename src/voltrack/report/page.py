@@ -1,7 +1,7 @@
 """The report as one self-contained HTML page."""
 
 import html
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -304,15 +304,23 @@ def _symbol(finding: Finding) -> Iterator[str]:
     yield from _other_models(finding)
 
 
-def render(findings: Findings) -> str:
-    names = [finding.symbol for finding in findings.symbols]
+def whole_page(
+    sections: Mapping[str, Iterable[str]], description: str, warnings: Iterable[str]
+) -> str:
+    """A page with each section's HTML, links to the sections by name, and notes on the input."""
+    names = list(sections)
     parts = []
     if len(names) > 1:
         links = (f'<a href="#s{i}">{html.escape(name)}</a>' for i, name in enumerate(names))
         parts.append(f"<p>{' · '.join(links)}</p>")
-    for i, finding in enumerate(findings.symbols):
-        parts += [f'<section id="s{i}">', *_symbol(finding), "</section>"]
-    parts += [tag("h2", "The input"), note(f"Read {findings.description}.")]
-    parts += map(note, findings.warnings)
+    for i, section in enumerate(sections.values()):
+        parts += [f'<section id="s{i}">', *section, "</section>"]
+    parts += [tag("h2", "The input"), note(f"Read {description}.")]
+    parts += map(note, warnings)
     title = html.escape(f"voltrack report: {', '.join(names[:3])}")
     return _FRAME.format(title=title, body="\n".join(parts))
+
+
+def render(findings: Findings) -> str:
+    sections = {finding.symbol: _symbol(finding) for finding in findings.symbols}
+    return whole_page(sections, findings.description, findings.warnings)

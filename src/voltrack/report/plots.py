@@ -11,10 +11,11 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
-from voltrack.kernels.limits import NO_TIME
+from voltrack.kernels.limits import DAY, NO_TIME
 from voltrack.kernels.numeric.jit import Ints
 from voltrack.offline.atv import AtvGarchFit
 from voltrack.offline.curves import Curves
+from voltrack.portfolio.backtest import Score
 
 SYMBOLS = {"omega": "ω", "alpha_1": "α", "beta_1": "β"}
 _BLUE = "#1f62b8"
@@ -105,6 +106,23 @@ def gain(rows: Any) -> str:
     axes.axhline(0.0, color=_GREY, lw=0.6)
     label = "QLIKE saved against the EWMA, summed: rising is better"
     axes.plot(x[some], rows["gain"][some], color=_BLUE, label=label)
+    return _image(figure)
+
+
+def book_gains(scores: Sequence[Score]) -> str:
+    """Chart a book's gain on each scored day, with the VaR of the day before."""
+    days, gains, risks = map(np.array, zip(*scores, strict=True))
+    is_breach = np.array([score.is_breach for score in scores])
+    size = 1.8 if len(scores) > 1000 else 3.0
+    figure, (axes,), x = _panels(1, 3.2, days * DAY)
+    axes.margins(x=0.005)
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
+    style = {"linewidth": 0, "rasterized": True}
+    axes.plot(x, gains, ".", color=_GREY, ms=size, label="a day's gain", **style)
+    axes.plot(x, -risks, color=_BLUE, lw=0.7, label="1% VaR", rasterized=True)
+    axes.plot(
+        x[is_breach], gains[is_breach], "o", color=_RED, ms=size + 1.7, label="VaR breach", **style
+    )
     return _image(figure)
 
 
