@@ -178,7 +178,7 @@ def book_figures(latest: BookRisk, backtest: Backtest) -> dict[str, Any]:
 
     A figure that does not exist is None. The time is in microseconds.
     """
-    named = {}
+    named: dict[str, Any] = {}
     for figure in BOOK_FIGURES:
         for variant, value in figure.values(latest, backtest):
             is_absent = value == NO_TIME if figure.unit is Unit.TIME else not math.isfinite(value)

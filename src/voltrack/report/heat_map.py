@@ -34,7 +34,7 @@ def _pixels(values: Floats, x: float, y: float, width: float, height: float) -> 
     """An image with one pixel for each value, from blue at -1 to red at 1."""
     out = io.BytesIO()
     colours = colormaps["RdBu_r"]((values + 1.0) / 2.0, bytes=True)
-    image.imsave(out, colours, format="png", metadata={"Software": None})
+    image.imsave(out, colours, format="png", metadata={"Software": "voltrack"})
     return (
         f'<image x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}" '
         'preserveAspectRatio="none" style="image-rendering: pixelated" '
