@@ -12,6 +12,8 @@ from tests.support.commands import voltrack
 from voltrack import TrackerBank
 from voltrack.offline.coverage import kupiec
 
+pytestmark = pytest.mark.filterwarnings("ignore::voltrack.errors.DataWarning")
+
 ODD = "<b>&$x$"  # a symbol that is markup, and a formula to matplotlib
 BOOKS = f"""portfolio,symbol,value,quantity,limit
 =desk,A,1000000,,1000
@@ -55,6 +57,15 @@ def rows_of(done, name):
     return rows[rows["portfolio"] == name]
 
 
+def bank_after(prices):
+    bank = TrackerBank()
+    for symbol in ("A", ODD):
+        returns = np.log(prices[symbol].dropna()).diff().dropna()
+        seconds = [date.timestamp() for date in returns.index]
+        bank.track([symbol] * len(returns), returns.to_numpy(), seconds)
+    return bank
+
+
 def test_gains_and_breaches_follow_from_the_prices_and_the_row_before(done, prices):
     rows = rows_of(done, "'=desk")
     filled = prices.ffill()
@@ -72,14 +83,9 @@ def test_gains_and_breaches_follow_from_the_prices_and_the_row_before(done, pric
     assert "over the limit of 1,000" in done.stderr and "one currency" in done.stderr
 
 
-@pytest.mark.filterwarnings("ignore::voltrack.errors.DataWarning")
 @pytest.mark.parametrize("days", [91, 160])
 def test_a_row_has_the_figures_of_a_bank_after_the_same_days(days, done, prices):
-    bank = TrackerBank()
-    for symbol in ("A", ODD):
-        returns = np.log(prices[symbol].iloc[:days].dropna()).diff().dropna()
-        for date, value in returns.items():
-            bank.learn_one(symbol, value, date.timestamp())
+    bank = bank_after(prices.iloc[:days])
     risk = bank.portfolio({"A": 1e6, ODD: -4000 * prices[ODD].ffill().iloc[days - 1]})
     row = rows_of(done, "'=desk").loc[prices.index[days - 1]]
     assert row["volatility"] ** 2 == pytest.approx(risk.daily_variance)
@@ -121,7 +127,7 @@ def test_with_bars_a_day_ends_at_its_own_last_price(tmp_path):
 @pytest.mark.parametrize(
     ("data", "positions", "cause"),
     [
-        ("date,AAPL,B\n2024-01-02,1,2\n2024-01-03,2,3", "aapl,1,", "'aapl' meant to be 'AAPL'"),
+        ("date,symbol,price\n2024-01-02,AAPL,1", "aapl,1,", "'aapl' meant to be 'AAPL'"),
         ("date,symbol,return\n2024-01-02,A,0.01", "A,,1", "a quantity of 'A'"),
         ("symbol,price\nA,1\nA,2\nA,3", "A,1,", "need dates or times"),
         ("symbol,price\nA,1\nA,2\nA,3", "", "has no positions"),
@@ -141,7 +147,7 @@ def test_returns_in_percent_bring_a_warning(prices, tmp_path):
     assert "in percent" in voltrack("portfolio", "-", *flags, input=returns.to_csv()).stderr
 
 
-def test_the_report_agrees_with_the_rows_and_shows_names_as_text(done, files, tmp_path):
+def test_the_report_agrees_with_the_rows_and_shows_names_as_text(done, prices, files, tmp_path):
     last = rows_of(done, "'=desk").iloc[-1]
     book = json.loads(voltrack("report", *files, "--json").stdout)["portfolios"]["=desk"]
     assert book["value_at_risk_1pct"] == pytest.approx(last["value_at_risk_1pct"])
@@ -149,7 +155,7 @@ def test_the_report_agrees_with_the_rows_and_shows_names_as_text(done, files, tm
     assert book["backtest"]["pvalue"] == kupiec(last["breaches"], last["scored_days"], 0.01)
     assert len(book["backtest"]["breached_days"]) == last["breaches"]
     correlation = book["correlation"]["matrix"][0][1]
-    assert 0.2 < correlation < 0.7  # the truth is 0.5
+    assert correlation == pytest.approx(bank_after(prices).correlation(["A", ODD])[0, 1])
 
     voltrack("report", *files, "-o", tmp_path / "books.html")
     with chromium((tmp_path / "books.html").as_uri()) as page:

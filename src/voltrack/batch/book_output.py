@@ -31,6 +31,7 @@ _REMARKS = {
     "stale": "stale, and counted at the last known risk",
 }
 _LONG_SILENCE = 7  # days
+_FIRST_DATES = 2  # of a book, on which its first symbols may still have no forecast
 
 
 def date_text(date: int) -> str:
@@ -67,16 +68,17 @@ def as_csv(histories: Sequence[BookHistory]) -> Iterator[bytes]:
 def _earlier_warning(history: BookHistory, kind: str) -> str | None:
     """Name the symbols of one kind on earlier dates, such as late listings and halts.
 
-    This skips the book's first dates, on which all its symbols are missing or young.
+    Every symbol is missing and then young at a book's start, which needs no warning.
     """
-    everything = len(history.book.symbols)
-    at_end = set(history.symbols[-1][kind])
+    rows = history.symbols[_FIRST_DATES:]
+    wanted = set(history.book.symbols)
+    if kind == "young":
+        wanted = {symbol for row in rows for symbol in row["missing"]}
+    wanted -= set(history.symbols[-1][kind])
     dates = []
     symbols: dict[str, None] = {}
-    for date, row in zip(history.dates, history.symbols, strict=True):
-        is_start = len(row["missing"]) + len(row["young"]) == everything
-        named = [symbol for symbol in row[kind] if symbol not in at_end]
-        if named and not is_start:
+    for date, row in zip(history.dates[_FIRST_DATES:], rows, strict=True):
+        if named := [symbol for symbol in row[kind] if symbol in wanted]:
             dates.append(date)
             symbols |= dict.fromkeys(named)
     if not dates:
