@@ -27,8 +27,9 @@ LEVELS = {
     ],
     "voltrack.service": [
         {"consumer", "state", "replay", "standalone"},
+        {"portfolios"},
         {"checkpoint", "http"},
-        {"health", "live_calendar", "provisioning"},
+        {"health", "live_calendar", "live_portfolios", "provisioning"},
         {"engines", "file_watcher", "logs", "settings"},
         {"kafka"},
         {"__init__"},

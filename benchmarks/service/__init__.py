@@ -4,10 +4,16 @@ import time
 from collections.abc import Iterable
 
 from benchmarks import load
-from benchmarks.service import latency, rates, restore, state
+from benchmarks.service import latency, portfolios, rates, restore, state
 from benchmarks.service.sides import Plan
 
-PARTS = {"state": state, "rates": rates, "latency": latency, "restore": restore}
+PARTS = {
+    "state": state,
+    "rates": rates,
+    "latency": latency,
+    "restore": restore,
+    "portfolios": portfolios,
+}
 
 
 def report(plan: Plan, parts: Iterable[str] = PARTS) -> None:

@@ -7,6 +7,7 @@ import re
 import time
 import uuid
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from kafka import errors
@@ -132,6 +133,14 @@ def warm_records(cluster: Cluster, symbols: int) -> int:
     """Produce enough ticks to fill each symbol's buffer. Returns the number of records."""
     load.Feed(cluster, symbols).send(range(load.WARM), 100)
     return symbols * load.WARM // 100
+
+
+def book_of(cluster: Cluster, symbols: int) -> Path:
+    """Write a file of portfolios, with one book that holds every symbol."""
+    path = cluster.processes.folder / "books.csv"
+    rows = [f"all,{load.symbol_name(i)},{1000 * (i + 1)}\n" for i in range(symbols)]
+    path.write_text("portfolio,symbol,value\n" + "".join(rows))
+    return path
 
 
 def warm(services: Sequence[Service]) -> None:

@@ -11,6 +11,7 @@ from benchmarks.service.sides import (
     Plan,
     Service,
     Side,
+    book_of,
     release_1,
     warm_records,
 )
@@ -35,41 +36,49 @@ _HEADER = (
 )
 
 
-def _end(service: Service) -> int:
-    place = TopicPartition(service.state_topic, 0)
-    return service.cluster.admin.list_partition_offsets({place: OffsetSpec.LATEST})[place].offset
+def _ends(cluster: Cluster, topics: list[str]) -> dict[str, int]:
+    wanted = {TopicPartition(topic, 0): OffsetSpec.LATEST for topic in topics}
+    found = cluster.admin.list_partition_offsets(wanted)
+    return {place.topic: end.offset for place, end in found.items()}
 
 
 def _checkpoints(service: Service) -> int:
     return round(service.process.metrics().total("checkpoint_duration_seconds_count"))
 
 
-def _row(side: Side, cluster: Cluster, steps: int) -> tuple[str, ...]:
+def _row(side: Side, cluster: Cluster, steps: int, has_book: bool) -> tuple[str, ...]:
     service = Service(side, cluster, _SYMBOLS)
+    topics = [service.state_topic]
+    flags: tuple[object, ...] = ()
+    if has_book:
+        topics.append(f"{service.state_topic}-portfolios")
+        flags = ("--portfolios", book_of(cluster, _SYMBOLS))
     # Nothing may be compacted away before it is counted.
-    cluster.create(service.state_topic, cleanup_policy="compact", min_compaction_lag_ms=86_400_000)
+    for topic in topics:
+        cluster.create(topic, cleanup_policy="compact", min_compaction_lag_ms=86_400_000)
     records = warm_records(cluster, _SYMBOLS)
-    service.start(_INTERVAL).saved(records)
+    service.start(_INTERVAL, *flags).saved(records)
     # The producer sends a step as one batch, so that no checkpoint falls inside a step.
     feed = load.Feed(cluster, _SYMBOLS, linger_ms=1000)
-    marks = [(_end(service), 0)]
+    marks = [(_ends(cluster, topics), 0)]
     first = _checkpoints(service)
     for step in range(steps):
         feed.send(range(load.WARM + step * _STEP, load.WARM + (step + 1) * _STEP))
         service.saved(records := records + _SYMBOLS * _STEP)
         if (step + 1) % (steps // 4) == 0:
-            marks.append((_end(service), feed.size))
+            marks.append((_ends(cluster, topics), feed.size))
     service.learned(load.WARM + steps * _STEP)
     checkpoints = _checkpoints(service) - first
     service.process.stop()
     service.check_undisturbed()
 
     sizes = [
-        (r.offset, len(r.key or b"") + len(r.value or b""))
-        for r in cluster.read(service.state_topic)
+        (topic, r.offset, len(r.key or b"") + len(r.value or b""))
+        for topic in topics
+        for r in cluster.read(topic)
     ]
     quarters = [
-        (sum(size for offset, size in sizes if start <= offset < end), after - before)
+        (sum(size for topic, at, size in sizes if start[topic] <= at < end[topic]), after - before)
         for (start, before), (end, after) in itertools.pairwise(marks)
     ]
     written = sum(state for state, _ in quarters)
@@ -88,8 +97,12 @@ def _row(side: Side, cluster: Cluster, steps: int) -> tuple[str, ...]:
 def report(address: str, processes: Processes, plan: Plan) -> None:
     def rows() -> Iterator[tuple[str, ...]]:
         present = plan.ours[0]._replace(name="present")  # each client writes the same
-        for side, steps in ((present, _STEPS), (release_1(), _RELEASE_STEPS)):
+        for side, steps, has_book in (
+            (present, _STEPS, False),
+            (present._replace(name="present, with every symbol in a book"), _STEPS, True),
+            (release_1(), _RELEASE_STEPS, False),
+        ):
             with Cluster(address, processes, 1) as cluster:
-                yield _row(side, cluster, 4 * max(round(steps * plan.scale / 4), 1))
+                yield _row(side, cluster, 4 * max(round(steps * plan.scale / 4), 1), has_book)
 
     table(f"State written for {_SYMBOLS} symbols at a tick a second", _HEADER, rows())

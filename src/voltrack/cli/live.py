@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from voltrack.cli import wiring
-from voltrack.cli.options import flag
+from voltrack.cli.options import EXISTING_FILE, flag
 from voltrack.cli.values import Positive
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from voltrack.service.file_watcher import FileWatcher
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
+    from voltrack.service.live_portfolios import LivePortfolios
 
 log = logging.getLogger("voltrack")
 
@@ -28,6 +29,12 @@ rate = flag(
     "--rate",
     f"Ticks a second. [default: a file at once; {SIMULATED_RATE:g} for each simulated symbol]",
     type=Positive(),
+)
+portfolios = flag(
+    "--portfolios",
+    "A file of books, with the columns portfolio, symbol, value or quantity, and limit. It is "
+    "read again when it changes.",
+    type=EXISTING_FILE,
 )
 
 
@@ -60,19 +67,48 @@ def calendar_watcher(flags: wiring.Flags, status: "Status") -> "FileWatcher[Cale
     return FileWatcher("calendar", paths, read, status.count_calendar_failure, period)
 
 
+def watched_portfolios(flags: wiring.Flags, status: "Status") -> "LivePortfolios | None":
+    """Read the file of portfolios, if there is one. Raises InputError if it cannot be used."""
+    from voltrack.io.portfolios import read_portfolios
+    from voltrack.service.file_watcher import FileWatcher
+    from voltrack.service.live_portfolios import LivePortfolios
+
+    if not flags["portfolios"]:
+        return None
+    path = str(flags["portfolios"])
+    watcher = FileWatcher(
+        "portfolios",
+        [path],
+        lambda warn: read_portfolios(path, warn),
+        lambda: status.count_portfolio_failure("file"),
+    )
+    return LivePortfolios(watcher)
+
+
 @contextlib.contextmanager
 def shown(
-    engines: "Engines", status: "Status", page_data: "PageData", flags: wiring.Flags
+    engines: "Engines",
+    status: "Status",
+    page_data: "PageData",
+    flags: wiring.Flags,
+    portfolios: "LivePortfolios | None" = None,
 ) -> Iterator[str]:
-    """Start the HTTP server, and compile or load the kernels. Yields the server's URL."""
-    from voltrack.engine.engine import compile_kernels
+    """Start the HTTP server, and compile or load the kernels. Yields the server's URL.
+
+    The file of `portfolios` is watched for as long as the server runs.
+    """
+    from voltrack.engine.engine import Engine, compile_kernels
     from voltrack.kernels.numeric.numba_internals import on_first_compilation
     from voltrack.service.http import server
     from voltrack.service.http.exporter import ExportSettings
 
     headline = flags["export_series"] == "headline"
     export = ExportSettings(flags["export_limit"], flags["export_symbols"], headline)
-    with server.serving(server.Site(engines, status, page_data, export), *flags["listen"]) as url:
+    site = server.Site(engines, status, page_data, export, portfolios)
+    watching = portfolios.watcher.running() if portfolios else contextlib.nullcontext()
+    with watching, server.serving(site, *flags["listen"]) as url:
         with on_first_compilation(lambda: log.info(wiring.COMPILING)):
             compile_kernels()
+            if portfolios:  # or the first checkpoint would wait for this kernel
+                Engine(engines.settings).marginals([])
         yield url

@@ -78,7 +78,7 @@ log = logging.getLogger("voltrack")
     default=5 * 2**20,
 )
 @options.together(options.cluster, options.showing, options.decoding)
-@options.together(options.model, options.calendar, options.capacity)
+@options.together(options.model, options.calendar, live.portfolios, options.capacity)
 def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **flags: Any) -> None:
     """Consume ticks from Kafka, and serve forecasts and parameter curves."""
     stop = live.stop_on_signals()
@@ -95,24 +95,31 @@ def serve(topic: tuple[str, ...], stall_timeout: float, wait: float | None, **fl
     secrets = [*wiring.passwords(flags).values(), *schemas.secrets(flags)]
     logs.set_up(flags["log_format"] == "json", filter(None, secrets))
     topics = tuple(dict.fromkeys(name.strip() for names in topic for name in names.split(",")))
-    settings = wiring.filled(ServiceSettings, flags | {"topics": topics})
+    derived = {"topics": topics, "has_portfolios": bool(flags["portfolios"])}
+    settings = wiring.filled(ServiceSettings, flags | derived)
     engines = Engines(live.model(flags), flags["max_symbols"])
     status = Status(stall_timeout)
     watcher = live.calendar_watcher(flags, status)
     calendar = LiveCalendar(watcher, engines)
+    portfolios = live.watched_portfolios(flags, status)
     decoder = schemas.decoder(flags)
     connection = wiring.connection(flags)
 
     def connect() -> ConsumerLoop:
         try:
-            return ConsumerLoop(connection, settings, decoder, engines, status, calendar)
+            return ConsumerLoop(
+                connection, settings, decoder, engines, status, calendar, portfolios
+            )
         except Unavailable as error:
             status.set_not_ready(f"waiting: {error}")
             raise
 
     try:
         loop = None if wait else patiently(connect, None, stop)
-        with watcher.running(), live.shown(engines, status, PageData(engines), flags) as url:
+        with (
+            watcher.running(),
+            live.shown(engines, status, PageData(engines), flags, portfolios) as url,
+        ):
             log.info("serving the live page at %s/ and metrics at %s/metrics", url, url)
             if loop is None:
                 loop = patiently(connect, wait, stop)

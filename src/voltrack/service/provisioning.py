@@ -16,11 +16,15 @@ log = logging.getLogger(__name__)
 # Kafka compacts only closed segment files, and a restore reads every record that compaction has not
 # removed. So the files are kept small.
 _STATE_CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
+# The exporter of the books reads this topic from its start, and few of its bytes are still needed.
+_PORTFOLIO_CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(16 * 2**20)}
 _MIN_MESSAGE_BYTES = 2**18
 
 
 def own_topics(settings: ServiceSettings) -> list[str]:
-    names = settings.state_topic_name, settings.forecast_topic, settings.dead_letter_topic
+    names = [settings.state_topic_name, settings.forecast_topic, settings.dead_letter_topic]
+    if settings.has_portfolios:
+        names.append(settings.portfolio_topic_name)
     return [name for name in names if name]
 
 
@@ -40,10 +44,12 @@ def provision(
     in_sync = max(_min_in_sync(topics, name) for name in inputs)
     own_replicas = settings.replication_factor or replicas
     durability = {"min.insync.replicas": str(min(in_sync, own_replicas))} if in_sync > 1 else {}
+    portfolio_topic = settings.portfolio_topic_name if settings.has_portfolios else None
     for name, partitions, configs in (
         (settings.state_topic_name, size, _STATE_CONFIGS),
         (settings.forecast_topic, size, {}),
         (settings.dead_letter_topic, 1, {"max.message.bytes": str(MAX_RECORD)}),
+        (portfolio_topic, 1, _PORTFOLIO_CONFIGS),
     ):
         if name:
             or_fewer = settings.replication_factor is None
@@ -61,7 +67,9 @@ def provision(
             replicas,
             in_sync,
         )
-    _check_state_topic(name, facts)
+    _check_compacted(f"the state topic {name!r}", facts)
+    if portfolio_topic:
+        _check_compacted(f"the portfolio topic {portfolio_topic!r}", topics.facts(portfolio_topic))
 
 
 def _min_in_sync(topics: Topics, name: str) -> int:
@@ -70,13 +78,11 @@ def _min_in_sync(topics: Topics, name: str) -> int:
     return 1
 
 
-def _check_state_topic(name: str, facts: TopicFacts) -> None:
+def _check_compacted(topic: str, facts: TopicFacts) -> None:
     if facts.cleanup_policy.lower() != "compact":
         raise StateError(
-            f"the state topic {name!r} has cleanup.policy={facts.cleanup_policy}, under "
+            f"{topic} has cleanup.policy={facts.cleanup_policy}, under "
             "which Kafka deletes state: set it to compact"
         )
     if facts.max_message_bytes < _MIN_MESSAGE_BYTES:
-        raise StateError(
-            f"the state topic {name!r} needs a max.message.bytes of at least {_MIN_MESSAGE_BYTES}"
-        )
+        raise StateError(f"{topic} needs a max.message.bytes of at least {_MIN_MESSAGE_BYTES}")

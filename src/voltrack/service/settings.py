@@ -26,10 +26,13 @@ class ServiceSettings:
     replication_factor: int | None = None
     max_request_size: int = MAX_RECORD
     curves: bool = False
+    has_portfolios: bool = False
 
     def __post_init__(self) -> None:
         ours = (self.state_topic_name, self.forecast_topic, self.dead_letter_topic)
         names = [*self.topics, *filter(None, ours)]
+        if self.has_portfolios:
+            names.append(self.portfolio_topic_name)
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"topic {twice[0]!r} is named twice, and each use needs its own")
         if self.forecast_every_tick and not self.forecast_topic:
@@ -39,3 +42,7 @@ class ServiceSettings:
     def state_topic_name(self) -> str:
         safe_group = re.sub(r"[^\w.-]", "_", self.group, flags=re.ASCII)
         return self.state_topic or f"voltrack-state-{safe_group}"
+
+    @property
+    def portfolio_topic_name(self) -> str:
+        return f"{self.state_topic_name}-portfolios"

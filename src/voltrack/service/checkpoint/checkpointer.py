@@ -83,6 +83,10 @@ class Checkpointer:
             return True
         return any(state.dirty_bytes > self._size_limit / 2 for state in states)
 
+    def spare_bytes(self) -> float:
+        """Return how many bytes may be added to a checkpoint without making it too large."""
+        return self._size_limit / 8
+
     def max_poll_records(self) -> int | None:
         """Return how many records a poll may bring without going far past the size limit."""
         if self._size_limit == math.inf:

@@ -87,6 +87,11 @@ class PartitionState:
         """About how many bytes of forecasts and dead letters are queued."""
         return self._unsaved.outbox_bytes
 
+    @property
+    def changed_symbols(self) -> set[str]:
+        """The symbols that got ticks or events, or were deleted, since the last delta."""
+        return self._unsaved.dirty | self._unsaved.ticks.symbols
+
     # Restoring
 
     def load_snapshot(self, symbol: str, data: bytes | None, rebuild: bool) -> None:
@@ -157,7 +162,8 @@ class PartitionState:
         self._unsaved.learned.update(itertools.compress(changed, has_forecast.tolist()))
 
     def queue(self, messages: list[Message]) -> None:
-        """Queue forecasts or dead letters, which the next checkpoint publishes."""
+        """Queue records for other topics than the state's, which the next checkpoint publishes."""
+        self._has_changes |= bool(messages)
         self._unsaved.outbox += messages
         for message in messages:
             self._unsaved.outbox_bytes += _MESSAGE_OVERHEAD + len(message.value or b"")

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.restore_thread import RestoreThread
@@ -34,6 +34,7 @@ class Assignment:
         engines: Engines,
         status: Status,
         calendar: LiveCalendar,
+        on_drop: Callable[[Collection[Partition]], None],
     ) -> None:
         self._topics = topics
         self._store = store
@@ -41,6 +42,7 @@ class Assignment:
         self._engines = engines
         self._status = status
         self._calendar = calendar
+        self._on_drop = on_drop
         # The monitor's thread reads this dictionary, so it is replaced and never edited.
         self.owned: dict[Partition, PartitionState] = {}
         self._restore: RestoreThread | None = None
@@ -104,6 +106,7 @@ class Assignment:
         """
         gone = self.owned.keys() & set(partitions)
         self.owned = {p: state for p, state in self.owned.items() if p not in gone}
+        self._on_drop(gone)
         self._dropped_but_shown |= gone
         if not keep_shown:
             self._hide(self._dropped_but_shown & set(partitions))

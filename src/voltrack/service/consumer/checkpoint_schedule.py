@@ -14,6 +14,7 @@ from voltrack.service.health.status import Status
 from voltrack.service.kafka.errors import InDoubt, Unavailable
 from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.types import Partition
+from voltrack.service.portfolios.exchange import Exchange
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ class CheckpointSchedule:
         progress: Progress,
         status: Status,
         interval: float,
+        exchange: Exchange | None,
     ) -> None:
         self._checkpointer = checkpointer
         self._assignment = assignment
@@ -38,6 +40,7 @@ class CheckpointSchedule:
         self._progress = progress
         self._status = status
         self._interval = interval
+        self._exchange = exchange
         self._next_due = 0.0
         self._is_urgent = False
         self._was_full = False  # whether the last checkpoint was forced by its size
@@ -95,7 +98,12 @@ class CheckpointSchedule:
         return is_caught_up and not self._progress.is_failing_to_save()
 
     def _start(self, partitions: Collection[Partition], generation: object) -> None:
-        if all(self._assignment.owned[partition].is_saved for partition in partitions):
+        states = [self._assignment.owned[partition] for partition in partitions]
+        if self._exchange:
+            # While checkpoints fail, the books must not make the next attempt any larger.
+            is_failing = self._progress.is_failing_to_save()
+            self._exchange.queue(states, 0 if is_failing else self._checkpointer.spare_bytes())
+        if all(state.is_saved for state in states):
             return
         # Records are fetched by topic name. If the topic was deleted and created again, records of
         # the new topic may have been learned, and must not be saved.

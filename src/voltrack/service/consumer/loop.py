@@ -32,6 +32,8 @@ from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
 from voltrack.service.live_calendar import LiveCalendar
+from voltrack.service.live_portfolios import LivePortfolios
+from voltrack.service.portfolios.exchange import Exchange
 from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -54,6 +56,7 @@ class ConsumerLoop:
         engines: Engines,
         status: Status,
         calendar: LiveCalendar,
+        portfolios: LivePortfolios | None = None,
     ) -> None:
         """Check the cluster and its topics. Nothing is consumed until `run`."""
         self._connection = connection
@@ -66,11 +69,20 @@ class ConsumerLoop:
         self._producer = producer
         store = StateStore(topics, engines.settings, settings)
         self._positions = Positions(topics, settings, status)
-        self._assignment = Assignment(topics, store, self._positions, engines, status, calendar)
+        self._assignment = Assignment(
+            topics, store, self._positions, engines, status, calendar, self._on_drop
+        )
+        self._exchange: Exchange | None = None
         try:
             provisioning.provision(topics, settings, provisioning.find_inputs(topics, settings))
             outputs = Outputs(topics, settings, producer.max_record)
-            self._changes = TopicChanges(topics, settings, store, self._assignment, producer)
+            if portfolios:
+                limit = topics.facts(settings.portfolio_topic_name).max_message_bytes
+                max_record = min(limit, producer.max_record)
+                self._exchange = Exchange(connection, settings, portfolios, status, max_record)
+            self._changes = TopicChanges(
+                topics, settings, store, self._assignment, producer, self._exchange
+            )
         except Exception:
             topics.close()
             raise
@@ -88,6 +100,7 @@ class ConsumerLoop:
             self._progress,
             status,
             settings.checkpoint_interval,
+            self._exchange,
         )
         self._next_review = 0.0
         self._next_garbage_collection = 0.0
@@ -136,6 +149,7 @@ class ConsumerLoop:
             if consumer.generation() is not None and not self._checkpointer.is_busy:
                 self._assignment.take_over(consumer, self._producer)
         finally:
+            self._follow_portfolios()
             self._schedule.start_if_due(consumer)
 
     def _follow_calendar(self) -> None:
@@ -145,6 +159,17 @@ class ConsumerLoop:
             state.set_calendar(self._calendar.in_force)
         # After a crash, unsaved ticks would be read again and learned under the new calendar.
         self._schedule.start_soon()
+
+    def _follow_portfolios(self) -> None:
+        if self._exchange is None:
+            return
+        inputs = self._changes.input_partitions()
+        if self._exchange.follow(self._owned, inputs, self._checkpointer.is_busy):
+            self._schedule.start_soon()
+
+    def _on_drop(self, partitions: Collection[Partition]) -> None:
+        if self._exchange:
+            self._exchange.drop(partitions)
 
     def _join_group(self) -> GroupMember:
         settings = self._settings

@@ -11,7 +11,8 @@ from voltrack.service.consumer.positions import is_recreated
 from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.interface import TransactionWriter
 from voltrack.service.kafka.python.topics import Topics
-from voltrack.service.kafka.types import TopicMetadata
+from voltrack.service.kafka.types import Partition, TopicMetadata
+from voltrack.service.portfolios.exchange import Exchange
 from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -27,15 +28,26 @@ class TopicChanges:
         store: StateStore,
         assignment: Assignment,
         producer: TransactionWriter,
+        exchange: Exchange | None,
     ) -> None:
         self._topics = topics
         self._settings = settings
         self._store = store
         self._assignment = assignment
         self._producer = producer
+        self._exchange = exchange
         self._own_names = provisioning.own_topics(settings)
         self.names = [*settings.topics, *self._own_names]
         self._known = self._describe_all(self.names)
+
+    def input_partitions(self) -> list[Partition]:
+        """Return the partitions of all the instances, as they were at the last check."""
+        return [
+            Partition(name, number)
+            for name in self._settings.topics
+            if name in self._known
+            for number in range(self._known[name].partitions)
+        ]
 
     def check(self, seen: Mapping[str, TopicMetadata] | None = None) -> None:
         """Ask the brokers about the topics, unless the monitor's view, `seen`, shows no change."""
@@ -81,4 +93,6 @@ class TopicChanges:
                 self._producer.close()
                 if name == self._settings.state_topic_name:
                     self._store.start_afresh(self._assignment.owned.values(), topic.partitions)
+                if self._exchange and name == self._settings.portfolio_topic_name:
+                    self._exchange.start_afresh()
         return found

@@ -22,8 +22,9 @@ class Status:
     """The service's counters and health. Anybody may read a field, but only these methods set one.
 
     The loop's thread calls the methods, and a checkpoint's thread also calls `beat`. Only the
-    calendar's watcher calls `count_calendar_failure`. Other threads read without a lock. That is
-    safe because no dictionary here gains or loses a key in place.
+    calendar's watcher calls `count_calendar_failure`, and only one thread counts each stage of the
+    portfolios. Other threads read without a lock. That is safe because no dictionary here gains or
+    loses a key in place.
     """
 
     def __init__(self, stall_timeout: float = 60.0) -> None:
@@ -44,6 +45,8 @@ class Status:
         self.gaps = 0
         self.expired = 0
         self.calendar_failures = 0
+        self.portfolio_failures = {"file": 0, "publish": 0, "assess": 0}
+        self.portfolio_seconds = {"publish": 0.0, "assess": 0.0}
 
         self.checkpoints = 0
         self.checkpoint_failures = 0
@@ -112,6 +115,14 @@ class Status:
 
     def count_calendar_failure(self) -> None:
         self.calendar_failures += 1
+
+    # Portfolios
+
+    def count_portfolio_failure(self, stage: Literal["file", "publish", "assess"]) -> None:
+        self.portfolio_failures[stage] += 1
+
+    def count_portfolio_work(self, stage: Literal["publish", "assess"], seconds: float) -> None:
+        self.portfolio_seconds[stage] += seconds
 
     # Checkpoints
 

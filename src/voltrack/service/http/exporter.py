@@ -10,12 +10,14 @@ from prometheus_client.core import SummaryMetricFamily
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
+from voltrack.figures.books import books_as_text
 from voltrack.figures.exposition import as_text, kind_of
 from voltrack.figures.figure import Labels
 from voltrack.figures.series import symbol_series
 from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http import lookup
+from voltrack.service.live_portfolios import LivePortfolios
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,14 @@ def _family(name: str, text: str, samples: Sequence[tuple[Labels, float]]) -> Me
 class Exporter(Collector):
     """The text of /metrics."""
 
-    def __init__(self, engines: Engines, status: Status, settings: ExportSettings) -> None:
+    def __init__(
+        self,
+        engines: Engines,
+        status: Status,
+        settings: ExportSettings,
+        portfolios: LivePortfolios | None = None,
+    ) -> None:
+        self._portfolios = portfolios
         self._engines = engines
         self._status = status
         self._settings = settings
@@ -50,7 +59,10 @@ class Exporter(Collector):
         wanted = self._matching(lookup.symbols(self._engines))[: self._settings.limit]
         found = lookup.figures_of(self._engines, wanted, lookup.now())
         series = symbol_series(found.summaries, found.details, self._settings.headline)
-        return generate_latest(self._collectors) + as_text(found.symbols, series).encode()
+        text = as_text(found.symbols, series)
+        if self._portfolios:
+            text += books_as_text([book.reading for book in self._portfolios.shown.values()])
+        return generate_latest(self._collectors) + text.encode()
 
     def _matching(self, symbols: list[str]) -> list[str]:
         pattern = self._settings.pattern
@@ -73,6 +85,17 @@ class Exporter(Collector):
         yield from self._of_loop()
         if self._status.saved_at is not None:
             yield from self._of_kafka(self._status.saved_at)
+        if self._portfolios:
+            yield from self._of_portfolios(self._portfolios)
+
+    def _of_portfolios(self, portfolios: LivePortfolios) -> Iterator[Metric]:
+        status = self._status
+        yield _family("portfolios", "Books in the file.", [({}, len(portfolios.books))])
+        yield _family("portfolios_exported", "Books exported.", [({}, len(portfolios.shown))])
+        failures = [({"stage": stage}, n) for stage, n in status.portfolio_failures.items()]
+        yield _family("portfolio_failures_total", "Failures in the work for books.", failures)
+        seconds = [({"stage": stage}, n) for stage, n in status.portfolio_seconds.items()]
+        yield _family("portfolio_work_seconds_total", "Time spent on books.", seconds)
 
     def _of_loop(self) -> Iterator[Metric]:
         status = self._status

@@ -24,6 +24,7 @@ from voltrack.service.health.status import Status
 from voltrack.service.http import lookup
 from voltrack.service.http.exporter import Exporter, ExportSettings
 from voltrack.service.http.page_data import PageData
+from voltrack.service.live_portfolios import LivePortfolios
 
 log = logging.getLogger(__name__)
 
@@ -70,12 +71,17 @@ class Site:
     """The routes."""
 
     def __init__(
-        self, engines: Engines, status: Status, page_data: PageData, export: ExportSettings
+        self,
+        engines: Engines,
+        status: Status,
+        page_data: PageData,
+        export: ExportSettings,
+        portfolios: LivePortfolios | None = None,
     ) -> None:
         self._engines = engines
         self._status = status
         self._page_data = page_data
-        self._exporter = Exporter(engines, status, export)
+        self._exporter = Exporter(engines, status, export, portfolios)
 
     def get(self, path: str, query: dict[str, str]) -> _Reply:
         if path in _PAGE:

@@ -12,12 +12,14 @@ from typing import Self
 
 from voltrack.errors import StateError, VoltrackError
 from voltrack.service.checkpoint.state_records import StateKey, usual_state_partition
-from voltrack.service.kafka.errors import InDoubt
+from voltrack.service.kafka.errors import InDoubt, Unavailable
 from voltrack.service.kafka.python.changelog import Changelog, End
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.groups import Group
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
+from voltrack.service.portfolios import records
+from voltrack.service.portfolios.records import Key, Kind
 from voltrack.service.settings import ServiceSettings
 from voltrack.service.state.stored import GroupState, StateCollector, StoredPartition
 
@@ -99,7 +101,7 @@ class StateAdmin:
 
     def commit(self, state: GroupState, changes: Mapping[Partition, Change]) -> None:
         """Apply the changes to the state that `read_for_change` returned."""
-        messages = list(self._messages(state, changes))
+        messages = [*self._messages(state, changes), *self._withdrawals(changes)]
         name = f"voltrack-{self.settings.group}-state-command"
         try:
             self._changelog.write(name, messages, self._ends, self.refuse_if_running)
@@ -109,6 +111,24 @@ class StateAdmin:
             ) from None
         except VoltrackError as error:
             raise VoltrackError(f"{error}. Nothing was changed") from None
+
+    def _withdrawals(self, changes: Mapping[Partition, Change]) -> Iterator[Message]:
+        """Cancel the changed partitions' marginals, so that no book uses the replaced state."""
+        settings = self.settings
+        try:
+            if not self.topics.partitions(settings.portfolio_topic_name):
+                return
+        except Unavailable:
+            raise
+        except VoltrackError:  # a group that has no books needs no ACL for that topic
+            return
+        for partition, change in changes.items():
+            source = records.source_of(settings.group, partition)
+            yield records.message(settings, Key(Kind.MANIFEST, source), None)
+            for symbol, data in change.states.items():
+                if data is None:
+                    yield records.message(settings, Key(Kind.BASE, source, symbol), None)
+                    yield records.message(settings, Key(Kind.PATCH, source, symbol), None)
 
     def _read(self, while_open: Callable[[], None] | None) -> GroupState:
         if not self.topics.partitions(self.settings.state_topic_name):

@@ -117,7 +117,9 @@ class Changelog:
             producer.commit_checked(messages, check_both)
 
     def _check_alone(self, messages: Sequence[Message], ends: Mapping[int, End]) -> None:
-        ours = collections.Counter(message.partition for message in messages)
+        ours = collections.Counter(
+            message.partition for message in messages if message.topic == self._name
+        )
         for number in range(self._topics.partitions(self._name)):
             before = ends[number].offset if number in ends else 0
             if self._topics.end(self._name, number) > before + ours[number]:
