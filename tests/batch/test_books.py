@@ -100,7 +100,7 @@ def test_late_young_and_stale_symbols_are_named(done):
     assert rows.iloc[-1][["stale", "net_value"]].tolist() == ["GONE", 3000]
     assert "NEW" in rows.iloc[-1]["young"]
     said = [line for line in done.stderr.splitlines() if "'late'" in line]
-    for word, symbol in (("left out", "'NEW'"), ("young", "'NEW'"), ("stale", "'GONE'")):
+    for word, symbol in (("leave out", "'NEW'"), ("young", "'NEW'"), ("stale", "'GONE'")):
         assert any(word in line and symbol in line for line in said), word
     assert "UNHELD" not in done.stderr.split("\n", 1)[1]
 

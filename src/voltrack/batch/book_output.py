@@ -26,9 +26,9 @@ _SCHEMA = {
 }
 # For each list of symbols that a book's figures name: what the symbols are, and what follows.
 _REMARKS = {
-    "missing": "left out of the figures, for lack of a forecast or a price",
-    "young": "young, with a cautious risk",
-    "stale": "stale, and counted at the last known risk",
+    "missing": "the figures leave out these symbols, which had no forecast or no price",
+    "young": "these symbols were young, and so had a cautious risk",
+    "stale": "these symbols were stale, and counted with their last forecasts",
 }
 _LONG_SILENCE = 7  # days
 _FIRST_DATES = 2  # of a book, on which its first symbols may still have no forecast
