@@ -128,6 +128,7 @@ def test_with_bars_a_day_ends_at_its_own_last_price(tmp_path):
     ("data", "positions", "cause"),
     [
         ("date,symbol,price\n2024-01-02,AAPL,1", "aapl,1,", "'aapl' meant to be 'AAPL'"),
+        ("date,close,Z\n2024-01-02,1.1,5\n2024-01-03,1.2,5", "Z,1,", "'Z' was left out"),
         ("date,symbol,return\n2024-01-02,A,0.01", "A,,1", "a quantity of 'A'"),
         ("symbol,price\nA,1\nA,2\nA,3", "A,1,", "need dates or times"),
         ("symbol,price\nA,1\nA,2\nA,3", "", "has no positions"),
@@ -138,6 +139,16 @@ def test_books_that_do_not_fit_the_data_are_refused(data, positions, cause, tmp_
     flags = ("--portfolios", tmp_path / "books.csv")
     done = voltrack("portfolio", "-", *flags, input=data, check=False)
     assert done.returncode == 1 and cause in done.stderr and not done.stdout
+
+
+def test_a_scheduled_split_is_no_loss(prices, tmp_path):
+    raw = prices["A"].iloc[:30].copy()
+    raw.iloc[20:] /= 2
+    (tmp_path / "books.csv").write_text("symbol,value\nA,1\n")
+    (tmp_path / "events.csv").write_text(f"symbol,date,kind,value\nA,{raw.index[20]},split,2\n")
+    flags = ("--portfolios", tmp_path / "books.csv", "--events", tmp_path / "events.csv")
+    rows = rows_of(voltrack("portfolio", "-", *flags, input=raw.to_csv()), "portfolio")
+    np.testing.assert_allclose(rows["gain"].iloc[2:], prices["A"].pct_change().iloc[3:30])
 
 
 def test_returns_in_percent_bring_a_warning(prices, tmp_path):

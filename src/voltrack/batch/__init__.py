@@ -1,1 +1,1 @@
-"""A whole file through the engine: `voltrack track`, as a command and as a function."""
+"""A whole file through the engine: `track`, as a command and as a function, and `portfolio`."""

@@ -15,6 +15,7 @@ from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.figures.books import book_figures, named_symbols
+from voltrack.io.files.reader import FileContents
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Ints, Records
 from voltrack.portfolio.backtest import Backtest, Score
@@ -51,14 +52,23 @@ class BookHistory:
         return self._backtest.breaches
 
 
-def _check_symbols(books: Sequence[Book], ticks: TickBatch) -> None:
+def _hint(unknown: str, book: Book, contents: FileContents) -> str:
+    """A sentence on why one of the book's symbols may be unknown. It may be empty."""
+    if repr(unknown) in contents.description.partition("left out")[2]:
+        return f". The column {unknown!r} was left out: name the columns with --price-column"
+    held = set(book.symbols)
+    spelled = {symbol.upper(): symbol for symbol in contents.ticks.symbols if symbol not in held}
+    alike = difflib.get_close_matches(unknown.upper(), spelled, n=1, cutoff=0.8)
+    return f". Is {unknown!r} meant to be {spelled[alike[0]]!r}?" if alike else ""
+
+
+def _check_symbols(books: Sequence[Book], contents: FileContents) -> None:
+    ticks = contents.ticks
     known = set(ticks.symbols)
     priced = set(ticks.distinct_symbols(ticks.is_price))
     for book in books:
         if unknown := [symbol for symbol in book.symbols if symbol not in known]:
-            spelled = {symbol.upper(): symbol for symbol in ticks.symbols}
-            alike = difflib.get_close_matches(unknown[0].upper(), spelled, n=1)
-            hint = f". Is {unknown[0]!r} meant to be {spelled[alike[0]]!r}?" if alike else ""
+            hint = _hint(unknown[0], book, contents)
             raise InputError(
                 f"the portfolio {book.name!r} holds {some(unknown)}, and the prices have only "
                 f"{some(list(ticks.symbols))}{hint}"
@@ -71,11 +81,12 @@ def _check_symbols(books: Sequence[Book], ticks: TickBatch) -> None:
                 )
 
 
-def held_ticks(books: Sequence[Book], ticks: TickBatch) -> TickBatch:
+def held_ticks(books: Sequence[Book], contents: FileContents) -> TickBatch:
     """The ticks of the symbols that the books hold. Raises InputError if they cannot serve."""
     if not books:
         raise InputError("the file of portfolios has no positions")
-    _check_symbols(books, ticks)
+    _check_symbols(books, contents)
+    ticks = contents.ticks
     symbols = symbols_of(books)
     code_of = {symbol: code for code, symbol in enumerate(symbols)}
     codes = np.array([code_of.get(symbol, -1) for symbol in ticks.symbols])[ticks.codes]

@@ -97,7 +97,7 @@ def _read_with_books(
 
     books = read_portfolios(portfolios, wiring.say)
     contents = wiring.read(file, flags)
-    held = held_ticks(books, contents.ticks)
+    held = held_ticks(books, contents)
     settings = wiring.model_for_file(flags, contents)
     return books, contents._replace(ticks=held), settings
 
