@@ -1,8 +1,10 @@
 """What must hold at the end of a soak."""
 
+import collections
 import json
 
 from harness.cluster import file_run, stored_bodies, write_csv
+from harness.soak import log_files
 
 
 def _read(cluster, observer, topic):
@@ -24,19 +26,48 @@ def check_state(cluster, observer, feed):
     assert not wrong, f"the state of {', '.join(wrong)} is not that of a file run"
 
 
-def check_forecasts(cluster, observer, feed, topic):
+def check_forecasts(cluster, observer, feed, topic, nodes):
     """Check that each symbol has one forecast for each of its returns, in order."""
     published = {symbol: [] for symbol in feed.partition_of}
     for record in _read(cluster, observer, topic):
-        published[record.key.decode()].append(json.loads(record.value)["ticks"])
+        published[record.key.decode()].append(record)
     once_each = list(range(1, len(feed.ticks) // len(published)))
-    for symbol, counts in published.items():
-        assert counts == once_each, (
-            f"the forecasts of {symbol} are not once each and in order: "
-            f"{len(counts)} for {len(once_each)} returns, "
-            f"{len(set(once_each) - set(counts))} missing, "
-            f"{len(counts) - len(set(counts))} repeated"
-        )
+    wrong = {
+        symbol: records
+        for symbol, records in published.items()
+        if list(map(_return_number, records)) != once_each
+    }
+    assert not wrong, "\n".join(
+        _explain_forecasts(symbol, records, once_each, topic, nodes)
+        for symbol, records in wrong.items()
+    )
+
+
+def _return_number(forecast):
+    return json.loads(forecast.value)["ticks"]
+
+
+def _explain_forecasts(symbol, records, once_each, topic, nodes):
+    """Count the faults, and describe each copy of the first forecast that is repeated.
+
+    Two committed copies are the service's fault. An aborted copy, or one offset that was read
+    twice, is a fault of the reader or of the brokers.
+    """
+    copies = collections.defaultdict(list)
+    for record in records:
+        copies[_return_number(record)].append(record)
+    lines = [
+        f"the forecasts of {symbol} are not once each and in order: "
+        f"{len(records)} for {len(once_each)} returns, "
+        f"{len(set(once_each) - copies.keys())} missing, "
+        f"{len(records) - len(copies)} repeated"
+    ]
+    if repeated := [number for number in copies if len(copies[number]) > 1]:
+        lines.append(f"The repeats are among returns {min(repeated)} to {max(repeated)}.")
+        lines.append(f"The copies of the forecast for return {repeated[0]} are:")
+        for record in copies[repeated[0]]:
+            lines.append(log_files.describe(nodes, topic, record.partition, record.offset))
+    return "\n".join(lines)
 
 
 def cleaned_offsets(cluster, brokers):

@@ -14,6 +14,7 @@ _QUIET.addHandler(logging.NullHandler())
 class Record(NamedTuple):
     key: bytes
     value: bytes | None
+    partition: int
     offset: int
 
 
@@ -91,7 +92,8 @@ class Observer:
                 if message.offset() >= end:
                     return records
                 if not message.error() and message.offset() >= start:
-                    records.append(Record(message.key(), message.value(), message.offset()))
+                    record = Record(message.key(), message.value(), partition, message.offset())
+                    records.append(record)
         raise AssertionError(
             f"{topic}[{partition}] was not read up to offset {end} in {seconds} s: "
             "it has no leader, or a transaction never ended"

@@ -174,7 +174,7 @@ class Soak:
         feed = self._feed
         checks.check_input(cluster, observer, feed)
         checks.check_state(cluster, observer, feed)
-        checks.check_forecasts(cluster, observer, feed, self._forecasts)
+        checks.check_forecasts(cluster, observer, feed, self._forecasts, self._brokers.nodes)
         left, used = checks.check_compaction(cluster, observer, *cleaned)
         self.result.verdict = (
             f"Over {len(feed.ticks):,} ticks, all {len(feed.partition_of)} symbols equal a file "
