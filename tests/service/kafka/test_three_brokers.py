@@ -1,14 +1,22 @@
 """Replication, and a broker that is frozen or dead, on a cluster of three."""
 
 import contextlib
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from kafka.errors import KafkaError
 
 from harness.cluster import Cluster, both_clients, make_ticks
+from harness.process import wait_for
+from voltrack.engine.settings import ModelSettings
+from voltrack.service.checkpoint.state_records import Marker, StateKey
+from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
+from voltrack.service.kafka.types import Partition
+from voltrack.service.settings import ServiceSettings
 
 pytestmark = pytest.mark.xdist_group("three")
 
@@ -24,14 +32,19 @@ def durability(cluster, name):
         return topics.describe([name])[name].replicas, topics.facts(name).min_insync_replicas
 
 
-def has_left_the_replicas(node_id, address, topic):
-    """Whether no partition of the topic, or of the groups' offsets, still counts on this broker."""
+def in_sync_nodes(address, topics):
+    """The brokers that are in sync for some partition of these topics, or none if nobody says."""
     try:
         with contextlib.closing(Connection(address, {}).admin()) as admin:
-            topics = admin.describe_topics([topic, "__consumer_offsets"])
+            found = admin.describe_topics(topics)
     except (KafkaError, Unavailable):  # the question went to the frozen broker
-        return False
-    in_sync = {node for one in topics for part in one["partitions"] for node in part["isr_nodes"]}
+        return set()
+    return {node for one in found for part in one["partitions"] for node in part["isr_nodes"]}
+
+
+def has_left_the_replicas(node_id, address, topic):
+    """Whether no partition of the topic, or of the groups' offsets, still counts on this broker."""
+    in_sync = in_sync_nodes(address, [topic, "__consumer_offsets"])
     return bool(in_sync) and node_id not in in_sync
 
 
@@ -82,3 +95,73 @@ def test_a_frozen_coordinator_stops_neither_a_running_instance_nor_a_start(three
         cluster.assert_same_as_file_run(ticks)
     finally:
         frozen.thaw()
+
+
+@contextlib.contextmanager
+def all_frozen(nodes):
+    for node in nodes:
+        node.freeze()
+    try:
+        yield
+    finally:
+        for node in nodes:
+            node.thaw()
+
+
+def save_offset(cluster, address, offset):
+    """Store a checkpoint that has an offset and no symbols."""
+    key = StateKey(cluster.group, Partition(cluster.topic, 0), None).encode()
+    record = (key, Marker(offset=offset).encode())
+    with contextlib.closing(Connection(address, {}).producer({})) as producer:
+        cluster.send([record], 0, producer, cluster.state_topic)
+
+
+def restore_offset(cluster, address):
+    """Restore as an instance does, which tries again while Kafka is unavailable."""
+    settings = ServiceSettings((cluster.topic,), cluster.group)
+
+    def attempt():
+        with (
+            contextlib.suppress(Unavailable),
+            contextlib.closing(Topics(Connection(address, {}))) as topics,
+        ):
+            store = StateStore(topics, ModelSettings(), settings)
+            return store.restore([Partition(cluster.topic, 0)], lambda: None)
+
+    (state,) = wait_for(attempt, "a restore")
+    return state.offset
+
+
+def test_a_restore_does_not_trust_a_leader_that_has_been_replaced(three_brokers, cluster):
+    """A thawed broker answers as the leader until it hears that it has been replaced.
+
+    An instance that believed its end of the log would miss the last checkpoint, and would publish
+    that checkpoint's forecasts again.
+    """
+    # With short segments, one fetch does not happen to bring both checkpoints.
+    cluster.create(cluster.state_topic, 1, 3, cleanup_policy="compact", segment_ms=1000)
+    save_offset(cluster, cluster.address, 100)
+    (described,) = cluster.admin.describe_topics([cluster.state_topic])[0]["partitions"]
+    old_leader = three_brokers.nodes[described["leader_id"] - 1]
+    others = [node for node in three_brokers.nodes if node is not old_leader]
+    elsewhere = ",".join(node.address for node in others)
+
+    # A client asks a broker that it picks at random, so some of these restores ask the old leader.
+    count = 12
+    with ThreadPoolExecutor(count) as pool, all_frozen([old_leader]):
+        wait_for(
+            lambda: has_left_the_replicas(old_leader.node_id, elsewhere, cluster.state_topic),
+            "the cluster to replace the frozen broker",
+        )
+        save_offset(cluster, elsewhere, 106)
+        with all_frozen(others):  # so that the old leader hears nothing for a while
+            old_leader.thaw()
+            restores = [
+                pool.submit(restore_offset, cluster, old_leader.address) for _ in range(count)
+            ]
+            time.sleep(2.0)
+    wait_for(
+        lambda: len(in_sync_nodes(cluster.address, [cluster.state_topic])) == 3,
+        "the cluster to be whole for the next test",
+    )
+    assert [restore.result() for restore in restores] == [106] * count

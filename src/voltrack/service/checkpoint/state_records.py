@@ -22,6 +22,9 @@ from voltrack.service.kafka.types import Partition
 OFFSET_NOTE = "voltrack"
 # A key in a snapshot's header. Its value is the first segment that the snapshot does not include.
 LOG_FROM = "log_from"
+# The key of the tombstone that a restore writes to find the end of the log. The key names no group,
+# so every release skips that record.
+PROBE_KEY = b'["","",0,null]'
 
 RecordName = str | int | None  # a symbol, a segment's number, or None for the marker
 

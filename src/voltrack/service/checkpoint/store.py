@@ -6,7 +6,7 @@ from voltrack.engine.settings import ModelSettings
 from voltrack.service.checkpoint.delta import Delta
 from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.restore import restore
-from voltrack.service.checkpoint.state_records import StateKey, usual_state_partition
+from voltrack.service.checkpoint.state_records import PROBE_KEY, StateKey, usual_state_partition
 from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition, StoredRecord
@@ -39,7 +39,11 @@ class StateStore:
             raise Unavailable(f"the state topic {self._name!r} does not exist")
 
         def read(numbers: set[int]) -> Iterator[StoredRecord]:
-            for record in self._topics.read(self._name, numbers, before_poll, on_open_transaction):
+            # A restore that missed the last checkpoint would publish its outputs a second time.
+            records = self._topics.read(
+                self._name, numbers, before_poll, on_open_transaction, PROBE_KEY
+            )
+            for record in records:
                 on_record()
                 yield record
 

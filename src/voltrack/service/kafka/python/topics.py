@@ -4,7 +4,7 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from kafka import OffsetSpec, TopicPartition, errors
@@ -15,6 +15,7 @@ from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.python.calls import attempting, bounded
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.internals import clients
+from voltrack.service.kafka.python.probe import probe_ends
 from voltrack.service.kafka.types import Partition, StoredRecord, TopicMetadata
 
 log = logging.getLogger(__name__)
@@ -179,15 +180,21 @@ class Topics:
     def read(
         self,
         topic: str,
-        partitions: Iterable[int],
+        partitions: Collection[int],
         before_poll: Callable[[], None],
         on_open_transaction: Callable[[], None] = lambda: None,
+        probe_key: bytes | None = None,
     ) -> Iterator[StoredRecord]:
         """Yield all committed records, and wait for each transaction that is open now.
 
         `on_open_transaction` is called about once a second while such a transaction blocks reading.
+        With no `probe_key`, nothing is written, but the newest records may be missed just after a
+        leader has been replaced. See `probe_ends`.
         """
-        ends = self._offsets([Partition(topic, number) for number in partitions], OffsetSpec.LATEST)
+        if probe_key is None:
+            ends = self._offsets([Partition(topic, n) for n in partitions], OffsetSpec.LATEST)
+        else:
+            ends = probe_ends(self._connection, topic, partitions, probe_key)
         unread = {partition: end for partition, end in ends.items() if end > 0}
         if not unread:
             return
