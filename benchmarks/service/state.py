@@ -32,6 +32,7 @@ _HEADER = (
     "State",
     "State over input",
     "In each quarter",
+    "Portfolio topic over input",
     "State a day",
 )
 
@@ -81,6 +82,11 @@ def _row(side: Side, cluster: Cluster, steps: int, has_book: bool) -> tuple[str,
         (sum(size for topic, at, size in sizes if start[topic] <= at < end[topic]), after - before)
         for (start, before), (end, after) in itertools.pairwise(marks)
     ]
+    of_books = sum(
+        size
+        for topic, at, size in sizes
+        if topic != service.state_topic and marks[0][0][topic] <= at < marks[-1][0][topic]
+    )
     written = sum(state for state, _ in quarters)
     return (
         side.name,
@@ -90,6 +96,7 @@ def _row(side: Side, cluster: Cluster, steps: int, has_book: bool) -> tuple[str,
         f"{written / 1e6:.3g} MB",
         f"{written / feed.size:.3g}×",
         ", ".join(f"{state / given:.3g}×" for state, given in quarters),
+        f"{of_books / feed.size:.3g}×",
         f"{written * 86_400 / (_STEP * steps) / 1e9:.3g} GB",
     )
 

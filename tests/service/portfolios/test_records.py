@@ -47,8 +47,8 @@ class Owner:
 
     def expected(self, symbols):
         known, marginals = self.engine.marginals(list(symbols))
-        marginals["variances"][:, 10:] = 0
-        marginals["news"][:, 10:] = 0
+        for by_day in (*marginals["variances"], *marginals["news"]):
+            by_day[1:] = [0] * 8 + [by_day[1:10].sum()] + [0] * 20
         return {symbol: row.tobytes() for symbol, row in zip(known, marginals, strict=True)}
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import time
 
 import pytest
 from click.testing import CliRunner
@@ -10,6 +11,8 @@ from click.testing import CliRunner
 from harness.cluster import both_clients, make_ticks, write_csv
 from tests.support.state import partition_of, state
 from voltrack import cli
+from voltrack.service.kafka.types import Partition
+from voltrack.service.portfolios.records import Key, Kind, source_of
 
 DAY = 86_400
 FIRST_DAY = 19_000
@@ -205,9 +208,28 @@ def test_edits_a_deleted_topic_and_a_reset_leave_no_wrong_figures(cluster, tmp_p
     assert manifests() == cluster.partitions
     state(cluster, "reset", "S0")
     assert manifests() == cluster.partitions - 1
+
+    # An open transaction might hold a former exporter's counts.
+    producer = cluster.new_producer(transactional_id=cluster.group)
+    producer.init_transactions()
+    producer.begin_transaction()
+    cluster.send([(b"not ours", b"")], 0, producer, topic)
     service = cluster.serve("--portfolios", books)
+    service.wait_for(lambda: "exports the books" in service.log, "its turn to export")
+    time.sleep(1.5)
+    assert not exporters([service])
+    producer.commit_transaction()
+    producer.close()
     metrics = service.wait_for(lambda: exporters([service]), "the books")[service]
     assert has_figures(metrics, file_rows(tmp_path, edited.replace("S0,1000000", "S5,0")), 301)
     assert metrics.by("portfolio", "portfolio_missing_positions")["long"] == 1
     assert counts(metrics) == (2, 1)
+
+    manifest = Key(Kind.MANIFEST, source_of(cluster.group, Partition(cluster.topic, 1)))
+    cluster.send([(manifest.encode(), b"damaged")], 0, topic=topic)
+    service.wait_for(lambda: not exporters([service]), "the books to go")
+    send(cluster, 302, 302)
+    service.learned(6 * 302)
+    assert service.metrics().by("stage", "portfolio_failures_total")["assess"] > 0
+    assert f"a record for {cluster.topic}[1] cannot be read" in service.log
     service.stop()

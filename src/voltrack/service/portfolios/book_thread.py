@@ -24,7 +24,7 @@ from voltrack.service.kafka.types import Message, Partition
 from voltrack.service.live_portfolios import Assessor, LivePortfolios, ShownBook
 from voltrack.service.portfolios import records
 from voltrack.service.portfolios.records import Key, Kind
-from voltrack.service.portfolios.table import Incomplete, Marginals, Table
+from voltrack.service.portfolios.table import Incomplete, Marginals, Table, Unreadable
 from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -107,7 +107,6 @@ class BookThread:
             except Exception as error:  # no fault of the books may end the service
                 if self._stop.is_set():
                     return
-                self._status.count_portfolio_failure("assess")
                 self._give_up(str(error) if isinstance(error, VoltrackError) else repr(error))
                 self._stop.wait(_RETRY_SECONDS)
 
@@ -117,6 +116,7 @@ class BookThread:
     def _follow(self) -> None:
         self._is_topic_new.clear()
         self._sent = {}
+        started = time.monotonic()
         table = Table(self._settings.group)
         place = Partition(self._settings.portfolio_topic_name, 0)
         with contextlib.closing(Follower(self._connection, place)) as follower:
@@ -127,6 +127,9 @@ class BookThread:
                 for record in follower.poll():
                     table.add(record.key, record.value)
             if self._is_running():
+                log.info(
+                    "read the portfolio topic to its end in %.2f s", time.monotonic() - started
+                )
                 self._read_backtests(table)
                 self._keep_up(follower, table)
 
@@ -176,7 +179,7 @@ class BookThread:
             found = table.marginals(self._inputs())
         except Incomplete as error:
             self._risks = []
-            if self._has_waited():
+            if isinstance(error, Unreadable) or self._has_waited():
                 self._give_up(str(error))
             return
         if not self._is_settled(books, found):
@@ -202,7 +205,7 @@ class BookThread:
                 log.info("the books have all that they need again")
             self._logged_trouble = None
         elif self._has_waited():
-            self._log_trouble(
+            self._report_trouble(
                 f"the owner of {others[0]} has published for another file of portfolios, so "
                 "positions may be missing. Give every instance the same file"
             )
@@ -218,9 +221,10 @@ class BookThread:
     def _give_up(self, reason: str) -> None:
         self._risks = []
         self._show()
-        self._log_trouble(f"no book is exported for now: {reason}")
+        self._report_trouble(f"no book is exported for now: {reason}")
 
-    def _log_trouble(self, line: str) -> None:
+    def _report_trouble(self, line: str) -> None:
+        self._status.count_portfolio_failure("assess")
         if line != self._logged_trouble:
             log.warning("%s", line)
         self._logged_trouble = line

@@ -5,11 +5,14 @@ import itertools
 import time
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from voltrack.engine import storage
 from voltrack.engine.engine import Engine
 from voltrack.engine.storage import Bytes
 from voltrack.kernels.ensemble.summary import HORIZON
 from voltrack.kernels.limits import SECOND
+from voltrack.kernels.numeric.jit import Floats
 from voltrack.service.portfolios.records import Base, Key, Kind, Manifest, digest_of
 
 Record = tuple[Key, bytes | None]  # None deletes the key
@@ -25,9 +28,18 @@ class _Published:
 
     base: Base
     base_bytes: int
-    patch: bytes  # the latest. At first it is the patch that changes nothing, which is not written
-    first_patch_bytes: int = 0
-    extra_bytes: int = 0  # the sum of each later patch's bytes beyond the first patch's
+    latest: Bytes  # the marginal that a reader has
+    repeated_bytes: int = 0  # that patches have held again, though they had not changed again
+
+
+def _keep_exported_horizons(by_day: Floats) -> None:
+    """Keep only each row's first day, and its sum up to the horizon. Set the other days to 0.
+
+    The exported figures need no more, and a forecast for each day would be most of each patch.
+    """
+    later_days = by_day[:, 1:HORIZON].sum(axis=1)
+    by_day[:, 1:] = 0.0
+    by_day[:, HORIZON - 1] = later_days
 
 
 class Publisher:
@@ -106,9 +118,8 @@ class Publisher:
         held = [symbol for symbol in symbols if symbol in self._held]
         for view, names in self._engine.as_of(held, round(time.time() * SECOND)):
             known, marginals = view.marginals(names)
-            # No exported figure needs the later days, and they would be most of each patch.
-            marginals["variances"][:, HORIZON:] = 0.0
-            marginals["news"][:, HORIZON:] = 0.0
+            _keep_exported_horizons(marginals["variances"])
+            _keep_exported_horizons(marginals["news"])
             rows = storage.as_bytes(marginals).reshape(len(known), marginals.itemsize)
             found.update(zip(known, rows, strict=True))
         return [(symbol, found.get(symbol)) for symbol in symbols]
@@ -123,19 +134,19 @@ class Publisher:
                 yield patch_key, None
             return
         if published:
-            patch = published.base.patch_to(marginal)
-            if patch == published.patch:
+            is_changed = marginal != published.latest
+            if not is_changed.any():
                 return
-            published.first_patch_bytes = published.first_patch_bytes or len(patch)
-            published.extra_bytes += max(len(patch) - published.first_patch_bytes, 0)
+            is_patched = marginal != published.base.marginal
+            published.repeated_bytes += int(np.count_nonzero(is_patched & ~is_changed))
             # Patches grow with time. A new base is due when their growth has cost as much as one.
-            if published.extra_bytes < published.base_bytes:
-                published.patch = patch
-                yield patch_key, patch
+            if published.repeated_bytes < published.base_bytes:
+                published.latest = marginal.copy()
+                yield patch_key, published.base.patch_to(marginal)
                 return
         base = Base(marginal)
         data = base.encode()
-        self._published[symbol] = _Published(base, len(data), base.patch_to(marginal))
+        self._published[symbol] = _Published(base, len(data), base.marginal)
         yield base_key, data
 
     def _new_manifest(self) -> Iterator[Record]:

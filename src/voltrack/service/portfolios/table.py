@@ -19,6 +19,10 @@ class Incomplete(Exception):
     """The topic lacks something without which a book's figures could be wrong."""
 
 
+class Unreadable(Incomplete):
+    """A record is damaged, or has another format version. Waiting is unlikely to help."""
+
+
 class Marginals(NamedTuple):
     """The marginals of all the input partitions."""
 
@@ -79,7 +83,7 @@ class Table:
                     "needs --portfolios"
                 ) from None
             except StateError as error:
-                raise Incomplete(f"a record for {partition} cannot be read, as {error}") from None
+                raise Unreadable(f"a record for {partition} cannot be read, as {error}") from None
             symbols += manifest.symbols
             digests[partition] = manifest.held
         rows = np.concatenate(parts).view(MARGINAL)
