@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 
-from voltrack.demo.sessions import BARS, RESULTS_SIZE, SYMBOLS, SessionMarket, scheduled_results
+from voltrack.demo.sessions import (
+    BARS,
+    LOADINGS,
+    RESULTS_SIZE,
+    SYMBOLS,
+    SessionMarket,
+    scheduled_results,
+)
 from voltrack.engine import readings
 from voltrack.engine.calendar import Calendar
 from voltrack.engine.engine import Engine
@@ -51,6 +58,16 @@ def test_the_truth_is_that_of_the_returns_and_of_their_ranges():
     assert opening > 2 * noon and close > 1.5 * noon
 
 
+def test_two_stocks_correlate_as_the_product_of_their_loadings():
+    market = SessionMarket()
+    returns = market.advance(100 * BARS, NEVER).values.reshape(-1, len(SYMBOLS))
+    ticks = np.arange(100 * BARS) + 1
+    volatilities = np.array([market.truth(symbol, ticks)["volatility"] for symbol in SYMBOLS])
+    expected = np.outer(LOADINGS, LOADINGS)
+    np.fill_diagonal(expected, 1.0)
+    assert np.corrcoef(returns.T / volatilities) == pytest.approx(expected, abs=0.02)
+
+
 def test_the_tracker_finds_the_days_volatility():
     bars, truth = simulated(250)
     summaries = Engine(ModelSettings()).learn(bars, summarise=True).summaries
@@ -83,11 +100,11 @@ def test_results_move_the_price_at_the_scheduled_open_and_the_truth_holds_them(c
 def test_the_demos_history_teaches_the_size_of_results_and_they_are_no_shocks():
     settings = ModelSettings(calendar=Calendar(scheduled_results()))
     sizes = []
-    for seed in range(3):
+    for seed in range(2):
         engine = Engine(settings)
         engine.learn(SessionMarket(seed, has_results=True).advance(265 * BARS, NEVER))
         last = engine.read(SYMBOLS).summaries
-        assert last["shocks"].tolist() == [0, 0]
+        assert last["shocks"].tolist() == [0] * len(SYMBOLS)
         usual_day = last["daily_variance"] - last["daily_scheduled_variance"]
         sizes += (last["next_event_variance"] / usual_day).tolist()
     # Each size is learned from 13 normal draws, so its own standard error is about 40%.

@@ -5,14 +5,16 @@ import numpy as np
 from voltrack.engine.calendar import Event
 from voltrack.engine.ticks import TickBatch, ranges_of
 from voltrack.kernels.limits import DAY, MINUTE, YEAR
-from voltrack.kernels.numeric.jit import Floats, Ints
+from voltrack.kernels.numeric.jit import Bools, Floats, Ints
 
-SYMBOLS = ("SIM-STOCK-A", "SIM-STOCK-B")
+SYMBOLS = ("SIM-STOCK-A", "SIM-STOCK-B", "SIM-STOCK-C", "SIM-STOCK-D")
 BARS = 390  # in a session
 # A Monday, long ago, so that the market can run faster than the clock for hours.
 _FIRST_OPEN = int(np.datetime64("2015-01-05T14:30", "us").astype(np.int64))
 _DAYS_PER_YEAR = 5 / 7 * YEAR / DAY
-_VOLATILITY = np.array([0.015, 0.025])  # of a usual day
+_VOLATILITY = np.array([0.015, 0.025, 0.012, 0.02])  # of a usual day
+# Each stock's correlation with the whole market. Two stocks' correlation is the product of theirs.
+LOADINGS = np.array([0.85, 0.75, 0.8, 0.6])
 # The log of a day's volatility follows an AR(1), with this coefficient and this size of shock.
 _PERSISTENCE = 0.97
 _SURPRISE = 0.07
@@ -23,11 +25,11 @@ RESULTS_SIZE = 9.0  # the variance that a stock's results add, in usual days
 # hold too few results to learn from.
 _RESULTS_EVERY = 20
 _SCHEDULED_DAYS = round(60 * _DAYS_PER_YEAR)  # the market never passes the wall clock
-_FIRST_RESULTS = np.array([8, 17])  # trading days, numbered from 0
-# The first stock reports before the open, so its price moves that day. The second stock reports
-# after the close, so its price moves at the next day's open.
-_MINUTES_AFTER_OPEN = np.array([-210, BARS + 30])
-_DAYS_UNTIL_MOVE = np.array([0, 1])
+_FIRST_RESULTS = np.array([8, 17, 3, 12])  # trading days, numbered from 0
+# A and C report before the open, so their prices move that day. B and D report after the close, so
+# their prices move at the next day's open.
+_MINUTES_AFTER_OPEN = np.array([-210, BARS + 30, -210, BARS + 30])
+_DAYS_UNTIL_MOVE = np.array([0, 1, 0, 1])
 
 
 def _pattern() -> Floats:
@@ -47,6 +49,11 @@ def _ends(bars: Ints) -> Ints:
     return np.asarray(_FIRST_OPEN + calendar_days * DAY + (minutes + 1) * MINUTE)
 
 
+def _is_first(bars: Ints) -> Bools:
+    """A column that says whether each bar is the first of its day."""
+    return np.asarray(bars[:, None] % BARS == 0)
+
+
 def scheduled_results() -> list[Event]:
     """The stocks' past and coming results."""
     events = []
@@ -61,7 +68,9 @@ def scheduled_results() -> list[Event]:
 class SessionMarket:
     """The symbols with sessions, which advance together. Each day has a volatility of its own.
 
-    With `has_results`, the prices jump at the open that follows each of the `scheduled_results`.
+    The stocks share the market's moves, and also its changes of volatility. With `has_results`, a
+    price jumps at the open that follows each of its `scheduled_results`. No other stock shares that
+    jump.
     """
 
     def __init__(self, seed: int = 0, has_results: bool = False) -> None:
@@ -78,14 +87,15 @@ class SessionMarket:
         bars = bars[_ends(bars) <= now]
         self.bars += len(bars)
         while len(self._levels) <= self.bars // BARS:
-            surprise = _SURPRISE * self._generator.standard_normal(len(SYMBOLS))
+            surprise = _SURPRISE * self._correlated_normals(1)
             self._levels = np.vstack([self._levels, _PERSISTENCE * self._levels[-1] + surprise])
 
         daily = self._daily_volatility(bars)
         variance = daily**2 * self._shares(bars)
-        night, move = self._generator.standard_normal((2, *daily.shape))
-        opens = night * daily * np.sqrt(self._night_shares(bars))
-        move = move * np.sqrt(variance)
+        night = self._correlated_normals(len(bars)) * np.sqrt(_NIGHT)
+        jump = self._generator.standard_normal(daily.shape) * np.sqrt(self._results(bars))
+        opens = np.where(_is_first(bars), daily * (night + jump), 0.0)
+        move = self._correlated_normals(len(bars)) * np.sqrt(variance)
         # The extremes of a Brownian bridge from the open to the close.
         draws = self._generator.standard_exponential((2, *daily.shape))
         up, down = np.sqrt(move**2 + 2.0 * variance * draws)
@@ -97,6 +107,12 @@ class SessionMarket:
         times = _ends(bars).repeat(len(SYMBOLS))
         return TickBatch.of(SYMBOLS, codes, times, (opens + move).ravel(), False, ranges=ranges)
 
+    def _correlated_normals(self, count: int) -> Floats:
+        """Standard normal draws, in `count` rows with a column for each symbol."""
+        market = self._generator.standard_normal((count, 1))
+        own = self._generator.standard_normal((count, len(SYMBOLS)))
+        return np.asarray(LOADINGS * market + np.sqrt(1.0 - LOADINGS**2) * own)
+
     def _daily_volatility(self, bars: Ints) -> Floats:
         return np.asarray(_VOLATILITY * np.exp(self._levels[bars // BARS]))
 
@@ -107,8 +123,7 @@ class SessionMarket:
 
     def _night_shares(self, bars: Ints) -> Floats:
         """The variance before each bar opens, in usual days. Only a day's first bar has any."""
-        is_first = bars[:, None] % BARS == 0
-        return np.where(is_first, _NIGHT + self._results(bars), 0.0)
+        return np.where(_is_first(bars), _NIGHT + self._results(bars), 0.0)
 
     def _shares(self, bars: Ints) -> Floats:
         """Each bar's share of its day's variance: the pattern, times bursts whose mean is 1."""
