@@ -370,3 +370,103 @@ tests:
             exp_annotations:
               description: 2 instances track SPLIT, each on part of its ticks.
               runbook: docs/alerts.md#voltracksymbolsplit
+
+  # The book "over" moves to another instance during the hold time. "free" has no limit.
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_portfolio_value_at_risk{job="v", instance="a", portfolio="over", level="0.01"}'
+        values: '90x7 120 stale'
+      - series: 'voltrack_portfolio_limit{job="v", instance="a", portfolio="over"}'
+        values: '100x8 stale'
+      - series: 'voltrack_portfolio_value_at_risk{job="v", instance="b", portfolio="over", level="0.01"}'
+        values: '_x9 120x10'
+      - series: 'voltrack_portfolio_limit{job="v", instance="b", portfolio="over"}'
+        values: '_x9 100x10'
+      - series: 'voltrack_portfolio_value_at_risk{job="v", portfolio="at", level="0.01"}'
+        values: '100x20'
+      - series: 'voltrack_portfolio_limit{job="v", portfolio="at"}'
+        values: '100x20'
+      - series: 'voltrack_portfolio_value_at_risk{job="v", portfolio="free", level="0.01"}'
+        values: '1000x20'
+    alert_rule_test:
+      - alertname: VoltrackPortfolioOverLimit
+        eval_time: 9m
+      - alertname: VoltrackPortfolioOverLimit
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: v, portfolio: over }
+            exp_annotations:
+              description: The 1% VaR of over is 120% of its limit.
+              runbook: docs/alerts.md#voltrackportfoliooverlimit
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_portfolio_missing_positions{job="v", portfolio="misspelled"}'
+        values: '2x30'
+      - series: 'voltrack_portfolio_missing_positions{job="v", portfolio="restarted"}'
+        values: '0x14 3x4 0x10'
+    alert_rule_test:
+      - alertname: VoltrackPortfolioPositionsMissing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, portfolio: misspelled }
+            exp_annotations:
+              description: The figures of misspelled leave out 2 of its symbols.
+              runbook: docs/alerts.md#voltrackportfoliopositionsmissing
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_portfolio_stale_positions{job="v", portfolio="silent"}'
+        values: '1x30'
+      - series: 'voltrack_portfolio_stale_positions{job="v", portfolio="late"}'
+        values: '0x14 3x4 0x10'
+    alert_rule_test:
+      - alertname: VoltrackPortfolioPositionsStale
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: v, portfolio: silent }
+            exp_annotations:
+              description: silent has no recent return for 1 of its symbols.
+              runbook: docs/alerts.md#voltrackportfoliopositionsstale
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_portfolios{job="lacking", instance="a"}'
+        values: '3x30'
+      - series: 'voltrack_portfolios_exported{job="lacking", instance="a"}'
+        values: '2x30'
+      - series: 'voltrack_portfolios{job="shared", instance="a"}'
+        values: '3x30'
+      - series: 'voltrack_portfolios_exported{job="shared", instance="a"}'
+        values: '2x30'
+      - series: 'voltrack_portfolios{job="shared", instance="b"}'
+        values: '3x30'
+      - series: 'voltrack_portfolios_exported{job="shared", instance="b"}'
+        values: '1x30'
+    alert_rule_test:
+      - alertname: VoltrackPortfolioNotExported
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: lacking }
+            exp_annotations:
+              description: No instance exports 1 of the books in the file.
+              runbook: docs/alerts.md#voltrackportfolionotexported
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_portfolio_failures_total{instance="edited", stage="file"}'
+        values: '0x69 1x20'
+      - series: 'voltrack_portfolio_failures_total{instance="long-ago", stage="file"}'
+        values: '1x90'
+      - series: 'voltrack_portfolio_failures_total{instance="never", stage="file"}'
+        values: '0x90'
+      - series: 'voltrack_portfolio_failures_total{instance="never", stage="publish"}'
+        values: '0+1x90'
+    alert_rule_test:
+      - alertname: VoltrackPortfolioFileRefused
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: edited, stage: file }
+            exp_annotations:
+              description: edited could not read an edit of the file of portfolios.
+              runbook: docs/alerts.md#voltrackportfoliofilerefused

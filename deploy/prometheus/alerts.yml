@@ -157,3 +157,54 @@ groups:
         annotations:
           description: "The 1% short VaR of {{ $labels.symbol }} is breached far too often."
           runbook: docs/alerts.md#voltracktoomanyshortvarbreaches
+
+  # Rules on books drop `instance` too, because a book moves between instances.
+  - name: voltrack-portfolios
+    interval: 1m
+    rules:
+      - alert: VoltrackPortfolioOverLimit
+        expr: >
+          max by (job, portfolio) (voltrack_portfolio_value_at_risk{level="0.01"})
+          / max by (job, portfolio) (voltrack_portfolio_limit) > 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          description: >-
+            The 1% VaR of {{ $labels.portfolio }} is {{ $value | humanizePercentage }} of its limit.
+          runbook: docs/alerts.md#voltrackportfoliooverlimit
+
+      - alert: VoltrackPortfolioPositionsMissing
+        expr: max by (job, portfolio) (voltrack_portfolio_missing_positions) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          description: "The figures of {{ $labels.portfolio }} leave out {{ $value }} of its symbols."
+          runbook: docs/alerts.md#voltrackportfoliopositionsmissing
+
+      - alert: VoltrackPortfolioPositionsStale
+        expr: max by (job, portfolio) (voltrack_portfolio_stale_positions) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          description: "{{ $labels.portfolio }} has no recent return for {{ $value }} of its symbols."
+          runbook: docs/alerts.md#voltrackportfoliopositionsstale
+
+      # A book that no instance exports has no series, so the rules above cannot fire for it.
+      - alert: VoltrackPortfolioNotExported
+        expr: max by (job) (voltrack_portfolios) - sum by (job) (voltrack_portfolios_exported) > 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          description: "No instance exports {{ $value }} of the books in the file."
+          runbook: docs/alerts.md#voltrackportfolionotexported
+
+      # As in VoltrackRecordsLost, the first failure can come before the first scrape.
+      - alert: VoltrackPortfolioFileRefused
+        expr: >
+          voltrack_portfolio_failures_total{stage="file"} > 0
+          unless voltrack_portfolio_failures_total == voltrack_portfolio_failures_total offset 1h
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          description: "{{ $labels.instance }} could not read an edit of the file of portfolios."
+          runbook: docs/alerts.md#voltrackportfoliofilerefused
