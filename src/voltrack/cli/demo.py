@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import urllib.parse
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -18,17 +19,20 @@ log = logging.getLogger("voltrack")
 @click.command()
 @click.argument("file", required=False)
 @live.rate
+@live.portfolios
 @options.together(options.showing, options.model, options.calendar)
 @options.together(options.capacity, options.reading)
 def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
-    from voltrack.demo import market, pacing, sessions
+    from voltrack.demo import books, market, pacing, sessions
     from voltrack.engine.calendar import Calendar
     from voltrack.service import logs, standalone
     from voltrack.service.engines import Engines
+    from voltrack.service.file_watcher import FileWatcher
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
     from voltrack.service.live_calendar import LiveCalendar
+    from voltrack.service.live_portfolios import LivePortfolios
 
     logs.set_up(flags["log_format"] == "json")
     ticks = wiring.read(file, flags, lambda line: log.info("%s", line)).ticks if file else None
@@ -38,10 +42,13 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     status = Status()
     watcher = live.calendar_watcher(flags, status)
     calendar = LiveCalendar(watcher, engines)
+    portfolios = live.watched_portfolios(flags, status)
     rounds: Iterator[Sequence[TickBatch]]
     if ticks:
         settings = [model]
         page_data = PageData(engines)
+        if portfolios:
+            ticks = pacing.in_time_order(ticks)
         rounds = ([batch] for batch in pacing.from_file(ticks, rate, stop))
     else:
         daily = market.Market()
@@ -53,12 +60,15 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
             results = Calendar(sessions.scheduled_results())
             settings.append(dataclasses.replace(model, ticks_per_year=None, calendar=results))
             rounds = pacing.with_sessions(batches, intraday)
+            if portfolios is None:
+                no_file = FileWatcher("portfolios", [], lambda _: books.BOOKS, lambda: None)
+                portfolios = LivePortfolios(no_file)
         else:
             rounds = ([batch] for batch in batches)
         truths = dict.fromkeys(market.SYMBOLS, daily.truth)
         truths |= dict.fromkeys(sessions.SYMBOLS, intraday.truth)
         page_data = PageData(engines, None if model.bar else truths, sessions.SYMBOLS[0])
-    with watcher.running(), live.shown(engines, status, page_data, flags) as url:
+    with watcher.running(), live.shown(engines, status, page_data, flags, portfolios) as url:
         click.echo(
             f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
         )
@@ -67,4 +77,7 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
                 f"For a market with sessions, where the day's volatility is not the tick's, open "
                 f"{url}/#symbol={sessions.SYMBOLS[0]}"
             )
-        standalone.run(settings, rounds, engines, status, page_data, stop, calendar)
+        if portfolios and portfolios.books:
+            link = urllib.parse.urlencode({"portfolio": portfolios.books[0].name})
+            click.echo(f"For the risk of a whole portfolio, open {url}/#{link}")
+        standalone.run(settings, rounds, engines, status, page_data, stop, calendar, portfolios)

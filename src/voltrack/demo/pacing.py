@@ -55,6 +55,17 @@ def with_sessions(
         ahead = 0
 
 
+def in_time_order(ticks: TickBatch) -> TickBatch:
+    """Merge the symbols by time, as a feed does. Each symbol's ticks keep their order."""
+    by_symbol = np.argsort(ticks.codes, kind="stable")
+    ends = np.cumsum(np.bincount(ticks.codes))
+    due = np.empty_like(ticks.times)
+    for rows in np.split(by_symbol, ends[:-1]):
+        # A tick is due no later than any tick that follows it, so a wrong time delays no other.
+        due[rows] = np.minimum.accumulate(ticks.times[rows][::-1])[::-1]
+    return ticks[np.argsort(due, kind="stable")]
+
+
 def from_file(ticks: TickBatch, rate: float | None, stop: threading.Event) -> Iterator[TickBatch]:
     """Yield `rate` ticks a second over all symbols. If `rate` is None, never pause."""
     total = len(ticks)

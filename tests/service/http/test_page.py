@@ -1,5 +1,7 @@
 """The live page, in real Chromium."""
 
+import csv
+import io
 import re
 import time
 
@@ -10,6 +12,7 @@ from scipy.stats import iqr
 
 from harness.cluster import START, make_ticks, write_csv
 from tests.support.browser import chromium
+from tests.support.commands import voltrack
 
 expect.set_options(timeout=30_000)
 
@@ -39,6 +42,7 @@ def choose(page, symbol):
 
 def test_the_demos_curves_are_drawn_beside_the_truth_and_advance(processes):
     demo = processes.voltrack("demo").ready()
+    demo.wait_for(lambda: demo.ticks().get("SIM-FX", 0) > 1000, "some history")
     with chromium(demo.url) as page:
         expect(page.locator("#curves path.line")).to_have_count(3)
         expect(page.locator("#curves path.truth")).to_have_count(3)
@@ -77,7 +81,10 @@ def test_the_demo_leads_to_sessions_where_the_tick_swings_and_the_day_does_not(p
     demo.wait_for(lambda: demo.ticks().get("SIM-FX", 0) > 6000, "the history")
     assert f"{demo.url}/#symbol=SIM-STOCK-A" in demo.log
     assert demo.metrics().total("tick_age_seconds") < 300
+    days = demo.metrics().by("portfolio", "portfolio_scored_days_total")
+    assert days.keys() == {"hedged", "long-only"} and min(days.values()) > 100
     with chromium(demo.url) as page:
+        expect(page.locator("#books tr")).to_have_count(2)
         expect(page.locator("#day-note")).to_contain_text("Each tick is a day")
         expect(page.locator("#next-tick")).to_be_hidden()
         page.click("#sessions a")
@@ -253,6 +260,51 @@ def test_the_adaptive_member_comes_first_and_a_change_is_marked_where_it_was(pro
 
         choose(page, "S1")
         expect(page.locator("path.change")).to_have_count(0)
+
+
+def test_a_book_has_the_figures_of_a_file_run_and_follows_an_edit(processes, tmp_path):
+    name = "<i>desk & #1"
+    returns = np.random.default_rng(0).normal(0.0, 0.01, (3, 120)).cumsum(axis=0)
+    dates = np.busday_offset("2021-01-04", np.arange(120))
+    spans = {"A": slice(None), "<b>ended": slice(100), "late": slice(115, None)}
+    rows = [  # one symbol after another, and so not in the order of time
+        f"{symbol},{date},{100.0 * np.exp(level)}\n"
+        for (symbol, span), levels in zip(spans.items(), returns.cumsum(axis=1), strict=True)
+        for date, level in zip(dates[span], levels[span], strict=True)
+    ]
+    prices = tmp_path / "in.csv"
+    prices.write_text("symbol,date,price\n" + "".join(rows))
+    books = tmp_path / "books.csv"
+    positions = f"{name},A,900000,1000\n{name},<b>ended,-200000,\n{name},late,50000,\n"
+    books.write_text("portfolio,symbol,value,limit\n" + positions)
+    output = voltrack("portfolio", prices, "--portfolios", books).stdout
+    *_, last = csv.DictReader(io.StringIO(output))
+    risk = float(last["value_at_risk_1pct"])
+
+    demo = processes.voltrack("demo", prices, "--portfolios", books).learned(222)
+    with chromium(demo.url) as page:
+        page.set_viewport_size({"width": 375, "height": 700})
+        page.locator("#books").get_by_text(name).click()
+        expect(page.locator("#book-name")).to_have_text(name)
+        expect(page.locator("#book-name")).to_be_in_viewport()
+        expect(page.locator("#book-limit")).to_contain_text(f"over the limit by {risk - 1000:,.0f}")
+        shown = cards(page, "book")
+        assert shown["1% VaR"][0] == f"{risk:,.0f}"
+        shortfall = float(last["expected_shortfall_2_5pct"])
+        assert shown["2.5% expected shortfall"][0] == f"{shortfall:,.0f}"
+        backtest = f"{last['breaches']} of {last['scored_days']} days"
+        assert int(last["scored_days"]) > 100 and backtest in page.inner_text("#book-backtest")
+        parts = page.locator("#contributions td:nth-child(4)").all_inner_texts()
+        total = sum(float(part.replace(",", "").replace("\N{MINUS SIGN}", "-")) for part in parts)
+        assert len(parts) == 3 and total == pytest.approx(risk, abs=1.5)
+        expect(page.locator("#book-doubts .stale bdi")).to_have_text("<b>ended")
+        expect(page.locator("#book-doubts .young bdi")).to_have_text("late")
+
+        books.write_text(f"portfolio,symbol,value\n{name},A,1000\n{name},<img src=x>,1\n")
+        expect(page.locator("#book-doubts .missing bdi")).to_have_text("<img src=x>")
+        expect(page.locator("#book-limit")).to_be_hidden()
+        assert page.locator("img, i, #book b").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
 def _shape(page, selector):

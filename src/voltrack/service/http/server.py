@@ -23,6 +23,7 @@ from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http import lookup
 from voltrack.service.http.exporter import Exporter, ExportSettings
+from voltrack.service.http.page_books import books_for_page
 from voltrack.service.http.page_data import PageData
 from voltrack.service.live_portfolios import LivePortfolios
 
@@ -32,6 +33,7 @@ _PAGE = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
+    "/books.js": ("books.js", "text/javascript"),
     "/changes.js": ("changes.js", "text/javascript"),
     "/chart.js": ("chart.js", "text/javascript"),
     "/event.js": ("event.js", "text/javascript"),
@@ -81,6 +83,7 @@ class Site:
         self._engines = engines
         self._status = status
         self._page_data = page_data
+        self._portfolios = portfolios
         self._exporter = Exporter(engines, status, export, portfolios)
 
     def get(self, path: str, query: dict[str, str]) -> _Reply:
@@ -103,6 +106,9 @@ class Site:
             return _json(self._page_data.listing(*wanted) | {"waiting": self._status.not_ready})
         if path == "/page/symbol":
             return _json(self._page_data.detail(query.get("symbol", "")))
+        if path == "/page/portfolios":
+            shown = self._portfolios.shown if self._portfolios else {}
+            return _json(books_for_page(shown, query.get("search", ""), query.get("portfolio", "")))
         return _Reply(b"not found\n", code=HTTPStatus.NOT_FOUND)
 
     def _buffer(self, symbol: str) -> _Reply:

@@ -12,13 +12,13 @@ const WHY_NO_DAY = {
 const whole = (n) => n.toLocaleString("en");
 const counted = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
 
-function card(name, value, note, isWarning = false) {
+export function card(name, value, note, isWarning = false) {
   const node = element("div", element("dt", name), element("dd", value, element("small", note)));
   node.classList.toggle("warning", isWarning);
   return node;
 }
 
-function breachCard(name, breaches, scored, unit) {
+export function breachCard(name, breaches, scored, unit) {
   if (!scored) return card(name, "–", `no ${unit} scored yet`);
   return card(name, percent(breaches / scored), `${whole(breaches)} of ${counted(scored, unit)}`);
 }

@@ -1,5 +1,6 @@
 // Polls the service once a second. A symbol is someone's text, and only ever goes into textContent.
 
+import { chosenBook, showBook, showBookList } from "./books.js";
 import { showChanges } from "./changes.js";
 import { draw } from "./chart.js";
 import { showEvent } from "./event.js";
@@ -8,7 +9,8 @@ import { $, element, short } from "./text.js";
 import { formatsFor } from "./units.js";
 
 const headings = document.querySelectorAll("th[data-order]");
-const view = { order: "symbol", descending: false, request: 0 };
+const view = { order: "symbol", descending: false, request: 0, hasNewChoice: location.hash !== "" };
+const isNarrow = matchMedia("(max-width: 1000px)"); // as in page.css
 const TERMS = {
   omega: "ω, the intercept",
   alpha_1: "α₁, the reaction to the last return",
@@ -141,11 +143,13 @@ function showDetail(detail) {
 
 async function refresh() {
   const request = ++view.request;
-  let list, detail;
+  let list, detail, books;
   try {
     const query = { search: $("search").value, order: view.order, ...(view.descending && { descending: 1 }) };
     list = await get("symbols", query);
-    if (chosen() === null && list.rows.length) history.replaceState(null, "", linkTo(list.rows[0].symbol));
+    books = await get("portfolios", { search: query.search, portfolio: chosenBook() ?? "" });
+    const isAnyChosen = chosen() !== null || chosenBook() !== null;
+    if (!isAnyChosen && list.rows.length) history.replaceState(null, "", linkTo(list.rows[0].symbol));
     detail = chosen() === null ? null : await get("symbol", { symbol: chosen() });
   } catch {
     $("trouble").textContent = "The service does not answer. These figures are not live.";
@@ -154,8 +158,14 @@ async function refresh() {
   if (request !== view.request) return;
   showList(list);
   showDetail(detail);
+  showBookList(books);
+  showBook(books.chosen);
   $("units").hidden = list.rows.every((row) => row.is_decimal) && (!detail || detail.is_decimal);
   if (!detail && chosen() !== null) $("trouble").append(` This instance does not track ${chosen()}.`);
+  if (!books.chosen && chosenBook() !== null) $("trouble").append(` This instance does not export the portfolio ${chosenBook()}.`);
+  // On a narrow screen the figures are below the lists, where a new choice would not be seen.
+  if (view.hasNewChoice && isNarrow.matches) document.querySelector("main:not([hidden])")?.scrollIntoView();
+  view.hasNewChoice = false;
 }
 
 for (const heading of headings) {
@@ -166,7 +176,11 @@ for (const heading of headings) {
     refresh();
   };
 }
-$("search").oninput = $("model").onchange = $("unit").onchange = window.onhashchange = refresh;
+$("search").oninput = $("model").onchange = $("unit").onchange = refresh;
+window.onhashchange = () => {
+  view.hasNewChoice = true;
+  refresh();
+};
 
 for (;;) {
   if (!document.hidden) await refresh();
