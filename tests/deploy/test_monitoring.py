@@ -32,7 +32,10 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
     for tick in half_hourly[2700:]:
         tick["price"] **= 3  # a change in level
     cluster.send(half_hourly)
-    service = cluster.serve().learned(3597)
+    books = processes.folder / "books.csv"
+    books.write_text("portfolio,symbol,value,limit\ndesk,S0,1000,50\ndesk,S1,-500,\n")
+    service = cluster.serve("--portfolios", books).learned(3597)
+    service.wait_for(lambda: service.metrics().by("portfolio", "portfolio_limit"), "the book")
     api = start_prometheus(processes, service.url.removeprefix("http://"))
     wait_for(
         lambda: api("query", query="count_over_time(voltrack_symbols[1m]) > 3")["result"], "scrapes"

@@ -81,10 +81,9 @@ def test_the_demo_leads_to_sessions_where_the_tick_swings_and_the_day_does_not(p
     demo.wait_for(lambda: demo.ticks().get("SIM-FX", 0) > 6000, "the history")
     assert f"{demo.url}/#symbol=SIM-STOCK-A" in demo.log
     assert demo.metrics().total("tick_age_seconds") < 300
-    days = demo.metrics().by("portfolio", "portfolio_scored_days_total")
-    assert days.keys() == {"hedged", "long-only"} and min(days.values()) > 100
     with chromium(demo.url) as page:
-        expect(page.locator("#books tr")).to_have_count(2)
+        expect(page.locator("#books button")).to_have_text(["hedged", "long-only"])
+        expect(page.locator("#books td").last).to_have_text(re.compile(r"\d+ of 2\d\d"))
         expect(page.locator("#day-note")).to_contain_text("Each tick is a day")
         expect(page.locator("#next-tick")).to_be_hidden()
         page.click("#sessions a")
