@@ -2,8 +2,9 @@
 
     python -m benchmarks.accuracy [DATA] [--only SECTION]
 
-DATA holds series/*.csv, ohlc/*.csv, intraday/*.csv.gz and zones.csv. Without it, the series that
-`arch` ships are scored. Slow baselines are kept in .tools/accuracy/, and the tracker always runs.
+DATA holds series/*.csv, ohlc/*.csv, intraday/*.csv.gz, zones.csv and panels/. Without it, the
+series that `arch` ships are scored. Slow baselines are kept in .tools/accuracy/, and the tracker
+always runs.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from studies.accuracy import closes, contributions, data, intraday, ranges
 from studies.accuracy.moments import table as moments
+from studies.accuracy.portfolios import tables as portfolios
 
 
 def _arch() -> None:
@@ -28,6 +30,7 @@ WITH_DATA: dict[str, Callable[[Path], None]] = {
     "contributions": lambda folder: contributions.show(
         data.folder_of(folder / "series"), data.markets(folder), data.folder_of(folder / "ohlc")
     ),
+    "portfolios": lambda folder: portfolios.show(folder / "panels"),
 }
 
 

@@ -35,6 +35,27 @@ class Coverage(NamedTuple):
         return kupiec(self.breaches, self.count, self.level)
 
 
+class Ratio(NamedTuple):
+    """Our volatility over another's, with the two-sided p-value of a Diebold-Mariano test."""
+
+    value: float
+    p: float
+
+
+class BookCoverage(NamedTuple):
+    """The coverage of each of a panel's books. They move together, so each is tested alone."""
+
+    books: list[Coverage]
+
+    @property
+    def rate(self) -> float:
+        return pooled(self.books).rate
+
+    @property
+    def failures(self) -> int:
+        return sum(book.p < SIGNIFICANCE for book in self.books)
+
+
 def losses(observed: Floats, variances: Floats) -> Floats:
     """Returns the QLIKE losses. `observed` holds squared returns or realised variances."""
     return np.log(variances) + observed / variances
@@ -62,6 +83,31 @@ def compare(observed: Floats, ours: Floats, theirs: Floats, first: int = FIRST) 
     return Difference(float(gaps.mean()), test.pvalue)
 
 
+def compare_books(observed: Floats, ours: Floats, theirs: Floats) -> Difference:
+    """Compare two forecasts on the median book. Each array has a column for each book.
+
+    With an even number of books, a day's loss is the mean of the two middle books' losses.
+    """
+    own = losses(observed, ours)
+    other = losses(observed, theirs)
+    if not np.isfinite(own - other).all():
+        raise ValueError("a forecast is missing or not positive")
+    order = np.argsort((own - other).mean(axis=0))
+    middle = order[[(len(order) - 1) // 2, len(order) // 2]]
+    return _compare_losses(own[:, middle].mean(axis=1), other[:, middle].mean(axis=1))
+
+
+def compare_volatilities(ours: Floats, theirs: Floats) -> Ratio:
+    """Compare two series of gains. A day's loss is its squared distance from the mean."""
+    difference = _compare_losses((ours - ours.mean()) ** 2, (theirs - theirs.mean()) ** 2)
+    return Ratio(float(ours.std() / theirs.std()), difference.p)
+
+
+def _compare_losses(own: Floats, other: Floats) -> Difference:
+    test = diebold_mariano_test(np.zeros(len(own)), own, other, criterion=lambda _, loss: loss)
+    return Difference(float((own - other).mean()), test.pvalue)
+
+
 def loss_ratio(realised: Floats, ours: Floats, theirs: Floats, first: int) -> float:
     """Returns our mean loss divided by theirs, after a perfect forecast's is taken from both.
 
@@ -85,3 +131,11 @@ def coverage(returns: Floats, limits: Floats, level: float, first: int = FIRST) 
 def pooled(coverages: list[Coverage]) -> Coverage:
     breaches, counts, levels = zip(*coverages, strict=True)
     return Coverage(sum(breaches), sum(counts), levels[0])
+
+
+def book_coverage(gains: Floats, limits: Floats, level: float) -> BookCoverage:
+    """Both arrays have a column for each book. `limits[t]` is the value at risk for `gains[t]`."""
+    if not np.isfinite(limits).all():
+        raise ValueError("a value at risk is missing")
+    breaches = (-gains > limits).sum(axis=0)
+    return BookCoverage([Coverage(int(count), len(gains), level) for count in breaches])

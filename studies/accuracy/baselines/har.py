@@ -13,7 +13,7 @@ _REFIT_EVERY = 5
 _TINY = 1e-12  # stands for a variance of zero, which has no log
 
 
-def log_har(variances: Floats) -> Floats:
+def log_har(variances: Floats, first_fit: int = FIRST_FIT) -> Floats:
     """log v[t] = b0 + b1 log v[t - 1] + b2 log(mean of the last 5) + b3 log(mean of the last 22).
 
     It is fitted by least squares. The mean of exp(residual) turns the forecast of a log into that
@@ -27,7 +27,7 @@ def log_har(variances: Floats) -> Floats:
         regressors[month:, column] = np.log(before[:, -span:].mean(axis=1))
     logs = np.log(variances)
     forecasts = past_average(variances, 0.1)
-    for day in range(FIRST_FIT, len(variances), _REFIT_EVERY):
+    for day in range(first_fit, len(variances), _REFIT_EVERY):
         seen = slice(max(day - _WINDOW, month), day)
         coming = slice(day, day + _REFIT_EVERY)
         slopes, *_ = np.linalg.lstsq(regressors[seen], logs[seen])

@@ -1,0 +1,1 @@
+"""The risk of whole books, on panels of many symbols."""
