@@ -313,7 +313,7 @@ def _service() -> Iterator[Json]:
         ),
         (
             "Symbols by instance",
-            "Each takes about 59 KB.",
+            "Each takes about 68 KB.",
             "short",
             {"{{instance}}": _own("symbols")},
         ),

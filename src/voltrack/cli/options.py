@@ -158,7 +158,7 @@ capacity = together(
     ),
     flag(
         "--max-symbols",
-        "The most symbols to track. Each takes 59 KB.",
+        "The most symbols to track. Each takes 68 KB.",
         type=click.IntRange(1),
         default=100_000,
     ),

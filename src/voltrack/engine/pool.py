@@ -218,8 +218,6 @@ class TrackerPool:
         rows = np.zeros(len(indexes), marginals.MARGINAL)
         schedules = self._schedules
         call(marginals.fill, self._states, indexes, schedules.events, schedules.bounds, rows)
-        as_bytes = np.dtype((np.void, rows["history"].itemsize))  # which numpy copies at once
-        rows["history"].view(as_bytes)[:] = self._states["history"].view(as_bytes)[indexes]
         return rows
 
     def learn(

@@ -103,8 +103,8 @@ def _entry(history: Record, r: float) -> float:
 
 
 @inlined
-def add(history: Record, r: float, time: int, is_intraday: bool) -> None:
-    """Add a return to its date and, if it is shorter than a day, to its hour."""
+def add(history: Record, r: float, time: int, has_hours: bool) -> None:
+    """Add a return to its date and, if the returns come at least hourly, to its hour."""
     at = history.date % EXACT_DATES
     total = min(max(history.exact_returns[at] + r, -MAX_RETURN), MAX_RETURN)
     history.exact_returns[at] = total
@@ -116,6 +116,6 @@ def add(history: Record, r: float, time: int, is_intraday: bool) -> None:
     if history.scale == 0.0 or history.date == history.first_date:
         return
     history.by_date[history.date % DATES] = _entry(history, total)
-    if is_intraday:
+    if has_hours:
         history.hour_return += r
         history.by_hour[history.hour % HOURS] = _entry(history, history.hour_return)

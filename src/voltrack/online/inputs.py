@@ -18,6 +18,7 @@ from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Floats, Ints
 
 ENOUGH = tracker.MANY_RISES
+_NUMBERS = (float, numbers.Real, decimal.Decimal)  # the first is the quickest to check
 _MOST_LISTED = 10  # symbols in one message
 _CALLER = 3  # the stack level of the code that called `track` or `learn_one`
 _PRICES = (
@@ -131,7 +132,7 @@ def positions(held: Any) -> tuple[list[str], Floats]:
         )
     pairs = list(held.items())
     for symbol, value in pairs:
-        is_number = isinstance(value, float | numbers.Real | decimal.Decimal)
+        is_number = isinstance(value, _NUMBERS)
         if isinstance(value, bool) or not (is_number and math.isfinite(value)):
             raise InputError(f"the position in {symbol!r} must be a finite number, not {value!r}")
     symbols = distinct([symbol for symbol, _ in pairs])

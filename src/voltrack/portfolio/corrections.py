@@ -15,8 +15,6 @@ from voltrack.kernels.limits import DAY, WARM_UP
 from voltrack.kernels.numeric.jit import Floats
 from voltrack.portfolio.scenarios import Scenarios, weights_of
 
-_MEMORY_OF_GAINS = {0.1: 0.35, 0.02: 0.35, 0.003: 0.3}
-_MEMORY_OF_HOURLY_GAINS = {0.3: 1 / 3, 0.06: 1 / 3, 0.02: 1 / 3}
 _MEMORY_OF_FALLS = {0.2: 0.5, 0.04: 0.5}
 _EFFECT_OF_FALLS = 0.7
 _REFIT_EVERY = 200
@@ -43,17 +41,17 @@ def track_gains(dates: Scenarios, values: Floats) -> PastGains:
     return PastGains(variance, np.sort(standardised.clip(-_LARGEST_Z, _LARGEST_Z)))
 
 
-def hedged_share(scenarios: Scenarios, values: Floats, is_hourly: bool) -> float:
+def hedged_share(scenarios: Scenarios, values: Floats) -> float:
     """The recent variance of the portfolio's gains, over the sum of its positions' variances.
 
     This uses the plain returns. So it sees a close hedge as such, even if the forecasts of the two
     volatilities differ by a little.
     """
-    weights = weights_of(scenarios.ages, _MEMORY_OF_HOURLY_GAINS if is_hourly else _MEMORY_OF_GAINS)
+    weights = scenarios.weights
     sizes = values * scenarios.units
-    together = np.abs(sizes @ scenarios.returns) @ weights
-    apart = np.linalg.norm(sizes * (np.abs(scenarios.returns) @ weights))
-    return max((together / apart) ** 2, _PEGGED) if apart > 0.0 else math.nan
+    gains = sizes @ scenarios.returns
+    apart = float(sizes**2 @ np.einsum("ij,ij,j->i", scenarios.returns, scenarios.returns, weights))
+    return max(float(gains**2 @ weights) / apart, _PEGGED) if apart > 0.0 else math.nan
 
 
 def after_falls(dates: Scenarios, amounts: Floats, share: float) -> float:

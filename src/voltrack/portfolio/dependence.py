@@ -23,11 +23,10 @@ class Dependence:
         # out quickly as such symbols matter more.
         self.intraday = 0.0
         evidence = self.dates.observed
-        if not marginals["is_daily"].all():
+        is_intraday = marginals["is_daily"] == 0
+        if is_intraday.any():
             hours = scenarios.by_hour(marginals)
-            has_hours = np.minimum(hours.observed / _ENOUGH_HOURS, 1.0) * (
-                marginals["is_daily"] == 0
-            )
+            has_hours = is_intraday * np.minimum(hours.observed / _ENOUGH_HOURS, 1.0)
             self.intraday = max(2.0 * np.average(has_hours, weights=sizes) - 1.0, 0.0) ** 2
             share = _SHARE_OF_HOURS * self.intraday
             self.parts = [(1.0 - share, self.dates), (share, hours)]

@@ -21,6 +21,7 @@ from voltrack.portfolio.dependence import Dependence
 _WEIGHT_OF_PLAIN_RETURNS = 0.3
 _WEIGHT_OF_TRACKER = 0.35
 _SMALLEST_SHARE = 1e-12  # of the variance that the positions would have with no correlations
+_LOG_LEVELS = np.log(LEVELS)
 _FIGURES = ("value_at_risk", "expected_shortfall")
 
 
@@ -101,14 +102,17 @@ class PortfolioRisk:
         self.young = list(itertools.compress(held, self._dependence.trust < 1.0))
 
         # This is 0 for one position, and 1 for two equal ones or more.
-        self._shares = sizes**2 / (sizes @ sizes)
-        self._spread = min(2.0 * (1.0 - self._shares @ self._shares), 1.0)
+        shares = sizes**2 / (sizes @ sizes)
+        self._spread = min(2.0 * (1.0 - shares @ shares), 1.0)
         self._past = corrections.PastGains(math.nan, np.zeros(0))
         if len(values) > 1:
             trusted = self._values * self._dependence.trust
             self._past = corrections.track_gains(self._dependence.dates, trusted)
         sides = np.arange(len(values)), np.where(values > 0.0, LONG, SHORT)
-        self._own_tails = np.stack([marginals[figure][sides] for figure in _FIGURES], axis=1)
+        own = np.stack([marginals[figure][sides] for figure in _FIGURES], axis=1)
+        usual = np.column_stack([_usual_tail(level) for level in LEVELS])
+        ratios = np.where(np.isnan(own), 1.0, own / usual)
+        self._tail_ratios = np.einsum("i,ijk->jk", shares, ratios)
 
     @property
     def daily_variance(self) -> float:
@@ -186,7 +190,7 @@ class PortfolioRisk:
         factor = corrections.after_falls(dependence.dates, amounts, share)
 
         plain = sum(
-            weight * corrections.hedged_share(part, values, part is not dependence.dates)
+            weight * corrections.hedged_share(part, values)
             for weight, part in dependence.parts
             if weight
         )
@@ -207,12 +211,15 @@ class PortfolioRisk:
         if not self._is_held.any():
             return np.zeros(2)
         together = _tail_of(self._past.standardised, level)
-        usual = np.column_stack([_tail_of(np.zeros(0), known) for known in LEVELS])
-        ratios = np.tensordot(self._shares, np.nan_to_num(self._own_tails / usual, nan=1.0), 1)
-        ratio = [np.interp(math.log(level), np.log(LEVELS), row) for row in ratios]
-        apart = ratio * _tail_of(np.zeros(0), level)
+        ratios = [np.interp(math.log(level), _LOG_LEVELS, row) for row in self._tail_ratios]
+        apart = ratios * _usual_tail(level)
         value_at_risk, shortfall = self._spread * together + (1.0 - self._spread) * apart
         return np.array([value_at_risk, max(shortfall, value_at_risk)])
+
+
+@functools.lru_cache(64)
+def _usual_tail(level: float) -> Floats:
+    return _tail_of(np.zeros(0), level)
 
 
 def _tail_of(ordered: Floats, level: float) -> Floats:

@@ -66,10 +66,10 @@ def _line_up(
 ) -> Scenarios:
     """The scenarios of those dates or hours among `numbers` in which any symbol had a return."""
     marginals = np.ascontiguousarray(marginals)
-    positions = numbers % len(numbers)
-    sums = np.zeros(len(numbers))
-    counts = np.zeros(len(numbers))
-    call(alignment.add_up, marginals, is_hourly, numbers, positions, sums, counts)
+    positions = (numbers % len(numbers)).astype(np.uint64)
+    totals = np.zeros((3, len(numbers)))
+    call(alignment.add_up, marginals, is_hourly, numbers, positions, totals)
+    sums, counts, _ = totals
 
     used = np.flatnonzero(counts)
     dates = dates[used]
@@ -78,7 +78,8 @@ def _line_up(
     standardised = np.empty((len(marginals), len(used)))
     returns = np.empty_like(standardised)
     observed = np.empty(len(marginals))
-    columns = numbers[used], positions[used], dates % DATES, sums[used], counts[used], weights
+    scale_positions = (dates % DATES).astype(np.uint64)
+    columns = numbers[used], positions[used], scale_positions, sums[used], counts[used], weights
     call(alignment.line_up, marginals, is_hourly, *columns, standardised, returns, observed)
     units = marginals["history"]["first_scale"].copy()
     return Scenarios(dates, ages, weights, standardised, returns, units, observed)

@@ -18,6 +18,7 @@ from voltrack.kernels.ensemble.members import BUFFER
 from voltrack.kernels.ensemble.spans import Span
 from voltrack.kernels.ensemble.time import clock, halts, spacing, trading_hours
 from voltrack.kernels.limits import (
+    HOUR,
     MIN_VARIANCE,
     NO_TIME,
     RISKMETRICS,
@@ -155,7 +156,7 @@ def learn(state: Record, r: float, size: float, time: int, added: float, as_fact
     new_spacing = _learn_time(state, time, span)
     if is_timed:
         days.add(state, r, night, span, variance, is_shock, is_whole_day)
-        history.add(state.history, r, time, not is_whole_day)
+        history.add(state.history, r, time, not is_whole_day and state.clock.usual <= HOUR)
 
     # 4. Teach the members.
     if state.spacing.level and span.gap == clock.NO_GAP and not is_shock:

@@ -8,15 +8,18 @@ to their mean. The return that ends a hole spans it, and gives up what the hole 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from voltrack.kernels.history import MOST_STEPS, STEPS, UNITS
 from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, kernel
+
+Indexes = NDArray[np.uint64]  # numba need not check these for negative values
 
 # In scales. A wrong print or an unadjusted split counts for no more than this.
 LARGEST_STANDARDISED = 4.0
 LARGEST_RETURN = 10.0
 _SCALES = 2.0 ** (np.arange(-MOST_STEPS, MOST_STEPS + 1) / STEPS)
-_PRIOR_SQUARES = 1.0  # that a beta of 0 counts for
+_PRIOR_SQUARES = 0.25  # that a beta of 0 counts for
 _LEAST_COVERAGE = 0.05
 
 
@@ -26,68 +29,79 @@ def _cut(z: float, limit: float) -> float:
 
 
 @inlined
-def _entry(history: Record, by_hour: bool, number: int, position: int) -> float:
-    """The standardised return of a date or an hour, or 0. `position` is its place in the ring."""
-    if by_hour:
-        is_held = 0 <= history.hour - number < len(history.by_hour)
-        return history.by_hour[position] / UNITS if is_held else 0.0
-    is_held = 0 <= history.date - number < len(history.by_date)
-    return history.by_date[position] / UNITS if is_held else 0.0
+def _read(history: Record, by_hour: bool, numbers: Ints, positions: Indexes, row: Floats) -> None:
+    """Write the standardised return of each date or hour in `numbers`, or 0 where there is none."""
+    ring = history.by_hour[:] if by_hour else history.by_date[:]
+    last = history.hour if by_hour else history.date
+    for t in range(len(row)):
+        row[t] = ring[positions[t]] * (1.0 / UNITS) if numbers[t] <= last else 0.0
 
 
 @kernel
 def add_up(
-    marginals: Records, by_hour: bool, numbers: Ints, positions: Ints, sums: Floats, counts: Floats
+    marginals: Records, by_hour: bool, numbers: Ints, positions: Indexes, totals: Floats
 ) -> None:
-    """For each date or hour in `numbers`, sum and count the symbols' standardised returns."""
+    """Sum and count the symbols' standardised returns, in the first two rows of `totals`.
+
+    `numbers` are dates or hours. None is a whole ring before the last of any symbol. `positions`
+    are their places in a ring. The third row of `totals` is scratch.
+    """
+    sums = totals[0]
+    counts = totals[1]
+    row = totals[2]
     for i in range(len(marginals)):
-        history = marginals[i]["history"]
-        for t in range(len(numbers)):
-            z = _entry(history, by_hour, numbers[t], positions[t])
-            sums[t] += _cut(z, LARGEST_STANDARDISED)
-            counts[t] += z != 0.0
+        _read(marginals[i]["history"], by_hour, numbers, positions, row)
+        for t in range(len(row)):
+            sums[t] += _cut(row[t], LARGEST_STANDARDISED)
+            counts[t] += 1.0 if row[t] != 0.0 else 0.0
 
 
 @inlined
-def _mean_of_others(z: float, total: float, count: float) -> float:
-    others = count - (z != 0.0)
-    return (total - _cut(z, LARGEST_STANDARDISED)) / others if others else 0.0
+def _average_others(row: Floats, sums: Floats, counts: Floats, out: Floats) -> None:
+    for t in range(len(row)):
+        others = counts[t] - (1.0 if row[t] != 0.0 else 0.0)
+        out[t] = (sums[t] - _cut(row[t], LARGEST_STANDARDISED)) / max(others, 1.0)
 
 
 @inlined
-def _fill_holes(row: Floats, first: int, sums: Floats, counts: Floats, weights: Floats) -> None:
+def _fill_holes(row: Floats, first: int, by_hour: bool, others: Floats, weights: Floats) -> None:
     """Fill a row of standardised returns, in which the first return is at `first`."""
     products = 0.0
     squares = _PRIOR_SQUARES
+    own_squares = 0.0
     spanned = 0.0
     length = 0
-    last = first
+    coverage = covered = 0.0
     for t in range(first, len(row)):
-        spanned += _mean_of_others(row[t], sums[t], counts[t])
+        spanned += others[t]
         length += 1
+        covered += weights[t]
         if row[t] != 0.0:
-            products += _cut(row[t], LARGEST_STANDARDISED) * spanned / length
-            squares += spanned * spanned / length
+            z = _cut(row[t], LARGEST_STANDARDISED)
+            weight = 1.0 if length == 1 else 1.0 / length
+            products += weight * z * spanned
+            own_squares += weight * z * z
+            squares += weight * spanned * spanned
             spanned = 0.0
             length = 0
-            last = t
+            coverage = covered
     beta = products / squares
+    # Most holes in the hours are nights, when a symbol's beta is not that of its session. So they
+    # are filled only as far as the symbol follows the others closely.
+    closeness = (beta * products / own_squares) ** 2 if by_hour else 1.0
 
     # Before its first return and after its last, the symbol's own moves are unknown. Its known own
     # moves are enlarged to make up for them, or the symbol would seem to follow the others closely.
-    coverage = 0.0
-    for t in range(first, last + 1):
-        coverage += weights[t]
     enlargement = 1.0 / math.sqrt(max(coverage, _LEAST_COVERAGE))
     given = 0.0
     for t in range(len(row)):
-        common = beta * _mean_of_others(row[t], sums[t], counts[t])
+        common = beta * others[t]
         if row[t] != 0.0:
             row[t] = common + (row[t] - given - common) * enlargement
             given = 0.0
         else:
-            row[t] = common
-            given += common if t > first else 0.0
+            row[t] = common * closeness if t > first else common
+            given += row[t] if t > first else 0.0
 
 
 @kernel
@@ -95,8 +109,8 @@ def line_up(
     marginals: Records,
     by_hour: bool,
     numbers: Ints,
-    positions: Ints,
-    scale_positions: Ints,
+    positions: Indexes,
+    scale_positions: Indexes,
     sums: Floats,
     counts: Floats,
     weights: Floats,
@@ -106,37 +120,37 @@ def line_up(
 ) -> None:
     """Fill a row of each matrix for each symbol, and count the returns that it really has.
 
-    The first four arrays are as for `add_up`, and `weights` sum to 1. A row of `standardised` has a
+    `sums` and `counts` come from `add_up`, and `weights` sum to 1. A row of `standardised` has a
     weighted mean square of 1, unless it is all zeros. A row of `returns` is in units of the
     symbol's first scale.
     """
     for i in range(len(marginals)):
         history = marginals[i]["history"]
         row = standardised[i]
+        plain = returns[i]
+        _read(history, by_hour, numbers, positions, row)
         count = 0
-        first = 0
-        for t in range(len(row) - 1, -1, -1):
-            row[t] = _entry(history, by_hour, numbers[t], positions[t])
-            if row[t] != 0.0:
-                count += 1
-                first = t
+        for t in range(len(row)):
+            count += row[t] != 0.0
         observed[i] = count
         if count == 0:
-            returns[i, :] = 0.0
+            plain[:] = 0.0
             continue
-
-        # A hole has the scale of the return before it, or else of the first return.
-        steps = history.scales[scale_positions[first]]
-        for t in range(len(row)):
-            if row[t] != 0.0:
-                steps = history.scales[scale_positions[t]]
-            returns[i, t] = _SCALES[steps + MOST_STEPS]
+        first = 0
+        while row[first] == 0.0:
+            first += 1
         if count < len(row):
-            _fill_holes(row, first, sums, counts, weights)
+            _average_others(row, sums, counts, plain)  # as scratch
+            _fill_holes(row, first, by_hour, plain, weights)
 
+        # A date with no return has the scale of the date before it, or else that of the first.
+        last = history.hour if by_hour else history.date
+        steps = history.scales[scale_positions[first]]
         mean_square = 0.0
         for t in range(len(row)):
-            returns[i, t] *= _cut(row[t], LARGEST_RETURN)
+            if numbers[t] <= last and history.by_date[scale_positions[t]]:
+                steps = history.scales[scale_positions[t]]
+            plain[t] = _cut(row[t], LARGEST_RETURN) * _SCALES[np.uint64(steps + MOST_STEPS)]
             row[t] = _cut(row[t], LARGEST_STANDARDISED)
             mean_square += weights[t] * row[t] * row[t]
         factor = 1.0 / math.sqrt(mean_square) if mean_square > 0.0 else 0.0

@@ -70,7 +70,7 @@ def _fill_tails(state: Record, out: Record) -> None:
 
 @kernel
 def fill(states: Records, indexes: Ints, schedules: Records, bounds: Ints, rows: Records) -> None:
-    """Fill a row of zeros for each index, all but its price and its history."""
+    """Fill a row of zeros for each index, all but its price."""
     for row in range(len(indexes)):
         state: Record = states[indexes[row]]
         out: Record = rows[row]
@@ -83,5 +83,6 @@ def fill(states: Records, indexes: Ints, schedules: Records, bounds: Ints, rows:
         out.is_halted = state.halts.is_halted
         out.is_daily = spacing.is_daily(state.clock.usual)
         out.log_price = math.nan
+        out.history = state.history
         _fill_variances(state, events, out)
         _fill_tails(state, out)
