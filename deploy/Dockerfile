@@ -17,7 +17,7 @@ WORKDIR /opt/voltrack
 COPY pyproject.toml requirements.lock README.md LICENSE ./
 COPY src src
 RUN pip install --no-cache-dir --constraint requirements.lock ".[avro,calendars,confluent,excel,protobuf]" \
-    && python -c "from voltrack.engine.engine import compile_kernels; compile_kernels()" \
+    && python -c "from voltrack.portfolio.compilation import compile_kernels; compile_kernels()" \
     && chmod -R a+rX /opt/kernels
 
 USER 10001:10001

@@ -6,7 +6,7 @@ from harness import needs
 from harness.cluster import CLIENTS, Cluster
 from harness.process import Processes
 from tests.support.examples import examples
-from voltrack.engine.engine import compile_kernels
+from voltrack.portfolio.compilation import compile_kernels
 
 pytest_plugins = ["tests.support.skips"]
 

@@ -13,7 +13,7 @@ import pytest
 
 from tests.engine.stored import WEEKDAYS_OF_VERSION_2, envelope_in, stored_values
 from tests.releases import store, streams
-from voltrack import VolatilityTracker
+from voltrack import TrackerBank, VolatilityTracker
 from voltrack.kernels.ensemble.tail import LEVELS
 
 STEADY = streams.steady(seed=0)
@@ -221,6 +221,18 @@ def test_the_metrics_and_the_library_agree_on_the_days_risk(stored, name):
         for figure in ("value_at_risk", "expected_shortfall"):
             expected = [getattr(model, figure)(level, days=1, short=short) for level in LEVELS]
             assert row[f"daily_{side}{figure}"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["daily closes of a coin", "bars in mid-session"])
+def test_the_history_for_portfolios_starts_from_the_buffer(stored, name):
+    """An upgraded tracker and one of today that learned the same returns hedge each other."""
+    bank = TrackerBank()
+    bank._pool.put("upgraded", stored.opened(name)._state)
+    bank._pool.put("today", todays(name)._state)
+    assert bank.correlation(bank)[0, 1] > 0.97
+    hedged = bank.portfolio({"upgraded": 1, "today": -1})
+    assert hedged.young == []
+    assert hedged.value_at_risk() < 0.1 * bank.portfolio({"today": 1}).value_at_risk()
 
 
 def test_the_days_of_daily_closes_are_learned_from_the_buffer(stored):

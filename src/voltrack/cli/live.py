@@ -97,8 +97,9 @@ def shown(
 
     The file of `portfolios` is watched for as long as the server runs.
     """
-    from voltrack.engine.engine import Engine, compile_kernels
+    from voltrack.engine.engine import compile_kernels
     from voltrack.kernels.numeric.numba_internals import on_first_compilation
+    from voltrack.portfolio import compilation
     from voltrack.service.http import server
     from voltrack.service.http.exporter import ExportSettings
 
@@ -109,6 +110,6 @@ def shown(
     with watching, server.serving(site, *flags["listen"]) as url:
         with on_first_compilation(lambda: log.info(wiring.COMPILING)):
             compile_kernels()
-            if portfolios:  # or the first checkpoint would wait for this kernel
-                Engine(engines.settings).marginals([])
+            if portfolios:
+                compilation.compile_kernels()
         yield url
