@@ -29,11 +29,13 @@ def voltrack(*arguments, check=True, **options):
     return done
 
 
-def fetch(url):
+def fetch(url, authorization=None, tls=None):
     """Returns the HTTP status and the text of a GET request."""
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    handlers = [urllib.request.HTTPSHandler(context=tls)] if tls else []
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), *handlers)
+    headers = {"Authorization": authorization} if authorization else {}
     try:
-        with opener.open(url, timeout=30) as response:
+        with opener.open(urllib.request.Request(url, headers=headers), timeout=30) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()
@@ -75,9 +77,8 @@ class Process:
 
     @property
     def url(self):
-        return self.wait_for(lambda: re.search(r"http://127.0.0.1:\d+", self.log), "its URL", 240)[
-            0
-        ]
+        pattern = re.compile(r"https?://127.0.0.1:\d+")
+        return self.wait_for(lambda: pattern.search(self.log), "its URL", 240)[0]
 
     def get(self, path):
         return fetch(self.url + path)

@@ -11,13 +11,16 @@ _QUIET = (
 
 
 @contextlib.contextmanager
-def chromium(url):
-    """Yields the page at `url`. The page must log no error, and load nothing from elsewhere."""
+def chromium(url, **options):
+    """Yields the page at `url`. The page must log no error, and load nothing from elsewhere.
+
+    `options` are those of Playwright's `new_page`.
+    """
     path = needs.program("chromium")
     faults = []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET.split())
-        page = browser.new_page(viewport={"width": 1440, "height": 820})
+        page = browser.new_page(viewport={"width": 1440, "height": 820}, **options)
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", faults.append)
         page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))

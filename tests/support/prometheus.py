@@ -23,13 +23,19 @@ def promtool(*arguments, **options):
     return done.stdout + done.stderr
 
 
-def start_prometheus(processes, target, *flags):
-    """Start Prometheus, which scrapes `target`. Returns a function that calls its API."""
+def start_prometheus(processes, target, *flags, jobs=None):
+    """Start Prometheus, which scrapes `target`. Returns a function that calls its API.
+
+    `jobs` has further scrape settings, by the name of each job.
+    """
     address = f"127.0.0.1:{free_port()}"
     config = processes.folder / "prometheus.yml"
-    job = {"job_name": "voltrack", "static_configs": [{"targets": [target]}]}
+    scrapes = [
+        {"job_name": name, "static_configs": [{"targets": [target]}], **settings}
+        for name, settings in (jobs or {"voltrack": {}}).items()
+    ]
     config.write_text(
-        yaml.safe_dump({"global": {"scrape_interval": "500ms"}, "scrape_configs": [job]})
+        yaml.safe_dump({"global": {"scrape_interval": "500ms"}, "scrape_configs": scrapes})
     )
     server = processes.start(
         needs.program("prometheus"),

@@ -97,6 +97,7 @@ def shown(
 
     The file of `portfolios` is watched for as long as the server runs.
     """
+    from voltrack.cli import access
     from voltrack.engine.engine import compile_kernels
     from voltrack.kernels.numeric.numba_internals import on_first_compilation
     from voltrack.portfolio import compilation
@@ -107,7 +108,10 @@ def shown(
     export = ExportSettings(flags["export_limit"], flags["export_symbols"], headline)
     site = server.Site(engines, status, page_data, export, portfolios)
     watching = portfolios.watcher.running() if portfolios else contextlib.nullcontext()
-    with watching, server.serving(site, *flags["listen"]) as url:
+    host, port = flags["listen"]
+    with watching, server.serving(site, host, port, access.from_flags(flags)) as url:
+        if warning := access.exposure(flags):
+            log.warning("%s", warning)
         with on_first_compilation(lambda: log.info(wiring.COMPILING)):
             compile_kernels()
             if portfolios:

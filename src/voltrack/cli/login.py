@@ -13,7 +13,7 @@ from voltrack.service.kafka.python.login import TokenConnection, TokenProvider
 _EXTENSION = re.compile(r"(?!auth=)([A-Za-z]+)=([ -~]+)")  # RFC 7628, section 3.1
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -31,7 +31,7 @@ def check_url(url: str, protocol: str) -> None:
         raise InputError("--oauth-token-url takes a URL such as https://login.example.com/token")
     if "@" in parts.netloc:
         raise InputError("--oauth-token-url must not hold a user name or a password")
-    if parts.scheme == "http" and protocol == "SASL_SSL" and not _is_loopback(parts.hostname):
+    if parts.scheme == "http" and protocol == "SASL_SSL" and not is_loopback(parts.hostname):
         raise InputError("with SASL_SSL, --oauth-token-url must use https, to hide the secret")
 
 

@@ -1,14 +1,14 @@
 """The read-only HTTP server: metrics, health, the live page and a symbol's buffer."""
 
 import contextlib
+import functools
 import gzip
 import importlib.resources
 import logging
-import socket
-import socketserver
+import ssl
 import threading
 import urllib.parse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
@@ -22,6 +22,8 @@ from voltrack.figures import writer
 from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http import lookup
+from voltrack.service.http.access import Access, AccessSettings
+from voltrack.service.http.connections import Listener
 from voltrack.service.http.exporter import Exporter, ExportSettings
 from voltrack.service.http.page_books import books_for_page
 from voltrack.service.http.page_data import PageData
@@ -29,6 +31,7 @@ from voltrack.service.live_portfolios import LivePortfolios
 
 log = logging.getLogger(__name__)
 
+PROBES = ("/healthz", "/readyz")  # the only routes that need neither a login nor TLS
 _PAGE = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
@@ -57,6 +60,11 @@ class _Reply(NamedTuple):
 
 
 _NO_SUCH_SYMBOL = _Reply(b"this instance has no such symbol\n", code=HTTPStatus.NOT_FOUND)
+_NOT_FOUND = _Reply(b"not found\n", code=HTTPStatus.NOT_FOUND)
+_NEEDS_LOGIN = _Reply(b"this route needs a login\n", code=HTTPStatus.UNAUTHORIZED)
+_NEEDS_TLS = _Reply(b"this route needs https\n", code=HTTPStatus.BAD_REQUEST)
+
+_Query = dict[str, str]
 
 
 def _probe_reply(fault: str | None) -> _Reply:
@@ -67,6 +75,11 @@ def _probe_reply(fault: str | None) -> _Reply:
 
 def _json(value: Any) -> _Reply:
     return _Reply(msgspec.json.encode(value), "application/json")
+
+
+def _page_file(name: str, kind: str, _: _Query) -> _Reply:
+    page = importlib.resources.files("voltrack.service.http") / "page" / name
+    return _Reply(page.read_bytes(), f"{kind}; charset=utf-8")
 
 
 class Site:
@@ -85,33 +98,44 @@ class Site:
         self._page_data = page_data
         self._portfolios = portfolios
         self._exporter = Exporter(engines, status, export, portfolios)
+        self.routes: dict[str, Callable[[_Query], _Reply]] = {
+            **{path: functools.partial(_page_file, *file) for path, file in _PAGE.items()},
+            "/metrics": self._metrics,
+            "/healthz": self._health,
+            "/readyz": self._readiness,
+            "/buffer.csv": self._buffer,
+            "/page/symbols": self._symbols,
+            "/page/symbol": self._symbol,
+            "/page/portfolios": self._books,
+        }
 
-    def get(self, path: str, query: dict[str, str]) -> _Reply:
-        if path in _PAGE:
-            name, kind = _PAGE[path]
-            page = importlib.resources.files("voltrack.service.http") / "page" / name
-            return _Reply(page.read_bytes(), f"{kind}; charset=utf-8")
-        if path == "/metrics":
-            return _Reply(self._exporter.scrape(), CONTENT_TYPE_PLAIN_0_0_4)
-        if path == "/healthz":
-            silence = self._status.stalled_for()
-            stuck = f"the loop has not moved for {silence:.0f} s" if silence else None
-            return _probe_reply(stuck or self._status.stall)
-        if path == "/readyz":
-            return _probe_reply(self._status.not_ready)
-        if path == "/buffer.csv":
-            return self._buffer(query.get("symbol", ""))
-        if path == "/page/symbols":
-            wanted = query.get("search", ""), query.get("order", ""), "descending" in query
-            return _json(self._page_data.listing(*wanted) | {"waiting": self._status.not_ready})
-        if path == "/page/symbol":
-            return _json(self._page_data.detail(query.get("symbol", "")))
-        if path == "/page/portfolios":
-            shown = self._portfolios.shown if self._portfolios else {}
-            return _json(books_for_page(shown, query.get("search", ""), query.get("portfolio", "")))
-        return _Reply(b"not found\n", code=HTTPStatus.NOT_FOUND)
+    def get(self, path: str, query: _Query) -> _Reply:
+        return self.routes[path](query) if path in self.routes else _NOT_FOUND
 
-    def _buffer(self, symbol: str) -> _Reply:
+    def _metrics(self, _: _Query) -> _Reply:
+        return _Reply(self._exporter.scrape(), CONTENT_TYPE_PLAIN_0_0_4)
+
+    def _health(self, _: _Query) -> _Reply:
+        silence = self._status.stalled_for()
+        stuck = f"the loop has not moved for {silence:.0f} s" if silence else None
+        return _probe_reply(stuck or self._status.stall)
+
+    def _readiness(self, _: _Query) -> _Reply:
+        return _probe_reply(self._status.not_ready)
+
+    def _symbols(self, query: _Query) -> _Reply:
+        wanted = query.get("search", ""), query.get("order", ""), "descending" in query
+        return _json(self._page_data.listing(*wanted) | {"waiting": self._status.not_ready})
+
+    def _symbol(self, query: _Query) -> _Reply:
+        return _json(self._page_data.detail(query.get("symbol", "")))
+
+    def _books(self, query: _Query) -> _Reply:
+        shown = self._portfolios.shown if self._portfolios else {}
+        return _json(books_for_page(shown, query.get("search", ""), query.get("portfolio", "")))
+
+    def _buffer(self, query: _Query) -> _Reply:
+        symbol = query.get("symbol", "")
         if (state := lookup.tracker_of(self._engines, symbol)) is None:
             return _NO_SUCH_SYMBOL
         buffer = readings.buffer_of(state[0])
@@ -119,28 +143,39 @@ class Site:
         return _Reply(text, "text/csv; charset=utf-8")
 
 
-class _Server(socketserver.ThreadingTCPServer):
-    """A server with a thread for each connection."""
-
-    allow_reuse_address = True
-    daemon_threads = True
-    request_queue_size = 64
-
-    def __init__(self, host: str, port: int, site: Site) -> None:
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.site = site
-        super().__init__((host, port), _Handler)
-
-
 class _Handler(BaseHTTPRequestHandler):
     """Handles one connection. Only GET and HEAD are allowed."""
 
-    server: _Server
-    timeout = 30
+    server: Listener
+
+    def __init__(self, site: Site, *arguments: Any) -> None:
+        self._site = site
+        super().__init__(*arguments)
 
     def do_GET(self) -> None:
+        self.server.idle.remove(self.connection)
+        self._send(self._reply())
+
+    do_HEAD = do_GET
+
+    def _reply(self) -> _Reply:
         path, _, query = self.path.partition("?")
-        reply = self.server.site.get(path, dict(urllib.parse.parse_qsl(query)))
+        refusal = self._refusal()
+        if refusal is None:
+            return self._site.get(path, dict(urllib.parse.parse_qsl(query)))
+        if path not in PROBES:
+            return refusal
+        # The reason is left out, because it may name brokers, topics or symbols.
+        is_ok = self._site.get(path, {}).code == HTTPStatus.OK
+        return _probe_reply(None if is_ok else "unavailable")
+
+    def _refusal(self) -> _Reply | None:
+        access = self.server.access
+        if access.tls and not isinstance(self.connection, ssl.SSLSocket):
+            return _NEEDS_TLS
+        return None if access.allows(self.headers.get("Authorization", "")) else _NEEDS_LOGIN
+
+    def _send(self, reply: _Reply) -> None:
         body = reply.body
         headers = _HEADERS | {"Content-Type": reply.kind}
         if len(body) > 4096 and "gzip" in self.headers.get("Accept-Encoding", ""):
@@ -149,33 +184,36 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(reply.code)
         for name, value in (headers | {"Content-Length": str(len(body))}).items():
             self.send_header(name, value)
+        if reply.code == HTTPStatus.UNAUTHORIZED:
+            for challenge in self.server.access.challenges:
+                self.send_header("WWW-Authenticate", challenge)
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(body)
 
-    do_HEAD = do_GET
-
-    def handle(self) -> None:
-        with contextlib.suppress(ConnectionError):
-            super().handle()
+    def version_string(self) -> str:
+        """The Server header. With a login, it does not tell Python's version."""
+        return "voltrack" if self.server.access.has_login else super().version_string()
 
     def log_message(self, format: str, *args: Any) -> None:
         pass
 
 
 @contextlib.contextmanager
-def serving(site: Site, host: str, port: int) -> Iterator[str]:
+def serving(site: Site, host: str, port: int, access: Access | None = None) -> Iterator[str]:
     """Answer requests in the background, and yield the URL. Port 0 means any free port."""
+    access = access or Access(AccessSettings())
     shown = f"[{host}]" if ":" in host else host
     try:
-        server = _Server(host, port, site)
+        server = Listener(host, port, functools.partial(_Handler, site), access)
     except OSError as error:
         raise InputError(
             f"cannot listen on {shown}:{port}: {error.strerror}. Choose another with --listen"
         ) from None
-    with server:
+    scheme = "https" if access.tls else "http"
+    with server, access.watching():
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
-            yield f"http://{shown}:{server.server_address[1]}"
+            yield f"{scheme}://{shown}:{server.server_address[1]}"
         finally:
             server.shutdown()

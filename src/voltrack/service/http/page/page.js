@@ -26,7 +26,9 @@ function quantile(values, share) {
 }
 
 async function get(route, query) {
-  const response = await fetch(`page/${route}?${new URLSearchParams(query)}`);
+  // The page's own address may hold a login, and fetch refuses an address that has one.
+  const url = new URL(`page/${route}?${new URLSearchParams(query)}`, location.origin + location.pathname);
+  const response = await fetch(url);
   return response.json();
 }
 
