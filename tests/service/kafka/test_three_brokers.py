@@ -17,6 +17,7 @@ from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Partition
 from voltrack.service.settings import ServiceSettings
+from voltrack.service.state.admin import StateAdmin
 
 pytestmark = pytest.mark.xdist_group("three")
 
@@ -132,11 +133,27 @@ def restore_offset(cluster, address):
     return state.offset
 
 
-def test_a_restore_does_not_trust_a_leader_that_has_been_replaced(three_brokers, cluster):
+def offset_for_a_change(cluster, address):
+    """Read as a command does that is about to change the state."""
+    settings = ServiceSettings((cluster.topic,), cluster.group)
+
+    def attempt():
+        with (
+            contextlib.suppress(Unavailable),
+            StateAdmin(Connection(address, {}), settings, print) as admin,
+        ):
+            admin.refuse_if_running = lambda: None  # the group's coordinator may be frozen
+            return admin.read_for_change()
+
+    (stored,) = wait_for(attempt, "a read").values()
+    return stored.marker().offset
+
+
+def test_no_writer_trusts_a_leader_that_has_been_replaced(three_brokers, cluster):
     """A thawed broker answers as the leader until it hears that it has been replaced.
 
     An instance that believed its end of the log would miss the last checkpoint, and would publish
-    that checkpoint's forecasts again.
+    that checkpoint's forecasts again. A `state` command would write the old offset back.
     """
     # With short segments, one fetch does not happen to bring both checkpoints.
     cluster.create(cluster.state_topic, 1, 3, cleanup_policy="compact", segment_ms=1000)
@@ -147,8 +164,8 @@ def test_a_restore_does_not_trust_a_leader_that_has_been_replaced(three_brokers,
     elsewhere = ",".join(node.address for node in others)
 
     # A client asks a broker that it picks at random, so some of these restores ask the old leader.
-    count = 12
-    with ThreadPoolExecutor(count) as pool, all_frozen([old_leader]):
+    readers = [restore_offset, offset_for_a_change] * 10
+    with ThreadPoolExecutor(len(readers)) as pool, all_frozen([old_leader]):
         wait_for(
             lambda: has_left_the_replicas(old_leader.node_id, elsewhere, cluster.state_topic),
             "the cluster to replace the frozen broker",
@@ -156,12 +173,10 @@ def test_a_restore_does_not_trust_a_leader_that_has_been_replaced(three_brokers,
         save_offset(cluster, elsewhere, 106)
         with all_frozen(others):  # so that the old leader hears nothing for a while
             old_leader.thaw()
-            restores = [
-                pool.submit(restore_offset, cluster, old_leader.address) for _ in range(count)
-            ]
+            restores = [pool.submit(read, cluster, old_leader.address) for read in readers]
             time.sleep(2.0)
     wait_for(
         lambda: len(in_sync_nodes(cluster.address, [cluster.state_topic])) == 3,
         "the cluster to be whole for the next test",
     )
-    assert [restore.result() for restore in restores] == [106] * count
+    assert [restore.result() for restore in restores] == [106] * len(readers)

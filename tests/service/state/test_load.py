@@ -88,7 +88,8 @@ def test_a_new_group_on_the_same_topic_reads_on_from_the_backups_offsets(cluster
     with pytest.raises(click.UsageError, match="--bar is for a history file"):
         state(cluster, "load", tmp_path / "backup", "--bar", "1m")
     assert "warning" not in state(cluster, "load", tmp_path / "backup").stderr
-    assert markers(cluster) == had
+    places_read = {number: marker[:2] for number, marker in markers(cluster).items()}
+    assert places_read == {number: marker[:2] for number, marker in had.items()}
 
     service = cluster.serve("--expire-after", "1h").learned(len(TICKS) - 6)
     assert service.metrics().total("records_total") == len(TICKS) - 600

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 from voltrack.errors import StateError, VoltrackError
-from voltrack.service.checkpoint.state_records import StateKey, usual_state_partition
+from voltrack.service.checkpoint.state_records import PROBE_KEY, StateKey, usual_state_partition
 from voltrack.service.kafka.errors import InDoubt, Unavailable
 from voltrack.service.kafka.python.changelog import Changelog, End
 from voltrack.service.kafka.python.connection import Connection
@@ -59,7 +59,7 @@ class StateAdmin:
                 contextlib.closing(Group(connection, settings.group))
             )
             self._clients = clients.pop_all()
-        self._changelog = Changelog(connection, self.topics, settings.state_topic_name)
+        self._changelog = Changelog(connection, self.topics, settings.state_topic_name, PROBE_KEY)
         self._ends: dict[int, End] = {}
         self._is_waiting = False
 
@@ -92,11 +92,11 @@ class StateAdmin:
         return found[topic].id if found else None
 
     def refuse_if_running(self) -> None:
-        if hosts := self.group.members():
+        if activity := self.group.activity():
             raise VoltrackError(
-                f"group {self.settings.group!r} is running, on {', '.join(sorted(set(hosts)))}: "
-                "stop its instances first. One that crashed, or has an --instance-id, stays a "
-                "member until its --session-timeout"
+                f"group {self.settings.group!r} is running, {activity}: stop its instances and "
+                "any other consumers first. An instance that crashed, or has an --instance-id, "
+                "stays a member until its --session-timeout"
             )
 
     def commit(self, state: GroupState, changes: Mapping[Partition, Change]) -> None:
@@ -152,8 +152,11 @@ class StateAdmin:
             stored = state.get(partition) or StoredPartition(
                 partition, usual_state_partition(partition, size)
             )
-            offset = {} if change.offset is None else {"offset": change.offset}
-            marker = stored.marker_with(symbols=change.symbols_after(stored), **offset)
+            fields: dict[str, object] = {"symbols": change.symbols_after(stored)}
+            if change.offset is not None:
+                # Without the id, the offset would also be used in a later topic of the same name.
+                fields |= {"offset": change.offset, "topic_id": self.topic_id(partition.topic)}
+            marker = stored.marker_with(**fields)
             for symbol, value in [*change.states.items(), (None, marker)]:
                 key = StateKey(self.settings.group, partition, symbol).encode()
                 yield Message(topic, key, value, stored.state_partition)

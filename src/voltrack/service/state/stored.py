@@ -40,7 +40,7 @@ class StoredPartition:
         except StateError as error:
             raise StateError(f"cannot open the marker of {self.partition}: {error}") from None
 
-    def marker_with(self, **changes: int) -> bytes:
+    def marker_with(self, **changes: object) -> bytes:
         """Return the marker's record with these keys changed, and all other keys kept."""
         header = storage.unpack(self.marker_data).header if self.marker_data else {}
         return storage.pack(header | changes)

@@ -12,6 +12,7 @@ from kafka import TopicPartition
 from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.python.calls import attempting
 from voltrack.service.kafka.python.connection import Connection
+from voltrack.service.kafka.python.probe import probe_ends
 from voltrack.service.kafka.python.producer import TransactionalProducer
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.transactions import LONGEST_TRANSACTION
@@ -33,24 +34,28 @@ class End(NamedTuple):
 
 
 class Changelog:
-    """One compacted topic."""
+    """One compacted topic. `probe_key` is the key of a record that all its readers skip."""
 
-    def __init__(self, connection: Connection, topics: Topics, name: str) -> None:
+    def __init__(self, connection: Connection, topics: Topics, name: str, probe_key: bytes) -> None:
         self._connection = connection
         self._topics = topics
         self._name = name
+        self._probe_key = probe_key
 
     def read(
         self, on_record: Callable[[StoredRecord], None], while_open: Callable[[], None] | None
     ) -> dict[int, End]:
         """Pass each committed record to `on_record`, and return where each partition ended.
 
-        If `while_open` is given, also wait for open transactions, and call it during the wait.
+        Give `while_open` if a write is to follow. The read then waits for open transactions, and
+        calls that function during the wait. It also reads past a probe, and not only to an end
+        that a replaced leader may have reported.
 
         Compaction may delete an unread record because a newer one was written after reading began.
         So each partition is read until the reader has caught up with the partition's present end.
         """
         ends: dict[int, End] = {}
+        probes = self._probe() if while_open else {}
         with attempting(f"read topic {self._name!r}"):
             reader = self._connection.consumer(
                 {"fetch_max_wait_ms": 100, "fetch_max_bytes": 2**24}, auto_offset_reset="earliest"
@@ -77,7 +82,8 @@ class Changelog:
                         if position < targets[partition]:
                             rounds[number] += 1
                             continue
-                        is_last = position >= self._topics.end(self._name, number)
+                        is_past_probe = position > probes.get(number, -1)
+                        is_last = is_past_probe and position >= self._topics.end(self._name, number)
                         if while_open and not is_last:
                             while_open()
                             continue
@@ -120,10 +126,16 @@ class Changelog:
         ours = collections.Counter(
             message.partition for message in messages if message.topic == self._name
         )
-        for number in range(self._topics.partitions(self._name)):
+        for number, end in self._probe().items():
             before = ends[number].offset if number in ends else 0
-            if self._topics.end(self._name, number) > before + ours[number]:
+            if end != before + ours[number]:
                 raise Unavailable(
                     f"something else wrote to {self._name!r} during this command: stop every "
                     "instance that uses that topic, and try again"
                 )
+
+    def _probe(self) -> dict[int, int]:
+        """Write a probe to each partition, and return the offset of each probe."""
+        numbers = range(self._topics.partitions(self._name))
+        found = probe_ends(self._connection, self._name, numbers, self._probe_key)
+        return {partition.number: offset for partition, offset in found.items()}

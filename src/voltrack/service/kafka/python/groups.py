@@ -17,6 +17,12 @@ _PATIENCE = 30.0  # seconds
 _RETRY = 0.25  # seconds
 
 
+def _activity_in(state: str | None) -> str | None:
+    if state in ("Empty", "Dead"):
+        return None
+    return f"with members that the brokers do not name (its state is {state or 'unknown'})"
+
+
 class Group:
     """A consumer group, as an admin client sees it."""
 
@@ -42,19 +48,35 @@ class Group:
             self._admin.close()  # the old client would keep asking a coordinator that has moved
             self._admin = self._connection.admin()
 
-    def members(self) -> list[str]:
-        """Return the host of each member."""
+    def activity(self) -> str | None:
+        """Return words that say how the group is in use, or None if the group is known to be idle.
 
-        def describe() -> list[str]:
-            found = self._admin.describe_groups([self._name])[self._name]
-            error = found["error"] or ""  # the client returns only the error's text
-            if "GroupAuthorizationFailed" in error:
-                raise errors.GroupAuthorizationFailedError()
-            if error and "GroupIdNotFound" not in error:
-                raise errors.KafkaError(error)
-            return [member["client_host"].lstrip("/") for member in found["members"]]
+        Raise if the brokers cannot say.
+        """
+        return self._ask(f"describe group {self._name!r}", self._activity)
 
-        return self._ask(f"describe group {self._name!r}", describe)
+    def _activity(self) -> str | None:
+        found = self._admin.describe_groups([self._name])[self._name]
+        error = found["error"] or ""  # the client returns only the error's text
+        if "GroupAuthorizationFailed" in error:
+            raise errors.GroupAuthorizationFailedError()
+        if error and "GroupIdNotFound" not in error:
+            raise errors.KafkaError(error)
+        if hosts := {member["client_host"].lstrip("/") for member in found["members"]}:
+            return f"on {', '.join(sorted(hosts))}"
+        if error or found["group_state"] == "Dead":
+            return self._listed_activity()
+        return _activity_in(found["group_state"])
+
+    def _listed_activity(self) -> str | None:
+        """Look for the group in the brokers' lists, which have the groups of every protocol.
+
+        The brokers describe a group as missing once a client of a newer protocol has joined it.
+        """
+        for group in self._admin.list_groups():
+            if group["group_id"] == self._name:
+                return _activity_in(group.get("group_state"))
+        return None
 
     def offsets(self) -> dict[Partition, CommittedOffset]:
         found: dict[Any, Any] = self._ask(
