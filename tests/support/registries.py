@@ -55,10 +55,11 @@ class _Handler(BaseHTTPRequestHandler):
         server = self.server
         path = self.path.partition("?")[0]
         server.requests.append((path, self.headers.get("Authorization")))
+        server.last_headers = self.headers
         server.answering.wait(60)
         missing = 404, {"error_code": 40403, "message": "Schema not found"}
         found = (200, server.paths[path]) if path in server.paths else missing
-        status, answer = server.answer or found
+        status, answer = server.once.pop(path, None) or server.answer or found
         if server.login and self.headers.get("Authorization") != server.login:
             status = 401
             answer = {"error_code": 401, "message": str(self.headers)}
@@ -72,7 +73,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class StandIn(ThreadingHTTPServer):
-    """A registry. Set `answer` to force a status and a body, or clear `answering` to hang."""
+    """A registry. Set `answer` to force a status and a body, or clear `answering` to hang.
+
+    `once` has answers by path, each of which is given to one request only.
+    """
 
     def __init__(self, tls=None, login=None):
         super().__init__((HOST, 0), _Handler)
@@ -81,6 +85,8 @@ class StandIn(ThreadingHTTPServer):
         self.url = f"{'https' if tls else 'http'}://{HOST}:{self.server_address[1]}"
         self.login = login
         self.answer = None
+        self.once = {}
+        self.last_headers = None
         self.answering = threading.Event()
         self.paths = {}
         self.requests = []

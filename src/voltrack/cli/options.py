@@ -107,6 +107,12 @@ decoding = together(
         "A file with a bearer token. Or set VOLTRACK_SCHEMA_REGISTRY_TOKEN.",
         type=EXISTING_FILE,
     ),
+    flag(
+        "--schema-registry-header",
+        "An HTTP header to send to the registry. Repeat for more.",
+        multiple=True,
+        metavar="NAME=VALUE",
+    ),
     flag("--schema-registry-cafile", "Certificates to trust, in PEM.", type=EXISTING_FILE),
     flag("--schema-registry-certfile", "This client's certificate.", type=EXISTING_FILE),
     flag("--schema-registry-keyfile", "The key of this client's certificate.", type=EXISTING_FILE),

@@ -16,7 +16,8 @@ from voltrack.io.messages.schemas import files
 from voltrack.io.messages.schemas.registry import RegistryClient, RegistryUnavailable
 
 _PRINTABLE = re.compile("[!-~]+")
-_DEPENDENT = ("username", "password_file", "token_file", "cafile", "certfile", "keyfile")
+_HEADER = re.compile("([A-Za-z0-9-]+)=([ -~]+)")
+_DEPENDENT = ("username", "password_file", "token_file", "cafile", "certfile", "keyfile", "header")
 
 
 def _url(flags: Flags) -> urllib.parse.SplitResult:
@@ -105,6 +106,19 @@ def _tls(flags: Flags) -> ssl.SSLContext | None:
     return context
 
 
+def _header(text: str) -> tuple[str, str]:
+    if not (found := _HEADER.fullmatch(text)):
+        raise InputError(
+            "--schema-registry-header takes NAME=VALUE, such as target-sr-cluster=lsrc-12345"
+        )
+    if found[1].lower() == "authorization":
+        raise InputError(
+            "--schema-registry-header must not hold a login, because other users can see a flag. "
+            "Use --schema-registry-token-file or --schema-registry-password-file"
+        )
+    return found[1], found[2]
+
+
 def _registry(flags: Flags) -> RegistryClient | None:
     if not flags["schema_registry"]:
         if given := [name for name in _DEPENDENT if flags[f"schema_registry_{name}"]]:
@@ -113,7 +127,8 @@ def _registry(flags: Flags) -> RegistryClient | None:
         return None
     url = _url(flags)
     shown = url._replace(netloc=url.netloc.rpartition("@")[2]).geturl()
-    return RegistryClient(shown, _authorization(flags), _tls(flags))
+    headers = dict(map(_header, flags["schema_registry_header"]))
+    return RegistryClient(shown, _authorization(flags), _tls(flags), headers)
 
 
 def decoder(flags: Flags) -> Decoder:

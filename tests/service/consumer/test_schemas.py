@@ -161,6 +161,19 @@ def test_a_stop_during_a_wait_loses_nothing_and_broken_bytes_stop_nothing(cluste
     cluster.assert_same_as_file_run(TICKS)
 
 
+def test_one_wrong_answer_of_the_registry_loses_no_backlog(cluster):
+    with StandIn() as registry:
+        header = registry.add(TICK)
+        registry.once["/schemas/ids/1"] = 404, {"error_code": 40403}
+        cluster.send([(b"S0", header + avro(TICK, tick)) for tick in TICKS], partition=0)
+        service = cluster.serve("--schema-registry", registry.url)
+        service.wait_for(lambda: offsets.committed(cluster) == len(TICKS), "a checkpoint")
+        assert not registry.once
+        assert service.metrics().total("rejected_total") == 0
+        service.stop()
+    cluster.assert_same_as_file_run(TICKS)
+
+
 def test_plain_avro_with_a_schema_file(cluster, tmp_path):
     (path := tmp_path / "tick.avsc").write_text(json.dumps(TICK))
     cluster.send([(b"S0", b"\0\0\0\0\1"), *((b"S0", avro(TICK, tick)) for tick in TICKS)])

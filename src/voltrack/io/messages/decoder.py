@@ -128,6 +128,8 @@ class Decoder:
                 messages.append(reason.with_traceback(None))
             except SchemaPending as pending:
                 pending.position = len(messages)
+                if wire:
+                    wire.ask_ahead(records.values[pending.position :])
                 raise
         return messages
 

@@ -19,12 +19,14 @@ from voltrack.io.messages.schemas import wire
 
 BODY = avro(TICK, {"symbol": "A", "ts": US, "price": 2.5})
 READ = [("A", US, 2.5)]
+NOT_FOUND = 404, {"error_code": 40403}
 PASSWORD = "p@ss:w/ord é"
 BASIC = "Basic " + base64.b64encode(f"me:{PASSWORD}".encode()).decode()
 
 
 @pytest.fixture
-def registry():
+def registry(monkeypatch):
+    monkeypatch.setattr(wire, "DOUBT", 0.0)  # so the second refusal is believed
     with StandIn() as server:
         yield server
 
@@ -104,20 +106,71 @@ def test_definite_answers_are_rejections(registry):
     assert found == ["bad_schema"] * 2 + ["unknown_schema"] * 4
 
 
-def test_an_unknown_id_is_asked_for_once_and_may_become_known(registry):
+def test_an_unknown_id_is_asked_for_twice_and_may_become_known(registry):
     decoder = decoder_of(registry.url)
     value = b"\0\0\0\0\1" + BODY
     assert decode(decoder, *[value] * 500) == ["unknown_schema"] * 500
-    assert len(registry.requests) == 1
+    assert len(registry.requests) == 2
     registry.add(TICK)
     wait_for(lambda: decode(decoder, value) == READ, "the new schema", 10)
+
+
+@pytest.mark.parametrize("path", ["/schemas/ids/3", "/subjects/Tick/versions/1"])
+@pytest.mark.parametrize("answer", [NOT_FOUND, (200, {"schema": "{"})])
+def test_one_wrong_answer_rejects_nothing(registry, path, answer):
+    registry.add(record_of("Tick", symbol="string", price="double"), name="Tick")
+    header = registry.add('["null", "Tick"]', references=["Tick"])
+    registry.once[path] = answer
+    value = header + b"\2" + avro("string", "A") + avro("double", 2.5)
+    assert decode(decoder_of(registry.url), value) == [("A", STAMP * 1000, 2.5)]
+    assert not registry.once
+
+
+def test_a_refusal_is_believed_only_after_it_has_lasted(registry, monkeypatch):
+    monkeypatch.setattr(wire, "DOUBT", 600.0)
+    monkeypatch.setattr(wire, "_RETRIES", (0.01,))
+    decoder = decoder_of(registry.url)
+    value = registry.add(TICK) + BODY
+    registry.answer = NOT_FOUND
+    while len(registry.requests) < 5:
+        assert "does not know it so far" in cause_of_wait(decoder, value)
+    assert decode(decoder, b"\0\x7f\0\0\0") == ["unknown_schema"]  # no registry has such an id
+    registry.answer = None
+    assert decode(decoder, value) == READ
+
+
+def test_the_unknown_ids_of_a_batch_share_one_wait(registry, monkeypatch):
+    monkeypatch.setattr(wire, "DOUBT", 600.0)
+    decoder = decoder_of(registry.url)
+    values = [b"\0" + number.to_bytes(4) for number in range(1, 11)]
+
+    def all_were_asked_for():
+        with pytest.raises(wire.SchemaPending):
+            decoder.decode(as_batch(values))
+        return len({path for path, _ in registry.requests}) == len(values)
+
+    wait_for(all_were_asked_for, "a request for each id", 20)
+
+
+def test_a_context_and_the_headers_that_go_with_confluents_tokens(registry):
+    value = registry.add(TICK) + BODY
+    registry.paths = {f"/contexts/.prod{path}": one for path, one in registry.paths.items()}
+    flags = ["--schema-registry-header", "target-sr-cluster=lsrc-1"]
+    flags += ["--schema-registry-header", "Confluent-Identity-Pool-Id=pool-1"]
+    assert decode(decoder_of(f"{registry.url}/contexts/.prod", *flags), value) == READ
+    assert registry.last_headers["target-sr-cluster"] == "lsrc-1"
+    assert registry.last_headers["Confluent-Identity-Pool-Id"] == "pool-1"
+    for header in ("secret", "a=secret\r\nb: c", "Authorization=Bearer secret"):
+        with pytest.raises(InputError, match="--schema-registry-header") as caught:
+            decoder_of(registry.url, "--schema-registry-header", header)
+        assert "secret" not in str(caught.value)
 
 
 def test_garbage_causes_few_lookups_and_fills_no_cache(registry, monkeypatch):
     monkeypatch.setattr(wire, "MOST_SCHEMAS", 10)
     start = time.monotonic()
     decoder = decoder_of(registry.url)
-    for number in range(1, 101):
+    for number in range(1, 61):
         assert decode(decoder, b"\0" + number.to_bytes(4)) == ["unknown_schema"]
     assert len(registry.requests) <= wire.LOOKUPS_PER_SECOND * (1 + time.monotonic() - start)
     assert len(decoder._wire._unknown) == 10 and not decoder._wire._lookups

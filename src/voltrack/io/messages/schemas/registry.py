@@ -3,7 +3,7 @@
 import json
 import ssl
 import urllib.parse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from voltrack.io.http_client import HttpClient, RequestFailed, UntrustedCertificate
@@ -42,6 +42,7 @@ class RegistryClient:
     """Fetches schemas from the registry at `url`, which must hold no secret.
 
     `authorization` is called for each request, and returns the value of the Authorization header.
+    `headers` are sent with each request too.
     """
 
     def __init__(
@@ -49,9 +50,11 @@ class RegistryClient:
         url: str,
         authorization: Callable[[], str | None] = lambda: None,
         tls: ssl.SSLContext | None = None,
+        headers: Mapping[str, str] | None = None,
     ) -> None:
         self.url = url.rstrip("/")
         self._authorization = authorization
+        self._headers = headers or {}
         self._http = HttpClient(self.url, tls, _MAX_ANSWER_BYTES)
 
     def schema(self, number: int) -> Schema:
@@ -101,6 +104,7 @@ class RegistryClient:
 
     def _request(self, path: str) -> tuple[int, bytes]:
         headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
+        headers |= self._headers
         if login := self._authorization():
             headers["Authorization"] = login
         try:
