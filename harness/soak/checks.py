@@ -5,23 +5,35 @@ import json
 
 from harness.cluster import file_run, stored_bodies, write_csv
 from harness.soak import log_files
+from voltrack.io.events.source import CalendarSource
 
 
-def _read(cluster, observer, topic):
+def read_topic(cluster, observer, topic):
     return [r for partition in range(cluster.partitions) for r in observer.read(topic, partition)]
+
+
+def is_book(forecast):
+    return forecast.key.startswith(b"portfolio:")
+
+
+def check_exits(incidents):
+    exits = [what for what in incidents if what.startswith("exited by itself")]
+    assert not exits, f"an instance {exits[0]}, and the log of the soak says which"
 
 
 def check_input(cluster, observer, feed):
     """Check the input topic first, so that the service is not blamed for a fault in it."""
-    held = [json.loads(record.value) for record in _read(cluster, observer, cluster.topic)]
+    held = [json.loads(record.value) for record in read_topic(cluster, observer, cluster.topic)]
     assert held == sorted(feed.ticks, key=lambda tick: feed.partition_of[tick["symbol"]]), (
         f"the input's {len(held)} ticks are not the {len(feed.ticks)} that the producer committed"
     )
 
 
-def check_state(cluster, observer, feed):
-    expected = file_run(write_csv(cluster.processes.folder / "ticks.csv", feed.ticks))
-    stored = stored_bodies(_read(cluster, observer, cluster.state_topic))
+def check_state(cluster, observer, feed, files):
+    calendar = CalendarSource(str(files.events)).read(print)
+    prices = write_csv(cluster.processes.folder / "ticks.csv", feed.ticks)
+    expected = file_run(prices, calendar=calendar)
+    stored = stored_bodies(read_topic(cluster, observer, cluster.state_topic))
     wrong = sorted(s for s in expected.keys() | stored.keys() if stored.get(s) != expected.get(s))
     assert not wrong, f"the state of {', '.join(wrong)} is not that of a file run"
 
@@ -29,8 +41,9 @@ def check_state(cluster, observer, feed):
 def check_forecasts(cluster, observer, feed, topic, nodes):
     """Check that each symbol has one forecast for each of its returns, in order."""
     published = {symbol: [] for symbol in feed.partition_of}
-    for record in _read(cluster, observer, topic):
-        published[record.key.decode()].append(record)
+    for record in read_topic(cluster, observer, topic):
+        if not is_book(record):
+            published[record.key.decode()].append(record)
     once_each = list(range(1, len(feed.ticks) // len(published)))
     wrong = {
         symbol: records

@@ -1,6 +1,7 @@
 """A transactional producer of ticks, which knows exactly which of them were committed."""
 
 import collections
+import datetime as dt
 import json
 import logging
 import math
@@ -10,11 +11,12 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaException, Producer
 
-from harness.cluster import START
 from harness.soak.observer import client_settings
 
 log = logging.getLogger("soak")
 
+FIRST_TICK = dt.datetime(2010, 1, 4, tzinfo=dt.UTC)
+_SPACING = dt.timedelta(hours=1)  # so that even a short soak spans the days that books need
 _SYMBOLS_A_PARTITION = 2
 _TICKS_A_SYMBOL = 3  # in each transaction
 _PAUSE = 0.2  # seconds
@@ -87,13 +89,12 @@ class Feed:
         prices = dict.fromkeys(symbols, 100.0)
         prices |= {tick["symbol"]: tick["price"] for tick in self.ticks[-len(symbols) :]}
         first = len(self.ticks) // len(symbols)
-        for minute in range(first, first + _TICKS_A_SYMBOL):
-            volatility = 0.001 * math.exp(math.sin(minute / 50))
+        for number in range(first, first + _TICKS_A_SYMBOL):
+            volatility = 0.001 * math.exp(math.sin(number / 50))
+            milliseconds = round(1000 * (FIRST_TICK + number * _SPACING).timestamp())
             for symbol in symbols:
                 prices[symbol] *= math.exp(self._chance.gauss(0.0, volatility))
-                ticks.append(
-                    {"symbol": symbol, "ts": START + 60_000 * minute, "price": prices[symbol]}
-                )
+                ticks.append({"symbol": symbol, "ts": milliseconds, "price": prices[symbol]})
         return ticks
 
     def _transact(self, producer, ticks, ends):

@@ -14,13 +14,14 @@ from kafka.admin import ConfigResource
 from deploy.kafka.broker import Brokers, free_ports
 from harness.cluster import Cluster
 from harness.process import Processes
-from harness.soak import checks, plan
+from harness.soak import books, checks, plan, risk_files
 from harness.soak.faults import Injector, wait_until_in_sync, wait_until_ready
 from harness.soak.feed import Feed
 from harness.soak.instance import Instance
 from harness.soak.observer import Observer
 from harness.soak.progress import Progress
 from voltrack.engine.engine import compile_kernels
+from voltrack.portfolio import compilation
 
 log = logging.getLogger("soak")
 
@@ -48,6 +49,7 @@ class Result:
     resumed: dict = field(default_factory=dict)  # the seconds, for each fault
     incidents: list = field(default_factory=list)
     transactions: collections.Counter = field(default_factory=collections.Counter)
+    books: dict = field(default_factory=dict)  # the last record of each
     verdict: str = ""
 
     def __str__(self):
@@ -97,6 +99,8 @@ class Soak:
 
     def run(self):
         compile_kernels()  # once, and not in each instance
+        compilation.compile_kernels()
+        self._files = risk_files.write(self._folder)
         with contextlib.ExitStack() as stack:
             self._brokers = stack.enter_context(Brokers(self._folder, free_ports(3), _SETTINGS))
             self._brokers.start()
@@ -126,6 +130,7 @@ class Soak:
         """Instance 1 is a static member, so its successor aborts its open transaction at once."""
         flags = ["--forecast-topic", self._forecasts, "--forecast-every-tick", "--wait", "5m"]
         flags += ["--session-timeout", f"{plan.SESSION_TIMEOUT}s", "--checkpoint-interval", "300ms"]
+        flags += self._files.flags
         flags += ["--instance-id", "static"] if number == 1 else []
         flags += ["--client", "confluent"] if number == 2 and self._is_mixed else []
         return Instance(number, self._cluster, [*flags, *self._arguments], self.result.incidents)
@@ -144,6 +149,7 @@ class Soak:
                 after = checks.cleaned_offsets(self._cluster, self._brokers)
             progress.wait_for_last_commit()
             self._wait_until_whole()
+            self._check_books()
         for instance in self._instances:
             instance.stop()
         return before, after
@@ -168,16 +174,24 @@ class Soak:
                 "round %d/%d, %s: resumed in %.1f s", number, len(self._rounds), fault, seconds
             )
 
+    def _check_books(self):
+        checks.check_input(self._cluster, self._observer, self._feed)
+        self.result.books = books.check_books(
+            self._cluster, self._observer, self._feed, self._instances, self._forecasts, self._files
+        )
+
     def _check(self, *cleaned):
         cluster = self._cluster
         observer = self._observer
         feed = self._feed
-        checks.check_input(cluster, observer, feed)
-        checks.check_state(cluster, observer, feed)
+        checks.check_state(cluster, observer, feed, self._files)
         checks.check_forecasts(cluster, observer, feed, self._forecasts, self._brokers.nodes)
         left, used = checks.check_compaction(cluster, observer, *cleaned)
+        checks.check_exits(self.result.incidents)
+        scored = min(last["scored_days"] for last in self.result.books.values())
         self.result.verdict = (
             f"Over {len(feed.ticks):,} ticks, all {len(feed.partition_of)} symbols equal a file "
             f"run, and each forecast was published once.\nCompaction left {left:,} records in the "
-            f"state topic's {used:,} offsets."
+            f"state topic's {used:,} offsets.\nAll {len(self.result.books)} books end with a file "
+            f"run's figures, and each has at least {scored} scored days."
         )

@@ -17,6 +17,7 @@ def test_one_fault_of_each_kind_on_three_brokers(tmp_path):
     assert sorted(fault.kind for fault in result.resumed) == sorted(plan.KINDS)
     assert sum(fault.is_long_freeze for fault in result.resumed) == 2
     assert result.transactions["aborted"] > 0
+    assert len(result.books) == 3
 
 
 @pytest.mark.parametrize("seed", range(5))
