@@ -191,7 +191,7 @@ def test_the_series_hold_the_figures_under_any_name():
     assert found["contribution", name, "B"] == latest.risk.contributions["B"]
     assert found["gross_value", name] == pytest.approx(1400 + 7 * PRICES["B"][29])
     assert found["last_tick_timestamp_seconds", name] == (FIRST + 29) * 86_400
-    assert found["scored_days_total", name] == len(desk.scores)
+    assert found["scored_total", name] == len(desk.scores)
     assert found["limit", name] == 9.0
     assert found["missing_positions", "empty"] == 1
     assert ("value_at_risk", "0.01", "empty") not in found

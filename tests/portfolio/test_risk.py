@@ -98,6 +98,14 @@ def test_no_symbol_of_a_whole_panel_is_young_or_stale(bank):
     assert risk.young == risk.stale == []
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_portfolio_is_more_volatile_than_its_positions_together(seed):
+    returns = correlated(DAYS, 1, 0.0, seed)[:, 0]
+    bank = bank_of(TS, A=returns, B=np.where(DAY >= DAYS - 100, returns, np.nan))
+    apart = sum(np.sqrt(bank.portfolio({symbol: 1}).daily_variance) for symbol in "AB")
+    assert 0.9 < np.sqrt(bank.portfolio({"A": 1, "B": 1}).daily_variance) / apart < 1 + 1e-12
+
+
 def hedged_over_alone(bank, days=1):
     hedged = bank.portfolio({"A": 1e6, "B": -1e6}).value_at_risk(days=days)
     return hedged / bank.portfolio({"A": 1e6}).value_at_risk(days=days)
@@ -293,5 +301,5 @@ def test_a_bad_question_names_its_cause(bank, ask, cause):
 def test_returns_with_no_times_are_refused():
     bank = TrackerBank()
     bank.track(["A"] * 100, correlated(100, 1, 0.0)[:, 0])
-    with pytest.raises(InputError, match=r"'A'.*Pass the times"):
+    with pytest.raises(InputError, match=r"'A'.*different times"):
         bank.portfolio({"A": 1})

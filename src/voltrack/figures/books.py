@@ -144,7 +144,7 @@ BOOK_FIGURES = (
     ),
     BookFigure(
         name="scored_days",
-        metric="portfolio_scored_days_total",
+        metric="portfolio_scored_total",
         help="Days in the backtest: the complete days for which a VaR was published.",
         unit=Unit.COUNT,
         value=lambda _, backtest: backtest.scored_days,

@@ -155,7 +155,7 @@ class TrackerBank:
         if lacking:
             raise InputError(
                 f"there is no forecast of a day for {inputs.listed(lacking)}. A symbol needs two "
-                "returns at different times, not both zero. Pass the times to track as ts"
+                "returns with different times, which track takes as ts, and a price that has moved"
             )
         return marginals
 

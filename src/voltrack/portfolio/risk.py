@@ -199,7 +199,7 @@ class PortfolioRisk:
         if self._past.variance > 0.0:  # intraday returns say more than any tracker of days can
             weight = _WEIGHT_OF_TRACKER * self._spread * (1.0 - dependence.intraday)
             factor *= (self._past.variance / variance) ** weight
-        return float(factor)
+        return float(min(factor, np.abs(amounts).sum() ** 2 / variance))  # as if they moved as one
 
     def _unit_risk(self, level: float) -> Floats:
         """The value at risk and the expected shortfall for a variance of 1.

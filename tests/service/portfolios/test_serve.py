@@ -95,7 +95,7 @@ def wait_for_figures(services, rows, day, is_wanted=lambda metrics: True):
 
 
 def counts(metrics):
-    names = ("portfolio_scored_days_total", "portfolio_var_breaches_total")
+    names = ("portfolio_scored_total", "portfolio_var_breaches_total")
     return tuple(metrics.total(name, portfolio="long") for name in names)
 
 
