@@ -93,6 +93,7 @@ def test_the_logged_ticks_of_a_killed_release_are_learned_once(release, cluster,
     service = PRESENT.serve(cluster, *flags).ready()
     assert service.ticks() == at_the_kill
     assert service.metrics().total("records_total") == 0  # so those ticks came from the log
+    assert "has learned those ticks with its own model" in service.log
 
     later = [tick for tick in between(KILLED_AT, ALL) if tick["symbol"] != SILENT]
     sent = between(0, KILLED_AT) + later

@@ -1,4 +1,4 @@
-"""The commands `voltrack state list`, `export`, `reset` and `load`."""
+"""The commands under `voltrack state`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,7 +32,7 @@ def _admin(flags: wiring.Flags) -> "StateAdmin":
 
 @click.group()
 def state() -> None:
-    """List, back up, reset and load a group's stored state."""
+    """List, back up and change a group's stored state."""
 
 
 @state.command("list")
@@ -70,6 +70,17 @@ def reset(symbols: tuple[str, ...], **flags: Any) -> None:
 
     with _admin(flags) as admin:
         wiring.say(f"reset {some(reset(admin, symbols))}")
+
+
+@state.command()
+@_group
+def repair(**flags: Any) -> None:
+    """Drop the state that is damaged, and keep the rest. The group must be stopped."""
+    from voltrack.service.state.repair import repair
+
+    with _admin(flags) as admin:
+        for line in repair(admin) or ["no state is damaged"]:
+            wiring.say(line)
 
 
 def _refuse_history_flags() -> None:

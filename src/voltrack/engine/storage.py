@@ -24,6 +24,10 @@ _SIZE = struct.Struct("<I")
 Bytes = NDArray[np.uint8]
 
 
+class NewerFormat(StateError):
+    """State that is not damaged, but that only a later release can open."""
+
+
 class Stored(NamedTuple):
     """The contents of an envelope. `version` says how to read `body`."""
 
@@ -50,7 +54,7 @@ def unpack(data: bytes) -> Stored:
         raise StateError("it is corrupt, or not voltrack's: it does not start as state does")
     _, version, checksum = _FRONT.unpack_from(data)
     if version > VERSION:
-        raise StateError(
+        raise NewerFormat(
             f"it has format version {version}, from a newer voltrack, and this one reads up to "
             f"version {VERSION}: upgrade voltrack"
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from harness.cluster import body
-from voltrack.engine import storage
+from voltrack.engine import segments, storage
 from voltrack.engine.calendar import Calendar, Event
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
@@ -37,6 +37,22 @@ def restored(topic, **settings):
     assert stored.keys() == set(numbers := range(marker.log_start, marker.log_end))
     assert state.recover(numbers, stored) == {} and len(state.engine) == marker.symbols
     return state
+
+
+def check_loss_of_a_segment(topic, random, **settings):
+    """Exactly the symbols that need the segment are refused."""
+    marker = Marker.decode(topic[None])
+    stored = {name: data for name, data in topic.items() if isinstance(name, int)}
+    number = int(random.choice(sorted(stored)))
+    held = segments.decode(stored.pop(number)).ticks.symbols
+    state = new_state(**settings)
+    needing = set()
+    for name, data in topic.items():
+        if isinstance(name, str):
+            state.load_snapshot(name, data, False)
+            if name in held and storage.unpack(data).header["log_from"] <= number:
+                needing.add(name)
+    assert state.recover(marker.segment_numbers, stored, marker.logged).keys() == needing
 
 
 def commit(topic, records):
@@ -119,7 +135,9 @@ def test_whatever_happens_a_restore_gives_the_last_checkpoint(seed, monkeypatch)
             }
             successor = restored(topic, **later)
             assert bodies(successor) == saved
-            recoveries += any(isinstance(name, int) for name in topic)
+            if any(isinstance(name, int) for name in topic):
+                recoveries += 1
+                check_loss_of_a_segment(topic, np.random.default_rng(recoveries), **settings)
             if random.random() < 0.15:
                 state = successor
                 state.set_calendar(calendar)

@@ -1,6 +1,7 @@
 """Topics that are compacted, grown, deleted or truncated: nothing is skipped or learned twice."""
 
 import contextlib
+import sys
 import time
 
 import numpy as np
@@ -165,3 +166,42 @@ def test_a_truncated_input_is_read_on_from_where_it_was_cut(own, processes, clie
             assert buffer(service) == pytest.approx(RETURNS, rel=1e-6)
             assert "truncated. Going on from offset 900" in service.log
             assert service.metrics().total("offset_gaps_total") == 1
+
+
+# The service, with a restore that reads all its state and then waits for a file to appear.
+SLOW_RESTORE = """
+import pathlib, runpy, sys, time
+from voltrack.service.checkpoint.store import StateStore
+
+restore = StateStore.restore
+signal = pathlib.Path(sys.argv.pop(1))
+
+def slow_restore(*arguments):
+    states = restore(*arguments)
+    print("has read the state", file=sys.stderr, flush=True)
+    while not signal.exists():
+        time.sleep(0.05)
+    return states
+
+StateStore.restore = slow_restore
+runpy.run_module("voltrack", run_name="__main__")
+"""
+
+
+def test_a_state_topic_that_is_deleted_during_a_restore_gets_all_the_state(
+    cluster, tmp_path, monkeypatch
+):
+    ticks = make_ticks(4, 20)
+    cluster.send(ticks[:-1])
+    cluster.serve().learned(75).stop()
+    signal = tmp_path / "go on"
+    monkeypatch.setattr("harness.process.COMMAND", [sys.executable, "-c", SLOW_RESTORE, signal])
+    service = cluster.serve()
+    service.wait_for(lambda: "has read the state" in service.log, "the restore")
+    cluster.admin.delete_topics([cluster.state_topic])
+    service.wait_for(lambda: "has been created again" in service.log, "a new state topic")
+    signal.touch()
+    cluster.send(ticks[-1:])
+    saved(cluster, service, len(ticks))
+    service.stop()
+    cluster.assert_same_as_file_run(ticks)

@@ -2,11 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
 
 from voltrack.engine import segments
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
+from voltrack.service.checkpoint import logged_counts
 from voltrack.service.checkpoint.state_records import Marker, RecordName
 from voltrack.service.checkpoint.tick_log import UnsavedTicks
 from voltrack.service.kafka.types import Message
@@ -55,7 +58,8 @@ class Delta:
     unsaved: Unsaved
     optional: frozenset[str]  # outdated symbols, which get a snapshot because there is room
     snapshot_of: Callable[[str], bytes | None]  # returns None for a deleted symbol
-    base_marker: Marker  # the new marker, except that its `log_end` leaves out the new segments
+    base_marker: Marker  # the new marker, without what the new segments add
+    base_counts: Mapping[str, int]  # each symbol's ticks in the log, before this checkpoint
     dropped_segments: range  # the numbers of the segments that no symbol needs any more
     settings: ModelSettings
     wall_time: float  # when the delta was taken, in epoch seconds
@@ -82,10 +86,22 @@ class Delta:
         whole = segments.Segment(self.logged_ticks, settings.grace, settings.ranges, self.wall_time)
         return tuple(segments.encode(whole))
 
-    @property
+    @functools.cached_property
+    def counts(self) -> Mapping[str, int]:
+        """How many ticks each symbol has in the log since its snapshot, after this checkpoint."""
+        replaced = self.unsaved.dirty | self.optional
+        counts = {name: count for name, count in self.base_counts.items() if name not in replaced}
+        ticks = self.logged_ticks
+        for code, count in enumerate(np.bincount(ticks.codes).tolist()):
+            if count:
+                symbol = ticks.symbols[code]
+                counts[symbol] = counts.get(symbol, 0) + count
+        return counts
+
+    @functools.cached_property
     def marker(self) -> Marker:
         log_end = self.base_marker.log_end + len(self.new_segments)
-        return self.base_marker._replace(log_end=log_end)
+        return self.base_marker._replace(log_end=log_end, logged=logged_counts.pack(self.counts))
 
     def detached(self) -> "Delta":
         """Return an equal delta that holds copies of its snapshots, and does not use the engine."""

@@ -16,7 +16,7 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.sampling import TOO_MANY_SYMBOLS
 from voltrack.service.checkpoint import recovery
 from voltrack.service.checkpoint.delta import SNAPSHOT_BYTES, Delta, Unsaved
-from voltrack.service.checkpoint.state_records import LOG_FROM, Marker
+from voltrack.service.checkpoint.state_records import LOG_FROM, Marker, this_release
 from voltrack.service.checkpoint.tick_log import TickLog
 from voltrack.service.kafka.types import Message, Partition, Position
 
@@ -92,6 +92,11 @@ class PartitionState:
         """The symbols that got ticks or events, or were deleted, since the last delta."""
         return self._unsaved.dirty | self._unsaved.ticks.symbols
 
+    @property
+    def logged_symbols(self) -> list[str]:
+        """The symbols that have ticks in the tick log since their snapshots."""
+        return self._log.logged_symbols()
+
     # Restoring
 
     def load_snapshot(self, symbol: str, data: bytes | None, rebuild: bool) -> None:
@@ -106,13 +111,18 @@ class PartitionState:
         if is_outdated:
             self._outdated.add(symbol)
 
-    def recover(self, numbers: range, segments: Mapping[int, bytes]) -> dict[str, str]:
+    def recover(
+        self, numbers: range, segments: Mapping[int, bytes], logged: bytes | None = None
+    ) -> dict[str, str]:
         """Learn the tick log, after all the snapshots are loaded.
 
         `numbers` are the segments that the marker lists, and `segments` has those that were found.
+        `logged` is the marker's field of that name.
+
         A symbol that needs a missing or damaged segment is removed. Return the reason for each.
         """
-        recovered = recovery.recover(self.engine, self._log_from, numbers, segments)
+        recovered = recovery.recover(self.engine, self._log_from, numbers, segments, logged)
+        self._log.counts = recovered.ticks
         self._last_seen |= recovered.last_seen
         self._log.resume(numbers, recovered.total_ticks, self._log_from, recovered.first_logged)
         self._log.count_ticks(recovered.ticks.items())
@@ -253,7 +263,9 @@ class PartitionState:
                 leader_epoch=self._leader_epoch,
                 log_start=log_start,
                 log_end=log.end,
+                release=this_release(),
             ),
+            base_counts=log.counts,
             dropped_segments=range(log.start, log_start),
             settings=self.engine.settings,
             wall_time=time.time(),
@@ -262,6 +274,7 @@ class PartitionState:
     def mark_saved(self, delta: Delta) -> None:
         """Note that the delta's checkpoint was committed."""
         marker = delta.marker
+        self._log.counts = delta.counts
         self._log.note_snapshots(self._in_engine(delta.optional))
         self._log.advance(marker.log_start, marker.log_end, len(delta.logged_ticks))
 

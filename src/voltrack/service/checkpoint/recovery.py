@@ -10,6 +10,7 @@ from voltrack.engine import segments
 from voltrack.engine.engine import Engine
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import StateError
+from voltrack.service.checkpoint import logged_counts
 from voltrack.service.checkpoint.tick_log import LogPosition
 
 # Small segments are joined into batches of about this many ticks. A symbol's state is then fetched
@@ -57,25 +58,26 @@ class _Learner:
 
 
 def recover(
-    engine: Engine, log_from: Mapping[str, int], numbers: range, stored: Mapping[int, bytes]
+    engine: Engine,
+    log_from: Mapping[str, int],
+    numbers: range,
+    stored: Mapping[int, bytes],
+    logged: bytes | None,
 ) -> Recovered:
     """Bring the engine's symbols from their snapshots up to the last checkpoint.
 
     `log_from` maps each symbol to the first segment that its snapshot does not include. `numbers`
     are the segments that the marker lists, and `stored` has the segments that were found.
+    `logged` is the marker's field of that name.
     """
     result = Recovered()
     learner = _Learner(engine)
+    lost: dict[int, str] = {}  # why each unusable segment is unusable
     for number in numbers:
         try:
             ticks, grace, ranges, seen = _open_segment(stored, number)
         except StateError as error:
-            fault = (
-                f"its ticks since its snapshot may be in segment {number} of the log, and {error}"
-            )
-            for symbol, first in log_from.items():
-                if first <= number:
-                    result.faults[symbol] = fault
+            lost[number] = str(error)
             continue
         needs_segment = np.array(
             [symbol in log_from and log_from[symbol] <= number for symbol in ticks.symbols]
@@ -90,6 +92,14 @@ def recover(
         learner.add(ticks[needs_segment[ticks.codes]], grace, ranges)
         result.total_ticks += len(ticks)
     learner.flush()
+    if lost:
+        last = max(lost)
+        fault = f"its latest ticks may be in segment {last} of the log, and {lost[last]}"
+        if len(lost) > 1:
+            fault += f" ({len(lost)} segments are unusable)"
+        exposed = [symbol for symbol, first in log_from.items() if first <= last]
+        faulty = logged_counts.incomplete(exposed, result.ticks, logged)
+        result.faults = dict.fromkeys(faulty, fault)
     return result
 
 

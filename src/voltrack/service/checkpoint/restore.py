@@ -1,7 +1,8 @@
 """A restore, and its steps in order: from the state topic to each partition's last checkpoint."""
 
+import collections
 import logging
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from voltrack.engine.settings import ModelSettings, SettingsChanged
@@ -12,6 +13,7 @@ from voltrack.service.checkpoint.state_records import (
     Marker,
     RecordName,
     StateKey,
+    this_release,
     usual_state_partition,
 )
 from voltrack.service.kafka.types import Partition, StoredRecord
@@ -20,6 +22,8 @@ from voltrack.service.settings import ServiceSettings
 log = logging.getLogger(__name__)
 
 START_AFRESH = "To learn everything afresh from the input topic, start with a new --group"
+
+_MAX_NAMED = 10  # symbols in a piece of advice. Damaged symbols are all named
 
 # Returns all committed records in some partitions of the state topic. It first waits for the end
 # of each open transaction, which may be a former owner's last checkpoint.
@@ -63,15 +67,17 @@ def restore(
     for partition, loader in loaders.items():
         # Step 3. Open the marker, which describes the last checkpoint.
         marker = loader.open_marker()
+        if marker is None:
+            continue
 
         # Step 4. Recover: each symbol learns the ticks that were logged after its snapshot.
         loader.recover(marker)
 
-        # Step 5. Stop if a symbol's state is unusable, unless --forget names that symbol.
-        loader.forget_faulty_symbols()
-
-        # Step 6. Stop if the number of symbols differs from the number in the marker.
+        # Step 5. Compare the number of symbols with the number in the marker.
         loader.check_count(marker)
+
+        # Step 6. Delete each symbol whose state is unusable, if --forget names that symbol.
+        loader.forget_faulty_symbols()
 
         # Step 7. Take the offset from the marker.
         if marker.offset is not None:
@@ -80,7 +86,25 @@ def restore(
 
         record = loader.marker_record
         restored.append(Restored(loader.state, record.partition if record else usual[partition]))
+
+    # Step 8. Stop if any fault is left, and name the faults of all the partitions.
+    _refuse_faults(loaders.values(), settings.state_topic_name)
     return restored
+
+
+def _refuse_faults(loaders: Collection["_Loader"], state_topic: str) -> None:
+    faults = [fault for loader in loaders for fault in loader.faults()]
+    if not faults:
+        return
+    advice = []
+    symbols = sorted({symbol for loader in loaders for symbol in loader.unusable})
+    if 0 < len(symbols) <= _MAX_NAMED:
+        flags = " ".join(f"--forget {symbol!r}" for symbol in symbols)
+        advice.append(f"To give up those symbols' history instead, pass {flags}")
+    if any(loader.is_damaged for loader in loaders):
+        advice.append("To keep all the state that is undamaged, run voltrack state repair")
+    advice.append(START_AFRESH)
+    raise StateError(f"in {state_topic!r}, {'; '.join(faults)}. {'. '.join(advice)}")
 
 
 def _load(
@@ -99,9 +123,10 @@ class _Loader:
         self.state = state
         self.marker_record: StoredRecord | None = None
         self._settings = settings
-        self._place = f"{state} in {settings.state_topic_name!r}"  # for error messages
         self._segments: dict[int, bytes] = {}
-        self._faults: dict[str, str] = {}  # why each unusable symbol is unusable
+        self.unusable: dict[str, str] = {}  # why each unusable symbol is unusable
+        self._with_other_settings: set[str] = set()  # unusable symbols that are not damaged
+        self._marker_fault: str | None = None
 
     def add(self, name: RecordName, record: StoredRecord) -> None:
         if name is None:
@@ -115,45 +140,69 @@ class _Loader:
 
     def _add_snapshot(self, symbol: str, data: bytes | None) -> None:
         """Load a snapshot. Only note an error, because a later record may replace the snapshot."""
-        self._faults.pop(symbol, None)
+        self.unusable.pop(symbol, None)
+        self._with_other_settings.discard(symbol)
         try:
             self.state.load_snapshot(symbol, data, self._settings.rebuild)
         except SettingsChanged as error:
-            self._faults[symbol] = _settings_advice(error)
+            self.unusable[symbol] = _settings_advice(error)
+            self._with_other_settings.add(symbol)
         except StateError as error:
-            self._faults[symbol] = str(error)
+            self.unusable[symbol] = str(error)
 
-    def open_marker(self) -> Marker:
+    def open_marker(self) -> Marker | None:
+        """Return the marker, or None if the marker is unusable."""
         if self.marker_record is None or not self.marker_record.value:
             return Marker()
         try:
             return Marker.decode(self.marker_record.value)
         except StateError as error:
-            raise StateError(
-                f"cannot open the marker of {self._place}: {error}. {START_AFRESH}"
-            ) from None
+            self._marker_fault = f"cannot open the marker of {self.state}: {error}"
+            return None
 
     def recover(self, marker: Marker) -> None:
-        self._faults |= self.state.recover(marker.segment_numbers, self._segments)
-
-    def forget_faulty_symbols(self) -> None:
-        """Delete each unusable symbol that --forget names. Raise StateError for any other."""
-        for symbol, fault in self._faults.items():
-            if symbol not in self._settings.forget:
-                raise StateError(
-                    f"cannot open the state of {symbol!r}, of {self._place}: {fault}. To give up "
-                    f"this symbol's history instead, pass --forget {symbol!r}"
-                )
-            log.warning("forgot %r as told, since %s", symbol, fault)
-            self.state.delete([symbol])
+        state = self.state
+        self.unusable |= state.recover(marker.segment_numbers, self._segments, marker.logged)
+        if marker.release != this_release() and state.logged_symbols:
+            log.warning(
+                "voltrack %s left ticks of %d symbols in the tick log of %s, as it did not stop "
+                "cleanly. This version has learned those ticks with its own model, so the "
+                "forecasts and the counts of breaches may differ from those last published",
+                marker.release or "0.2",
+                len(state.logged_symbols),
+                state,
+            )
+            state.mark_logged_symbols_outdated()
 
     def check_count(self, marker: Marker) -> None:
-        found = len(self.state.engine) + len(self._faults)
+        found = len(self.state.engine) + len(self.unusable)
         if found != marker.symbols:
-            raise StateError(
-                f"the state of {self._place} should hold {marker.symbols} symbols, and holds "
-                f"{found}: records were deleted or added. {START_AFRESH}"
+            self._marker_fault = (
+                f"the state of {self.state} should hold {marker.symbols} symbols, and holds "
+                f"{found}: records were deleted or added"
             )
+
+    def forget_faulty_symbols(self) -> None:
+        for symbol in sorted(self.unusable.keys() & set(self._settings.forget)):
+            log.warning("forgot %r as told, since %s", symbol, self.unusable.pop(symbol))
+            self.state.delete([symbol])
+
+    @property
+    def is_damaged(self) -> bool:
+        return bool(self._marker_fault or self.unusable.keys() - self._with_other_settings)
+
+    def faults(self) -> Iterator[str]:
+        """Describe each fault. Symbols with the same fault are named together."""
+        if self._marker_fault:
+            yield self._marker_fault
+        by_fault = collections.defaultdict[str, list[str]](list)
+        for symbol, fault in sorted(self.unusable.items()):
+            by_fault[fault].append(symbol)
+        for fault, symbols in by_fault.items():
+            names = [repr(symbol) for symbol in symbols]
+            if symbols[0] in self._with_other_settings and len(names) > _MAX_NAMED:
+                names[_MAX_NAMED:] = [f"and {len(names) - _MAX_NAMED} more"]
+            yield f"cannot open the state of {', '.join(names)}, of {self.state}: {fault}"
 
 
 def _settings_advice(error: SettingsChanged) -> str:

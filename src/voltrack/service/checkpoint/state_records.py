@@ -10,6 +10,8 @@ Reading continues from the marker's offset, and not from the group's committed o
 forgets a group's offsets after a week without members.
 """
 
+import functools
+import importlib.metadata
 import zlib
 from typing import NamedTuple
 
@@ -64,6 +66,9 @@ class Marker(NamedTuple):
     leader_epoch: int | None = None  # of the last record. The brokers use it to detect truncation
     log_start: int = 0  # the number of the first segment that is still needed
     log_end: int = 0  # the number of the next segment to write
+    # Formats 1 and 2 have none of the fields below.
+    logged: bytes | None = None  # how many ticks each symbol has in the log. See `logged_counts`
+    release: str | None = None  # the version of voltrack whose model learned those ticks
 
     @property
     def segment_numbers(self) -> range:
@@ -78,6 +83,14 @@ class Marker(NamedTuple):
     def decode(cls, data: bytes) -> "Marker":
         header = storage.unpack(data).header
         return cls(**{name: header[name] for name in cls._fields if name in header})
+
+
+@functools.cache
+def this_release() -> str:
+    try:
+        return importlib.metadata.version("voltrack")
+    except importlib.metadata.PackageNotFoundError:  # it runs from a folder of source files
+        return "unknown"
 
 
 def usual_state_partition(partition: Partition, size: int) -> int:

@@ -82,6 +82,9 @@ class TickLog:
         self.start = 0  # the number of the first stored segment
         self.end = 0  # the number of the next segment to write
         self.instance_symbols = 0  # in all the partitions of this instance
+        # How many ticks each symbol has in the stored log, since its stored snapshot. A running
+        # checkpoint reads this mapping, so it is replaced and never edited.
+        self.counts: Mapping[str, int] = {}
         self._ticks_before_end = 0
         # How many more ticks each symbol may log, as a fraction of `_tick_limit`. A symbol that
         # is not here has no stored snapshot that the log could continue from.

@@ -39,6 +39,8 @@ class TopicChanges:
         self._own_names = provisioning.own_topics(settings)
         self.names = [*settings.topics, *self._own_names]
         self._known = self._describe_all(self.names)
+        # The partitions that were being restored when the state topic was found to be a new one.
+        self._restored_from_deleted: set[Partition] = set()
 
     def input_partitions(self) -> list[Partition]:
         """Return the partitions of all the instances, as they were at the last check."""
@@ -69,6 +71,18 @@ class TopicChanges:
         ):
             found |= self._recreate_own_topics(found)
         self._known = found
+        self._save_late_restores()
+
+    def _save_late_restores(self) -> None:
+        """Have a partition written in full, if its restore may have read the deleted state topic.
+
+        A check comes before each checkpoint, so no checkpoint continues a tick log that is gone.
+        """
+        owned = self._assignment.owned
+        late = self._restored_from_deleted & owned.keys()
+        size = self._known[self._settings.state_topic_name].partitions
+        self._store.start_afresh([owned[partition] for partition in late], size)
+        self._restored_from_deleted -= late
 
     def _describe_all(self, names: list[str]) -> dict[str, TopicMetadata]:
         found = self._topics.describe(names)
@@ -93,6 +107,8 @@ class TopicChanges:
                 self._producer.close()
                 if name == self._settings.state_topic_name:
                     self._store.start_afresh(self._assignment.owned.values(), topic.partitions)
+                    if restore := self._assignment.restore:
+                        self._restored_from_deleted |= restore.partitions
                 if self._exchange and name == self._settings.portfolio_topic_name:
                     self._exchange.start_afresh()
         return found

@@ -30,6 +30,8 @@ class Change:
 
     states: dict[str, bytes | None] = dataclasses.field(default_factory=dict)  # None deletes
     offset: int | None = None  # None leaves the marker's offset as it is
+    marker_fields: dict[str, object] = dataclasses.field(default_factory=dict)  # others to set
+    accepts_loss: bool = False  # whether a wrong count of symbols may be overwritten
 
     def symbols_after(self, stored: StoredPartition) -> int:
         """Return the partition's number of symbols after this change.
@@ -39,7 +41,7 @@ class Change:
         added = {symbol for symbol, data in self.states.items() if data is not None}
         untouched = stored.symbols.keys() - self.states.keys()
         count = len(untouched | added)
-        if count != stored.marker().symbols:
+        if not self.accepts_loss and count != stored.marker().symbols:
             stored.check_count()
         return count
 
@@ -152,7 +154,7 @@ class StateAdmin:
             stored = state.get(partition) or StoredPartition(
                 partition, usual_state_partition(partition, size)
             )
-            fields: dict[str, object] = {"symbols": change.symbols_after(stored)}
+            fields = change.marker_fields | {"symbols": change.symbols_after(stored)}
             if change.offset is not None:
                 # Without the id, the offset would also be used in a later topic of the same name.
                 fields |= {"offset": change.offset, "topic_id": self.topic_id(partition.topic)}

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from voltrack.engine.backup import SavedPartition, write_backup
-from voltrack.errors import InputError, StateError
+from voltrack.errors import InputError
 from voltrack.service.state.admin import StateAdmin
+from voltrack.service.state.stored import check_whole
 
 
 def export(admin: StateAdmin, path: Path) -> int:
@@ -13,19 +14,12 @@ def export(admin: StateAdmin, path: Path) -> int:
     Faulty state is refused, so that it cannot replace a good backup.
     """
     state = admin.read()
+    check_whole(state, "No backup was written")
     checkpoints = []
     names = {partition.topic for partition in state}
     sizes = {topic: admin.topics.partitions(topic) for topic in names}
     ids = {topic: admin.topic_id(topic) for topic in names}
     for (topic, number), stored in state.items():
-        stored.check_count()
-        for name, symbol in stored.symbols.items():
-            if symbol.fault:
-                raise StateError(
-                    f"cannot open the state of {name!r}, of {stored.partition}: {symbol.fault}. "
-                    "No backup was written. voltrack state load replaces a symbol, and reset "
-                    "drops it"
-                )
         marker = stored.marker()
         states = {name: symbol.data for name, symbol in sorted(stored.symbols.items())}
         topic_id = marker.topic_id or ids[topic]

@@ -33,16 +33,25 @@ class StoredPartition:
     state_partition: int
     marker_data: bytes | None = None
     symbols: dict[str, StoredSymbol] = dataclasses.field(default_factory=dict)
+    found_segments: range = range(0)  # from the first segment that was found to the last
 
     def marker(self) -> Marker:
         try:
             return Marker.decode(self.marker_data) if self.marker_data else Marker()
         except StateError as error:
-            raise StateError(f"cannot open the marker of {self.partition}: {error}") from None
+            raise type(error)(f"cannot open the marker of {self.partition}: {error}") from None
+
+    def has_lost_marker(self) -> bool:
+        """Whether the marker is missing or damaged. One from a later release is neither."""
+        try:
+            self.marker()
+        except StateError as error:
+            return not isinstance(error, storage.NewerFormat)
+        return not self.marker_data
 
     def marker_with(self, **changes: object) -> bytes:
         """Return the marker's record with these keys changed, and all other keys kept."""
-        header = storage.unpack(self.marker_data).header if self.marker_data else {}
+        header = {} if self.has_lost_marker() else storage.unpack(self.marker_data or b"").header
         return storage.pack(header | changes)
 
     def check_count(self) -> None:
@@ -73,6 +82,29 @@ def partitions_by_symbol(state: GroupState) -> dict[str, list[Partition]]:
     return found
 
 
+def check_whole(state: GroupState, consequence: str) -> None:
+    """Raise if any state is unusable. The error names every fault, and then the consequence."""
+    faults = []
+    for stored in state.values():
+        try:
+            stored.check_count()
+        except StateError as error:
+            faults.append(str(error))
+        by_fault = collections.defaultdict[str, list[str]](list)
+        for name, symbol in sorted(stored.symbols.items()):
+            if symbol.fault:
+                by_fault[symbol.fault].append(repr(name))
+        for fault, names in by_fault.items():
+            faults.append(
+                f"cannot open the state of {', '.join(names)}, of {stored.partition}: {fault}"
+            )
+    if faults:
+        raise StateError(
+            f"{'; '.join(faults)}. {consequence}. voltrack state load replaces a symbol, and "
+            "voltrack state repair drops what is damaged"
+        )
+
+
 def _opened(data: bytes) -> StoredSymbol:
     try:
         return StoredSymbol(SymbolInfo.of(data), None, data)
@@ -82,9 +114,12 @@ def _opened(data: bytes) -> StoredSymbol:
 
 def _recover(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
     """Bring each snapshot up to the checkpoint, as a restore would."""
-    marker = Marker()
-    with contextlib.suppress(StateError):  # each command reports a bad marker in its own way
-        marker = stored.marker()
+    if segments:
+        stored.found_segments = range(min(segments), max(segments) + 1)
+    marker = Marker(log_start=stored.found_segments.start, log_end=stored.found_segments.stop)
+    if stored.marker_data:
+        with contextlib.suppress(StateError):  # each command reports a bad marker in its own way
+            marker = stored.marker()
     by_settings = collections.defaultdict[ModelSettings, list[str]](list)
     for name, symbol in stored.symbols.items():
         if symbol.info and LOG_FROM in storage.unpack(symbol.data).header:
@@ -98,7 +133,9 @@ def _recover(stored: StoredPartition, segments: Mapping[int, bytes]) -> None:
             versions[name] = storage.unpack(data).version
             notes[name], _ = engine.load(name, data)
         log_from = {name: notes[name][LOG_FROM] for name in names}
-        recovered = recovery.recover(engine, log_from, marker.segment_numbers, segments)
+        recovered = recovery.recover(
+            engine, log_from, marker.segment_numbers, segments, marker.logged
+        )
         for name in names:
             seen = recovered.last_seen.get(name, notes[name]["seen"])
             data = engine.dump(name, {"seen": seen})
