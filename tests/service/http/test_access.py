@@ -89,7 +89,7 @@ def test_every_route_but_the_probes_needs_the_login(trust, line, right, wrong):
             for login in (*wrong, *malformed):
                 assert fetch(url + path, login, trust) == (401, "this route needs a login\n"), path
             plain = url.replace("https", "http") + path
-            assert fetch(plain, right[0]) == (400, "this route needs https\n")
+            assert fetch(plain, right[0], trust) == (400, "this route needs https\n")
             expected = 200 if path in routes and path != "/buffer.csv" else 404
             assert {fetch(url + path, login, trust)[0] for login in right} == {expected}
 
