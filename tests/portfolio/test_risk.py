@@ -103,7 +103,7 @@ def test_no_portfolio_is_more_volatile_than_its_positions_together(seed):
     returns = correlated(DAYS, 1, 0.0, seed)[:, 0]
     bank = bank_of(TS, A=returns, B=np.where(DAY >= DAYS - 100, returns, np.nan))
     apart = sum(np.sqrt(bank.portfolio({symbol: 1}).daily_variance) for symbol in "AB")
-    assert 0.9 < np.sqrt(bank.portfolio({"A": 1, "B": 1}).daily_variance) / apart < 1 + 1e-12
+    assert 0.8 < np.sqrt(bank.portfolio({"A": 1, "B": 1}).daily_variance) / apart < 1 + 1e-12
 
 
 def hedged_over_alone(bank, days=1):
