@@ -118,6 +118,7 @@ decoding = together(
     flag("--schema-registry-keyfile", "The key of this client's certificate.", type=EXISTING_FILE),
 )
 
+grace = flag("--grace", "How long, in event time, to wait for ticks out of order.", type=Grace())
 ranges = flag("--ranges/--no-ranges", "Use the opens, highs and lows of bars.", default=True)
 
 model = together(
@@ -126,7 +127,7 @@ model = together(
         "Sample the last price of each interval of this length, such as 1m.",
         type=Duration(),
     ),
-    flag("--grace", "How long, in event time, to wait for ticks out of order.", type=Grace()),
+    grace,
     flag(
         "--refit-every",
         "The number of returns between refits.",

@@ -7,7 +7,7 @@ import click
 
 from voltrack.cli import live, options, wiring
 from voltrack.cli.options import flag
-from voltrack.cli.values import Duration
+from voltrack.cli.values import Duration, StartAt
 
 log = logging.getLogger("voltrack")
 
@@ -20,6 +20,12 @@ log = logging.getLogger("voltrack")
     required=True,
 )
 @flag("--group", "The consumer group. Its instances share the partitions.", default="voltrack")
+@flag(
+    "--start-at",
+    "Where a new group starts to read. A time is ISO 8601, and is in UTC if it has no offset.",
+    type=StartAt(),
+    default="earliest",
+)
 @flag("--state-topic", "The topic for checkpoints. [default: voltrack-state-GROUP]")
 @flag(
     "--forecast-topic", "Publish each symbol's latest forecast to this topic, at each checkpoint."

@@ -83,6 +83,53 @@ def repair(**flags: Any) -> None:
             wiring.say(line)
 
 
+@state.command()
+@click.argument("partition", type=click.IntRange(0))
+@click.argument("first", type=click.IntRange(0))
+@click.argument("last", type=click.IntRange(0), required=False)
+@flag("--topic", "The topic of the records. [default: the group's]", multiple=True)
+@_group
+def skip(partition: int, first: int, last: int | None, **flags: Any) -> None:
+    """Have the service step over the record at offset FIRST, or all from FIRST to LAST.
+
+    Every symbol keeps its state. The group must be stopped.
+    """
+    from voltrack.service.state.skip import skip
+
+    offsets = range(first, (first if last is None else last) + 1)
+    if not offsets:
+        raise click.UsageError("LAST must not be less than FIRST")
+    with _admin(flags) as admin:
+        found = skip(admin, partition, offsets)
+    wiring.say(f"the service will skip offsets {first} to {offsets[-1]} of {found}")
+
+
+@state.command()
+@flag(
+    "--allow-loss",
+    "Join a symbol's trackers even if some of their ticks cannot be learned again.",
+    is_flag=True,
+)
+@options.together(options.partitioner, _group, options.decoding, options.grace, options.ranges)
+def repartition(**flags: Any) -> None:
+    """Move each symbol to the partition where its key now goes, after a topic has grown.
+
+    A symbol that has got a second tracker there ends with one that has learned all its ticks.
+    Pass the service's flags for messages, and its --grace and --ranges. The group must be stopped.
+    """
+    from voltrack.cli import schemas
+    from voltrack.kernels.limits import SECOND
+    from voltrack.kernels.numeric.numba_internals import on_first_compilation
+    from voltrack.service.state.input_ticks import InputTicks
+    from voltrack.service.state.joining import Rules
+    from voltrack.service.state.repartition import repartition
+
+    rules = Rules(round((flags["grace"] or 0) * SECOND), flags["ranges"], flags["allow_loss"])
+    decoder = schemas.decoder(flags)
+    with _admin(flags) as admin, on_first_compilation(lambda: wiring.say(wiring.COMPILING)):
+        repartition(admin, InputTicks(admin, decoder), flags["partitioner"], rules)
+
+
 def _refuse_history_flags() -> None:
     """Refuse the flags for a history file.
 

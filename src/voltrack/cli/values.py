@@ -1,15 +1,20 @@
 """The kinds of value that flags take."""
 
+import contextlib
 import math
 import re
 import shlex
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import click
 
 from voltrack import durations
 from voltrack.errors import InputError
+
+_SHORTEST_EPOCH = (
+    9  # digits. A shorter number, such as 20240301, is not meant as seconds since 1970
+)
 
 
 class Duration(click.ParamType):
@@ -75,6 +80,24 @@ class Step(Duration):
         if not math.isclose(seconds, round(seconds)):
             self.fail(f"{value!r} is not a whole number of seconds", param, ctx)
         return round(seconds)
+
+
+class StartAt(click.ParamType):
+    """The word earliest or latest, or else a time in epoch milliseconds."""
+
+    name = "earliest|latest|time"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> str | int:
+        if isinstance(value, int) or value in ("earliest", "latest"):
+            return cast(str | int, value)
+        from voltrack.io import epochs  # it imports numpy, which --help does not need
+
+        if len(value) >= _SHORTEST_EPOCH or not value.isdigit():
+            with contextlib.suppress(ValueError):
+                return max(math.ceil(epochs.from_text(value) / 1000), 0)
+        self.fail(
+            f"{value!r} is not earliest, latest or a time such as 2024-03-01T14:30Z", param, ctx
+        )
 
 
 class Words(click.types.StringParamType):

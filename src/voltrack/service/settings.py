@@ -27,6 +27,7 @@ class ServiceSettings:
     max_request_size: int = MAX_RECORD
     curves: bool = False
     has_portfolios: bool = False
+    start_at: str | int = "earliest"  # or "latest", or a time in epoch milliseconds
 
     def __post_init__(self) -> None:
         ours = (self.state_topic_name, self.forecast_topic, self.dead_letter_topic)

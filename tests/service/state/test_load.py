@@ -69,7 +69,8 @@ def test_a_live_symbol_is_warmed_up_from_a_history_file(cluster, tmp_path):
         state(cluster, "load", history, "S1", "S9")
     assert values(cluster) == before
     told = state(cluster, "load", history, "S1", "--partitioner", "murmur2").stderr
-    assert "loaded 1 symbols" in told and "warning" not in told
+    assert "loaded 1 symbols" in told and told.count("warning") == 1
+    assert "'S1' stayed where" in told  # the test's producer does not use murmur2
     assert [key[2] for key, value in values(cluster).items() if value != before[key]] == ["S1"]
 
     service = cluster.serve().learned(len(TICKS) - 6)

@@ -42,7 +42,8 @@ class PartitionState:
     def __init__(self, partition: Partition, settings: ModelSettings) -> None:
         self.partition = partition
         self.engine = Engine(settings)
-        self.topic_size = 1  # how many partitions the input topic has
+        self.topic_size = 0  # how many partitions the input topic has, or 0 if that is not known
+        self.skips: list[range] = []  # the offsets that an operator has asked to skip, in order
         self._topic_id: str | None = None
         self._offset: int | None = None
         self._leader_epoch: int | None = None
@@ -264,6 +265,8 @@ class PartitionState:
                 log_start=log_start,
                 log_end=log.end,
                 release=this_release(),
+                partitions=self.topic_size or None,
+                skips=[(s[0], s[-1]) for s in self.skips if s.stop > self.position.offset] or None,
             ),
             base_counts=log.counts,
             dropped_segments=range(log.start, log_start),

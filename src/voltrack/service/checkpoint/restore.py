@@ -79,7 +79,9 @@ def restore(
         # Step 6. Delete each symbol whose state is unusable, if --forget names that symbol.
         loader.forget_faulty_symbols()
 
-        # Step 7. Take the offset from the marker.
+        # Step 7. Take the offset, and what else is known of the input, from the marker.
+        loader.state.topic_size = marker.partitions or 0
+        loader.state.skips = marker.skipped_ranges
         if marker.offset is not None:
             loader.state.move_to(marker.offset, marker.leader_epoch)
             loader.state.set_topic_id(marker.topic_id)

@@ -13,6 +13,7 @@ forgets a group's offsets after a week without members.
 import functools
 import importlib.metadata
 import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -69,6 +70,12 @@ class Marker(NamedTuple):
     # Formats 1 and 2 have none of the fields below.
     logged: bytes | None = None  # how many ticks each symbol has in the log. See `logged_counts`
     release: str | None = None  # the version of voltrack whose model learned those ticks
+    partitions: int | None = None  # how many partitions the input topic had
+    skips: Sequence[Sequence[int]] | None = None  # the first and last offset of each range to skip
+
+    @property
+    def skipped_ranges(self) -> list[range]:
+        return [range(first, last + 1) for first, last in self.skips or ()]
 
     @property
     def segment_numbers(self) -> range:

@@ -16,6 +16,7 @@ from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer import memory
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.checkpoint_schedule import CheckpointSchedule
+from voltrack.service.consumer.new_group import set_first_offsets
 from voltrack.service.consumer.outputs import Outputs
 from voltrack.service.consumer.positions import Positions
 from voltrack.service.consumer.processor import RecordProcessor
@@ -75,6 +76,7 @@ class ConsumerLoop:
         self._exchange: Exchange | None = None
         try:
             provisioning.provision(topics, settings, provisioning.find_inputs(topics, settings))
+            set_first_offsets(connection, topics, settings)
             outputs = Outputs(topics, settings, producer.max_record)
             if portfolios:
                 limit = topics.facts(settings.portfolio_topic_name).max_message_bytes

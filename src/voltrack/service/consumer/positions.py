@@ -6,6 +6,7 @@ from voltrack.errors import StateError
 from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.restore import START_AFRESH
 from voltrack.service.checkpoint.state_records import OFFSET_NOTE
+from voltrack.service.consumer import skips
 from voltrack.service.health.status import Status
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import CommittedOffset, TopicMetadata
@@ -32,6 +33,7 @@ class Positions:
     ) -> None:
         """Set the offset at which a partition that has just been restored starts to read."""
         if is_recreated(state, topic):
+            state.skips = []
             first = self._topics.start(*state.partition)
             self._skip(state, first, "was in a topic that has been deleted and created again")
         elif state.offset is not None:
@@ -48,7 +50,11 @@ class Positions:
         else:
             state.move_to(self._topics.start(*state.partition))
         state.set_topic_id(topic.id)
-        state.topic_size = topic.partitions
+        # A stored size stays until `TopicChanges` has compared it with the present one.
+        state.topic_size = min(state.topic_size or topic.partitions, topic.partitions)
+        for skip in state.skips:  # the client need not even be able to fetch these records
+            if (offset := state.position.offset) in skip:
+                skips.step_over(state, skip, range(offset, skip.stop), self._status)
 
     def skip_gap(self, state: PartitionState, diverges_at: int | None) -> None:
         """Move a partition whose offset is no longer in the input topic.
@@ -62,6 +68,7 @@ class Positions:
         if offset < first:
             self._skip(state, first, "has expired")
         else:
+            state.skips = []  # those offsets may now belong to other records
             safe = min(offset, end) if diverges_at is None else diverges_at
             self._skip(state, max(safe, first), "was cut off, as the log has been truncated")
 

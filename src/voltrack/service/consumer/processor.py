@@ -8,6 +8,7 @@ from voltrack.io.messages.decoder import Decoder
 from voltrack.io.messages.records import RecordBatch
 from voltrack.io.messages.schemas.wire import SchemaPending
 from voltrack.service.checkpoint.partition import PartitionState
+from voltrack.service.consumer import skips
 from voltrack.service.consumer.outputs import Outputs
 from voltrack.service.engines import Engines
 from voltrack.service.health.advice_log import AdviceLog
@@ -40,6 +41,13 @@ class RecordProcessor:
         If this raises `SchemaPending`, the state's offset shows which records are not processed
         yet.
         """
+        for part, skip in skips.split(records, state.skips):
+            if skip:
+                skips.step_over(state, skip, part.offsets, self._status)
+            else:
+                self._process_in_pieces(state, part)
+
+    def _process_in_pieces(self, state: PartitionState, records: RecordBatch) -> None:
         count = len(records.values)
         sample = records.values[:: count // 16 + 1]
         sample_bytes = sum(len(value or b"") + 1 for value in sample)

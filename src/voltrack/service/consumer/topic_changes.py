@@ -1,4 +1,4 @@
-"""What to do when a topic is deleted, or created again, under a running service."""
+"""What to do when a topic grows, or is deleted or created again, under a running service."""
 
 import logging
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from voltrack.errors import StateError
 from voltrack.service import provisioning
 from voltrack.service.checkpoint.store import StateStore
+from voltrack.service.consumer import growth
 from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.positions import is_recreated
 from voltrack.service.kafka.errors import Unavailable
@@ -60,12 +61,12 @@ class TopicChanges:
             if name in self._known and name not in found:
                 log.error("the input topic %r has been deleted; waiting for it to come back", name)
         for partition, state in self._assignment.owned.items():
-            if topic := found.get(partition.topic):
-                state.topic_size = topic.partitions
-                if is_recreated(state, topic):
-                    # The unsaved records may come from either topic. The restore logs the loss.
-                    log.warning("%s is in a new topic, and goes back to its checkpoint", state)
-                    self._assignment.drop([partition], keep_shown=True)
+            topic = found.get(partition.topic)
+            if topic and is_recreated(state, topic):
+                # The unsaved records may come from either topic. The restore logs the loss.
+                log.warning("%s is in a new topic, and goes back to its checkpoint", state)
+                self._assignment.drop([partition], keep_shown=True)
+        growth.note_sizes(self._assignment.owned.values(), found)
         if any(
             name not in found or found[name].id != self._known[name].id for name in self._own_names
         ):

@@ -11,11 +11,13 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 from voltrack.errors import StateError, VoltrackError
+from voltrack.io.messages.records import RecordBatch
 from voltrack.service.checkpoint.state_records import PROBE_KEY, StateKey, usual_state_partition
 from voltrack.service.kafka.errors import InDoubt, Unavailable
 from voltrack.service.kafka.python.changelog import Changelog, End
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.groups import Group
+from voltrack.service.kafka.python.ranges import read_range
 from voltrack.service.kafka.python.topics import Topics
 from voltrack.service.kafka.types import Message, Partition
 from voltrack.service.portfolios import records
@@ -93,12 +95,29 @@ class StateAdmin:
         found = self.topics.describe([topic])
         return found[topic].id if found else None
 
+    def input_records(
+        self, partition: Partition, start: int = 0, end: int | None = None
+    ) -> Iterator[RecordBatch]:
+        """Yield the records that an input partition still has, from `start` to before `end`."""
+        start = max(start, self.topics.start(*partition))
+        end = self.topics.end(*partition) if end is None else end
+        return read_range(self.connection, partition, range(start, end))
+
     def refuse_if_running(self) -> None:
         if activity := self.group.activity():
             raise VoltrackError(
                 f"group {self.settings.group!r} is running, {activity}: stop its instances and "
                 "any other consumers first. An instance that crashed, or has an --instance-id, "
                 "stays a member until its --session-timeout"
+            )
+
+    def refuse_if_recreated(self, stored: StoredPartition) -> None:
+        """Raise if the partition's stored offset belongs to an earlier topic of the same name."""
+        topic = stored.partition.topic
+        if stored.marker().topic_id not in (None, self.topic_id(topic)):
+            raise StateError(
+                f"topic {topic!r} has been deleted since the last checkpoint: run the service on "
+                "the new topic first. Nothing was changed"
             )
 
     def commit(self, state: GroupState, changes: Mapping[Partition, Change]) -> None:

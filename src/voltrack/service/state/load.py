@@ -75,7 +75,8 @@ def load(admin: StateAdmin, source: Source, partitioner: str) -> None:
     placed = _place(source, placement, warnings)
     _add_empty_partitions(placed, source, state, placement)
 
-    offsets = Offsets(admin, state, placement)
+    offsets = Offsets(admin, state, placement, source)
+    offsets.note_moves(placed)
     changes = collections.defaultdict[Partition, Change](Change)
     for partition, states in placed.items():
         origins = source.checkpoints or [new.origin for new in states.values() if new.origin]

@@ -6,7 +6,7 @@ Otherwise the partition starts as it would for a new group.
 """
 
 import collections
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from voltrack.engine.backup import SavedPartition
 from voltrack.errors import StateError
@@ -16,7 +16,7 @@ from voltrack.service.kafka.types import Partition
 from voltrack.service.state.admin import StateAdmin
 from voltrack.service.state.names import some
 from voltrack.service.state.placement import Placement
-from voltrack.service.state.sources import NewState
+from voltrack.service.state.sources import NewState, Source
 from voltrack.service.state.stored import GroupState
 
 _SKIPPED = (
@@ -36,6 +36,11 @@ _OTHERS = (
     "reading goes on from the backup's offset in {partitions}, so the symbols there that were not "
     "loaded do not learn their earlier records"
 )
+_LEFT_BEHIND = (
+    "{symbols} moved out of {partitions}, where the backup has not learned all their records. "
+    "Their loaded trackers do not learn those. To avoid that, let the group read them first, and "
+    "use voltrack state repartition"
+)
 _NO_STATE = (
     "the group has learned from {partitions}, but the state topic held no state of that. Reading "
     "goes on from the group's offset, and earlier records that the file lacks are not learned"
@@ -45,7 +50,11 @@ _NO_STATE = (
 class Offsets:
     """The offset of each partition that a load touches, and the warnings that go with them."""
 
-    def __init__(self, admin: StateAdmin, state: GroupState, placement: Placement) -> None:
+    def __init__(
+        self, admin: StateAdmin, state: GroupState, placement: Placement, source: Source
+    ) -> None:
+        self._backup = source.backup
+        self._loaded = {new.symbol for new in source.states}
         self._admin = admin
         self._state = state
         self._placement = placement
@@ -68,7 +77,7 @@ class Offsets:
             return None
         has_other_symbols = bool(stored and stored.symbols.keys() - loaded)
         if same and not has_other_symbols:
-            if left_out := same.states.keys() - loaded:
+            if left_out := same.states.keys() - self._loaded:
                 self._warnings[_OTHERS][partition] = list(left_out)
             self._compare(partition, states, same.offset or 0)
             return same.offset
@@ -77,6 +86,21 @@ class Offsets:
             self._warnings[_NO_STATE][partition] = []
         self._compare(partition, states, committed.offset if committed else 0)
         return committed.offset if committed else None
+
+    def note_moves(self, placed: Mapping[Partition, Mapping[str, NewState]]) -> None:
+        """Warn of each symbol that leaves unlearned records behind in its backup's partition."""
+        leaving = collections.defaultdict[tuple[Partition, int], dict[bytes | None, str]](dict)
+        for partition, states in placed.items():
+            for symbol, new in states.items():
+                if new.origin and self._has_moved(new.origin, partition):
+                    old = Partition(partition.topic, new.origin.partition)
+                    leaving[old, new.origin.offset or 0][symbol.encode()] = symbol
+        for (old, offset), by_key in leaving.items():
+            for records in self._admin.input_records(old, offset):
+                for key in by_key.keys() & set(records.keys):
+                    self._warnings[_LEFT_BEHIND].setdefault(old, []).append(by_key.pop(key))
+                if not by_key:
+                    break
 
     def warnings(self) -> list[str]:
         return [
@@ -93,6 +117,19 @@ class Offsets:
             and origin.partition == partition.number
             and self._placement.is_same_topic(origin, partition.topic)
         )
+
+    def _has_moved(self, origin: SavedPartition, partition: Partition) -> bool:
+        """Whether a backup's symbol goes to another partition of the very same topic."""
+        return (
+            origin.offset is not None
+            and origin.partition != partition.number
+            and self._placement.is_same_topic(origin, partition.topic)
+        )
+
+    def _backup_offset(self, partition: Partition) -> int:
+        """Return how far the backup has read a partition, which may be newer than the backup."""
+        own = (saved for saved in self._backup if self._has_offset_for(saved, partition))
+        return next((saved.offset or 0 for saved in own), 0)
 
     def _compare(self, partition: Partition, states: list[NewState], offset: int) -> None:
         """Warn of symbols that may skip or repeat records when reading starts at this offset."""
@@ -114,6 +151,10 @@ class Offsets:
                 is_same = old_info and (old_info.ticks, old_info.time) == progress
                 if ahead < 0 and not is_same:
                     self._warnings[_SKIPPED].setdefault(partition, []).append(new.symbol)
+            elif new.origin and self._has_moved(new.origin, partition) and old_info is None:
+                # The symbol has learned no record of this partition, so it cannot repeat one.
+                if offset > self._backup_offset(partition):
+                    self._warnings[_UNKNOWN].setdefault(partition, []).append(new.symbol)
             elif old_info is None or old_info.time == NO_TIME:
                 if offset:
                     self._warnings[_UNKNOWN].setdefault(partition, []).append(new.symbol)

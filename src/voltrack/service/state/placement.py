@@ -31,6 +31,10 @@ class Placement:
         self._partitioner = None if partitioner == "auto" else partitioner
         self._group_topics = {partition.topic for partition in state}
         self._guessed: dict[str, list[str]] = collections.defaultdict(list)  # symbols, by topic
+        self._misplaced: list[str] = []  # symbols that are kept where their keys do not go
+        self._trackers = collections.Counter(
+            (new.origin.topic, new.symbol) for new in source.states if new.origin
+        )
         self.live = partitions_by_symbol(state)
         self.size = functools.cache(self._size)
         self.topic_id = functools.cache(admin.topic_id)
@@ -41,6 +45,14 @@ class Placement:
         return origin.topic_id is not None and origin.topic_id == self.topic_id(topic)
 
     def partition(self, new: NewState) -> Partition:
+        chosen = self._choose(new)
+        if self._partitioner:
+            size = self.size(chosen.topic)
+            if chosen.number != partition_for(new.symbol.encode(), size, self._partitioner):
+                self._misplaced.append(new.symbol)
+        return chosen
+
+    def _choose(self, new: NewState) -> Partition:
         topic = self._topic(new)
         origin = new.origin
         size = self.size(topic)
@@ -48,7 +60,10 @@ class Placement:
         live = [p for p in self.live.get(new.symbol, []) if p.topic == topic and p.number < size]
         if origin and self.is_same_topic(origin, topic):
             own = Partition(topic, origin.partition)
-            if own in live or (not live and origin.partitions == size):
+            if not live and self._trackers[origin.topic, new.symbol] > 1:
+                self._misplaced.append(new.symbol)  # only `repartition` can join its trackers
+                return own
+            if own in live or (not live and origin.partitions == size and not self._partitioner):
                 return own
         if live:
             return live[-1]
@@ -63,12 +78,18 @@ class Placement:
         return Partition(topic, keys.partition(key))
 
     def warnings(self) -> list[str]:
-        return [
+        lines = [
             f"nothing shows how the producer of {topic!r} chooses partitions, so {some(symbols)} "
             f"went where {DEFAULT_PARTITIONER} puts them. If it is built on librdkafka, reset "
             "them, and load again with --partitioner crc32"
             for topic, symbols in self._guessed.items()
         ]
+        if self._misplaced:
+            lines.append(
+                f"{some(self._misplaced)} stayed where their state already was, which is not "
+                "only where their keys go. To move them, run voltrack state repartition"
+            )
+        return lines
 
     def _size(self, topic: str) -> int:
         if not (size := self._admin.topics.partitions(topic)):

@@ -33,9 +33,13 @@ class Source(NamedTuple):
     """What is to be loaded."""
 
     states: list[NewState]
-    checkpoints: list[
-        SavedPartition
-    ]  # all of a backup's, if the whole backup is loaded, or else none
+    backup: list[SavedPartition]  # all of a backup's checkpoints, or none for a history file
+    is_whole: bool  # whether every symbol of that backup is loaded
+
+    @property
+    def checkpoints(self) -> list[SavedPartition]:
+        """The checkpoints that are loaded as a whole."""
+        return self.backup if self.is_whole else []
 
 
 def _dump(engine: Engine, symbol: str) -> bytes:
@@ -61,7 +65,7 @@ def from_backup(path: Path, given: Collection[str]) -> Source:
             engine = Engine(info.settings)
             engine.load(symbol, data)
             states.append(NewState(symbol, _dump(engine, symbol), info, checkpoint))
-    return Source(states, checkpoints if wanted == known else [])
+    return Source(states, checkpoints, wanted == known)
 
 
 def from_history(
@@ -86,4 +90,4 @@ def from_history(
     file_warnings.finish(ticks)
     dumps = {symbol: _dump(engine, symbol) for symbol in engine.symbols()}
     states = [NewState(symbol, data, SymbolInfo.of(data), None) for symbol, data in dumps.items()]
-    return Source(states, [])
+    return Source(states, [], False)

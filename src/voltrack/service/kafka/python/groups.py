@@ -1,10 +1,10 @@
 """Questions about a consumer group, asked from outside the group."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from kafka import errors
+from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from voltrack.service.kafka.errors import Unavailable
 from voltrack.service.kafka.python.calls import attempting
@@ -88,3 +88,11 @@ class Group:
             for partition, at in found.items()
             if at.offset >= 0
         }
+
+    def set_offsets(self, offsets: Mapping[Partition, int]) -> None:
+        """Commit these offsets. The brokers refuse that while the group has members."""
+        wanted = {TopicPartition(*p): OffsetAndMetadata(offset) for p, offset in offsets.items()}
+        with attempting(f"set the offsets of group {self._name!r}"):
+            for error in self._admin.alter_group_offsets(self._name, wanted).values():
+                if error is not errors.NoError:
+                    raise error()

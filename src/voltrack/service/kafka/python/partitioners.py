@@ -3,7 +3,7 @@
 import contextlib
 import time
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from kafka import TopicPartition
@@ -39,6 +39,23 @@ def fitting_partitioner(places: Mapping[bytes, int], count: int) -> str | None:
     if matches[better] > max(matches[worse], len(places) / 2):
         return better
     return None
+
+
+def partitioners_across_growth(
+    places: Collection[tuple[bytes, int]], old_counts: Collection[int], count: int
+) -> list[str]:
+    """Return each partitioner that explains all these pairs of a key and a partition.
+
+    The topic has `count` partitions now, and had one of `old_counts` before. A key may be where
+    it went before, or where it goes now.
+    """
+    fitting = []
+    for name, hash_of in _HASHES.items():
+        hashed = [(hash_of(key), number) for key, number in places]
+        moving = [(value, number) for value, number in hashed if value % count != number]
+        if any(all(value % old == number for value, number in moving) for old in old_counts):
+            fitting.append(name)
+    return fitting
 
 
 class KeyPlacement(NamedTuple):

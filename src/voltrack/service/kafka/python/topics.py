@@ -177,6 +177,12 @@ class Topics:
         """Return how far a consumer can read now, which is up to the first open transaction."""
         return self._offsets(partitions, OffsetSpec.LATEST, "read_committed")
 
+    def offsets_at(self, partitions: Collection[Partition], epoch_ms: int) -> dict[Partition, int]:
+        """Return the offset of each partition's first record from this time on, or else its end."""
+        ends = self.readable_ends(partitions)  # asked first, so that no new record is passed over
+        found = self._offsets(partitions, epoch_ms, "read_committed")
+        return {p: offset if offset >= 0 else ends[p] for p, offset in found.items()}
+
     def read(
         self,
         topic: str,
