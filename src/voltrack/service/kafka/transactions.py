@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 MAX_RECORD = 5 * 2**20  # bytes
 LONGEST_TRANSACTION = 900.0  # seconds, as brokers permit by default
 PATIENCE = 60.0  # seconds to wait for one answer
+_CALLS_BEFORE_FALLING = 5  # of `allow`, which each ask for a shorter timeout
 _FRAMING = 2**13  # bytes of a request that the client does not count
 
 
@@ -32,6 +33,7 @@ class BaseTransactionalProducer(abc.ABC):
         request_bytes = min(options.get("max_request_size", max_request), max_request)
         self.max_record = request_bytes - _FRAMING
         self._producer: Any = None
+        self._calls_for_less = 0  # in a row
 
     @property
     def is_at_longest(self) -> bool:
@@ -40,15 +42,18 @@ class BaseTransactionalProducer(abc.ABC):
     def allow(self, seconds: float) -> None:
         """Set the timeout of later transactions to at least `seconds`, if the brokers permit.
 
-        Each change needs a new producer. To keep changes rare, the timeout rises by doubling, and
-        falls only when it is four times too long.
+        Each change needs a new producer. To keep changes rare, the timeout rises by doubling. It
+        falls when it is four times too long, or when several calls in a row have asked for less.
         """
         wanted = self.shortest
         while wanted < seconds:
             wanted *= 2.0
         wanted = min(wanted, self._longest)
         is_far_too_long = wanted < self.timeout and seconds <= self.timeout / 4
-        if wanted > self.timeout or is_far_too_long:
+        self._calls_for_less = self._calls_for_less + 1 if wanted < self.timeout else 0
+        has_stayed_too_long = self._calls_for_less >= _CALLS_BEFORE_FALLING
+        if wanted > self.timeout or is_far_too_long or has_stayed_too_long:
+            self._calls_for_less = 0
             self.timeout = wanted
             self.close()
 
