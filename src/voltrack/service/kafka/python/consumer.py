@@ -27,7 +27,7 @@ def _partitions(theirs: Iterable[TopicPartition]) -> set[Partition]:
 
 
 class GroupConsumer(ConsumerRebalanceListener):
-    """A `GroupMember`. It calls `on_revoked` on the client's thread, during `poll`."""
+    """A `GroupMember`. It calls `on_revoked` on another thread, while `poll` blocks."""
 
     def __init__(
         self,
@@ -72,9 +72,13 @@ class GroupConsumer(ConsumerRebalanceListener):
             self._consumer.pause(partition)
             self._consumer.seek(partition, 0)
 
-    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+    async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        """A handover may be slow, so it must not block the thread that sends the heartbeats."""
+        await membership.run_aside(self._consumer, lambda: self._hand_over(_partitions(revoked)))
+
+    def _hand_over(self, partitions: set[Partition]) -> None:
         try:
-            self._on_revoked(_partitions(revoked))
+            self._on_revoked(partitions)
         except Exception as error:  # the client would only log it, so `poll` raises it
             self._failures.append(error)
 
@@ -116,12 +120,14 @@ class GroupConsumer(ConsumerRebalanceListener):
         }
 
     def start(self, partition: Partition, position: Position) -> None:
-        fetching.seek(self._consumer, TopicPartition(*partition), position)
-        self._consumer.resume(TopicPartition(*partition))
+        with attempting(f"read {partition}"):
+            fetching.seek(self._consumer, TopicPartition(*partition), position)
+            self._consumer.resume(TopicPartition(*partition))
 
     def pause(self, partition: Partition) -> None:
         if (theirs := TopicPartition(*partition)) in self._consumer.assignment():
-            self._consumer.pause(theirs)
+            with attempting(f"pause {partition}"):
+                self._consumer.pause(theirs)
 
     def committed(self, partition: Partition) -> CommittedOffset | None:
         with attempting("read the group's offsets"):

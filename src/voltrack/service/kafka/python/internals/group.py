@@ -1,6 +1,7 @@
 """The client's membership of a group."""
 
 import logging
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssi
 from kafka.structs import MemberState
 
 HEARTBEAT_LOGGER = "kafka.coordinator.heartbeat"
+_CHECK_SECONDS = 0.005
 
 
 def is_stable(group_metadata: Any) -> bool:
@@ -27,6 +29,14 @@ def resume_join(consumer: Any) -> bool:
     if coordinator.rejoining:
         coordinator.request_rejoin()
     return bool(coordinator.rejoining)
+
+
+async def run_aside(consumer: Any, action: Callable[[], None]) -> None:
+    """Run `action` on a new thread and await its end, while the client's own thread goes on."""
+    thread = threading.Thread(target=action, name="handover", daemon=True)
+    thread.start()
+    while thread.is_alive():
+        await consumer._net.sleep(_CHECK_SECONDS)
 
 
 class ExpulsionAwareAssignor(CooperativeStickyAssignor):
