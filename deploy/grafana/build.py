@@ -268,9 +268,12 @@ def _service() -> Iterator[Json]:
         ),
         (
             "Lag",
-            "Records not yet read.",
+            "Records not yet read, and records not yet saved by a checkpoint.",
             "short",
-            {"{{topic}}[{{partition}}]": f"max by (topic, partition) ({_own('lag_records')})"},
+            {
+                "{{topic}}[{{partition}}] " + what: f"max by (topic, partition) ({_own(name)})"
+                for what, name in (("unread", "lag_records"), ("unsaved", "checkpoint_lag_records"))
+            },
         ),
         (
             "Tick age",

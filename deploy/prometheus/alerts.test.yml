@@ -21,19 +21,26 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: 'voltrack_lag_records{job="growing"}'
+      - series: 'voltrack_checkpoint_lag_records{job="growing"}'
         values: '0+5000x30'
-      - series: 'voltrack_lag_records{job="catching-up"}'
+      - series: 'voltrack_checkpoint_lag_records{job="catching-up"}'
         values: '900000-5000x30'
-      - series: 'voltrack_lag_records{job="small"}'
+      - series: 'voltrack_checkpoint_lag_records{job="small"}'
         values: '0+10x30'
+      # All is read, but nothing is saved.
+      - series: 'voltrack_lag_records{job="growing"}'
+        values: '0x30'
+      # A busy and healthy instance, which scrapes meet at different times after a checkpoint.
+      - series: 'voltrack_checkpoint_lag_records{job="busy"}'
+        values: '20000+40000x2 21000+40000x2 22000+40000x2 23000+40000x2 24000+40000x2
+          25000+40000x2 26000+40000x2 27000+40000x2 28000+40000x2 29000+40000x2'
     alert_rule_test:
       - alertname: VoltrackLagGrowing
         eval_time: 25m
         exp_alerts:
           - exp_labels: { severity: warning, job: growing }
             exp_annotations:
-              description: Records arrive faster than they are learned.
+              description: Records arrive faster than they are learned and saved.
               runbook: docs/alerts.md#voltracklaggrowing
 
   - interval: 1m

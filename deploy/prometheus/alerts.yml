@@ -12,14 +12,21 @@ groups:
           description: "{{ $labels.instance }} cannot be scraped."
           runbook: docs/alerts.md#voltrackdown
 
+      # This lag rises between checkpoints, so its recent low is compared with an earlier high.
+      # `max` counts a partition once, although two instances may export it during a rebalance.
       - alert: VoltrackLagGrowing
         expr: >
-          sum by (job) (voltrack_lag_records) > 10000
-          and sum by (job) (voltrack_lag_records) > sum by (job) (voltrack_lag_records offset 5m)
+          min_over_time(
+            sum by (job) (max by (job, topic, partition) (voltrack_checkpoint_lag_records))[3m:15s]
+          ) > 10000
+          > max_over_time(
+            sum by (job) (max by (job, topic, partition) (voltrack_checkpoint_lag_records))[3m:15s]
+            offset 7m
+          )
         for: 10m
         labels: { severity: warning }
         annotations:
-          description: Records arrive faster than they are learned.
+          description: Records arrive faster than they are learned and saved.
           runbook: docs/alerts.md#voltracklaggrowing
 
       - alert: VoltrackCheckpointsFailing

@@ -59,6 +59,11 @@ log = logging.getLogger("voltrack")
     type=Duration(),
     default="2m",
 )
+@flag(
+    "--stop-on-lost-records",
+    "Exit if input records are gone before they are read. [default: log the gap, and go on]",
+    is_flag=True,
+)
 @flag("--rebuild", "Learn the stored buffers again, if model flags have changed.", is_flag=True)
 @flag("--forget", "Discard this symbol's state, if it cannot be opened.", multiple=True)
 @flag(

@@ -19,6 +19,8 @@ _STATE_CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20)}
 # The exporter of the books reads this topic from its start, and few of its bytes are still needed.
 _PORTFOLIO_CONFIGS = {"cleanup.policy": "compact", "segment.bytes": str(16 * 2**20)}
 _MIN_MESSAGE_BYTES = 2**18
+# A snapshot also holds the ticks that its symbol has queued for the grace period.
+_MESSAGE_BYTES_WITH_GRACE = 900_000
 
 
 def own_topics(settings: ServiceSettings) -> list[str]:
@@ -70,6 +72,21 @@ def provision(
     _check_compacted(f"the state topic {name!r}", facts)
     if portfolio_topic:
         _check_compacted(f"the portfolio topic {portfolio_topic!r}", topics.facts(portfolio_topic))
+
+
+def check_room_for_grace(topics: Topics, settings: ServiceSettings, max_record: int) -> None:
+    """Warn if a snapshot with a full queue would not fit in a record. Most feeds never fill one."""
+    name = settings.state_topic_name
+    for limit, size in (
+        (f"max.message.bytes of the state topic {name!r}", topics.facts(name).max_message_bytes),
+        ("--max-request-size", max_record),
+    ):
+        if size < _MESSAGE_BYTES_WITH_GRACE:
+            log.warning(
+                "with --grace, a burst of ticks can make a snapshot larger than %s allows, and "
+                "checkpoints then fail: raise that limit to 1000000",
+                limit,
+            )
 
 
 def _min_in_sync(topics: Topics, name: str) -> int:

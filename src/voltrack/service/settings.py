@@ -28,6 +28,7 @@ class ServiceSettings:
     curves: bool = False
     has_portfolios: bool = False
     start_at: str | int = "earliest"  # or "latest", or a time in epoch milliseconds
+    stop_on_lost_records: bool = False
 
     def __post_init__(self) -> None:
         ours = (self.state_topic_name, self.forecast_topic, self.dead_letter_topic)

@@ -205,3 +205,17 @@ def test_a_state_topic_that_is_deleted_during_a_restore_gets_all_the_state(
     saved(cluster, service, len(ticks))
     service.stop()
     cluster.assert_same_as_file_run(ticks)
+
+
+def test_a_flag_stops_the_service_on_lost_records_until_it_starts_without_the_flag(cluster):
+    cluster.send(UNTIMED_TICKS[:100], partition=0)
+    cluster.serve().learned(100).stop()
+    cluster.send(UNTIMED_TICKS[100:300], partition=0)
+    cluster.admin.delete_records({TopicPartition(cluster.topic, 0): 200})
+    stopped = cluster.serve("--stop-on-lost-records")
+    assert stopped.exit_code() == 1
+    last_line = stopped.log.splitlines()[-1]
+    assert "RECORDS LOST: offset 100" in last_line and "go on from offset 200" in last_line
+    service = cluster.serve().learned(200)
+    assert buffer(service) == pytest.approx(RETURNS[:100] + RETURNS[200:300], rel=1e-6)
+    assert service.metrics().total("offset_gaps_total") == 1

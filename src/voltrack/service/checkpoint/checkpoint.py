@@ -14,9 +14,9 @@ from concurrent.futures import Future
 from voltrack.engine.engine import Engine
 from voltrack.service.checkpoint.delta import SNAPSHOT_BYTES, Delta
 from voltrack.service.checkpoint.partition import PartitionState
-from voltrack.service.checkpoint.state_records import OFFSET_NOTE
+from voltrack.service.checkpoint.state_records import OFFSET_NOTE, StateKey
 from voltrack.service.checkpoint.store import StateStore
-from voltrack.service.kafka.errors import Unavailable
+from voltrack.service.kafka.errors import Unavailable, is_too_large
 from voltrack.service.kafka.interface import TransactionWriter
 from voltrack.service.kafka.types import CommittedOffset, Message
 
@@ -50,6 +50,7 @@ class Checkpoint:
         self._deltas: dict[PartitionState, Delta] = {}
         self._forecasts: dict[PartitionState, Iterator[Message]] = {}
         self._result: Future[None] = Future()
+        self._largest: dict[str, tuple[int, bytes | None]] = {}  # a size and a key, by topic
         self.taken_at = math.nan  # the checkpoint holds all that was learned before this time
         self.seconds = -math.inf  # the transaction's duration, or -inf if it never began
         self.state_bytes = 0  # sent to the state topic
@@ -112,9 +113,11 @@ class Checkpoint:
         # Step 7. Tell each partition the result. After a failure, its changes are unsaved again.
         try:
             self._result.result()
-        except Unavailable:
+        except Unavailable as error:
             for state, delta in self._deltas.items():
                 state.mark_failed(delta)
+            if is_too_large(error):
+                raise type(error)(f"{error}. {self._size_advice()}") from None
             raise
         for state, delta in self._deltas.items():
             state.mark_saved(delta)
@@ -127,8 +130,28 @@ class Checkpoint:
         for state, delta in self._deltas.items():
             for message in self._store.messages(state.partition, delta):
                 self.state_bytes += len(message.value or b"")
-                self._beat()
+                self._note_sending(message)
                 yield message
             for message in itertools.chain(delta.unsaved.outbox, self._forecasts[state]):
-                self._beat()
+                self._note_sending(message)
                 yield message
+
+    def _note_sending(self, message: Message) -> None:
+        self._beat()
+        size = len(message.value or b"")
+        largest = self._largest.get(message.topic)
+        if largest is None or size > largest[0]:
+            self._largest[message.topic] = size, message.key
+
+    def _size_advice(self) -> str:
+        """Name each topic's largest record, because the clients do not say which was refused."""
+        records = []
+        for topic, (size, key) in self._largest.items():
+            text = f"{size} bytes in {topic!r}"
+            if (state_key := StateKey.decode(key)) and isinstance(state_key.name, str):
+                text += f" (the snapshot of {state_key.name!r})"
+            records.append(text)
+        return (
+            f"The largest records have {', '.join(records)}. Each topic's max.message.bytes must "
+            "allow its record, and so must --max-request-size"
+        )

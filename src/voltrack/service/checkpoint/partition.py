@@ -46,6 +46,7 @@ class PartitionState:
         self.skips: list[range] = []  # the offsets that an operator has asked to skip, in order
         self._topic_id: str | None = None
         self._offset: int | None = None
+        self._saved_offset = 0
         self._leader_epoch: int | None = None
         self._last_seen: dict[str, float] = {}  # the wall-clock time of each symbol's last tick
         self._idle_check: _IdleCheck | None = None
@@ -63,6 +64,11 @@ class PartitionState:
     def offset(self) -> int | None:
         """The offset of the next record to learn, or None if that offset is not known yet."""
         return self._offset
+
+    @property
+    def saved_offset(self) -> int:
+        """The offset at which a restore would continue, if this instance died now."""
+        return self._saved_offset
 
     @property
     def position(self) -> Position:
@@ -130,6 +136,10 @@ class PartitionState:
         self._remove(list(recovered.faults))
         self._log_from = {}
         return recovered.faults
+
+    def mark_taken_over(self) -> None:
+        """Note that the restore is finished, and that reading starts at the present offset."""
+        self._saved_offset = self.position.offset
 
     # Changing
 
@@ -278,6 +288,7 @@ class PartitionState:
         """Note that the delta's checkpoint was committed."""
         marker = delta.marker
         self._log.counts = delta.counts
+        self._saved_offset = marker.offset or 0
         self._log.note_snapshots(self._in_engine(delta.optional))
         self._log.advance(marker.log_start, marker.log_end, len(delta.logged_ticks))
 

@@ -8,6 +8,7 @@ from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.restore_thread import RestoreThread
 from voltrack.service.checkpoint.store import StateStore
 from voltrack.service.consumer.positions import Positions
+from voltrack.service.consumer.seeks import Seeks
 from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.kafka.errors import Unavailable
@@ -31,6 +32,7 @@ class Assignment:
         topics: Topics,
         store: StateStore,
         positions: Positions,
+        seeks: Seeks,
         engines: Engines,
         status: Status,
         calendar: LiveCalendar,
@@ -39,6 +41,7 @@ class Assignment:
         self._topics = topics
         self._store = store
         self._positions = positions
+        self._seeks = seeks
         self._engines = engines
         self._status = status
         self._calendar = calendar
@@ -84,11 +87,12 @@ class Assignment:
                 raise Unavailable(f"topic {partition.topic!r} does not exist")
             committed = consumer.committed(partition)
             self._positions.find_start(state, topics[partition.topic], committed)
+            state.mark_taken_over()
             state.set_calendar(self._calendar.in_force)
             self._engines.add(partition, state.engine)
             self.owned = self.owned | {partition: state}
             restore.give_up([partition])  # so that a second try does not take it again
-            consumer.start(partition, state.position)
+            self._seeks.queue(partition)
         self._restore = None
         self._status.count_rebalance("assigned")
         log.info(

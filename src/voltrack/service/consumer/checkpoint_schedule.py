@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Collection, Iterator
 
@@ -41,7 +42,7 @@ class CheckpointSchedule:
         self._status = status
         self._interval = interval
         self._exchange = exchange
-        self._next_due = 0.0
+        self._last_at = -math.inf  # when the last checkpoint began or ended
         self._is_urgent = False
         self._was_full = False  # whether the last checkpoint was forced by its size
 
@@ -71,7 +72,7 @@ class CheckpointSchedule:
         if self._checkpointer.is_busy or generation is None:
             return
         self._was_full = self._is_full()
-        is_time = self._is_urgent or time.monotonic() >= self._next_due
+        is_time = self._is_urgent or time.monotonic() >= self._last_at + self._delay()
         if not (self._was_full or is_time or self._is_near_copy_limit(consumer)):
             return
         if not owned and consumer.assignment():  # all the partitions are still being restored
@@ -81,6 +82,12 @@ class CheckpointSchedule:
             self._start(owned.keys(), generation)
             if not self._checkpointer.is_busy:  # there was nothing to save
                 self._note_saved(time.monotonic())
+
+    def _delay(self) -> float:
+        """Return the time between checkpoints, which is short while a saved offset is stuck."""
+        if self._progress.is_failing_to_save() or self._progress.is_late_to_save():
+            return min(self._interval, _RETRY_SECONDS)
+        return self._interval
 
     def _is_near_copy_limit(self, consumer: GroupMember) -> bool:
         """Whether to checkpoint early, while the snapshots are still small enough to copy.
@@ -129,8 +136,9 @@ class CheckpointSchedule:
             log.warning("%s", error)
 
     def _note_saved(self, until: float) -> None:
-        self._status.set_saved_at(until)
         self._progress.note_checkpoint(None)
+        if not self._progress.is_failing_to_save():
+            self._status.set_saved_at(until)
 
     @contextlib.contextmanager
     def _handling_failure(self) -> Iterator[None]:
@@ -150,7 +158,4 @@ class CheckpointSchedule:
             self._assignment.drop([state.partition for state in states], keep_shown=True)
             raise
         finally:
-            delay = self._interval
-            if self._progress.is_failing_to_save():
-                delay = min(delay, _RETRY_SECONDS)
-            self._next_due = time.monotonic() + delay
+            self._last_at = time.monotonic()

@@ -1,6 +1,5 @@
 """The consumer loop: own partitions, learn their records, and checkpoint."""
 
-import functools
 import logging
 import threading
 import time
@@ -18,19 +17,21 @@ from voltrack.service.consumer.assignment import Assignment
 from voltrack.service.consumer.checkpoint_schedule import CheckpointSchedule
 from voltrack.service.consumer.new_group import set_first_offsets
 from voltrack.service.consumer.outputs import Outputs
-from voltrack.service.consumer.positions import Positions
+from voltrack.service.consumer.positions import Positions, RecordsLost
 from voltrack.service.consumer.processor import RecordProcessor
 from voltrack.service.consumer.progress import Progress
 from voltrack.service.consumer.schema_waits import SchemaWaits
+from voltrack.service.consumer.seeks import Seeks
 from voltrack.service.consumer.topic_changes import TopicChanges
 from voltrack.service.engines import Engines
 from voltrack.service.health.monitor import Monitor
 from voltrack.service.health.status import Status
-from voltrack.service.kafka.errors import OffsetsGone, Unavailable
+from voltrack.service.kafka.errors import Fenced, OffsetsGone, Unavailable
 from voltrack.service.kafka.factories import join_group
 from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.python.connection import Connection
 from voltrack.service.kafka.python.topics import Topics
+from voltrack.service.kafka.python.twins import TwinCheck
 from voltrack.service.kafka.types import Partition
 from voltrack.service.live_calendar import LiveCalendar
 from voltrack.service.live_portfolios import LivePortfolios
@@ -70,13 +71,16 @@ class ConsumerLoop:
         self._producer = producer
         store = StateStore(topics, engines.settings, settings)
         self._positions = Positions(topics, settings, status)
+        self._seeks = Seeks()
         self._assignment = Assignment(
-            topics, store, self._positions, engines, status, calendar, self._on_drop
+            topics, store, self._positions, self._seeks, engines, status, calendar, self._on_drop
         )
         self._exchange: Exchange | None = None
         try:
             provisioning.provision(topics, settings, provisioning.find_inputs(topics, settings))
             set_first_offsets(connection, topics, settings)
+            if engines.settings.grace:
+                provisioning.check_room_for_grace(topics, settings, producer.max_record)
             outputs = Outputs(topics, settings, producer.max_record)
             if portfolios:
                 limit = topics.facts(settings.portfolio_topic_name).max_message_bytes
@@ -90,11 +94,10 @@ class ConsumerLoop:
             raise
         self._checkpointer = Checkpointer(producer, store, outputs.latest, status)
         self._processor = RecordProcessor(decoder, engines, outputs, status)
-        self._schema_waits = SchemaWaits()
-        self._progress = Progress(
-            self._assignment, self._schema_waits, status, settings.session_timeout
-        )
+        self._schema_waits = SchemaWaits(self._seeks)
+        self._progress = Progress(self._assignment, self._schema_waits, status, settings)
         self._consumer: GroupMember | None = None
+        self._twin_check: TwinCheck | None = None  # only after this instance was fenced
         self._schedule = CheckpointSchedule(
             self._checkpointer,
             self._assignment,
@@ -125,9 +128,15 @@ class ConsumerLoop:
                 except Unavailable as error:
                     log.warning("%s; trying again", error)
                     stop.wait(_RETRY_SECONDS)
-                if self._progress.is_stalled(self._consumer, self._monitor.latest):
+                except Fenced:
+                    self._on_fenced()
+                is_saving = self._checkpointer.is_busy
+                if self._progress.is_stalled(self._consumer, self._monitor.latest, is_saving):
                     self._reconnect()
             self._save_before_stopping()
+        except RecordsLost:  # the state is whole, and its unsaved records may be gone too
+            self._save_before_stopping()
+            raise
         finally:
             self._monitor.close()
             self._schedule.settle()
@@ -140,6 +149,9 @@ class ConsumerLoop:
             memory.collect()
             self._next_garbage_collection = time.monotonic() + _GARBAGE_SECONDS
         self._follow_calendar()
+        if self._is_id_taken():
+            time.sleep(_RETRY_SECONDS)
+            return
         consumer = self._consumer or self._join_group()
         self._consumer = consumer
         self._consume(consumer)
@@ -185,6 +197,7 @@ class ConsumerLoop:
         )
 
     def _consume(self, consumer: GroupMember) -> None:
+        self._seeks.before_poll(consumer, self._owned, self._schema_waits.holds)
         try:
             batches = consumer.poll(_POLL_SECONDS, self._checkpointer.max_poll_records())
         except OffsetsGone as gone:
@@ -195,37 +208,32 @@ class ConsumerLoop:
         for partition, records in batches.items():
             # If the partition is not owned, these records are read again after its restore.
             if state := self._owned.get(partition):
-                self._process(consumer, state, records)
-        self._schema_waits.retry(self._owned, functools.partial(self._process, consumer))
-        for partition, state in self._owned.items():
-            if position := consumer.position(partition):
-                state.move_to(*position)
+                self._process(state, records)
+        self._schema_waits.retry(self._owned, self._process)
+        self._seeks.after_learning(consumer, self._owned, self._schema_waits.holds)
 
-    def _process(self, consumer: GroupMember, state: PartitionState, records: RecordBatch) -> None:
+    def _process(self, state: PartitionState, records: RecordBatch) -> None:
         try:
             self._processor.process(state, records)
         except SchemaPending as pending:
-            self._schema_waits.hold(consumer, state, records, str(pending))
+            self._schema_waits.hold(state, records, str(pending))
             return
         if self._schema_waits.holds(state.partition):
-            self._schema_waits.release(consumer, state)
+            self._schema_waits.release(state.partition)
 
     def _skip_gaps(self, consumer: GroupMember, gone: OffsetsGone) -> None:
         """Move each partition whose offset has left the log to an offset that still exists."""
-        try:
-            self._schedule.settle()
-            self._changes.check()
-            for partition, diverges_at in gone.partitions.items():
-                if state := self._owned.get(partition):
-                    self._positions.skip_gap(state, diverges_at)
-                    consumer.start(partition, state.position)
-                else:
-                    consumer.pause(partition)
-        except Unavailable:
-            # The client reports a truncation only once. A new `start` makes it check again.
-            for partition in gone.partitions.keys() & self._owned.keys():
-                consumer.start(partition, self._owned[partition].position)
-            raise
+        # The client reports a truncation only once. If a step below fails, the seek to the old
+        # offset makes the client check again.
+        for partition in gone.partitions:
+            self._seeks.queue(partition)
+        self._schedule.settle()
+        self._changes.check()
+        for partition, diverges_at in gone.partitions.items():
+            if state := self._owned.get(partition):
+                self._positions.skip_gap(state, diverges_at)
+            else:
+                consumer.pause(partition)
 
     def _review(self, consumer: GroupMember) -> None:
         """Measure the lag, expire idle symbols, and look for changes to the topics."""
@@ -275,6 +283,30 @@ class ConsumerLoop:
             self._status.set_not_ready("joining the group")
             self._assignment.drop_all()
 
+    def _on_fenced(self) -> None:
+        """Drop all partitions unsaved. To join again at once would fence a twin in its turn."""
+        log.warning(
+            "the group has replaced this member, which drops its partitions unsaved, and looks "
+            "whether another instance runs with its id"
+        )
+        self._status.count_rebalance("lost")
+        self._status.set_not_ready("joining the group")
+        self._schedule.settle()
+        self._assignment.drop_all()
+        self._close_clients()
+        settings = self._settings
+        self._twin_check = TwinCheck(
+            self._connection, settings.group, settings.instance_id, settings.session_timeout
+        )
+
+    def _is_id_taken(self) -> bool:
+        """Whether the member that fenced this one is still in the group. Raise if it is a twin."""
+        if self._twin_check and self._twin_check.is_id_free():
+            log.info("no other instance has this instance's id, so it joins the group again")
+            self._twin_check.close()
+            self._twin_check = None
+        return self._twin_check is not None
+
     def _reconnect(self) -> None:
         """Close the clients and drop all state. The next turn restores it with new clients."""
         self._schedule.settle()
@@ -290,6 +322,8 @@ class ConsumerLoop:
         self._consumer = None
         if consumer:
             consumer.close()
+        if self._twin_check:
+            self._twin_check.close()
         self._producer.close()
         self._topics.close()
 
@@ -311,7 +345,7 @@ class ConsumerLoop:
                     self._schedule.save_now(self._owned.keys(), generation)
                     break
                 self._consume(consumer)  # a rebalance ends only while the consumer is polled
-        except Unavailable as error:
+        except (Unavailable, Fenced) as error:
             log.warning("%s", error)
         if is_saved or all(state.is_saved for state in states):
             log.info("stopped")

@@ -2,7 +2,7 @@
 
 import logging
 
-from voltrack.errors import StateError
+from voltrack.errors import StateError, VoltrackError
 from voltrack.service.checkpoint.partition import PartitionState
 from voltrack.service.checkpoint.restore import START_AFRESH
 from voltrack.service.checkpoint.state_records import OFFSET_NOTE
@@ -13,6 +13,10 @@ from voltrack.service.kafka.types import CommittedOffset, TopicMetadata
 from voltrack.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
+
+
+class RecordsLost(VoltrackError):
+    """Input records are gone, and the service was told to stop in that case."""
 
 
 def is_recreated(state: PartitionState, topic: TopicMetadata) -> bool:
@@ -73,6 +77,11 @@ class Positions:
             self._skip(state, max(safe, first), "was cut off, as the log has been truncated")
 
     def _skip(self, state: PartitionState, offset: int, cause: str) -> None:
+        if self._settings.stop_on_lost_records:
+            raise RecordsLost(
+                f"RECORDS LOST: offset {state.offset} of {state} {cause}. To go on from offset "
+                f"{offset}, start once without --stop-on-lost-records"
+            )
         log.error(
             "RECORDS LOST: offset %d of %s %s. Going on from offset %d; no return is taken "
             "across the gap",

@@ -4,12 +4,14 @@ import time
 from collections.abc import Collection
 
 from voltrack.service.consumer.assignment import Assignment
+from voltrack.service.consumer.saved_offsets import SavedOffsets
 from voltrack.service.consumer.schema_waits import SchemaWaits
 from voltrack.service.health.monitor import Observation
 from voltrack.service.health.status import Status
 from voltrack.service.health.watchdog import SAVE, Watchdog
 from voltrack.service.kafka.interface import GroupMember
 from voltrack.service.kafka.types import Partition
+from voltrack.service.settings import ServiceSettings
 
 _INTERVAL_SECONDS = 0.25
 
@@ -22,11 +24,12 @@ class Progress:
         assignment: Assignment,
         schema_waits: SchemaWaits,
         status: Status,
-        session_timeout: float,
+        settings: ServiceSettings,
     ) -> None:
         self._schema_waits = schema_waits
         self._assignment = assignment
-        self._watchdog = Watchdog(status, session_timeout)
+        self._watchdog = Watchdog(status, settings.session_timeout)
+        self._saved = SavedOffsets(self._watchdog, status, settings.checkpoint_interval)
         # Where each partition got stuck. After a restore, reading up to there is not progress.
         self._stuck_at: dict[Partition, int] = {}
         self._last_offsets: dict[Partition, int] = {}
@@ -38,10 +41,11 @@ class Progress:
         With `is_overdue`, a partition counts as unsaved even if the running checkpoint holds all
         its changes.
         """
-        for partition, state in self._assignment.owned.items():
-            reason = f"{partition} has not been saved ({failure})"
-            is_unsaved = failure and (is_overdue or not state.is_saved)
-            self._watchdog.note(SAVE, partition, reason if is_unsaved else None)
+        for state in self._assignment.owned.values():
+            if failure and (is_overdue or not state.is_saved):
+                self._saved.note_failure(state, failure)
+            else:
+                self._saved.note_success(state)
 
     def note_handover(self, partitions: Collection[Partition]) -> None:
         self._watchdog.forget(partitions)
@@ -49,8 +53,15 @@ class Progress:
     def is_failing_to_save(self) -> bool:
         return self._watchdog.is_waiting_for(SAVE)
 
-    def is_stalled(self, consumer: GroupMember | None, seen: Observation) -> bool:
-        """Update the watchdog, and return whether to reconnect now."""
+    def is_late_to_save(self) -> bool:
+        """Whether some records have been unsaved for more than a checkpoint interval."""
+        return any(map(self._saved.is_late, self._assignment.owned))
+
+    def is_stalled(self, consumer: GroupMember | None, seen: Observation, is_saving: bool) -> bool:
+        """Update the watchdog, and return whether to reconnect now.
+
+        `is_saving` says whether a checkpoint is running.
+        """
         now = time.monotonic()
         self._checked_at = self._checked_at or now
         seconds = now - self._checked_at
@@ -67,8 +78,12 @@ class Progress:
             is_owned = partition in owned
             note("restore", partition, None if is_owned else f"{partition} has not been restored")
         for partition, end in seen.ends.items():
-            if partition in owned:
-                self._note_reading(partition, owned[partition].position.offset, end)
+            if state := owned.get(partition):
+                self._note_reading(partition, state.position.offset, end)
+                if end <= state.saved_offset or self._schema_waits.holds(partition):
+                    self._saved.note_nothing_to_read(state)
+        self._saved.review(owned, can_start=is_stable and not is_saving)
+        self._saved.measure_lag(owned, assigned, seen.ends)
         restore = self._assignment.restore
         if restore and restore.is_moving():  # a long restore is not a stall
             seconds = 0.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from voltrack.io.messages.records import RecordBatch
 from voltrack.service.checkpoint.partition import PartitionState
-from voltrack.service.kafka.interface import GroupMember
+from voltrack.service.consumer.seeks import Seeks
 from voltrack.service.kafka.types import Partition
 
 log = logging.getLogger(__name__)
@@ -31,35 +31,28 @@ class _Held(NamedTuple):
 class SchemaWaits:
     """Holds the records that lack a schema, while the loop goes on with the other partitions."""
 
-    def __init__(self) -> None:
+    def __init__(self, seeks: Seeks) -> None:
+        self._seeks = seeks
         self._held: dict[Partition, _Held] = {}
         self._logged_at = -math.inf
 
     def holds(self, partition: Partition) -> bool:
         return partition in self._held
 
-    def hold(
-        self, consumer: GroupMember, state: PartitionState, records: RecordBatch, cause: str
-    ) -> None:
-        """Put aside the records from the state's offset on, and pause their partition.
-
-        The consumer is moved back to that offset, because a checkpoint saves its position.
-        """
+    def hold(self, state: PartitionState, records: RecordBatch, cause: str) -> None:
+        """Put aside the records from the state's offset on, and have their partition paused."""
         partition = state.partition
         earlier = self._held.pop(partition, None)
         since = earlier.since if earlier else time.monotonic()
         first = bisect.bisect_left(records.offsets, state.position.offset)
         rest = records.part(slice(first, None))
         self._held[partition] = _Held(state, state.offset, rest, since, cause)
-        if partition in consumer.assignment():
-            consumer.start(partition, state.position)
-            consumer.pause(partition)
+        self._seeks.queue(partition)
 
-    def release(self, consumer: GroupMember, state: PartitionState) -> None:
-        """Resume reading a held partition, whose records have now been processed."""
-        del self._held[state.partition]
-        if state.partition in consumer.assignment():
-            consumer.start(state.partition, state.position)
+    def release(self, partition: Partition) -> None:
+        """Forget a partition's held records, and have it read again from its state's offset."""
+        del self._held[partition]
+        self._seeks.queue(partition)
 
     def retry(
         self,
@@ -73,8 +66,7 @@ class SchemaWaits:
         """
         for partition, held in list(self._held.items()):
             if owned.get(partition) is not held.state or held.state.offset != held.offset:
-                # The partition was dropped, restored or moved, and that code has restarted it.
-                del self._held[partition]
+                self.release(partition)  # it was dropped, restored or moved
                 continue
             process(held.state, held.records)
             if held.state.offset != held.offset:

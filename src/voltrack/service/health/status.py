@@ -40,7 +40,8 @@ class Status:
         self.ignored = 0
         self.rejected = collections.Counter(dict.fromkeys(_REASONS, 0))
         self.newest_tick = math.nan  # epoch seconds
-        self.lag: dict[Partition, int] = {}
+        self.lag: dict[Partition, int] = {}  # records that are not read
+        self.checkpoint_lag: dict[Partition, int] = {}  # records that are not saved
         self.rebalances = {"assigned": 0, "revoked": 0, "lost": 0}
         self.gaps = 0
         self.expired = 0
@@ -103,6 +104,9 @@ class Status:
 
     def set_lag(self, lag: Mapping[Partition, int]) -> None:
         self.lag = dict(lag)
+
+    def set_checkpoint_lag(self, lag: Mapping[Partition, int]) -> None:
+        self.checkpoint_lag = dict(lag)
 
     def count_rebalance(self, kind: Literal["assigned", "revoked", "lost"]) -> None:
         self.rebalances[kind] += 1

@@ -37,16 +37,22 @@ class Watchdog:
         self._since_reconnect = self._reconnect_after
 
     def note(
-        self, task: str, partition: Partition | None, reason: str | None, is_moving: bool = False
+        self,
+        task: str,
+        partition: Partition | None,
+        reason: str | None,
+        is_moving: bool = False,
+        earlier_seconds: float = 0.0,
     ) -> None:
         """Note why a task is not finished. A `reason` of None means that the task is finished.
 
-        While `is_moving` is true, the task's timer is paused.
+        While `is_moving` is true, the task's timer is paused. A new task's timer starts at
+        `earlier_seconds`.
         """
         if reason is None:
             self._pending.pop((task, partition), None)
         else:
-            pending = self._pending.setdefault((task, partition), _Pending(reason))
+            pending = self._pending.setdefault((task, partition), _Pending(reason, earlier_seconds))
             pending.reason = reason
             pending.is_moving = is_moving
 

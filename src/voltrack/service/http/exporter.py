@@ -131,7 +131,11 @@ class Exporter(Collector):
             status.checkpoints,
             status.checkpoint_seconds,
         )
-        lag = [({"topic": t, "partition": str(p)}, n) for (t, p), n in status.lag.items()]
-        yield _family("lag_records", "Records not yet read.", lag)
+        for name, text, counts in (
+            ("lag_records", "Records not yet read.", status.lag),
+            ("checkpoint_lag_records", "Records not yet saved.", status.checkpoint_lag),
+        ):
+            lag = [({"topic": t, "partition": str(p)}, n) for (t, p), n in counts.items()]
+            yield _family(name, text, lag)
         events = [({"event": event}, count) for event, count in status.rebalances.items()]
         yield _family("rebalances_total", "Changes to this instance's partitions.", events)

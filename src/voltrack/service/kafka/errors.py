@@ -1,6 +1,7 @@
 """The errors that both clients raise, and a way to retry after a temporary error."""
 
 import logging
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -16,12 +17,11 @@ _FAILOVER_SECONDS = 30.0  # a cluster replaces a lost broker within this time
 _RETRY_SECONDS = 0.5
 
 ADVICE = {
-    "FencedInstanceIdError": "another instance has started with the same --instance-id",
     "InconsistentGroupProtocolError": "other consumers use this group: choose another --group",
     "InvalidSessionTimeoutError": "the brokers do not allow this --session-timeout",
 }
-# A static member that has joined again is fenced by its own new membership. Only its consumer can
-# tell that case from a second instance with the same id, so the producer treats it as temporary.
+# A static member that has joined again is fenced by its own new membership. So the producer treats
+# that error as temporary. If a second instance has the same id, the consumer raises `Fenced`.
 REPLACED = "cannot checkpoint: the group has replaced this member"
 
 
@@ -37,6 +37,10 @@ class InDoubt(Unavailable):
     """A commit was requested, and may or may not have happened."""
 
 
+class Fenced(VoltrackError):
+    """A newer join with the same static id has replaced this member of the group."""
+
+
 class OffsetsGone(Exception):
     """The consumer's positions in some partitions are no longer in the log.
 
@@ -46,6 +50,11 @@ class OffsetsGone(Exception):
 
     def __init__(self, partitions: Mapping[Partition, int | None]) -> None:
         self.partitions = partitions
+
+
+def is_too_large(error: Unavailable) -> bool:
+    """Whether a record was refused for its size. Both clients say so in the error's text."""
+    return re.search("size ?too ?large", str(error), re.IGNORECASE) is not None
 
 
 def patiently(action: Callable[[], T], seconds: float | None, stop: threading.Event) -> T:

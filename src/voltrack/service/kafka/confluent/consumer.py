@@ -61,7 +61,11 @@ class ConfluentConsumer:
             own["group.instance.id"] = instance_id
         with attempting(f"join group {group!r}"):
             self._consumer = Consumer(consumer_settings(connection, session_timeout) | own)
-            self._subscribe()
+            try:
+                self._subscribe()
+            except KafkaException:
+                self.close()  # a member that nobody polls would hold up each rebalance
+                raise
 
     def _subscribe(self) -> None:
         self._consumer.subscribe(self._topics, self._assign, self._revoke, self._lose)
@@ -100,11 +104,11 @@ class ConfluentConsumer:
 
     def _assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self._check_member_id(consumer.consumer_group_metadata())
-        self._assign_paused(_ours(partitions))
         self._assigned |= _ours(partitions)
         self._to_restart |= self._reading
         self._is_steady = True
         self._held_generation = None
+        self._assign_paused(_ours(partitions))  # last, because they are ours even if this fails
 
     def _assign_paused(self, partitions: set[Partition]) -> None:
         """Assign them, paused until `start`. Offset 0 only stops the client choosing one."""
@@ -163,17 +167,19 @@ class ConfluentConsumer:
             self.start(partition, self._positions[partition])
         try:
             messages = self._take(seconds, min(most or self._max_records, self._max_records))
-        except Unavailable:  # the client has dropped what it had gathered
+            return self._batches(self._without_errors(messages))
+        except Unavailable:  # the messages that were gathered are dropped
             self._to_restart |= self._reading
             raise
+
+    def _without_errors(self, messages: list[Message]) -> list[Message]:
+        """Return the messages that are records. Raise if any message or callback was a failure."""
         if any(map(Message.error, messages)):
             for message in filter(Message.error, messages):
                 self._note_error(message)
             messages = list(itertools.filterfalse(Message.error, messages))
-        if self._failures:
-            self._to_restart |= self._reading
-            self._raise_failure()
-        return self._batches(messages)
+        self._raise_failure()
+        return messages
 
     def _take(self, seconds: float, most: int) -> list[Message]:
         """Return the queued messages, or else wait for the first new message.
@@ -209,14 +215,16 @@ class ConfluentConsumer:
     def _batches(self, messages: list[Message]) -> dict[Partition, RecordBatch]:
         batches = {}
         wanted = self._reading - self._to_restart
+        asked = [TopicPartition(*partition) for partition in wanted - self._gone.keys()]
+        with attempting("consume"):  # before any position moves, because this call may fail
+            their_positions = self._consumer.position(asked)
         for partition, own in by_partition(messages, self._topics).items():
             if partition in wanted:
                 batches[partition] = columns(own)
                 last = own[-1]
                 self._positions[partition] = Position(last.offset() + 1, last.leader_epoch())
-        asked = [TopicPartition(*partition) for partition in wanted - self._gone.keys()]
         # The client's position is past any transaction markers, but has no epoch for a marker.
-        for found in self._consumer.position(asked):
+        for found in their_positions:
             partition = Partition(found.topic, found.partition)
             if found.offset > self._positions[partition].offset:
                 self._positions[partition] = Position(found.offset, found.leader_epoch)
@@ -224,13 +232,16 @@ class ConfluentConsumer:
 
     def start(self, partition: Partition, position: Position) -> None:
         """If the client cannot seek for now, each `poll` tries again."""
-        self.pause(partition)
+        self._gone.pop(partition, None)
+        was_reading = partition in self._reading
         self._positions[partition] = position
         self._reading.add(partition)
         self._to_restart.add(partition)
         epoch = -1 if position.leader_epoch is None else position.leader_epoch
         theirs = TopicPartition(*partition, position.offset, leader_epoch=epoch)
         with attempting(f"read {partition}"):
+            if was_reading:
+                self._consumer.pause([TopicPartition(*partition)])
             if not self._seek(theirs, 0.05):
                 self._assign_again(partition)
                 if not self._seek(theirs, _PATIENCE):
@@ -263,7 +274,8 @@ class ConfluentConsumer:
         empty.
         """
         self._held_generation = self._held_generation or self._consumer.consumer_group_metadata()
-        self._consumer.incremental_unassign([TopicPartition(*partition)])
+        if partition in _ours(self._consumer.assignment()):  # an earlier try may have failed midway
+            self._consumer.incremental_unassign([TopicPartition(*partition)])
         self._assign_paused({partition})
 
     def pause(self, partition: Partition) -> None:

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from confluent_kafka import KafkaError, KafkaException
 
 from voltrack.errors import VoltrackError
-from voltrack.service.kafka.errors import ADVICE, Unavailable
+from voltrack.service.kafka.errors import ADVICE, Fenced, Unavailable
 
 _ADVICE = {
-    KafkaError.FENCED_INSTANCE_ID: ADVICE["FencedInstanceIdError"],
     KafkaError.INCONSISTENT_GROUP_PROTOCOL: ADVICE["InconsistentGroupProtocolError"],
     KafkaError.INVALID_SESSION_TIMEOUT: ADVICE["InvalidSessionTimeoutError"],
 }
@@ -30,6 +29,8 @@ def our_error(what: str, error: KafkaError) -> VoltrackError:
     code = error.code()
     if code == KafkaError._FATAL and KafkaError(KafkaError.FENCED_INSTANCE_ID).str() in error.str():
         code = KafkaError.FENCED_INSTANCE_ID  # a consumer's fatal error has its cause only as text
+    if code == KafkaError.FENCED_INSTANCE_ID:
+        return Fenced(f"cannot {what}: the group has replaced this member")
     kind = VoltrackError if code in _FATAL else Unavailable
     return kind(f"cannot {what}: {_ADVICE.get(code, error.str())}")
 

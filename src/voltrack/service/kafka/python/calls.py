@@ -8,10 +8,9 @@ from concurrent.futures import Future
 from kafka import errors
 
 from voltrack.errors import VoltrackError
-from voltrack.service.kafka.errors import ADVICE, Unavailable
+from voltrack.service.kafka.errors import ADVICE, Fenced, Unavailable
 
 FATAL = (
-    errors.FencedInstanceIdError,
     errors.InconsistentGroupProtocolError,
     errors.InvalidSessionTimeoutError,
     errors.InvalidTopicError,
@@ -32,6 +31,8 @@ def attempting(what: str) -> Iterator[None]:
         name = type(error).__name__
         if "Authorization" in name:
             raise VoltrackError(f"cannot {what}: an ACL is missing ({name})") from None
+        if isinstance(error, errors.FencedInstanceIdError):
+            raise Fenced(f"cannot {what}: the group has replaced this member") from None
         message = f"cannot {what}: {ADVICE.get(name, error)}"
         kind = VoltrackError if isinstance(error, FATAL) else Unavailable
         raise kind(message) from None
