@@ -461,19 +461,148 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: 'voltrack_portfolio_failures_total{instance="edited", stage="file"}'
-        values: '0x69 1x20'
-      - series: 'voltrack_portfolio_failures_total{instance="long-ago", stage="file"}'
+      - series: 'voltrack_file_refused{instance="still-bad", file="portfolios"}'
+        values: '0x4 1x90'
+      - series: 'voltrack_file_refused{instance="mended", file="portfolios"}'
+        values: '0x69 1x8 0x10'
+      - series: 'voltrack_file_refused{instance="mended", file="calendar"}'
         values: '1x90'
-      - series: 'voltrack_portfolio_failures_total{instance="never", stage="file"}'
-        values: '0x90'
-      - series: 'voltrack_portfolio_failures_total{instance="never", stage="publish"}'
-        values: '0+1x90'
     alert_rule_test:
       - alertname: VoltrackPortfolioFileRefused
         eval_time: 80m
         exp_alerts:
-          - exp_labels: { severity: warning, instance: edited, stage: file }
+          - exp_labels: { severity: warning, instance: still-bad, file: portfolios }
             exp_annotations:
-              description: edited could not read an edit of the file of portfolios.
+              description: still-bad cannot read the file of portfolios.
               runbook: docs/alerts.md#voltrackportfoliofilerefused
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_file_refused{instance="still-bad", file="calendar"}'
+        values: '0x4 1x90'
+      - series: 'voltrack_file_refused{instance="mended", file="calendar"}'
+        values: '0x69 1x8 0x10'
+      - series: 'voltrack_file_refused{instance="mended", file="portfolios"}'
+        values: '1x90'
+    alert_rule_test:
+      - alertname: VoltrackCalendarRefused
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: still-bad, file: calendar }
+            exp_annotations:
+              description: still-bad cannot read the calendar.
+              runbook: docs/alerts.md#voltrackcalendarrefused
+
+  # The annotations put pods into a job that other programs share.
+  - interval: 1m
+    input_series:
+      - series: 'up{job="kubernetes-pods", instance="died"}'
+        values: '1x4 0x30'
+      - series: 'voltrack_symbols{job="kubernetes-pods", instance="died"}'
+        values: '3x4 stale'
+      - series: 'up{job="kubernetes-pods", instance="never-up", app_kubernetes_io_name="voltrack"}'
+        values: '0x30'
+      - series: 'up{job="kubernetes-pods", instance="another-program"}'
+        values: '0x30'
+    alert_rule_test:
+      - alertname: VoltrackDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: kubernetes-pods, instance: died }
+            exp_annotations:
+              description: died cannot be scraped.
+              runbook: docs/alerts.md#voltrackdown
+          - exp_labels:
+              severity: critical
+              job: kubernetes-pods
+              instance: never-up
+              app_kubernetes_io_name: voltrack
+            exp_annotations:
+              description: never-up cannot be scraped.
+              runbook: docs/alerts.md#voltrackdown
+
+  # One job's pods leave discovery. The other job's pod is replaced, with a short gap.
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_symbols{job="gone", instance="a"}'
+        values: '3x4 stale'
+      - series: 'voltrack_symbols{job="replaced", instance="b"}'
+        values: '3x15 stale'
+      - series: 'voltrack_symbols{job="replaced", instance="c"}'
+        values: '_x19 0x10'
+    alert_rule_test:
+      - alertname: VoltrackAbsent
+        eval_time: 18m
+        exp_alerts: &gone
+          - exp_labels: { severity: critical, job: gone }
+            exp_annotations:
+              description: No instance of the job gone is scraped.
+              runbook: docs/alerts.md#voltrackabsent
+      - alertname: VoltrackAbsent
+        eval_time: 28m
+        exp_alerts: *gone
+
+  # No instance was ever scraped.
+  - interval: 1m
+    input_series:
+      - series: 'up{job="another-program"}'
+        values: '1x10'
+    alert_rule_test:
+      - alertname: VoltrackAbsent
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              description: No instance is scraped.
+              runbook: docs/alerts.md#voltrackabsent
+
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_instance_ready{instance="waiting"}'
+        values: '0x20'
+      - series: 'up{instance="waiting"}'
+        values: '1x20'
+      - series: 'voltrack_instance_ready{instance="restarting"}'
+        values: '0x3 stale _ 0x3 stale _ 0x3'
+      - series: 'up{instance="restarting"}'
+        values: '1x3 0 0 1x3 0 0 1x3'
+      - series: 'voltrack_instance_ready{instance="restored"}'
+        values: '0x8 1x11'
+      - series: 'up{instance="restored"}'
+        values: '1x20'
+      - series: 'voltrack_instance_ready{instance="deleted"}'
+        values: '0x8 stale'
+      - series: 'up{instance="deleted"}'
+        values: '1x8 stale'
+    alert_rule_test:
+      - alertname: VoltrackNotReady
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: waiting }
+            exp_annotations:
+              description: waiting runs, but does not become ready.
+              runbook: docs/alerts.md#voltracknotready
+          - exp_labels: { severity: critical, instance: restarting }
+            exp_annotations:
+              description: restarting runs, but does not become ready.
+              runbook: docs/alerts.md#voltracknotready
+
+  # A filter leaves symbols out on purpose.
+  - interval: 1m
+    input_series:
+      - series: 'voltrack_symbols_left_out{job="full", instance="a", reason="limit"}'
+        values: '400x20'
+      - series: 'voltrack_symbols_left_out{job="full", instance="b", reason="limit"}'
+        values: '50x20'
+      - series: 'voltrack_symbols_left_out{job="filtered", reason="filter"}'
+        values: '400x20'
+      - series: 'voltrack_symbols_left_out{job="filtered", reason="limit"}'
+        values: '0x20'
+    alert_rule_test:
+      - alertname: VoltrackSymbolsLeftOut
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: full }
+            exp_annotations:
+              description: 450 symbols are over the export limit, so no alert watches them.
+              runbook: docs/alerts.md#voltracksymbolsleftout

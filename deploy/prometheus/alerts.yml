@@ -4,13 +4,53 @@
 groups:
   - name: voltrack-service
     rules:
+      # In a job of another name, a target is known by its pod's label, or by what it last exported.
       - alert: VoltrackDown
-        expr: up{job="voltrack"} == 0
+        expr: >
+          up{job="voltrack"} == 0
+          or up{app_kubernetes_io_name="voltrack"} == 0
+          or (up == 0 and on (job, instance) last_over_time(voltrack_symbols[1d]))
         for: 5m
         labels: { severity: critical }
         annotations:
           description: "{{ $labels.instance }} cannot be scraped."
           runbook: docs/alerts.md#voltrackdown
+
+      # A target that leaves service discovery has no `up`, so the rule above cannot fire for it.
+      - alert: VoltrackAbsent
+        expr: >
+          (group by (job) (last_over_time(voltrack_symbols[1d])) unless on (job) voltrack_symbols)
+          or on () absent(voltrack_symbols)
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          description: "No instance{{ with $labels.job }} of the job {{ . }}{{ end }} is scraped."
+          runbook: docs/alerts.md#voltrackabsent
+
+      # The range bridges the failed scrapes of an instance that restarts again and again.
+      - alert: VoltrackNotReady
+        expr: max_over_time(voltrack_instance_ready[5m]) == 0 and on (job, instance) up
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          description: "{{ $labels.instance }} runs, but does not become ready."
+          runbook: docs/alerts.md#voltracknotready
+
+      - alert: VoltrackSymbolsLeftOut
+        expr: sum by (job) (voltrack_symbols_left_out{reason="limit"}) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          description: "{{ $value }} symbols are over the export limit, so no alert watches them."
+          runbook: docs/alerts.md#voltracksymbolsleftout
+
+      - alert: VoltrackCalendarRefused
+        expr: voltrack_file_refused{file="calendar"} == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          description: "{{ $labels.instance }} cannot read the calendar."
+          runbook: docs/alerts.md#voltrackcalendarrefused
 
       # This lag rises between checkpoints, so its recent low is compared with an earlier high.
       # `max` counts a partition once, although two instances may export it during a rebalance.
@@ -205,13 +245,10 @@ groups:
           description: "No instance exports {{ $value }} of the books in the file."
           runbook: docs/alerts.md#voltrackportfolionotexported
 
-      # As in VoltrackRecordsLost, the first failure can come before the first scrape.
       - alert: VoltrackPortfolioFileRefused
-        expr: >
-          voltrack_portfolio_failures_total{stage="file"} > 0
-          unless voltrack_portfolio_failures_total == voltrack_portfolio_failures_total offset 1h
+        expr: voltrack_file_refused{file="portfolios"} == 1
         for: 1m
         labels: { severity: warning }
         annotations:
-          description: "{{ $labels.instance }} could not read an edit of the file of portfolios."
+          description: "{{ $labels.instance }} cannot read the file of portfolios."
           runbook: docs/alerts.md#voltrackportfoliofilerefused

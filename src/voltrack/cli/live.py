@@ -64,7 +64,14 @@ def calendar_watcher(flags: wiring.Flags, status: "Status") -> "FileWatcher[Cale
     paths = [str(flags["events"])] if flags["events"] else []
     period = _EXCHANGE_SECONDS if flags["calendar"] else math.inf
     read = wiring.calendar_source(flags).read
-    return FileWatcher("calendar", paths, read, status.count_calendar_failure, period)
+    return FileWatcher(
+        "calendar",
+        paths,
+        read,
+        status.count_calendar_failure,
+        period,
+        on_mended=lambda: status.set_file_mended("calendar"),
+    )
 
 
 def watched_portfolios(flags: wiring.Flags, status: "Status") -> "LivePortfolios | None":
@@ -81,6 +88,7 @@ def watched_portfolios(flags: wiring.Flags, status: "Status") -> "LivePortfolios
         [path],
         lambda warn: read_portfolios(path, warn),
         lambda: status.count_portfolio_failure("file"),
+        on_mended=lambda: status.set_file_mended("portfolios"),
     )
     return LivePortfolios(watcher)
 

@@ -40,7 +40,7 @@ class FileWatcher(Generic[T]):
     The files in `paths` are read again when they have changed, and have then stayed the same over
     two looks. With `period`, they are also read again after that many seconds. `read` takes a
     function for its warnings. `what` names the value in the log, and `on_failure` is called once
-    for each failure that is logged.
+    for each failure that is logged. `on_mended` is called at the first good read after a failure.
     """
 
     def __init__(
@@ -50,12 +50,14 @@ class FileWatcher(Generic[T]):
         read: Callable[[Warn], T],
         on_failure: Callable[[], None],
         period: float = math.inf,
+        on_mended: Callable[[], None] = lambda: None,
     ) -> None:
         """Read the first value. An error of this first read is raised."""
         self._what = what
         self._paths = paths
         self._read = read
         self._on_failure = on_failure
+        self._on_mended = on_mended
         self._period = period
         self._failure: str | None = None  # of the last read
         self._seen = self._stamps()  # at the last look
@@ -108,6 +110,7 @@ class FileWatcher(Generic[T]):
         self._warnings = warnings
         if self._failure:
             log.info("the %s can be read again", self._what)
+            self._on_mended()
         self._failure = None
         self._tried = self._seen
         self._next_read = time.monotonic() + self._period

@@ -26,11 +26,13 @@ def test_it_waits_for_the_brokers_and_then_the_topic_with_its_probes_served(brok
     service = cluster.serve(*place, "--wait", "5m")
     service.wait_for(lambda: "no broker answers" in service.get("/readyz")[1], "a first try")
     assert service.get("/healthz")[0] == service.get("/metrics")[0] == 200
+    assert "\nvoltrack_instance_ready 0.0\n" in service.get("/metrics")[1]
     with Proxy(broker, port):
         service.wait_for(lambda: "does not exist" in service.get("/readyz")[1], "the broker")
         cluster.create(late)
         cluster.send(make_ticks(1, 10), 0, topic=late)
-        service.learned(9).ready().stop()
+        assert service.learned(9).ready().metrics().total("instance_ready") == 1
+        service.stop()
 
 
 def test_the_wait_ends_with_its_cause_or_with_a_signal(cluster):

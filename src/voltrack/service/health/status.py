@@ -21,10 +21,10 @@ _REASONS = (*decoder.REASONS, *sampling.REASONS.values())
 class Status:
     """The service's counters and health. Anybody may read a field, but only these methods set one.
 
-    The loop's thread calls the methods, and a checkpoint's thread also calls `beat`. Only the
-    calendar's watcher calls `count_calendar_failure`, and only one thread counts each stage of the
-    portfolios. Other threads read without a lock. That is safe because no dictionary here gains or
-    loses a key in place.
+    The loop's thread calls the methods, and a checkpoint's thread also calls `beat`. Only a
+    file's watcher reports on that file, and only one thread counts each stage of the portfolios.
+    Other threads read without a lock. That is safe because no dictionary here gains or loses a key
+    in place.
     """
 
     def __init__(self, stall_timeout: float = 60.0) -> None:
@@ -46,6 +46,7 @@ class Status:
         self.gaps = 0
         self.expired = 0
         self.calendar_failures = 0
+        self.refused_files = {"calendar": False, "portfolios": False}  # at the last read
         self.portfolio_failures = {"file": 0, "publish": 0, "assess": 0}
         self.portfolio_seconds = {"publish": 0.0, "assess": 0.0}
 
@@ -119,11 +120,17 @@ class Status:
 
     def count_calendar_failure(self) -> None:
         self.calendar_failures += 1
+        self.refused_files["calendar"] = True
+
+    def set_file_mended(self, file: Literal["calendar", "portfolios"]) -> None:
+        self.refused_files[file] = False
 
     # Portfolios
 
     def count_portfolio_failure(self, stage: Literal["file", "publish", "assess"]) -> None:
         self.portfolio_failures[stage] += 1
+        if stage == "file":
+            self.refused_files["portfolios"] = True
 
     def count_portfolio_work(self, stage: Literal["publish", "assess"], seconds: float) -> None:
         self.portfolio_seconds[stage] += seconds

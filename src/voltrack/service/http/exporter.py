@@ -101,6 +101,7 @@ class Exporter(Collector):
         status = self._status
         (refits, failures) = self._engines.refit_counts().tolist()
         for name, text, value in (
+            ("instance_ready", "Whether /readyz succeeds.", float(status.not_ready is None)),
             ("records_total", "Records read.", status.records),
             ("input_ticks_total", "Ticks decoded, whatever became of them.", status.ticks),
             ("ticks_total", "Returns learned by this process.", status.learned),
@@ -113,6 +114,8 @@ class Exporter(Collector):
             yield _family(name, text, [({}, value)])
         rejected = [({"reason": reason}, count) for reason, count in status.rejected.items()]
         yield _family("rejected_total", "Input that was not learned.", rejected)
+        refused = [({"file": file}, float(is_so)) for file, is_so in status.refused_files.items()]
+        yield _family("file_refused", "Whether the last read of a watched file failed.", refused)
 
     def _of_kafka(self, saved_at: float) -> Iterator[Metric]:
         status = self._status
