@@ -87,7 +87,8 @@ class SchemaWaits:
         if now - oldest.since > _LOG_AFTER_SECONDS:
             self._logged_at = now
             log.warning(
-                "waiting for %s. Reading is paused at offset %d of %s, and no tick is lost",
+                "waiting for %s. Reading is paused at offset %d of %s, and no tick is lost. "
+                "To give that record up, see voltrack state skip",
                 oldest.cause,
                 oldest.records.offsets[0],
                 oldest.state,
