@@ -33,7 +33,10 @@ def test_a_checkpoint_of_a_marker_alone_does_not_end_a_stall(cluster):
     set_record_limit(cluster, forecasts, 200)
     cluster.send(TICKS[200:])
 
-    service.wait_for(lambda: service.get("/healthz")[0] == 503, "the probe to fail", 40)
+    service.wait_for(lambda: service.get("/healthz")[0] == 503, "the probe to fail")
+    restores = service.log.count("took over")
+    service.wait_for(lambda: service.log.count("took over") >= restores + 2, "two more restores")
+    assert "the stall is over" not in service.log and service.get("/healthz")[0] == 503
     service.wait_for(lambda: service.metrics().total("checkpoint_lag_records") == 200, "the lag")
     metrics = service.metrics()
     assert metrics.total("client_rebuilds_total") >= 1 and committed(cluster) == 200
