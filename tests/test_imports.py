@@ -30,7 +30,7 @@ LEVELS = {
         {"portfolios"},
         {"checkpoint", "http"},
         {"health", "live_calendar", "live_portfolios", "provisioning"},
-        {"engines", "file_watcher", "logs", "settings"},
+        {"engines", "file_watcher", "logs", "settings", "version"},
         {"kafka"},
         {"__init__"},
     ],

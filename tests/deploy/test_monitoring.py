@@ -12,8 +12,9 @@ from harness import needs
 from harness.cluster import START, make_ticks
 from harness.process import Metrics, wait_for
 from tests.support.prometheus import DASHBOARDS, RULES, Variables, promtool, start_prometheus
+from voltrack.engine.day_returns import READING_DETAIL
 from voltrack.figures.series import symbol_series
-from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
+from voltrack.kernels.ensemble.summary import SUMMARY
 
 PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["panels"]]
 ALERTS = [
@@ -124,7 +125,7 @@ def test_each_alert_has_a_hold_time_a_severity_and_a_runbook_entry():
 
 
 def test_no_query_takes_a_symbols_counter_for_one_that_only_rises():
-    rows = np.zeros(0, SUMMARY), np.zeros(0, DETAIL)
+    rows = np.zeros(0, SUMMARY), np.zeros(0, READING_DETAIL)
     of_symbols = {f"voltrack_{name}" for name, *_ in symbol_series(*rows, headline=False)}
     queries = [one["expr"] for one in ALERTS + [t for panel in PANELS for t in panel["targets"]]]
     rising = set(re.findall(r"(?:rate|increase)\((\w+)", " ".join(queries)))

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from voltrack.batch.track import return_times
+from voltrack.engine.day_returns import READING_DETAIL
 from voltrack.engine.engine import Engine
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
-from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
+from voltrack.kernels.ensemble.summary import SUMMARY
 from voltrack.kernels.limits import NO_TIME, SECOND
 from voltrack.kernels.numeric.jit import Ints, Records
 
@@ -71,7 +72,7 @@ def samples(
         learned = 0
         for seconds in _sample_times(max(int(due[0]), 0), int(due[-1]), step):
             summaries = np.zeros(len(seconds), SUMMARY)
-            details = np.zeros(len(seconds), DETAIL)
+            details = np.zeros(len(seconds), READING_DETAIL)
             for i, end in enumerate(ends[np.searchsorted(due, seconds, "right") - 1].tolist()):
                 if end > learned:
                     engine.learn(own[learned:end])

@@ -13,13 +13,14 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from voltrack.batch.history import Samples, samples
+from voltrack.engine.day_returns import READING_DETAIL
 from voltrack.engine.settings import ModelSettings
 from voltrack.engine.ticks import TickBatch
 from voltrack.errors import InputError
 from voltrack.figures.exposition import escaped, kind_of, number_formatter
 from voltrack.figures.figure import Labels
 from voltrack.figures.series import symbol_series
-from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
+from voltrack.kernels.ensemble.summary import SUMMARY
 from voltrack.kernels.numeric.jit import Floats
 
 _HEAD = 3 * 3600  # the seconds that a running Prometheus may not yet have put in blocks
@@ -35,7 +36,9 @@ class HistorySettings(NamedTuple):
 
 def _families(headline: bool) -> list[tuple[str, str, list[Labels]]]:
     """Each name, with its help and the labels of its columns."""
-    series = symbol_series(np.zeros(0, SUMMARY), np.zeros(0, DETAIL), headline, with_text=False)
+    series = symbol_series(
+        np.zeros(0, SUMMARY), np.zeros(0, READING_DETAIL), headline, with_text=False
+    )
     return [(name, text, [own for own, _ in values]) for name, text, values in series]
 
 

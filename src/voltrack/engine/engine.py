@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """A copy of some symbols' figures, with a row of `SUMMARY` and of `DETAIL` for each symbol."""
+    """A copy of some symbols' figures, with a row of `SUMMARY` and of `READING_DETAIL` for each."""
 
     symbols: list[str]
     summaries: Records

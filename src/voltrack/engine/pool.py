@@ -13,6 +13,7 @@ import numpy as np
 
 from voltrack import arguments
 from voltrack.engine import readings
+from voltrack.engine.day_returns import with_day_returns
 from voltrack.engine.schedules import Schedules
 from voltrack.kernels.ensemble import tracker
 from voltrack.kernels.ensemble.calendar import outlook
@@ -207,10 +208,12 @@ class TrackerPool:
         return int(self._states[field][list(self._indexes.values())].sum())
 
     def describe(self, symbols: Sequence[str], now: int = NO_TIME) -> tuple[Records, Records]:
-        """Returns a row of `SUMMARY` and a row of `DETAIL` for each symbol."""
-        indexes = [self._indexes[symbol] for symbol in symbols]
-        schedules = self._schedules
-        return readings.describe(self._states, indexes, schedules.events, schedules.bounds, now)
+        """Returns a row of `SUMMARY` and a row of `READING_DETAIL` for each symbol."""
+        indexes = np.array([self._indexes[symbol] for symbol in symbols], np.int64)
+        events = self._schedules.events
+        bounds = self._schedules.bounds
+        summaries, details = readings.describe(self._states, indexes, events, bounds, now)
+        return summaries, with_day_returns(self._states, indexes, summaries, details, now)
 
     def marginals(self, symbols: Sequence[str]) -> Records:
         """Returns a row of `MARGINAL` for each symbol, with no price."""

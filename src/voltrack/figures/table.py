@@ -441,6 +441,15 @@ FIGURES = (
         exists_in_library="always",
         is_column=False,
     ),
+    Figure(
+        name="day_return",
+        metric="daily_return",
+        help="The return of the last whole day. On intraday data a day ends at 22:00 UTC.",
+        unit=Unit.RETURN,
+        value=field("day_return"),
+        exists=When("after a whole day, if ticks have times"),
+        is_column=False,
+    ),
     # Halts.
     Figure(
         name="halted",

@@ -16,9 +16,10 @@ from voltrack.engine.ticks import TickBatch
 from voltrack.kernels.sampling import TOO_MANY_SYMBOLS
 from voltrack.service.checkpoint import recovery
 from voltrack.service.checkpoint.delta import SNAPSHOT_BYTES, Delta, Unsaved
-from voltrack.service.checkpoint.state_records import LOG_FROM, Marker, this_release
+from voltrack.service.checkpoint.state_records import LOG_FROM, Marker
 from voltrack.service.checkpoint.tick_log import TickLog
 from voltrack.service.kafka.types import Message, Partition, Position
+from voltrack.service.version import this_release
 
 _MESSAGE_OVERHEAD = 200  # about how many bytes a queued message takes besides its value
 

@@ -13,11 +13,11 @@ from voltrack.service.checkpoint.state_records import (
     Marker,
     RecordName,
     StateKey,
-    this_release,
     usual_state_partition,
 )
 from voltrack.service.kafka.types import Partition, StoredRecord
 from voltrack.service.settings import ServiceSettings
+from voltrack.service.version import this_release
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,6 @@ Reading continues from the marker's offset, and not from the group's committed o
 forgets a group's offsets after a week without members.
 """
 
-import functools
-import importlib.metadata
 import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -90,14 +88,6 @@ class Marker(NamedTuple):
     def decode(cls, data: bytes) -> "Marker":
         header = storage.unpack(data).header
         return cls(**{name: header[name] for name in cls._fields if name in header})
-
-
-@functools.cache
-def this_release() -> str:
-    try:
-        return importlib.metadata.version("voltrack")
-    except importlib.metadata.PackageNotFoundError:  # it runs from a folder of source files
-        return "unknown"
 
 
 def usual_state_partition(partition: Partition, size: int) -> int:

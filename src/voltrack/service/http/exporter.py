@@ -18,6 +18,7 @@ from voltrack.service.engines import Engines
 from voltrack.service.health.status import Status
 from voltrack.service.http import lookup
 from voltrack.service.live_portfolios import LivePortfolios
+from voltrack.service.version import this_release
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Exporter(Collector):
         yield _family("symbols_left_out", "Symbols tracked but not exported.", left_out)
         split = max(held - len(everything), 0)
         yield _family("split_symbols", "Extra trackers, on other partitions.", [({}, split)])
+        yield _family("build_info", "The version of voltrack.", [({"version": this_release()}, 1)])
         yield from self._of_loop()
         if self._status.saved_at is not None:
             yield from self._of_kafka(self._status.saved_at)

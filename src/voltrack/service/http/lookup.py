@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from voltrack.engine import migration, storage
+from voltrack.engine.day_returns import READING_DETAIL
 from voltrack.engine.engine import Engine, Readings
 from voltrack.kernels import sampling
-from voltrack.kernels.ensemble.summary import DETAIL, SUMMARY
+from voltrack.kernels.ensemble.summary import SUMMARY
 from voltrack.kernels.limits import SECOND
 from voltrack.kernels.numeric.jit import Records
 from voltrack.service.engines import Engines
@@ -27,7 +28,7 @@ def symbols(engines: Engines) -> list[str]:
 def figures_of(engines: Engines, wanted: Sequence[str], now: int) -> Readings:
     """The figures of the known symbols, in the order given. Bars that ended by `now` count."""
     among = set(wanted)
-    parts = [Readings([], np.zeros(0, SUMMARY), np.zeros(0, DETAIL))]
+    parts = [Readings([], np.zeros(0, SUMMARY), np.zeros(0, READING_DETAIL))]
     for engine in engines.all():
         own = [symbol for symbol in engine.symbols() if symbol in among]
         parts += [view.read(names, now) for view, names in engine.as_of(own, now)]
