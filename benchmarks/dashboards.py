@@ -24,9 +24,9 @@ from deploy.grafana import overview
 from harness import needs
 from harness.dashboards import Prometheus, View, panels_of, seconds_of
 from harness.process import Processes, fetch
+from harness.releases import RELEASES
 from studies.tables import hardware, table
 
-_RELEASE_2 = "70ee39e5337b28a1b396bca1b1dcf6b9e0b7b6ed"
 _DAY = 86_400
 _RETURNS = 320  # of each symbol
 _BACKFILL_DAYS = 90
@@ -71,7 +71,7 @@ def _load(dashboard: dict, api: Prometheus, end: float) -> tuple[float, int]:
 
 
 def _old_overview() -> dict:
-    show = ["git", "show", f"{_RELEASE_2}:deploy/grafana/dashboards/overview.json"]
+    show = ["git", "show", f"{RELEASES[1].commit}:deploy/grafana/dashboards/overview.json"]
     return json.loads(subprocess.run(show, cwd=needs.ROOT, check=True, capture_output=True).stdout)
 
 

@@ -84,7 +84,7 @@ def _table() -> Json:
         Column(
             "Volatility",
             f"$scale * {ALL.now(_VOLATILITY)}",
-            _PER_CENT | panels.GAUGE | fixed("blue") | {"custom.width": 300},
+            _PER_CENT | panels.GAUGE | fixed("blue") | {"custom.width": 260},
         ),
         Column("Change", _change(_VOLATILITY), _PER_CENT | change | panels.COLOURED_TEXT),
         Column("VaR, long", long_loss(ALL.now("daily_value_at_risk", ONE_PERCENT)), risk),
@@ -106,7 +106,7 @@ def _table() -> Json:
         panels.symbol_link("__value.raw"),
         columns,
         "Volatility",
-        (24, 13),
+        (24, 14),
         labels={"kind": "Kind"},
     )
 
@@ -119,7 +119,7 @@ def _movers(metric: str, width: int) -> Iterator[Json]:
             f"Largest {title} in volatility",
             _CHANGE,
             "percentunit",
-            f"sort_desc(topk(8, {size} > 0))",
+            f"sort_desc(topk(6, {size} > 0))",
             fixed(colour) | {"decimals": 1},
             (width, 9),
         )
@@ -133,7 +133,7 @@ def _leaders() -> Iterator[Json]:
         "The next day's annualised volatility, of the symbols that lead at the end of the range.",
         "percentunit",
         {"{{symbol}}": f"$scale * {leaders.curve(_VOLATILITY)}"},
-        {"min": 0, **panels.symbol_link("__field.labels.symbol")},
+        {"min": 0, "custom": {"lineWidth": 1}, **panels.symbol_link("__field.labels.symbol")},
         size=(12, 9),
     )
     yield from _movers(_VOLATILITY, 6)
@@ -144,7 +144,7 @@ def _next_tick() -> Iterator[Json]:
         "Most volatile",
         "The next return's volatility, annualised. Within a day it follows the hour.",
         "percentunit",
-        f"sort_desc(topk(8, $scale * {ALL.now('annualized_volatility')}))",
+        f"sort_desc(topk(6, $scale * {ALL.now('annualized_volatility')}))",
         fixed("blue") | {"decimals": 1},
         (12, 9),
     )
@@ -152,7 +152,7 @@ def _next_tick() -> Iterator[Json]:
         "Largest VaR",
         "The next return's 1% VaR, as a share of a long position's value.",
         "percentunit",
-        f"sort_desc(topk(8, {long_loss(ALL.now('value_at_risk', ONE_PERCENT))}))",
+        f"sort_desc(topk(6, {long_loss(ALL.now('value_at_risk', ONE_PERCENT))}))",
         fixed("blue") | {"decimals": 2},
         (12, 9),
     )
@@ -169,14 +169,14 @@ def _alarms() -> Iterator[Json]:
             f"{title} in 30 days",
             f"{text}, since the earliest of the last 30 midnights that Prometheus has.",
             "none",
-            f"sort_desc(topk(8, {ALL.now(metric)} - ({first}) > 0))",
+            f"sort_desc(topk(6, {ALL.now(metric)} - ({first}) > 0))",
             fixed("orange") | {"decimals": 0},
         )
     yield ranking(
         "Nearest to a change alarm",
         f"The evidence that the level of volatility has shifted. The alarm is at {THRESHOLD:g}.",
         "none",
-        f"sort_desc(topk(8, {ALL.now('change_statistic')} > 0))",
+        f"sort_desc(topk(6, {ALL.now('change_statistic')} > 0))",
         fixed("orange") | {"decimals": 1, "max": THRESHOLD},
     )
 

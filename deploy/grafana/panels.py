@@ -101,7 +101,7 @@ def tile(
     queries = {f"{{{{{label}}}}}" if label else title: expr}
     made = _panel("stat", title, description, queries, size, defaults)
     made["options"] = {
-        "colorMode": "background_solid" if is_alarm else "value",
+        "colorMode": "background" if is_alarm else "value",
         "graphMode": "none",
         "justifyMode": "center",
         "textMode": "value_and_name" if label else "value",
@@ -231,6 +231,7 @@ def ranking(
     defaults = {
         "unit": unit,
         "min": 0,
+        "noValue": "Nothing to show",
         "displayName": "${__field.labels.symbol}",  # or else a lone bar has no name
         **symbol_link("__field.labels.symbol"),
         **style,
@@ -239,11 +240,11 @@ def ranking(
     made["options"] = {
         "orientation": "horizontal",
         "displayMode": "basic",
-        "namePlacement": "left",
+        "namePlacement": "top",
         "valueMode": "text",
         "sizing": "manual",
-        "minVizHeight": 14,
-        "maxVizHeight": 26,
+        "minVizHeight": 32,
+        "maxVizHeight": 40,
         "text": {"titleSize": 13, "valueSize": 14},
         "reduceOptions": {"calcs": ["lastNotNull"], "values": False},
     }
@@ -282,7 +283,8 @@ def table(
     """
     labels = labels or {}
     queries = {column.title: column.expr for column in columns}
-    made = _panel("table", title, description, queries, size, {"unit": "none"})
+    defaults = {"unit": "none", "custom": {"minWidth": 100}}
+    made = _panel("table", title, description, queries, size, defaults)
     names = {key: key.capitalize()}
     for target, column in zip(made["targets"], columns, strict=True):
         target["format"] = "table"

@@ -77,7 +77,7 @@ def _risk() -> Iterator[Json]:
         "Largest contributions to the VaR",
         "Each position's part of the next day's 1% VaR. The parts of all positions add up to it.",
         MONEY,
-        f"sort_desc(topk(10, {_whole(parts)} > 0))",
+        f"sort_desc(topk(7, {_whole(parts)} > 0))",
         fixed("orange"),
         (5, 10),
     )
@@ -85,7 +85,7 @@ def _risk() -> Iterator[Json]:
         "Largest hedges",
         "Positions whose part is negative, by how much they lower the VaR.",
         MONEY,
-        f"sort_desc(topk(10, -{_whole(parts)} > 0))",
+        f"sort_desc(topk(7, -{_whole(parts)} > 0))",
         fixed("green"),
         (5, 10),
     )
@@ -101,7 +101,8 @@ def _backtest() -> Iterator[Json]:
     yield chart(
         "Each day's gain against the 1% VaR",
         "A gain is drawn when its day is scored. A dot on the VaR's line marks a breach, which is "
-        "a loss above the VaR that was published the day before.",
+        "a loss above the VaR that was published the day before. On intraday data a day is "
+        "scored late, when the line has moved on, so trust the dots and not the line.",
         "short",
         {
             "gain": f"{ONE.curve('portfolio_gain')} and {_rose(_SCORED)}",
@@ -133,13 +134,13 @@ def _books() -> Json:
     money = {"unit": MONEY}
     usage = {"unit": "percentunit", "max": 1, "custom.width": 300} | panels.GAUGE | _USAGE
     columns = (
+        Column("Limit used", book_usage(ALL_BOOKS), usage),
+        Column("VaR", _whole(ALL_BOOKS.now(_RISK, ONE_PERCENT)), money),
+        Column("Limit", _whole(ALL_BOOKS.now("portfolio_limit")), money),
+        Column("Net value", _whole(ALL_BOOKS.now("portfolio_net_value")), money),
         Column("Missing", ALL_BOOKS.now("portfolio_missing_positions"), {}),
         Column("Stale", ALL_BOOKS.now("portfolio_stale_positions"), {}),
         Column("Young", ALL_BOOKS.now("portfolio_young_positions"), {}),
-        Column("Net value", _whole(ALL_BOOKS.now("portfolio_net_value")), money),
-        Column("VaR", _whole(ALL_BOOKS.now(_RISK, ONE_PERCENT)), money),
-        Column("Limit", _whole(ALL_BOOKS.now("portfolio_limit")), money),
-        Column("Limit used", book_usage(ALL_BOOKS), usage),
     )
     return panels.table(
         "Every book",

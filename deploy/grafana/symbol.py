@@ -61,7 +61,7 @@ def _tiles() -> Iterator[Json]:
                 _TWO_DECIMALS,
             )
     yield tile(
-        "Shortfall 1 day, long",
+        "Shortfall, long",
         f"The mean loss on the worst 2.5% of days. {_SHARE}",
         "percentunit",
         long_loss(ONE.now("daily_expected_shortfall", 'level="0.025"')),

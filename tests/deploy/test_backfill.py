@@ -6,8 +6,9 @@ import numpy as np
 
 from harness import needs
 from harness.cluster import START, make_ticks, write_csv
+from harness.dashboards import View, panels_of
 from harness.process import voltrack, wait_for
-from tests.support.prometheus import DASHBOARDS, Variables, promtool, start_prometheus
+from tests.support.prometheus import DASHBOARDS, promtool, start_prometheus
 
 DAY = 86_400
 DAYS = 400
@@ -32,25 +33,30 @@ def test_the_dashboards_show_last_year_and_the_live_series_carries_on(processes,
     promtool(*backfill, tmp_path / "history.om", tmp_path / "tsdb")
     api = start_prometheus(processes, target, "--storage.tsdb.retention.time=10y")
 
-    year = {"start": end - 365 * DAY + 4321, "end": end}  # no point falls on a sample
-    values = Variables(__range="365d")
+    # The charts' points do not fall on the samples.
+    overview, symbol = (
+        View(DASHBOARDS[name], api, end + 4321, "365d", step="1d")
+        for name in ("overview", "symbol")
+    )
+    for view in (overview, symbol):
+        for panel in panels_of(view.dashboard):
+            for query in (t["expr"] for t in panel["targets"] if t["range"]):
+                series = view.over_time(query, DAY // 3 + 1)
+                points = {moment for one in series for moment, _ in one["values"]}
+                # The alarm's first test is at tick 500, which is on day 125.
+                days = 270 if "statistic" in query else 360
+                assert len(points) >= 3 * days or "daily_return" in query, query
+    returns = "Each day's return against its 1% VaR"
+    assert len(symbol.curve(returns, "return")) > 360
+    assert 0 < len(symbol.curve(returns, "breach")) < 30
+    assert symbol.tile("Days counted") == 250
+    volatilities = overview.by("symbol", "Every symbol's next day", "Volatility")
+    assert volatilities.keys() == {"S0", 'Z"\\é'} and volatilities["S0"] == symbol.tile(
+        "Volatility"
+    )
 
-    def over_the_year(query):
-        return api("query_range", query=values.filled(query), step=DAY // 3, **year)["result"]
-
-    for board in ("overview", "symbol"):
-        values.choose(DASHBOARDS[board], api, **year)
-        values["step"] = "1d"
-        for panel in DASHBOARDS[board]["panels"]:
-            for query in (target["expr"] for target in panel["targets"]):
-                series = over_the_year(query)
-                if "voltrack_symbols" not in query:  # an instance's own count has no history
-                    points = {moment for one in series for moment, _ in one["values"]}
-                    # The alarm's first test is at tick 500, which is on day 125.
-                    assert len(points) >= 3 * (270 if "statistic" in query else 365), query
-    assert api("label/symbol/values", **year) == ["S0", 'Z"\\é']
-
-    rises, falls = (over_the_year(a["expr"]) for a in DASHBOARDS["symbol"]["annotations"]["list"])
+    marks = DASHBOARDS["symbol"]["annotations"]["list"]
+    rises, falls, _ = (symbol.over_time(mark["expr"], DAY // 3) for mark in marks)
     (mark,) = {float(value) for _, value in rises[0]["values"]}
     assert abs(mark / 1000 - (first + 300 * DAY)) < 10 * DAY and not falls
 

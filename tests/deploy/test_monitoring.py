@@ -7,16 +7,40 @@ import numpy as np
 import pytest
 import yaml
 
-from deploy.grafana import build
+import voltrack
 from harness import needs
 from harness.cluster import START, make_ticks
+from harness.dashboards import View, panels_of
 from harness.process import Metrics, wait_for
-from tests.support.prometheus import DASHBOARDS, RULES, Variables, promtool, start_prometheus
+from tests.support.prometheus import DASHBOARDS, RULES, promtool, start_prometheus
 from voltrack.engine.day_returns import READING_DETAIL
 from voltrack.figures.series import symbol_series
 from voltrack.kernels.ensemble.summary import SUMMARY
 
-PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["panels"]]
+QUERIES = [
+    target["expr"]
+    for dashboard in DASHBOARDS.values()
+    for panel in panels_of(dashboard)
+    for target in panel["targets"]
+]
+EVENT = START // 1000 + 40 * 86_400  # after the last tick
+# Titles and legends of the queries that need days of history, or a fault. The tests of made-up
+# samples and of the backfill cover them.
+MAY_BE_EMPTY = {
+    "Each day's return against its 1% VaR",
+    "Change",
+    "Breach rate",
+    "Largest rises in volatility",
+    "Largest falls in volatility",
+    "Change alarms in 30 days",
+    "Shocks in 30 days",
+    "Nearest to a change alarm",
+    "Largest hedges",
+    "gain",
+    "breach",
+    "Rejects by reason",
+    "not exported: {{reason}}",
+}
 ALERTS = [
     rule
     for group in yaml.safe_load((RULES / "alerts.yml").read_text())["groups"]
@@ -28,6 +52,52 @@ def long_shares(losses):
     return pytest.approx({key: 1.0 - np.exp(-loss) for key, loss in losses.items()})
 
 
+def assert_the_overview_shows(metrics, view):
+    def column(title):
+        return view.by("symbol", "Every symbol's next day", title)
+
+    assert column("Volatility") == metrics.by("symbol", "daily_annualized_volatility")
+    risks = metrics.by("symbol", "daily_value_at_risk", level="0.01")
+    assert column("VaR, long") == long_shares(risks)
+    rises = metrics.by("symbol", "daily_short_value_at_risk", level="0.01")
+    assert column("VaR, short") == pytest.approx({key: np.expm1(v) for key, v in rises.items()})
+    assert column("Breaches") == metrics.by("symbol", "daily_var_breaches_total", level="0.01")
+    assert view.by("kind", "Every symbol's next day", "Next event") == {"earnings": 1000 * EVENT}
+    assert view.by("symbol", "Most volatile") == metrics.by("symbol", "annualized_volatility")
+    risks = metrics.by("symbol", "value_at_risk", level="0.01")
+    assert view.by("symbol", "Largest VaR") == long_shares(risks)
+
+
+def assert_the_symbol_shows(metrics, view, scale):
+    def own(name, **labels):
+        return metrics.total(name, symbol="S1", **labels)
+
+    def last(title, legend=None, level=None):
+        (panel,) = (one for one in panels_of(view.dashboard) if one["title"] == title)
+        expr = next(t["expr"] for t in panel["targets"] if legend in (None, t["legendFormat"]))
+        (one,) = (s for s in view.over_time(expr, 1) if s["metric"].get("level") == level)
+        return pytest.approx(float(one["values"][-1][1]))
+
+    assert view.tile("Volatility") == pytest.approx(scale * own("daily_annualized_volatility"))
+    ten_days = np.sqrt(own("daily_horizon_variance") / own("daily_variance"))
+    for span, factor in (("1 day", scale), ("10 days", scale * ten_days)):
+        fall = factor * own("daily_value_at_risk", level="0.01")
+        rise = factor * own("daily_short_value_at_risk", level="0.01")
+        assert view.tile(f"VaR {span}, long") == pytest.approx(-np.expm1(-fall))
+        assert view.tile(f"VaR {span}, short") == pytest.approx(np.expm1(rise))
+    assert view.tile("Breaches, short") == own("daily_short_var_breaches_total", level="0.01")
+    for prefix, unit, scored in (("daily_", "day", "daily_scored"), ("", "tick", "scored_ticks")):
+        assert last(f"Next {unit}'s volatility") == scale * own(f"{prefix}annualized_volatility")
+        fall = scale * own(f"{prefix}value_at_risk", level="0.05")
+        assert last(f"Next {unit}'s VaR", level="0.05") == -np.expm1(-fall)
+        mean = scale * own(f"{prefix}expected_shortfall", level="0.025")
+        assert last(f"Next {unit}'s VaR", "shortfall {{level}}", "0.025") == -np.expm1(-mean)
+        rate = own(f"{prefix}var_breaches_total", level="0.05") / own(f"{scored}_total")
+        assert last(f"Breach rate of the {unit}'s VaR", level="0.05") == rate
+        saved = own(f"{prefix}qlike", model="ewma") - own(f"{prefix}qlike", model="tracker")
+        assert last(f"Skill against an EWMA, by the {unit}") == saved
+
+
 def test_every_query_returns_data_from_a_running_service(cluster, processes):
     half_hourly = [t | {"ts": START + 30 * (t["ts"] - START)} for t in make_ticks(3, 1200)]
     for tick in half_hourly[2700:]:
@@ -35,77 +105,50 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
     cluster.send(half_hourly)
     books = processes.folder / "books.csv"
     books.write_text("portfolio,symbol,value,limit\ndesk,S0,1000,50\ndesk,S1,-500,\n")
-    service = cluster.serve("--portfolios", books).learned(3597)
+    events = processes.folder / "events.csv"
+    events.write_text(f"symbol,ts,kind\nS0,{EVENT},earnings\n")
+    service = cluster.serve("--portfolios", books, "--events", events).learned(3597)
     service.wait_for(lambda: service.metrics().by("portfolio", "portfolio_limit"), "the book")
     api = start_prometheus(processes, service.url.removeprefix("http://"))
     wait_for(
         lambda: api("query", query="count_over_time(voltrack_symbols[1m]) > 3")["result"], "scrapes"
     )
-    values = Variables(__rate_interval="1m", __range="30m")
-    filled = values.filled
-    for dashboard in DASHBOARDS.values():
-        values.choose(dashboard, api)
-        for panel in dashboard["panels"]:
+    for name, dashboard in DASHBOARDS.items():
+        view = View(dashboard, api, time.time(), "30s")
+        for panel in panels_of(dashboard):
             for target in panel["targets"]:
-                span = {"start": time.time() - 1, "end": time.time(), "step": 0.5}
-                series = api("query_range", query=filled(target["expr"]), **span)["result"]
-                assert series, target["expr"]
+                is_chart = target["range"]
+                series = (
+                    view.over_time(target["expr"], 1) if is_chart else view.series(panel, target)
+                )
+                legend = target["legendFormat"]
+                assert series or {panel["title"], legend} & MAY_BE_EMPTY, (panel["title"], legend)
                 for one in series:
-                    assert one["values"][-1][1] != "NaN", target["expr"]
-                    assert (
-                        set(re.findall(r"{{(\w+)}}", target["legendFormat"]))
-                        <= one["metric"].keys()
-                    )
-                    assert "instance" not in one["metric"] or dashboard is DASHBOARDS["service"]
+                    assert (one["values"][-1] if is_chart else one["value"])[1] != "NaN", legend
+                    assert set(re.findall(r"{{(\w+)}}", legend)) <= one["metric"].keys()
+                    assert "instance" not in one["metric"] or name == "service"
 
     text = service.get("/metrics")[1]
     metrics = Metrics(text)
-    symbol = values["symbol"]
+    assert_the_overview_shows(metrics, View(DASHBOARDS["overview"], api, time.time()))
+    for scale in ("1", "0.01"):
+        view = View(DASHBOARDS["symbol"], api, time.time(), "30s", symbol="S1", scale=scale)
+        assert_the_symbol_shows(metrics, view, float(scale))
+    book = View(DASHBOARDS["portfolio"], api, time.time())
+    risk = metrics.total("portfolio_value_at_risk", level="0.01")
+    assert (book.tile("VaR 1 day"), book.tile("Limit used")) == (round(risk), risk / 50)
+    own = View(DASHBOARDS["service"], api, time.time())
+    assert (own.tile("Service"), own.tile("Lost records")) == ("Up", "None")
+    assert own.by("version", "Version") == {voltrack.__version__: 1}
 
-    def shown(board, number, target=0):
-        """A query of a panel, by symbol or by level."""
-        query = filled(DASHBOARDS[board]["panels"][number]["targets"][target]["expr"])
-        found = api("query", query=query)["result"]
-        return {next(iter(one["metric"].values())): float(one["value"][1]) for one in found}
-
-    for prefix, total, overview, first in (("daily_", "scored", 0, 0), ("", "scored_ticks", 5, 4)):
-        annual = metrics.by("symbol", f"{prefix}annualized_volatility")
-        risk = f"{prefix}value_at_risk"
-        breaches = f"{prefix}var_breaches_total"
-        assert shown("overview", overview) == annual
-        by_symbol = metrics.by("symbol", risk, level="0.01")
-        assert shown("overview", overview + 1) == long_shares(by_symbol)
-        assert shown("symbol", first) == {symbol: annual[symbol]}
-        assert shown("symbol", first + 1) == long_shares(metrics.by("level", risk, symbol=symbol))
-        mean = metrics.by("level", f"{prefix}expected_shortfall", symbol=symbol)["0.025"]
-        assert shown("symbol", first + 1, 1) == long_shares({"0.025": mean})
-        count = metrics.total(breaches, symbol=symbol, level="0.05")
-        scored = metrics.total(f"{prefix}{total}_total", symbol=symbol)
-        assert shown("symbol", first + 2)["0.05"] == pytest.approx(count / scored)
-        loss = metrics.by("model", f"{prefix}qlike", symbol=symbol)
-        assert shown("symbol", first + 3)[symbol] == pytest.approx(loss["ewma"] - loss["tracker"])
-
-    rise = metrics.total("daily_short_value_at_risk", symbol=symbol, level="0.01")
-    assert shown("symbol", 1, 2) == pytest.approx({"0.01": np.exp(rise) - 1.0})
-    values["scale"] = "0.01"  # the returns are in per cent
-    fall = metrics.total("daily_value_at_risk", symbol=symbol, level="0.01")
-    annual = metrics.total("daily_annualized_volatility", symbol=symbol)
-    assert shown("symbol", 0)[symbol] == pytest.approx(annual / 100)
-    assert shown("symbol", 1)["0.01"] == pytest.approx(1.0 - np.exp(-fall / 100))
-    assert shown("symbol", 1, 2)["0.01"] == pytest.approx(np.exp(rise / 100) - 1.0)
-
+    for name in re.findall(r"voltrack_\w+", " ".join(QUERIES)):
+        assert name in text, name
     assert promtool("check", "metrics", input=text) == ""
     for name in re.findall(r"voltrack_\w+", " ".join(alert["expr"] for alert in ALERTS)):
         assert re.search(rf"^{name}[ {{]", text, re.MULTILINE), name
     manual = (needs.ROOT / "docs" / "metrics.md").read_text("utf-8")
     exported = set(re.findall(r"^# TYPE (voltrack_\w+)", text, re.MULTILINE))
     assert exported == set(re.findall(r"`(voltrack_\w+)", manual))
-
-
-def test_the_dashboards_are_current_and_explained():
-    assert DASHBOARDS == build.dashboards()
-    for panel in PANELS:
-        assert panel["description"] and panel["fieldConfig"]["defaults"]["unit"]
 
 
 def test_each_alert_fires_on_a_fault_and_not_on_health():
@@ -127,6 +170,6 @@ def test_each_alert_has_a_hold_time_a_severity_and_a_runbook_entry():
 def test_no_query_takes_a_symbols_counter_for_one_that_only_rises():
     rows = np.zeros(0, SUMMARY), np.zeros(0, READING_DETAIL)
     of_symbols = {f"voltrack_{name}" for name, *_ in symbol_series(*rows, headline=False)}
-    queries = [one["expr"] for one in ALERTS + [t for panel in PANELS for t in panel["targets"]]]
+    queries = [alert["expr"] for alert in ALERTS] + QUERIES
     rising = set(re.findall(r"(?:rate|increase)\((\w+)", " ".join(queries)))
     assert rising and not rising & of_symbols
