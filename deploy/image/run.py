@@ -4,7 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from deploy.image.build import buildah
 
@@ -35,7 +35,7 @@ class Container(NamedTuple):
     """An image's mounted files, and its configuration. The network is the host's."""
 
     root: str
-    config: dict
+    config: dict[str, Any]
     data: Path  # the container sees this folder as /data
 
     def command(self, *arguments: object, entrypoint: str | None = None) -> list[str]:

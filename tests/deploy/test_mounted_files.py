@@ -55,6 +55,7 @@ def test_each_swap_is_seen_and_a_bad_file_shows_until_it_is_mended(processes, tm
         service.wait_for(lambda: shown() == figures, figures, 30)
 
     expect(24, 100, set())
+    service.wait_for(lambda: f"until Ctrl-C\nOpen {service.url}/ " in service.log, "the address")
     project(mount, events=events(25), portfolios=books(200))
     expect(25, 200, set())
     project(mount, events=events(99), portfolios=books("abc"))

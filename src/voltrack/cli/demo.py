@@ -26,9 +26,10 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
     """Run the service with no broker, on a simulated market or on FILE."""
     from voltrack.demo import books, market, pacing, sessions
     from voltrack.engine.calendar import Calendar
-    from voltrack.service import logs, standalone
+    from voltrack.service import live_portfolios, logs, standalone
     from voltrack.service.engines import Engines
     from voltrack.service.file_watcher import FileWatcher
+    from voltrack.service.health import advice_log
     from voltrack.service.health.status import Status
     from voltrack.service.http.page_data import PageData
     from voltrack.service.live_calendar import LiveCalendar
@@ -68,10 +69,12 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
         truths = dict.fromkeys(market.SYMBOLS, daily.truth)
         truths |= dict.fromkeys(sessions.SYMBOLS, intraday.truth)
         page_data = PageData(engines, None if model.bar else truths, sessions.SYMBOLS[0])
+        # The simulated history would log dozens of alarms, and push the address off the screen.
+        # The page shows the same alarms.
+        advice_log.log.setLevel(logging.ERROR)
+        if not flags["portfolios"]:
+            live_portfolios.log.setLevel(logging.ERROR)
     with watcher.running(), live.shown(engines, status, page_data, flags, portfolios) as url:
-        click.echo(
-            f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
-        )
         if len(settings) > 1:
             click.echo(
                 f"For a market with sessions, where the day's volatility is not the tick's, open "
@@ -80,4 +83,16 @@ def demo(file: str | None, rate: float | None, **flags: Any) -> None:
         if portfolios and portfolios.books:
             link = urllib.parse.urlencode({"portfolio": portfolios.books[0].name})
             click.echo(f"For the risk of a whole portfolio, open {url}/#{link}")
-        standalone.run(settings, rounds, engines, status, page_data, stop, calendar, portfolios)
+        address = f"Open {url}/ for the live page, and {url}/metrics for Prometheus. Ctrl-C stops."
+        click.echo(address)
+        standalone.run(
+            settings,
+            rounds,
+            engines,
+            status,
+            page_data,
+            stop,
+            calendar,
+            portfolios,
+            on_learned=lambda: click.echo(address),  # a file's warnings may have hidden it
+        )

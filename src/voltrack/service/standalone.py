@@ -4,7 +4,7 @@ import itertools
 import logging
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -72,8 +72,9 @@ def run(
     stop: threading.Event,
     calendar: LiveCalendar,
     portfolios: LivePortfolios | None,
+    on_learned: Callable[[], object],
 ) -> None:
-    """Learn the rounds, and then wait until `stop` is set.
+    """Learn the rounds, call `on_learned`, and then wait until `stop` is set.
 
     Each of `settings` gets an engine, and each round has one batch for each engine. An engine
     has the events of its settings, and also those of `calendar`.
@@ -109,6 +110,7 @@ def run(
     books.update()
     if not stop.is_set():
         log.info("learned all %d returns; the page stays up until Ctrl-C", status.learned)
+        on_learned()
     while not stop.wait(1.0):
         status.beat()
         if calendar.update():

@@ -80,6 +80,8 @@ def test_the_demo_leads_to_sessions_where_the_tick_swings_and_the_day_does_not(p
     demo = processes.voltrack("demo").ready()
     demo.wait_for(lambda: demo.ticks().get("SIM-FX", 0) > 6000, "the history")
     assert f"{demo.url}/#symbol=SIM-STOCK-A" in demo.log
+    assert demo.metrics().total("changes_total") > 0
+    assert demo.log.splitlines()[-1].startswith(f"Open {demo.url}/ ")
     assert demo.metrics().total("tick_age_seconds") < 300
     with chromium(demo.url) as page:
         expect(page.locator("#books button")).to_have_text(["hedged", "long-only"])
