@@ -154,6 +154,21 @@ def deaths_reported(ticks: TickBatch, count: int = _DEATHS) -> float:
     return float(np.mean(found))
 
 
+def _without_repeats(cells: list[str]) -> list[str]:
+    """Drop each minute's sample that Prometheus would find by looking back up to four minutes.
+
+    An instant selector then returns the same values. The spike rule decodes a week of samples at
+    every evaluation, so it runs much faster.
+    """
+    thinned = []
+    kept = 0
+    for minute, cell in enumerate(cells):
+        if minute == 0 or cell != cells[kept] or minute - kept == 5:
+            kept = minute
+        thinned.append(cell if kept == minute else "_")
+    return thinned
+
+
 def _input_series(ticks: TickBatch, start: int) -> Iterator[dict[str, str]]:
     """What would be scraped each minute. promtool's clock starts at 0, so times are moved."""
     pieces = list(samples(ticks, ModelSettings(), 60, lambda _: None, lambda _: None))
@@ -164,6 +179,8 @@ def _input_series(ticks: TickBatch, start: int) -> Iterator[dict[str, str]]:
         if any(f"voltrack_{name}" in rule["expr"] for rule in RULES.values()):
             column = columns[0][1] - start * name.endswith("timestamp_seconds")
             cells = [repr(value) if value == value else "_" for value in column.tolist()]
+            if not any(f"voltrack_{name}[" in rule["expr"] for rule in RULES.values()):
+                cells = _without_repeats(cells)
             yield {"series": f'voltrack_{name}{{symbol="A"}}', "values": " ".join(before + cells)}
 
 
