@@ -1,5 +1,6 @@
 # docker compose --file deploy/compose.yaml up --build
 # Grafana is then at http://127.0.0.1:3000, and the live page at http://127.0.0.1:9180.
+# The daily market's live page is on port 9181.
 name: voltrack
 
 x-voltrack: &voltrack
@@ -7,11 +8,11 @@ x-voltrack: &voltrack
     context: ..
     dockerfile: deploy/Dockerfile
   read_only: true
+  tmpfs: [/tmp]
   cap_drop: [ALL]
   restart: unless-stopped
   environment:
     VOLTRACK_BROKERS: kafka:19092
-    VOLTRACK_TOPIC: ticks
     VOLTRACK_WAIT: 10m
   depends_on:
     kafka:
@@ -42,21 +43,46 @@ services:
       timeout: 20s
       retries: 12
 
+  # Four stocks with trading hours and scheduled results, and two books of them.
   feed:
     <<: *voltrack
-    command: [replay, --simulate]
+    entrypoint: [python, /etc/voltrack/stocks.py]
+    command: [--brokers, "kafka:19092", --topic, stocks]
+    volumes: ["./compose:/etc/voltrack:ro"]
 
   voltrack:
     <<: *voltrack
-    # A simulated tick stands for a trading day.
-    command: [serve, --group, demo, --no-seasonal, --ticks-per-year, "252"]
+    command:
+      - serve
+      - --topic=stocks
+      - --group=stocks
+      - --events=/etc/voltrack/events.csv
+      - --portfolios=/etc/voltrack/portfolios.csv
+    # The whole folder is mounted, because a mount of one file misses an editor's rename.
+    volumes: ["./compose:/etc/voltrack:ro"]
     ports: ["127.0.0.1:9180:9180"]
+    stop_grace_period: 60s
+
+  # Six symbols whose curves move at any hour. Each tick stands for a trading day.
+  feed-daily:
+    <<: *voltrack
+    command: [replay, --simulate, --topic, ticks]
+
+  voltrack-daily:
+    <<: *voltrack
+    command: [serve, --topic, ticks, --group, demo, --no-seasonal, --ticks-per-year, "252"]
+    ports: ["127.0.0.1:9181:9180"]
     stop_grace_period: 60s
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --storage.tsdb.retention.time=2y
+      - --storage.tsdb.retention.size=10GB
     ports: ["127.0.0.1:9090:9090"]
-    volumes: ["./prometheus:/etc/prometheus:ro"]
+    volumes: ["./prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
 
   grafana:
     image: grafana/grafana:12.1.1
@@ -73,3 +99,4 @@ services:
 
 volumes:
   kafka:
+  prometheus:

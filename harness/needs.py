@@ -61,6 +61,9 @@ IMAGE_BUILD = Part(
     "that the container image compiles every kernel when it is built",
     is_slow=True,
 )
+CONDA_PROGRAM = Part(
+    "a program from conda-forge", "the kustomization with kubectl, and Compose's own check"
+)
 HISTORY = Part("git history", "that programs and stored state from each release still work")
 OPENSSL = Part("openssl", "connections over TLS")
 MARKET_DATA = Part("the market data", "accuracy on real series, and reading real files")
@@ -73,6 +76,7 @@ PARTS = (
     CHROMIUM,
     INSTALLATION,
     IMAGE_BUILD,
+    CONDA_PROGRAM,
     HISTORY,
     OPENSSL,
     MARKET_DATA,
@@ -110,6 +114,18 @@ def program(name, part=None):
     part = part or _PART_OF_PROGRAM.get(name, TOOL)
     _skip_if_quick(part)
     return shutil.which(name) or _missing(part, f"{name} is not installed")
+
+
+def conda_program(name):
+    """Returns the path of a program that `.ci/run` installs with micromamba.
+
+    On a machine with neither the program nor micromamba, the test is skipped even in CI.
+    """
+    if path := shutil.which(name, path=ROOT / ".tools" / "conda" / "bin") or shutil.which(name):
+        return path
+    if shutil.which("micromamba"):
+        _missing(CONDA_PROGRAM, f"{name} is not installed")
+    pytest.skip(CONDA_PROGRAM.reason(f"neither {name} nor micromamba is installed"))
 
 
 def uv():

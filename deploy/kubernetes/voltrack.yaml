@@ -1,4 +1,4 @@
-# Set the image, the brokers and the topic. The state is in Kafka, so pods need no volume.
+# Set the image, the brokers and the topic. The state is in Kafka, so pods need no lasting volume.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -9,6 +9,7 @@ data:
   VOLTRACK_GROUP: voltrack
   VOLTRACK_LOG_FORMAT: json
   VOLTRACK_MAX_SYMBOLS: "10000" # what the memory limit below holds
+  VOLTRACK_EXPORT_LIMIT: "1000" # a pod with more symbols fires VoltrackSymbolsLeftOut
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -65,13 +66,19 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
-            requests: { cpu: 500m, memory: 1Gi }
+            requests: { cpu: 500m, memory: 1280Mi }
             limits: { memory: 1536Mi }
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false
             capabilities:
               drop: [ALL]
+          volumeMounts:
+            - name: tmp
+              mountPath: /tmp
+      volumes:
+        - name: tmp # for copies of a calendar, of the portfolios and of Protobuf schemas
+          emptyDir: {}
 ---
 # Headless, because each pod has symbols of its own, and must be scraped by itself.
 apiVersion: v1

@@ -8,3 +8,6 @@ scrape_configs:
   - job_name: voltrack
     static_configs:
       - targets: ["voltrack:9180"]
+  - job_name: voltrack-daily
+    static_configs:
+      - targets: ["voltrack-daily:9180"]

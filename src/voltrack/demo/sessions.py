@@ -81,6 +81,10 @@ class SessionMarket:
         # A row for each day, with the log of its volatility divided by the usual volatility.
         self._levels = np.zeros((1, len(SYMBOLS)))
 
+    def start_before(self, now: int, sessions: int) -> None:
+        """Skip to the open that is about this many sessions before `now`."""
+        self.bars = BARS * ((now - _FIRST_OPEN) // DAY * 5 // 7 - sessions)
+
     def advance(self, count: int, now: int) -> TickBatch:
         """The next `count` bars of each symbol, except those that would end after `now`."""
         bars = self.bars + np.arange(count)
