@@ -24,11 +24,13 @@ def test_nights_and_opens_are_quiet_and_a_dead_feed_is_found():
 
 def test_each_rule_fires_when_promtool_says_so():
     promtool = needs.program("promtool")
-    market = markets.market(16, spread=0.0)
-    outage = (market.day == 7) & (np.arange(len(market.day)) % 78 // 26 == 1)
-    ticks = ticks_of(market, market.returns * np.where(market.day >= 12, 5.0, 1.0), ~outage)
+    market = markets.market(10, spread=0.0)  # the faults come after a whole week
+    outage = (market.day == 6) & (np.arange(len(market.day)) % 78 // 26 == 1)
+    ticks = ticks_of(market, market.returns * np.where(market.day >= 7, 5.0, 1.0), ~outage)
     firing = alerts.evaluate(ticks)
-    assert all(fires.any() for fires in firing.rules.values())
+    for fires in firing.rules.values():
+        after_a_week = fires[7 * 1440 :].astype(int)
+        assert {1, -1} <= set(np.diff(after_a_week))  # each rule starts and ends
     alerts.check_with_promtool(ticks, firing, promtool)
 
     few = ticks[:200]
