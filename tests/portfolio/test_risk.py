@@ -87,6 +87,12 @@ def test_a_portfolio_of_one_symbol_has_that_symbols_own_figures(kind):
                 )
 
 
+def test_weekly_returns_give_the_risk_of_one_day():
+    weekly = correlated(DAYS, 1, 0.0)[:, 0].reshape(-1, 5).sum(axis=1)
+    risk = bank_of(TS[4::5], A=weekly).portfolio({"A": 1})
+    assert np.sqrt(risk.daily_variance) == pytest.approx(0.01, rel=0.25)
+
+
 def test_a_tiny_second_position_changes_little(bank):
     alone = bank.portfolio({"A": 1e6}).value_at_risk()
     assert bank.portfolio({"A": 1e6, "B": 1}).value_at_risk() == pytest.approx(alone, rel=0.01)

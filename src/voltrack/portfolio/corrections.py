@@ -16,7 +16,7 @@ from voltrack.kernels.numeric.jit import Floats
 from voltrack.portfolio.scenarios import Scenarios, weights_of
 
 _MEMORY_OF_FALLS = {0.2: 0.5, 0.04: 0.5}
-_EFFECT_OF_FALLS = 0.7
+_EFFECT_OF_FALLS = 0.4
 _REFIT_EVERY = 200
 _PRIOR_DATES = 60.0  # that no lead between the symbols counts for
 _LARGEST_Z = 10.0

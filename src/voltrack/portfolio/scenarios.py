@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltrack.kernels.history import CUT, DATES, HOURS
+from voltrack.kernels.history import CUT, DATES, HOURS, UNITS
 from voltrack.kernels.limits import DAY, HOUR
 from voltrack.kernels.numeric.jit import Floats, Ints, Records, call
 from voltrack.kernels.portfolio import alignment
@@ -67,9 +67,10 @@ def _line_up(
     """The scenarios of those dates or hours among `numbers` in which any symbol had a return."""
     marginals = np.ascontiguousarray(marginals)
     positions = (numbers % len(numbers)).astype(np.uint64)
-    totals = np.zeros((3, len(numbers)))
-    call(alignment.add_up, marginals, is_hourly, numbers, positions, totals)
-    sums, counts, _ = totals
+    totals = np.zeros((2, len(numbers)), np.int32)
+    call(alignment.add_up, marginals, is_hourly, int(numbers[-1]), *totals)
+    sums = totals[0, positions] / UNITS
+    counts = totals[1, positions].astype(np.float64)
 
     used = np.flatnonzero(counts)
     dates = dates[used]

@@ -33,7 +33,8 @@ def days_in_a_tick(state: Record, usual: int) -> float:
     """The variance of a return at this spacing, over that of a trading day."""
     day = state.daily
     if usual > LONGEST_DAY:
-        return usual / DAY * weekdays.days_a_week(day.calendar.week, True) / 7.0
+        # Such returns do not show which weekdays trade.
+        return usual / DAY * (1.0 if weekdays.never_closes(day.calendar.week) else 5.0 / 7.0)
     if spacing.is_daily(usual):
         return 1.0
     return min(usual / day_profile.session(day), 1.0) * max(1.0 - day_profile.night_share(day), 0.1)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voltrack.kernels.history import MOST_STEPS, STEPS, UNITS
-from voltrack.kernels.numeric.jit import Floats, Ints, Record, Records, inlined, kernel
+from voltrack.kernels.numeric.jit import Floats, Ints, Records, inlined, kernel
 
+Counts = NDArray[np.int32]
 Indexes = NDArray[np.uint64]  # numba need not check these for negative values
 
 # In scales. A wrong print or an unadjusted split counts for no more than this.
@@ -28,32 +29,24 @@ def _cut(z: float, limit: float) -> float:
     return min(max(z, -limit), limit)
 
 
-@inlined
-def _read(history: Record, by_hour: bool, numbers: Ints, positions: Indexes, row: Floats) -> None:
-    """Write the standardised return of each date or hour in `numbers`, or 0 where there is none."""
-    ring = history.by_hour[:] if by_hour else history.by_date[:]
-    last = history.hour if by_hour else history.date
-    for t in range(len(row)):
-        row[t] = ring[positions[t]] * (1.0 / UNITS) if numbers[t] <= last else 0.0
-
-
 @kernel
-def add_up(
-    marginals: Records, by_hour: bool, numbers: Ints, positions: Indexes, totals: Floats
-) -> None:
-    """Sum and count the symbols' standardised returns, in the first two rows of `totals`.
+def add_up(marginals: Records, by_hour: bool, end: int, sums: Counts, counts: Counts) -> None:
+    """Sum and count the symbols' entries at each position of the ring.
 
-    `numbers` are dates or hours. None is a whole ring before the last of any symbol. `positions`
-    are their places in a ring. The third row of `totals` is scratch.
+    `end` is the last date or hour of any symbol. Entries from a whole ring before it are left out.
     """
-    sums = totals[0]
-    counts = totals[1]
-    row = totals[2]
+    largest = int(LARGEST_STANDARDISED * UNITS)
     for i in range(len(marginals)):
-        _read(marginals[i]["history"], by_hour, numbers, positions, row)
-        for t in range(len(row)):
-            sums[t] += _cut(row[t], LARGEST_STANDARDISED)
-            counts[t] += 1.0 if row[t] != 0.0 else 0.0
+        history = marginals[i]["history"]
+        ring = history.by_hour[:] if by_hour else history.by_date[:]
+        last = history.hour if by_hour else history.date
+        for at in range(len(ring)):
+            sums[at] += min(max(ring[at], -largest), largest)
+            counts[at] += ring[at] != 0
+        for number in range(max(last, end - len(ring)) + 1, end + 1):
+            at = number % len(ring)
+            sums[at] -= min(max(ring[at], -largest), largest)
+            counts[at] -= ring[at] != 0
 
 
 @inlined
@@ -120,18 +113,23 @@ def line_up(
 ) -> None:
     """Fill a row of each matrix for each symbol, and count the returns that it really has.
 
-    `sums` and `counts` come from `add_up`, and `weights` sum to 1. A row of `standardised` has a
-    weighted mean square of 1, unless it is all zeros. A row of `returns` is in units of the
-    symbol's first scale.
+    Each column has the date or hour in `numbers`, its position in its ring, that of its scale,
+    the sum and the count of its standardised returns, and a weight. The weights sum to 1.
+
+    A row of `standardised` has a weighted mean square of 1, unless it is all zeros. A row of
+    `returns` is in units of the symbol's first scale.
     """
     for i in range(len(marginals)):
         history = marginals[i]["history"]
         row = standardised[i]
         plain = returns[i]
-        _read(history, by_hour, numbers, positions, row)
+        ring = history.by_hour[:] if by_hour else history.by_date[:]
+        last = history.hour if by_hour else history.date
         count = 0
         for t in range(len(row)):
-            count += row[t] != 0.0
+            entry = ring[positions[t]] * (numbers[t] <= last)
+            row[t] = entry * (1.0 / UNITS)
+            count += entry != 0
         observed[i] = count
         if count == 0:
             plain[:] = 0.0
@@ -144,7 +142,6 @@ def line_up(
             _fill_holes(row, first, by_hour, plain, weights)
 
         # A date with no return has the scale of the date before it, or else that of the first.
-        last = history.hour if by_hour else history.date
         steps = history.scales[scale_positions[first]]
         mean_square = 0.0
         for t in range(len(row)):
