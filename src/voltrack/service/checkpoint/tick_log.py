@@ -14,8 +14,8 @@ import numpy as np
 from voltrack.engine.ticks import TickBatch
 
 # The most ticks that an average symbol logs between snapshots. `_jitter` scales this limit for each
-# symbol. A snapshot is as large as 2,000 to 3,000 logged ticks.
-_MAX_TICKS = 2000
+# symbol. A snapshot is as large as 2,300 to 3,500 logged ticks.
+_MAX_TICKS = 2300
 # About how many logged ticks a restore of all the symbols of an instance has to learn.
 _RESTORE_TICKS = 1_000_000
 # A symbol gets a new snapshot when its oldest logged tick is about this many segments back.
