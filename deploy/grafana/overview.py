@@ -44,8 +44,8 @@ def _tiles() -> Iterator[Json]:
     )
     yield count_alarm(
         "Explosive symbols",
-        "Symbols whose shocks build up, and do not fade.",
-        or_zero(f"sum({ALL.live('explosive')})"),
+        "Symbols whose shocks build up, and do not fade. A symbol counts from 500 returns on.",
+        or_zero(f"count({queries.explosive(ALL)})"),
     )
     yield count_alarm(
         "Books over limit",

@@ -11,6 +11,8 @@ GREY = "#6e7079"
 DATE = "time:YYYY-MM-DD"
 MONEY = "locale"  # a number with separators, since a book's currency is not known
 _TILE_HEIGHT = 4
+# Over 90 days a chart has a point every few hours, so it misses a service that has just started.
+_NO_HISTORY = "No data. For a new service, choose a shorter time range"
 
 
 def fixed(colour: str) -> Json:
@@ -153,7 +155,8 @@ def chart(
     custom = {"lineWidth": 2, "fillOpacity": 0, "showPoints": "auto", "pointSize": 3}
     is_single = len(queries) == 1 and "{{" not in next(iter(queries))
     colour = fixed("blue") if is_single else {"color": {"mode": "palette-classic"}}
-    defaults = {"unit": unit, **colour, **style, "custom": custom | style.get("custom", {})}
+    defaults = {"unit": unit, "noValue": _NO_HISTORY, **colour, **style}
+    defaults["custom"] = custom | style.get("custom", {})
     made = _panel("timeseries", title, description, queries, size, defaults)
     made["fieldConfig"]["overrides"] = [override(*pair) for pair in (series or {}).items()]
     made["maxDataPoints"] = 500

@@ -161,11 +161,16 @@ def stale(subject: Subject) -> str:
     return f"({overdue} and {subject.live('usually_trading')} == 1)"
 
 
+def explosive(subject: Subject) -> str:
+    """The symbols whose shocks build up. As in the alert, a fit of few returns does not count."""
+    return f"({subject.live('explosive')} == 1 and {subject.sampled('symbol_ticks_total')} > 500)"
+
+
 def state(subject: Subject) -> str:
     """The position in `STATES` of the worst state that holds for each symbol."""
     holds = {
         "Stale": stale(subject),
-        "Explosive": f"({subject.live('explosive')} == 1)",
+        "Explosive": explosive(subject),
         "Halted": f"({subject.live('halted')} == 1)",
         "Warming up": f"({subject.live('ready')} == 0)",
         "OK": subject.sampled("ready"),

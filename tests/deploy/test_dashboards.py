@@ -82,6 +82,9 @@ def add_market(samples):
         counts = [day // 10 for day in range(100)]
         samples.add("market", metric, midnights(100), counts, symbol="ROSE")
         samples.add("market", metric, LIVE, 10, symbol="ROSE", instance="a")
+    for symbol, ticks in (("YOUNG", 300), ("OLD", 900)):
+        samples.add("market", "explosive", LIVE, 1, symbol=symbol, instance="a")
+        samples.add("market", "symbol_ticks_total", LIVE, ticks, symbol=symbol, instance="a")
     samples.add("market", "change_statistic", LIVE, 9.5, symbol="ROSE", instance="a")
     samples.add("market", "rejected_total", LIVE, 0, instance="a", reason="never")
     samples.add("market", "rejected_total", LIVE, list(range(len(LIVE))), instance="a", reason="x")
@@ -197,7 +200,7 @@ def test_the_overview_counts_symbols_that_are_stale_or_not_exported(view):
     assert overview.tile("Not exported") == 9000
     left_out = view("service", "market").result("Symbols by instance", "not exported: {{reason}}")
     assert {one["metric"]["reason"] for one in left_out} == {"filter", "limit"}
-    assert overview.tile("Stale symbols") == 1
+    assert overview.tile("Stale symbols") == overview.tile("Explosive symbols") == 1
     assert overview.tile("Books over limit") == 0
     assert view("symbol", "market", symbol="FELL").tile("State") == "Stale"
     assert view("symbol", "market", symbol="ROSE").tile("State") == "OK"
