@@ -30,6 +30,6 @@ nav:
   - Overview: index.md
   - Tutorials: [tutorials/quant.md, tutorials/portfolio.md, tutorials/engineer.md, tutorials/analyst.md]
   - Python and files: [library.md, reference.md, commands.md, files.md, calendar.md, portfolios.md]
-  - Kafka: [service.md, messages.md, connecting.md, state.md, metrics.md, alerts.md, deployment.md]
+  - Kafka: [service.md, messages.md, connecting.md, state.md, metrics.md, alerts.md, dashboards.md, deployment.md]
   - Evidence: [methods.md, accuracy.md, papers.md, performance.md]
   - The project: [contributing.md, development.md, formats.md]

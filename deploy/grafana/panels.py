@@ -217,7 +217,8 @@ def banded(
     edge = {"custom.lineWidth": 0, "custom.showPoints": "never"}
     fill = {"custom.fillBelowTo": "low", "custom.fillOpacity": 18}
     series = {"high": edge | fill, "low": edge}
-    made = chart(title, description, unit, queries, fixed(colour), size=size, series=series)
+    style = fixed(colour) | {"noValue": f"{_NO_HISTORY}. The headline series have no curves"}
+    made = chart(title, description, unit, queries, style, size=size, series=series)
     made["options"]["legend"]["showLegend"] = False
     return made
 

@@ -7,7 +7,7 @@ from deploy.grafana.boards import Row, dashboard, variable
 from deploy.grafana.panels import Json, chart, steps, tile
 
 _CHOSEN = 'instance=~"$instance"'
-_FROM_ZERO = {"min": 0}
+_FROM_ZERO: Json = {"min": 0, "noValue": "No data"}
 _HEALTH = {"Up": "green", "Not ready": "orange", "Partly down": "red", "Down": "red"}
 
 
