@@ -110,8 +110,9 @@ def test_every_query_returns_data_from_a_running_service(cluster, processes):
     service = cluster.serve("--portfolios", books, "--events", events).learned(3597)
     service.wait_for(lambda: service.metrics().by("portfolio", "portfolio_limit"), "the book")
     api = start_prometheus(processes, service.url.removeprefix("http://"))
+    # A chart ends at a whole second, and some of its queries look a second further back.
     wait_for(
-        lambda: api("query", query="count_over_time(voltrack_symbols[1m]) > 3")["result"], "scrapes"
+        lambda: api("query", query="count_over_time(voltrack_symbols[1m]) > 6")["result"], "scrapes"
     )
     for name, dashboard in DASHBOARDS.items():
         view = View(dashboard, api, time.time(), "30s")
