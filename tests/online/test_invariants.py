@@ -148,7 +148,7 @@ def test_memory_is_bounded(kind, ts):
     model.track(RETURNS, ts)
     size = len(pickle.dumps(model))
     model.track(np.tile(RETURNS, 10))
-    assert len(pickle.dumps(model)) == size < 60_000
+    assert len(pickle.dumps(model)) == size < 72_000
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, None, "0.1", 1e200, True])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from deploy.image.build import buildah
+from harness.image.build import buildah
 
 # `buildah run` cannot make the root read-only. So this script does, in a mount namespace of its
 # own. Its arguments are the root, the folder for /data, the image's volumes and the command.

@@ -1,6 +1,6 @@
 """Build the image with buildah, and run it against Kafka as its own user, with a read-only root.
 
-Run `python -m deploy.image.check` as root, from the project's root, in the tests' environment.
+Run `python -m harness.image.check` as root, from the project's root, in the tests' environment.
 """
 
 import argparse
@@ -10,10 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from deploy.image.build import build, stand_in_base
-from deploy.image.run import Container, container_of
 from deploy.kafka.broker import Broker, free_port
 from harness.cluster import CLIENTS, make_ticks, write_csv
+from harness.image.build import build, stand_in_base
+from harness.image.run import Container, container_of
 from harness.process import Process, Processes
 from voltrack.cli.wiring import COMPILING
 
