@@ -76,8 +76,8 @@ def _line_up(
     dates = dates[used]
     ages = _ages(dates)
     weights = weights_of(ages, memory)
-    standardised = np.empty((len(marginals), len(used)))
-    returns = np.empty_like(standardised)
+    # malloc keeps one large block for the next call, but gives two smaller ones back to the system.
+    standardised, returns = np.empty((2, len(marginals), len(used)))
     observed = np.empty(len(marginals))
     scale_positions = (dates % DATES).astype(np.uint64)
     columns = numbers[used], positions[used], scale_positions, sums[used], counts[used], weights
