@@ -113,9 +113,7 @@ class TrackerBank:
         return variances
 
     def _admit(self, names: list[Any]) -> None:
-        for name in names:
-            if not isinstance(name, str):
-                raise InputError(f"a symbol must be a string, not {name!r}")
+        inputs.check_symbols(names)
         new = [name for name in dict.fromkeys(names) if name not in self._pool]
         if len(self._pool) + len(new) > self._max_symbols:
             raise InputError(f"this batch would pass max_symbols, which is {self._max_symbols}")

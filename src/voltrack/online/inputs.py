@@ -110,14 +110,18 @@ def listed(symbols: Sequence[str]) -> str:
     return ", ".join(map(repr, symbols[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
+def check_symbols(names: Iterable[Any]) -> None:
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"a symbol must be a string, not {name!r}")
+
+
 def distinct(symbols: Iterable[str]) -> list[str]:
     """The symbols as a list. Each must be a string, and come once."""
     if isinstance(symbols, str) or not isinstance(symbols, Iterable):
         raise InputError(f"symbols must be a list of names, not {symbols!r}")
     names = list(symbols)
-    for name in names:
-        if not isinstance(name, str):
-            raise InputError(f"a symbol must be a string, not {name!r}")
+    check_symbols(names)
     repeated = [name for name, count in collections.Counter(names).items() if count > 1]
     if repeated:
         raise InputError(f"each symbol must come once, which is not so for {listed(repeated)}")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from voltrack.kernels.history import EXACT_DATES
 from voltrack.kernels.limits import NO_TIME
 from voltrack.kernels.numeric.jit import Records
 from voltrack.portfolio.books import BookRisk
@@ -18,7 +19,6 @@ LEVEL = 0.01  # of the VaR that is tested
 # A symbol with no new return over this many of the book's dates is halted or dead. The backtest
 # stops waiting for that symbol, whose gain is then 0.
 PATIENCE = 5
-_REMEMBERED = 16  # dates for which a marginal has the exact returns
 
 
 class Published(NamedTuple):
@@ -78,7 +78,7 @@ class Backtest:
         scores = []
         while len(self._queue) > 1:
             published = self._queue[0]
-            if today - published.date <= _REMEMBERED:
+            if today - published.date <= EXACT_DATES:
                 date = self._following_date(row_of, marginals)
                 if not self._is_complete(date, row_of, marginals):
                     break
@@ -89,7 +89,7 @@ class Backtest:
         return scores
 
     def _remember(self, latest: BookRisk, today: int) -> None:
-        if self._queue and today < self._queue[-1].date - _REMEMBERED:
+        if self._queue and today < self._queue[-1].date - EXACT_DATES:
             self._queue.clear()  # a clock had jumped ahead, or the book has other symbols now
         if self._queue and today < self._queue[-1].date:
             return  # a return of a later date was already known, so this is no forecast

@@ -20,7 +20,7 @@ _EFFECT_OF_FALLS = 0.4
 _REFIT_EVERY = 200
 _PRIOR_DATES = 60.0  # that no lead between the symbols counts for
 _LARGEST_Z = 10.0
-_PEGGED = 1e-12  # the smallest variance that is told from none, over that with no correlations
+SMALLEST_SHARE = 1e-12  # of the variance that the positions would have with no correlations
 
 
 class PastGains(NamedTuple):
@@ -51,7 +51,7 @@ def hedged_share(scenarios: Scenarios, values: Floats) -> float:
     sizes = values * scenarios.units
     gains = sizes @ scenarios.returns
     apart = float(sizes**2 @ np.einsum("ij,ij,j->i", scenarios.returns, scenarios.returns, weights))
-    return max(float(gains**2 @ weights) / apart, _PEGGED) if apart > 0.0 else math.nan
+    return max(float(gains**2 @ weights) / apart, SMALLEST_SHARE) if apart > 0.0 else math.nan
 
 
 def after_falls(dates: Scenarios, amounts: Floats, share: float) -> float:
@@ -77,7 +77,7 @@ def lead_and_lag(dates: Scenarios, amounts: Floats, days: int) -> float:
     for returns in (rows, rows[:, 1:] + rows[:, :-1]):
         norms = np.sqrt(np.einsum("ij,ij->i", returns, returns))
         gains = np.divide(amounts, norms, out=np.zeros(len(norms)), where=norms > 0.0) @ returns
-        variances.append(gains @ gains + _PEGGED * (amounts @ amounts))
+        variances.append(gains @ gains + SMALLEST_SHARE * (amounts @ amounts))
     ratio = min(max(variances[1] / variances[0], 0.5), 1.5) if variances[0] else 1.0
     trust = len(dates.dates) / (len(dates.dates) + _PRIOR_DATES)
     return float(1.0 + 2.0 * trust * (ratio - 1.0) * (1.0 - 1.0 / days))

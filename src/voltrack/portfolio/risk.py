@@ -20,7 +20,6 @@ from voltrack.portfolio.dependence import Dependence
 # The variance is a geometric mean of three forecasts. The correlations get the rest of the weight.
 _WEIGHT_OF_PLAIN_RETURNS = 0.3
 _WEIGHT_OF_TRACKER = 0.35
-_SMALLEST_SHARE = 1e-12  # of the variance that the positions would have with no correlations
 _LOG_LEVELS = np.log(LEVELS)
 _FIGURES = ("value_at_risk", "expected_shortfall")
 
@@ -175,7 +174,7 @@ class PortfolioRisk:
 
     def _parts_of_variance(self, amounts: Floats) -> Floats:
         correlated = self._dependence.correlate(amounts)
-        return amounts * (correlated + _SMALLEST_SHARE * (amounts - correlated))
+        return amounts * (correlated + corrections.SMALLEST_SHARE * (amounts - correlated))
 
     @functools.cached_property
     def _correction(self) -> float:
